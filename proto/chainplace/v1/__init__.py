@@ -1,0 +1,1 @@
+"""Generated stubs for `chainplace.v1`; `make stubs` writes them."""

@@ -1,0 +1,1 @@
+"""Places service chains at least cost."""

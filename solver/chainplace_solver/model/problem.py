@@ -1,0 +1,88 @@
+"""The problem: a network and the demand on it. Rates are whole bit/s, so sums are exact."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+BPS_PER_MBPS = 1_000_000
+
+# Latencies are sums of floats: 0.1 + 0.2 ms has to meet a limit of 0.3 ms.
+LATENCY_TOLERANCE = 1e-9
+
+
+class Scope(Enum):
+    NODE = "node"
+    ZONE = "zone"
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    id: str
+    cores: int = 0
+    up: bool = True
+    zone: str = ""
+    activation_cost: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    id: str
+    source: str
+    target: str
+    bandwidth_bps: int
+    latency_ms: float = 0.0
+    cost_per_mbps: float = 0.0
+    one_way: bool = False
+    up: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Function:
+    """A type of network function. Capacity, cost and cores are those of one instance."""
+
+    id: str
+    capacity_bps: int
+    cost: float = 0.0
+    cores: int = 1
+    latency_ms: float = 0.0
+    nodes: tuple[str, ...] = ()
+    cost_at: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class AntiAffinity:
+    first: str
+    second: str
+    scope: Scope = Scope.NODE
+
+
+@dataclass(frozen=True, slots=True)
+class Commodity:
+    """Traffic that meets `chain` in order, or `functions` under the (before, after) of `order`."""
+
+    id: str
+    source: str
+    destination: str
+    bandwidth_bps: int
+    max_latency_ms: float | None = None
+    chain: tuple[str, ...] = ()
+    functions: tuple[str, ...] = ()
+    order: tuple[tuple[str, str], ...] = ()
+    anti_affinity: tuple[AntiAffinity, ...] = ()
+    pins: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Network:
+    nodes: tuple[Node, ...] = ()
+    links: tuple[Link, ...] = ()
+    functions: tuple[Function, ...] = ()
+    anti_affinity: tuple[AntiAffinity, ...] = ()
+    allow_hairpin: bool = False
+    host_at_source: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    network: Network
+    commodities: tuple[Commodity, ...] = ()

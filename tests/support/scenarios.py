@@ -1,0 +1,114 @@
+"""The scenario files under tests/scenarios, as dicts and as the solver's types."""
+
+import json
+from pathlib import Path
+
+from chainplace_solver.model import (
+    AntiAffinity,
+    Commodity,
+    Function,
+    Link,
+    Network,
+    Node,
+    Scenario,
+    Scope,
+)
+
+FOLDER = Path(__file__).parent.parent / "scenarios"
+
+
+def scenario_dict(name):
+    return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+def known_answers(name):
+    """The rows of a .jsonl file: a scenario, its least rejected_mbps and its least cost."""
+    return [json.loads(line) for line in (FOLDER / f"{name}.jsonl").read_text().splitlines()]
+
+
+def load_scenario(name):
+    return to_scenario(scenario_dict(name))
+
+
+def to_scenario(data):
+    network = data["network"]
+    return Scenario(
+        Network(
+            nodes=tuple(map(_node, network.get("nodes", ()))),
+            links=tuple(map(_link, network.get("links", ()))),
+            functions=tuple(map(_function, network.get("functions", ()))),
+            anti_affinity=_rules(network),
+            allow_hairpin=network.get("allow_hairpin", False),
+            host_at_source=network.get("host_at_source", False),
+        ),
+        tuple(map(to_commodity, data.get("commodities", ()))),
+    )
+
+
+def to_commodity(data):
+    return Commodity(
+        data["id"],
+        data["source"],
+        data["destination"],
+        _bps(data["bandwidth_mbps"]),
+        data.get("max_latency_ms"),
+        tuple(data.get("chain", ())),
+        tuple(data.get("functions", ())),
+        tuple((pair["before"], pair["after"]) for pair in data.get("order", ())),
+        _rules(data),
+        data.get("pins", {}),
+    )
+
+
+def _bps(mbps):
+    return round(mbps * 1e6)
+
+
+def _is_up(data):
+    return data.get("availability") != "AVAILABILITY_DOWN"
+
+
+def _node(data):
+    return Node(
+        data["id"],
+        data.get("cores", 0),
+        _is_up(data),
+        data.get("zone", ""),
+        data.get("activation_cost", 0.0),
+    )
+
+
+def _link(data):
+    return Link(
+        data["id"],
+        data["source"],
+        data["target"],
+        _bps(data["bandwidth_mbps"]),
+        data.get("latency_ms", 0.0),
+        data.get("cost_per_mbps", 0.0),
+        data.get("one_way", False),
+        _is_up(data),
+    )
+
+
+def _function(data):
+    return Function(
+        data["id"],
+        _bps(data["capacity_mbps"]),
+        data.get("cost", 0.0),
+        data.get("cores", 1),
+        data.get("latency_ms", 0.0),
+        tuple(data.get("nodes", ())),
+        data.get("cost_at", {}),
+    )
+
+
+def _rules(data):
+    return tuple(
+        AntiAffinity(
+            rule["first"],
+            rule["second"],
+            Scope.ZONE if rule.get("scope") == "SCOPE_ZONE" else Scope.NODE,
+        )
+        for rule in data.get("anti_affinity", ())
+    )
