@@ -1,0 +1,203 @@
+"""What Prometheus sees. Gauges of the held state are computed when scraped, not on each write."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from chainplace_solver.model import Cost, Instance, Network, SolveReport
+
+_CALL_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5, 15, 60, 300)
+_SOLVE_SECONDS = (0.01, 0.05, 0.1, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 1800)
+_GAPS = (0, 0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Usage:
+    """The held state at one revision, as far as the gauges show it."""
+
+    revision: int
+    network: Network
+    cost: Cost
+    served: int
+    waiting: int
+    waiting_bps: int
+    instances: Sequence[Instance]
+    link_load_bps: Mapping[str, tuple[int, int]]
+    cores_used: Mapping[str, int]
+
+
+class Metrics:
+    """All of one daemon's metrics, in a registry of their own."""
+
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(namespace="chainplace", registry=registry)
+        self.active = Gauge(
+            "chainplace_active", "1 while this daemon serves calls, else 0.", registry=registry
+        )
+        self.store_errors = Counter(
+            "chainplace_store_errors_total", "Failures of the store.", registry=registry
+        )
+        self.watchers = Gauge("chainplace_watchers", "Open Watch streams.", registry=registry)
+        self.pending_solves = Gauge(
+            "chainplace_pending_solves", "Long solves that run or queue.", registry=registry
+        )
+        self.worker_restarts = Counter(
+            "chainplace_worker_restarts_total",
+            "Worker processes replaced, because they died or had to be stopped.",
+            ["cause"],
+            registry=registry,
+        )
+        for cause in ("died", "stopped"):
+            self.worker_restarts.labels(cause)
+        self._calls = Counter(
+            "chainplace_rpc_calls_total", "Finished calls.", ["rpc", "status"], registry=registry
+        )
+        self._call_seconds = Histogram(
+            "chainplace_rpc_duration_seconds",
+            "Time from a call's arrival to its reply.",
+            ["rpc", "status"],
+            buckets=_CALL_SECONDS,
+            registry=registry,
+        )
+        by_outcome = ["algorithm", "termination"]
+        self._solves = Counter(
+            "chainplace_solves_total",
+            "Answered Place and Reoptimize calls.",
+            by_outcome,
+            registry=registry,
+        )
+        self._solve_seconds = Histogram(
+            "chainplace_solve_duration_seconds",
+            "Duration of Place and Reoptimize.",
+            by_outcome,
+            buckets=_SOLVE_SECONDS,
+            registry=registry,
+        )
+        self._solve_gaps = Histogram(
+            "chainplace_solve_gap_ratio",
+            "Proved gap of each Place and Reoptimize that has one.",
+            by_outcome,
+            buckets=_GAPS,
+            registry=registry,
+        )
+        self._last_gap = Gauge(
+            "chainplace_last_solve_gap_ratio",
+            "Gap of the latest Place or Reoptimize that proved one; 0 before the first.",
+            registry=registry,
+        )
+        self._state = _StateCollector()
+        registry.register(self._state)
+        self._call_series: dict[tuple[str, str], tuple[Counter, Histogram]] = {}
+
+    def observe_call(self, rpc: str, status: str, seconds: float) -> None:
+        # labels() takes a lock and checks its arguments, which is too slow for every add.
+        series = self._call_series.get((rpc, status))
+        if series is None:
+            series = self._calls.labels(rpc, status), self._call_seconds.labels(rpc, status)
+            self._call_series[rpc, status] = series
+        series[0].inc()
+        series[1].observe(seconds)
+
+    def observe_solve(self, report: SolveReport) -> None:
+        labels = report.algorithm.value, report.termination.value
+        self._solves.labels(*labels).inc()
+        self._solve_seconds.labels(*labels).observe(report.seconds)
+        if report.gap is not None:
+            self._solve_gaps.labels(*labels).observe(report.gap)
+            self._last_gap.set(report.gap)
+
+    def show_state(self, read: Callable[[], Usage | None]) -> None:
+        """Have each scrape call `read`, which gives None while no state is held."""
+        self._state.read = read
+
+
+class _StateCollector(Collector):
+    def __init__(self) -> None:
+        self.read: Callable[[], Usage | None] = lambda: None
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        usage = self.read()
+        if usage is not None:
+            yield from _placement_gauges(usage)
+            yield from _network_gauges(usage)
+
+
+def _gauge(
+    name: str, meaning: str, labels: Sequence[str], values: Mapping[tuple[str, ...], float]
+) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(name, meaning, labels=labels)
+    for key, value in values.items():
+        family.add_metric(key, value)
+    return family
+
+
+def _placement_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
+    cost = usage.cost
+    yield GaugeMetricFamily("chainplace_revision", "Revision of the held state.", usage.revision)
+    yield GaugeMetricFamily("chainplace_cost", "Total cost of the held placement.", cost.total)
+    yield _gauge(
+        "chainplace_cost_part",
+        "Cost of the held placement, by what is paid for.",
+        ["part"],
+        {
+            ("routing",): cost.routing,
+            ("functions",): cost.functions,
+            ("activation",): cost.activation,
+        },
+    )
+    yield _gauge(
+        "chainplace_commodities",
+        "Held commodities.",
+        ["state"],
+        {("served",): usage.served, ("waiting",): usage.waiting},
+    )
+    yield GaugeMetricFamily(
+        "chainplace_waiting_bytes_per_second",
+        "Bandwidth of the commodities that wait.",
+        usage.waiting_bps / 8,
+    )
+    yield _gauge(
+        "chainplace_instances",
+        "Running instances.",
+        ["node", "function"],
+        {(each.node, each.function): each.count for each in usage.instances},
+    )
+
+
+def _network_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
+    network, used = usage.network, usage.cores_used
+    hosts = [node for node in network.nodes if node.cores]
+    link_use: dict[tuple[str, ...], float] = {}
+    for link in network.links:
+        forward, reverse = usage.link_load_bps[link.id]
+        link_use[link.id, "forward"] = forward / link.bandwidth_bps
+        if not link.one_way:
+            link_use[link.id, "reverse"] = reverse / link.bandwidth_bps
+    yield _gauge(
+        "chainplace_link_use_ratio", "Load over bandwidth.", ["link", "direction"], link_use
+    )
+    yield _gauge(
+        "chainplace_core_use_ratio",
+        "Cores in use over cores, for each node that has any.",
+        ["node"],
+        {(node.id,): used[node.id] / node.cores for node in hosts},
+    )
+    yield _gauge(
+        "chainplace_cores_used",
+        "Cores in use, for each node that has any.",
+        ["node"],
+        {(node.id,): used[node.id] for node in hosts},
+    )
+    yield _gauge(
+        "chainplace_down",
+        "Nodes and links that are failed or drained.",
+        ["kind"],
+        {
+            ("node",): sum(not node.up for node in network.nodes),
+            ("link",): sum(not link.up for link in network.links),
+        },
+    )
