@@ -1,0 +1,28 @@
+"""Where the held state is kept: nowhere, in SQLite or in PostgreSQL, behind one interface."""
+
+from chainplace_server.store.errors import (
+    HistoryGoneError,
+    NotWrittenError,
+    StoreError,
+    StoreLostError,
+    UnusableStoreError,
+)
+from chainplace_server.store.interface import Change, Entry, Event, Receipt, Snapshot, Store
+from chainplace_server.store.memory import MemoryStore
+from chainplace_server.store.retention import Retention
+
+__all__ = [
+    "Change",
+    "Entry",
+    "Event",
+    "HistoryGoneError",
+    "MemoryStore",
+    "NotWrittenError",
+    "Receipt",
+    "Retention",
+    "Snapshot",
+    "Store",
+    "StoreError",
+    "StoreLostError",
+    "UnusableStoreError",
+]
