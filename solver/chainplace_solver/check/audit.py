@@ -1,0 +1,64 @@
+"""The checker for small writes: it keeps its own totals, and checks only the change."""
+
+import copy
+
+from chainplace_solver.check.ledger import Ledger, Loads
+from chainplace_solver.check.route import RouteRules
+from chainplace_solver.check.violation import Violation
+from chainplace_solver.model import Commodity, Cost, Instance, Network, Route
+
+
+class Audit:
+    """The routes added so far on one network. It is not thread-safe."""
+
+    def __init__(self, network: Network) -> None:
+        self._rules = RouteRules(network)
+        self._ledger = Ledger(self._rules)
+
+    def copy(self) -> "Audit":
+        twin = copy.copy(self)
+        twin._ledger = self._ledger.copy()
+        return twin
+
+    def check(
+        self, commodity: Commodity, route: Route, *, stated_latency: bool = True
+    ) -> list[Violation]:
+        """Why the route is not valid beside all that is added. Changes nothing."""
+        if malformed := self._rules.malformed(commodity, route):
+            return malformed
+        violations = self._rules.broken(commodity, route, stated_latency)
+        for rule, message in self._ledger.overloads(Loads().carry(route, commodity.bandwidth_bps)):
+            blame = f'commodity "{commodity.id}": {message}'
+            violations.append(Violation(rule, blame, commodity.id))
+        return violations
+
+    def add(self, commodity: Commodity, route: Route) -> None:
+        """Count a route that has passed `check`."""
+        self._ledger.book(Loads().carry(route, commodity.bandwidth_bps))
+
+    def remove(self, commodity: Commodity, route: Route) -> None:
+        """Undo `add`, exactly."""
+        self._ledger.book(Loads().carry(route, -commodity.bandwidth_bps))
+
+    def latency_ms(self, route: Route) -> float:
+        return self._rules.latency_ms(route)
+
+    def cost(self) -> Cost:
+        """A function of the totals alone, correctly rounded."""
+        return self._ledger.cost()
+
+    def instance(self, node: str, function: str) -> Instance:
+        """The pool of one function on one node; its count is 0 if there is none."""
+        return self._ledger.instance(node, function)
+
+    def instances(self) -> tuple[Instance, ...]:
+        """Every pool in use, in the network's order: by node, then function."""
+        return self._ledger.instances()
+
+    def link_load_bps(self, link: str) -> tuple[int, int]:
+        """The load from source to target, and the other way."""
+        ends, loads = self._rules.links[link], self._ledger.loads.links
+        return loads.get((link, ends.source), 0), loads.get((link, ends.target), 0)
+
+    def cores_used(self, node: str) -> int:
+        return self._ledger.cores.get(node, 0)

@@ -1,0 +1,126 @@
+"""What a set of routes uses and costs, and the rules on shared capacity."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import TypeVar
+
+from chainplace_solver.check.route import RouteRules
+from chainplace_solver.check.violation import rate_text
+from chainplace_solver.model import BPS_PER_MBPS, Cost, Instance, Route
+
+_Key = TypeVar("_Key")
+
+_MAX_INSTANCES = 2**32 - 1
+
+# Every float is a whole multiple of 2**-1074. Sums in that unit are exact, so a cost does not
+# depend on the order of the adds and removes that led to it.
+_PRICE_BITS = 1074
+_ONE = 1 << _PRICE_BITS
+
+
+@lru_cache(maxsize=1 << 16)
+def _exact(price: float) -> int:
+    numerator, denominator = price.as_integer_ratio()
+    return numerator << (_PRICE_BITS + 1 - denominator.bit_length())
+
+
+class Loads:
+    """Bit/s by (link, node it is entered from), and by (node, function)."""
+
+    __slots__ = ("links", "pools")
+
+    def __init__(self) -> None:
+        self.links: dict[tuple[str, str], int] = {}
+        self.pools: dict[tuple[str, str], int] = {}
+
+    def carry(self, route: Route, bps: int) -> "Loads":
+        links, pools = self.links, self.pools
+        for arc in zip(route.links, route.nodes, strict=False):
+            links[arc] = links.get(arc, 0) + bps
+        for met in route.assignments:
+            pool = met.node, met.function
+            pools[pool] = pools.get(pool, 0) + bps
+        return self
+
+
+class Ledger:
+    """Running totals. Each update takes time in proportion to the change."""
+
+    def __init__(self, rules: RouteRules) -> None:
+        self._rules = rules
+        self.loads = Loads()
+        self.cores: dict[str, int] = {}
+        self._instances_on: dict[str, int] = {}
+        self._routing = self._functions = self._activation = 0
+
+    def copy(self) -> "Ledger":
+        twin = Ledger(self._rules)
+        twin.loads.links, twin.loads.pools = self.loads.links.copy(), self.loads.pools.copy()
+        twin.cores, twin._instances_on = self.cores.copy(), self._instances_on.copy()
+        twin._routing, twin._functions = self._routing, self._functions
+        twin._activation = self._activation
+        return twin
+
+    def cost(self) -> Cost:
+        routing = self._routing / (_ONE * BPS_PER_MBPS)
+        return Cost(routing, self._functions / _ONE, self._activation / _ONE)
+
+    def count(self, function: str, load_bps: int) -> int:
+        return -(-load_bps // self._rules.functions[function].capacity_bps)
+
+    def instance(self, node: str, function: str) -> Instance:
+        load = self.loads.pools.get((node, function), 0)
+        return Instance(node, function, self.count(function, load) if load else 0, load)
+
+    def instances(self) -> tuple[Instance, ...]:
+        nodes, functions = self._rules.node_ranks, self._rules.function_ranks
+        pools = sorted(self.loads.pools, key=lambda pool: (nodes[pool[0]], functions[pool[1]]))
+        return tuple(self.instance(*pool) for pool in pools)
+
+    def book(self, change: Loads) -> None:
+        """Add loads, or take negative ones away."""
+        for arc, bps in change.links.items():
+            _shift(self.loads.links, arc, bps)
+            self._routing += _exact(self._rules.links[arc[0]].cost_per_mbps) * bps
+        for pool, bps in change.pools.items():
+            load = _shift(self.loads.pools, pool, bps)
+            node, function = pool
+            if started := self.count(function, load) - self.count(function, load - bps):
+                self._start(node, function, started)
+
+    def overloads(self, change: Loads) -> Iterator[tuple[int, str]]:
+        """The rule and the message for each capacity that these further loads would exceed."""
+        for arc, bps in change.links.items():
+            link, load = self._rules.links[arc[0]], self.loads.links.get(arc, 0) + bps
+            if load > link.bandwidth_bps:
+                figures = f"{rate_text(load)}, over its {rate_text(link.bandwidth_bps)}"
+                yield 4, f'link "{link.id}" from "{arc[1]}" would carry {figures}'
+        cores: dict[str, int] = {}
+        for pool, bps in change.pools.items():
+            node, function = pool
+            load = self.loads.pools.get(pool, 0)
+            count = self.count(function, load + bps)
+            if count > _MAX_INSTANCES:
+                figures = f'{count} instances of "{function}", over the limit of {_MAX_INSTANCES}'
+                yield 5, f'node "{node}" would run {figures}'
+            if started := count - self.count(function, load):
+                cores[node] = cores.get(node, 0) + started * self._rules.functions[function].cores
+        for node, further in cores.items():
+            needed, present = self.cores.get(node, 0) + further, self._rules.nodes[node].cores
+            if needed > present:
+                yield 5, f'node "{node}" would need {needed} cores, and has {present}'
+
+    def _start(self, node: str, function_id: str, count: int) -> None:
+        function = self._rules.functions[function_id]
+        self._functions += _exact(function.cost_at.get(node, function.cost)) * count
+        _shift(self.cores, node, function.cores * count)
+        running = _shift(self._instances_on, node, count)
+        switched_on = (running > 0) - (running - count > 0)
+        self._activation += _exact(self._rules.nodes[node].activation_cost) * switched_on
+
+
+def _shift(totals: dict[_Key, int], key: _Key, amount: int) -> int:
+    total = totals[key] = totals.get(key, 0) + amount
+    if not total:
+        del totals[key]
+    return total
