@@ -1,0 +1,20 @@
+"""How much a file may hold. docs/files.md states these."""
+
+MIB = 2**20
+
+MAX_JSON_BYTES = 256 * MIB  # An exported state of 100,000 commodities fits.
+MAX_BYTES = 64 * MIB
+MAX_DEPTH = 32
+MAX_VALUES = 20_000_000
+MAX_ALIAS_GROWTH = 100
+MAX_ELEMENTS = 2_000_000  # XML elements, GML entries, table rows.
+
+TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit"
+
+# The daemon's own limits: a larger scenario could not be placed.
+MAX_RECORDS = {"nodes": 5_000, "links": 50_000, "commodities": 100_000}
+MAX_CHAIN = 32
+MIN_RATE_MBPS = 1e-6
+MAX_RATE_MBPS = 1e9
+MAX_LATENCY_MS = 1e9
+MAX_COST = 1e12
