@@ -1,0 +1,188 @@
+"""Why a commodity is not served, in the contract's order of reasons, with the figures."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from chainplace_solver._jit import Array, kernel
+from chainplace_solver.model import AntiAffinity, Commodity, Reason, Rejection, Route, Scope
+from chainplace_solver.routing.probe import Finding, Limits, Probe
+from chainplace_solver.routing.query import ENTRY
+from chainplace_solver.routing.relaxation import settle
+from chainplace_solver.routing.topology import Graph
+from chainplace_solver.routing.use import Use
+
+_Why = tuple[Reason, str]
+_MOST_NAMED = 4
+
+
+@kernel
+def _settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
+    settle(graph, lengths, distances, heap)
+
+
+def explain(
+    probe: Probe, use: Use, commodity: Commodity, limits: Limits, finding: Finding | None = None
+) -> Rejection:
+    """`finding` is that of the search under `limits`, if it has been made."""
+    reason, message = _Inquiry(probe, use, commodity, limits).why(finding)
+    return Rejection(commodity.id, reason, message)
+
+
+def _mbps(bps: int) -> str:
+    return f"{bps / 1e6:.12g} Mbit/s"
+
+
+def _some(phrases: list[str]) -> str:
+    more = len(phrases) - _MOST_NAMED
+    return "; ".join(phrases[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
+
+
+class _Inquiry:
+    def __init__(self, probe: Probe, use: Use, commodity: Commodity, limits: Limits) -> None:
+        self._probe, self._use, self._commodity, self._limits = probe, use, commodity, limits
+        self._topology = probe.topology
+        self._names = commodity.chain or commodity.functions
+        self._ends = f'from "{commodity.source}" to "{commodity.destination}"'
+        self._route = "route" if limits.path is None else "hosting on its fixed route"
+
+    def why(self, finding: Finding | None) -> _Why:
+        if why := self._path_fault():
+            return why
+        finding = finding or self._search()
+        if finding.route is not None:
+            return Reason.SEARCH_LIMIT, "the solve stopped before it placed this one; it may fit"
+        with_cores = self._search(any_cores=True)
+        if with_cores.route is not None and finding.complete:
+            return Reason.CORES, self._cores_lacking(with_cores.route)
+        if with_cores.route is None:
+            with_all = self._search(any_cores=True, any_bandwidth=True)
+            if with_all.route is None and with_all.complete:
+                return Reason.CHAIN_RULES, self._rules_in_the_way()
+            if with_all.route is not None and with_cores.complete:
+                return Reason.LINK_CAPACITY, self._links_full(with_all.route)
+        return Reason.SEARCH_LIMIT, (
+            f"the search found no {self._route} {self._ends}, and stopped before it could rule "
+            "one out; ask with gap 0 and more time"
+        )
+
+    def _search(self, commodity: Commodity | None = None, **relaxed: bool) -> Finding:
+        limits = self._limits._replace(**relaxed)  # type: ignore[arg-type]
+        return self._probe.search(commodity or self._commodity, self._use, limits)
+
+    def _path_fault(self) -> _Why | None:
+        commodity, topology = self._commodity, self._topology
+        for end in (commodity.source, commodity.destination):
+            if not topology.network.nodes[topology.node_index[end]].up:
+                return Reason.UNREACHABLE, f'there is no path {self._ends}: "{end}" is down'
+        fastest = self._fastest_ms()
+        if fastest == inf:
+            return Reason.UNREACHABLE, f"there is no path {self._ends} over links that are up"
+        if fastest <= self._probe.codec.latency_budget(commodity):
+            return None
+        processing = self._probe.codec.processing_ms(commodity)
+        path = "the fastest path" if self._limits.path is None else "its fixed route"
+        functions = f" and its functions {processing:.10g} ms" if processing else ""
+        return Reason.LATENCY, (
+            f"{path} {self._ends} takes {fastest:.10g} ms{functions}; "
+            f"the limit is {commodity.max_latency_ms:.10g} ms"
+        )
+
+    def _fastest_ms(self) -> float:
+        graph, index = self._topology.graph, self._topology.node_index
+        if self._limits.path is not None:
+            return float(graph.arcs["latency"][self._limits.path].sum())
+        distances = np.full(len(graph.nodes), inf)
+        distances[index[self._commodity.destination]] = 0.0
+        heap = np.empty(2 * len(graph.arcs) + 1, ENTRY)
+        _settle(graph, graph.arcs["latency"].copy(), distances, heap)
+        return float(distances[index[self._commodity.source]])
+
+    def _links_full(self, route: Route) -> str:
+        topology, bps = self._topology, self._commodity.bandwidth_bps
+        full = []
+        for (link, tail), passes in Counter(zip(route.links, route.nodes, strict=False)).items():
+            arc = topology.arc_index[link, tail]
+            capacity = int(topology.graph.arcs["capacity"][arc])
+            free = capacity - int(self._use.arc_load[arc])
+            if passes * bps > free:
+                times = f", and is passed {passes} times" if passes > 1 else ""
+                full.append(
+                    f'link "{link}" from "{tail}" has {_mbps(free)} free of {_mbps(capacity)}{times}'
+                )
+        return f"no {self._route} has bandwidth for {_mbps(bps)}; on the cheapest, {_some(full)}"
+
+    def _cores_lacking(self, route: Route) -> str:
+        topology, bps = self._topology, self._commodity.bandwidth_bps
+        needs: dict[str, dict[str, int]] = {}
+        for (node, name), passes in Counter(
+            (assignment.node, assignment.function) for assignment in route.assignments
+        ).items():
+            function = topology.network.functions[topology.function_index[name]]
+            site = self._use.sites[topology.node_index[node], topology.function_index[name]]
+            count = -(-(int(site["load"]) + passes * bps) // function.capacity_bps)
+            if count > site["count"]:
+                needs.setdefault(node, {})[name] = (count - int(site["count"])) * function.cores
+        short = []
+        for node, cores in needs.items():
+            index = topology.node_index[node]
+            total = topology.network.nodes[index].cores
+            free = total - int(self._use.hosts["cores"][index])
+            if sum(cores.values()) > free:
+                short.append(
+                    f'node "{node}" has {free} of {total} cores free, and needs '
+                    f"{sum(cores.values())} for {', '.join(cores)}"
+                )
+        lack = _some(short) or "a function would need more instances than one node can count"
+        return f"no {self._route} has the cores for {_mbps(bps)}; on the cheapest, {lack}"
+
+    def _rules_in_the_way(self) -> str:
+        commodity = self._commodity
+        causes = [*self._placement_rules(), *map(_rule_text, self._anti_affinity())]
+        if commodity.max_latency_ms is not None:
+            unhurried = replace(commodity, max_latency_ms=None)
+            route = self._search(unhurried, any_cores=True, any_bandwidth=True).route
+            if route is not None:
+                return (
+                    f"no {self._route} that keeps the rules is within "
+                    f"{commodity.max_latency_ms:.10g} ms; the cheapest takes "
+                    f"{route.latency_ms:.10g} ms. The rules: {_some(causes + self._route_rules())}"
+                )
+        return f"no {self._route} {self._ends} keeps the rules: " + "; ".join(
+            filter(None, [_some(causes), *self._route_rules()])
+        )
+
+    def _anti_affinity(self) -> Iterator[AntiAffinity]:
+        for rule in (*self._commodity.anti_affinity, *self._topology.network.anti_affinity):
+            least = 2 if rule.first == rule.second else 1
+            if self._names.count(rule.first) >= least and rule.second in self._names:
+                yield rule
+
+    def _placement_rules(self) -> Iterator[str]:
+        network, index = self._topology.network, self._topology.node_index
+
+        def named(node: str) -> str:
+            return f'"{node}"' + ("" if network.nodes[index[node]].up else " (down)")
+
+        for name in dict.fromkeys(self._names):
+            if name in self._commodity.pins:
+                yield f'"{name}" is pinned to {named(self._commodity.pins[name])}'
+            if allowed := network.functions[self._topology.function_index[name]].nodes:
+                more = " and others" if len(allowed) > _MOST_NAMED else ""
+                yield f'"{name}" runs only on {", ".join(map(named, allowed[:_MOST_NAMED]))}{more}'
+
+    def _route_rules(self) -> list[str]:
+        network, rules = self._topology.network, []
+        if not network.allow_hairpin:
+            rules.append("no node is visited twice (allow_hairpin is off)")
+        if not network.host_at_source:
+            rules.append("nothing runs on the source (host_at_source is off)")
+        return rules
+
+
+def _rule_text(rule: AntiAffinity) -> str:
+    apart = "in different zones" if rule.scope is Scope.ZONE else "on different nodes"
+    return f'anti-affinity keeps "{rule.first}" and "{rule.second}" {apart}'

@@ -1,0 +1,191 @@
+"""A* over partial routes, guided by the relaxation, under every rule.
+
+A label knows its whole history through its parents, so revisits, zones, shared cores and repeated
+functions are priced exactly. Only `width` labels are expanded at each (vertex, state); the least
+estimate among those left out bounds what the search may have missed.
+"""
+
+import numpy as np
+
+from chainplace_solver._jit import Array, clock, inner
+from chainplace_solver.routing.heap import pop, push
+from chainplace_solver.routing.hosting import stage_price
+from chainplace_solver.routing.query import Routing, Scratch, beats
+
+
+@inner
+def _trace(scratch: Scratch, last: int) -> int:
+    """Mark the nodes that a label has visited and note its `hosts`; return its number of hops."""
+    query = scratch.query[0]
+    query.trace += 1
+    hops = 0
+    while last >= 0:
+        label = scratch.labels[last]
+        scratch.notes[label.node].visited = query.trace
+        if label.parent >= 0 and label.via < 0:
+            scratch.hosts[-1 - label.via] = label.node
+        elif label.parent >= 0:
+            hops += 1
+        last = label.parent
+    query.work += 150 + 5 * hops
+    return hops
+
+
+@inner
+def _keep(scratch: Scratch, last: int, hops: int) -> None:
+    """Make a label that has arrived the best answer."""
+    query = scratch.query[0]
+    query.found, query.price, query.length = True, scratch.labels[last].price, hops
+    while scratch.labels[last].parent >= 0:
+        via = scratch.labels[last].via
+        if via < 0:
+            scratch.hops[-1 - via] = hops
+        else:
+            hops -= 1
+            scratch.arcs[hops] = via
+        last = scratch.labels[last].parent
+
+
+@inner
+def _passes(labels: Array, last: int, arc: int) -> int:
+    passes = 0
+    while labels[last].parent >= 0:
+        passes += labels[last].via == arc
+        last = labels[last].parent
+    return passes
+
+
+@inner
+def _dominates(routing: Routing, earlier: int, traced: int, on_path: bool) -> bool:
+    """Whether every way on from the traced label is open to `earlier` too, at no higher price."""
+    graph, demand, use, _, scratch = routing
+    labels, query = scratch.labels, scratch.query[0]
+    commodity = demand.commodities[query.commodity]
+    ours, theirs = labels[traced], labels[earlier]
+    query.work += 20
+    if beats(ours.price, theirs.price):
+        return False
+    if commodity.latency_budget < np.inf and theirs.latency > ours.latency:
+        return False
+    state = demand.states[commodity.first_state + ours.state]
+    to_do = ~np.int64(state.done)
+    last = earlier
+    while labels[last].parent >= 0:
+        node, via = labels[last].node, np.int64(labels[last].via)
+        last = labels[last].parent
+        if via >= 0:
+            if on_path:
+                continue
+            if not graph.hairpin:
+                if scratch.notes[node].visited != query.trace:
+                    return False
+            elif (
+                # A cheapest route passes an arc at most once between two stages.
+                use.arc_load[via] + (commodity.stage_count + 1) * commodity.bps
+                > graph.arcs[via].capacity
+                and not query.any_bandwidth
+                and _passes(labels, earlier, via) > _passes(labels, traced, via)
+            ):
+                return False
+            continue
+        stage, our_node = demand.stages[commodity.first_stage - 1 - via], scratch.hosts[-1 - via]
+        if node == our_node or ours.state == commodity.state_count - 1:
+            continue
+        if stage.zone_rivals & to_do and graph.nodes[node].zone != graph.nodes[our_node].zone:
+            return False
+        if graph.hairpin or node == ours.node:
+            if stage.rivals & to_do or scratch.notes[node].tight:
+                return False
+        if graph.hairpin or ours.node in (node, our_node):
+            if stage.twins & to_do or scratch.notes[our_node].activation > 0:
+                return False
+    return True
+
+
+@inner
+def search_labels(
+    routing: Routing, path: Array, on_path: bool, start_price: float, width: int, effort: int
+) -> float:
+    """Improve the query's answer, and return a bound on the price of every route.
+
+    `on_path`: only hosts along the arcs of `path` are chosen, and `start_price` pays for the arcs.
+    `to_go` must be filled, for the same vertices. A `width` of 0 dives for any answer at all.
+    """
+    graph, demand, use, _, scratch = routing
+    labels, heap, query = scratch.labels, scratch.heap, scratch.query[0]
+    commodity = demand.commodities[query.commodity]
+    vertices = len(path) + 1 if on_path else len(graph.nodes)
+    goal = len(path) if on_path else commodity.destination
+    root = labels[0]
+    root.price, root.latency, root.state, root.parent = start_price, 0.0, 0, -1
+    root.node, root.vertex = commodity.source, 0 if on_path else commodity.source
+    size = push(heap, np.int64(0), start_price + scratch.to_go[root.vertex], np.int64(0))
+    count, missed, stop = 1, np.inf, query.work + effort
+    while size:
+        estimate, current = heap[0].key, heap[0].item
+        if width and not beats(estimate, query.price):
+            break
+        if query.work > stop or (current & 255 == 255 and clock() > query.deadline):
+            missed = min(missed, estimate)
+            break
+        size = pop(heap, size)
+        label = labels[current]
+        hops = _trace(scratch, current)
+        if label.vertex == goal and label.state == commodity.state_count - 1:
+            _keep(scratch, current, hops)
+            break
+        cell = label.state * vertices + label.vertex
+        label.rival = rival = scratch.expanded[cell]
+        while rival >= 0 and not _dominates(routing, np.int64(rival), current, on_path):
+            rival = labels[rival].rival
+        if rival >= 0:
+            continue
+        label.rank = labels[label.rival].rank + 1 if label.rival >= 0 else 0
+        state = demand.states[commodity.first_state + label.state]
+        first_arc, end_arc = graph.nodes[label.node].first_out, graph.nodes[label.node].end_out
+        if on_path:
+            first_arc = path[label.vertex] if label.vertex < goal else 0
+            end_arc = first_arc + (label.vertex < goal)
+        arcs = end_arc - first_arc
+        moves = arcs + state.end_step - state.first_step
+        if label.rank >= (width or 2) or count + moves > len(labels):
+            missed = min(missed, estimate)
+            continue
+        scratch.expanded[cell] = current
+        query.work += 25 * moves
+        for move in range(moves):
+            new = labels[count]
+            new.price, new.latency, new.parent = label.price, label.latency, current
+            if move >= arcs:
+                step = demand.steps[commodity.first_step + state.first_step + move - arcs]
+                new.node, new.vertex = label.node, label.vertex
+                new.state, new.via = step.state, -1 - step.stage
+                stage, node, done = np.int64(step.stage), np.int64(label.node), np.int64(state.done)
+                new.price += stage_price(routing, stage, node, done)
+            else:
+                via = np.int64(first_arc + move)
+                arc = graph.arcs[via]
+                new.node, new.vertex = arc.head, label.vertex + 1 if on_path else arc.head
+                new.state, new.via = state.unbarred, via
+                if not on_path:
+                    new.price += scratch.arc_prices[via]
+                    new.latency += arc.latency
+                    if new.latency + scratch.fastest[arc.head] > commodity.latency_budget:
+                        continue
+                    if scratch.notes[arc.head].visited == query.trace:
+                        if not graph.hairpin:
+                            continue
+                        load = use.arc_load[via] + commodity.bps * (
+                            _passes(labels, current, via) + 1
+                        )
+                        if load > arc.capacity and not query.any_bandwidth:
+                            continue
+                    if hops == len(scratch.arcs):
+                        continue
+            to_go = scratch.to_go[new.state * vertices + new.vertex]
+            if beats(new.price + to_go, query.price):
+                size = push(heap, size, new.price + to_go if width else to_go, np.int64(count))
+                count += 1
+    for index in range(count):
+        scratch.expanded[labels[index].state * vertices + labels[index].vertex] = -1
+    return float(min(missed, query.price))

@@ -1,0 +1,89 @@
+"""The states that a commodity passes through as it meets its functions.
+
+A state is the set of stages done so far, which is closed downwards in the order, and the stages
+that anti-affinity bars from the present node. A step runs one more stage on that node. Leaving
+the node lifts the bars, which leads to the state's `unbarred` twin.
+"""
+
+import numpy as np
+
+from chainplace_solver._jit import Array, inner, kernel
+from chainplace_solver.routing.topology import record
+
+# One occurrence of a function in a commodity. The masks have a bit for each stage of it.
+STAGE = record(
+    function="i4",
+    pin="i4",  # A node, or -1.
+    after="u4",  # Must be done first.
+    rivals="u4",  # Must be on other nodes.
+    zone_rivals="u4",  # Must be in other zones.
+    twins="u4",  # Other occurrences of the same function.
+)
+STATE = record(done="u4", barred="u4", unbarred="i4", first_step="i4", end_step="i4")
+STEP = record(stage="i4", state="i4")
+
+MOST_STATES = 12_288
+_SLOTS = 1 << 15
+
+
+def state_buffers() -> tuple[Array, Array, Array]:
+    """Room for `list_states`: states, steps and a hash table."""
+    return (
+        np.empty(MOST_STATES + 64, STATE),
+        np.empty((MOST_STATES + 64) * 32, STEP),
+        np.full(_SLOTS, -1, np.int32),
+    )
+
+
+@inner
+def _slot_of(done: int, barred: int, states: Array, count: int, table: Array) -> int:
+    """The slot that holds this state, or the free one that it belongs in."""
+    slot = ((done * 0x9E3779B1 + barred * 0x3779B1) >> 13) & (_SLOTS - 1)
+    while 0 <= table[slot] < count:
+        if states[table[slot]].done == done and states[table[slot]].barred == barred:
+            break
+        slot = (slot + 1) & (_SLOTS - 1)
+    return slot
+
+
+@kernel
+def list_states(
+    stages: Array, bar: bool, linear: bool, most: int, states: Array, steps: Array, table: Array
+) -> int:
+    """Fill `states`, by the number of stages done, and `steps`; return how many states there are.
+
+    Without `bar`, states ignore anti-affinity. With `linear`, stages run in the order given.
+    Returns 0 if there are more than `most`.
+    """
+    table[:] = -1
+    states[0].done = states[0].barred = states[0].unbarred = 0
+    count, step_count, current = 1, 0, 0
+    while current < count:
+        if count > most:
+            return 0
+        done, barred = np.int64(states[current].done), np.int64(states[current].barred)
+        states[current].first_step = step_count
+        for stage in range(len(stages)):
+            if done >> stage & 1 or stages[stage].after & ~done:
+                continue
+            if not barred >> stage & 1:
+                next_done = done | 1 << stage
+                next_barred = (barred | stages[stage].rivals) & ~next_done if bar else 0
+                unbarred = target = -1
+                for bars in (0, next_barred):
+                    slot = _slot_of(next_done, bars, states, count, table)
+                    if table[slot] < 0:
+                        table[slot] = count
+                        states[count].done, states[count].barred = next_done, bars
+                        count += 1
+                    target = table[slot]
+                    if bars == 0:
+                        unbarred = target
+                    states[target].unbarred = unbarred
+                steps[step_count].stage, steps[step_count].state = stage, target
+                step_count += 1
+            if linear:
+                break
+        states[current].end_step = step_count
+        current += 1
+    return count

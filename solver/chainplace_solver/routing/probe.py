@@ -1,0 +1,116 @@
+"""Python's way into the router: one commodity, one search."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from chainplace_solver._jit import Array, kernel, kernel_deadline
+from chainplace_solver.model import Commodity, Route
+from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, path_price
+from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec, Demand
+from chainplace_solver.routing.query import (
+    Routing,
+    ask,
+    beats,
+    free_hop_price,
+    new_scratch,
+    true_prices,
+)
+from chainplace_solver.routing.topology import Topology
+from chainplace_solver.routing.use import Use
+
+# The default cap on one search: some ten milliseconds.
+QUICK_EFFORT = 10_000_000
+QUICK_LABELS = 250_000
+_ALL_EFFORT = 1 << 60
+_ALL_LABELS = 8_000_000
+_NO_PATH = np.empty(0, np.int32)
+
+
+class Limits(NamedTuple):
+    exhaustive: bool = False
+    deadline: float = inf
+    path: Array | None = None  # If set, only hosts on these arcs are chosen.
+    any_bandwidth: bool = False
+    any_cores: bool = False
+
+
+class Finding(NamedTuple):
+    route: Route | None
+    price: float
+    bound: float
+    complete: bool
+
+
+@kernel
+def _search(
+    routing: Routing,
+    path: Array,
+    on_path: bool,
+    any_bandwidth: bool,
+    any_cores: bool,
+    free_hop: float,
+    effort: int,
+    deadline: float,
+) -> tuple[int, float, float, bool]:
+    """Return the route's length or -1, its price, a bound, and whether the search was complete."""
+    query = routing.scratch.query[0]
+    query.any_bandwidth, query.any_cores = any_bandwidth, any_cores
+    query.free_hop, query.effort, query.deadline = free_hop, effort, deadline
+    ask(routing.scratch, np.int64(0), np.inf)
+    if on_path:
+        bound = cheapest_on_path(routing, path, path_price(routing, path))
+    else:
+        bound = cheapest_route(routing)
+    complete = not beats(bound, query.price)
+    price = query.price
+    if not on_path:
+        bound = max(0.0, bound - free_hop * len(routing.scratch.arcs))
+        for arc in routing.scratch.arcs[: query.length if query.found else 0]:
+            real = routing.demand.commodities[0].mbps * routing.prices.arc[arc]
+            price -= max(0.0, free_hop - real)
+    return query.length if query.found else -1, max(price, 0.0), bound, complete
+
+
+class Probe:
+    """Searches for one commodity at a time, against any use rates of a topology."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        self.codec = Codec(topology)
+        self._prices = true_prices(topology.graph, 1)
+        self._free_hop = free_hop_price(topology.graph, 1.0)
+        self._states = 0
+
+    def search(self, commodity: Commodity, use: Use, limits: Limits) -> Finding:
+        demand = self.codec.demand([commodity], LARGE_TABLE if limits.exhaustive else QUICK_TABLE)
+        routing = self._routing(demand, use, limits)
+        length, price, bound, complete = _search(
+            routing,
+            _NO_PATH if limits.path is None else limits.path,
+            limits.path is not None,
+            limits.any_bandwidth,
+            limits.any_cores,
+            self._free_hop * min(1.0, commodity.bandwidth_bps / 1e6),
+            _ALL_EFFORT if limits.exhaustive else QUICK_EFFORT,
+            kernel_deadline(limits.deadline),
+        )
+        if length < 0:
+            return Finding(None, inf, bound, complete)
+        functions = demand.stages["function"].tolist()
+        arcs, hops = routing.scratch.arcs[:length], routing.scratch.hops[: len(functions)]
+        route = self.codec.route(commodity, arcs.tolist(), functions, hops.tolist())
+        return Finding(route, price, price if complete else min(bound, price), complete)
+
+    def _routing(self, demand: Demand, use: Use, limits: Limits) -> Routing:
+        graph, states = self.topology.graph, len(demand.states)
+        if limits.exhaustive or limits.path is not None:
+            labels = _ALL_LABELS if limits.exhaustive else QUICK_LABELS
+            scratch = new_scratch(graph, states, labels, len(() if limits.path is None else limits.path))
+        else:
+            if states > self._states:
+                self._states = max(states, 256)
+                self._scratch = new_scratch(graph, self._states, QUICK_LABELS)
+            scratch = self._scratch
+        return Routing(graph, demand, use, self._prices, scratch)

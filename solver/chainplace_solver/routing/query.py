@@ -1,0 +1,151 @@
+"""One question to the router: its prices, its scratch space and its best answer so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chainplace_solver._jit import Array, inner
+from chainplace_solver.routing.demand import Demand
+from chainplace_solver.routing.topology import Graph, record
+from chainplace_solver.routing.use import Use
+
+MOST_STAGES = 32
+
+# Sums that differ by less than this share are the same sum, rounded differently.
+ROUNDING = 1e-12
+
+QUERY = record(
+    # Set by the caller, and kept between questions.
+    instance_weight="f8",  # Weighs the cost of the instances that a route would add.
+    load_weight="f8",  # Weighs `Prices.load`.
+    any_bandwidth="?",
+    any_cores="?",
+    free_hop="f8",  # Charged for a free arc, so that ties go to short routes.
+    effort="i8",  # Cap on the work of one label search.
+    deadline="f8",
+    # Set by `ask`.
+    commodity="i8",
+    serial="i8",
+    # The best answer so far: `Scratch.arcs[:length]` and `Scratch.hops`.
+    found="?",
+    price="f8",
+    length="i8",
+    # Running counts.
+    trace="i8",
+    work="i8",  # In units of about a nanosecond; counted, so that it repeats exactly.
+)
+NOTE = record(
+    quoted="i8",  # The query whose prices `Scratch.quotes` holds for this node.
+    visited="i8",  # The trace that last passed it.
+    tight="?",  # The commodity's stages may each fit here, and yet not all together.
+    activation="f8",  # Still to be paid.
+    # For the depth-first search in `relaxation`.
+    order="i4",
+    low="i4",
+    parent="i4",
+    cursor="i4",
+)
+LABEL = record(
+    price="f8",
+    latency="f8",
+    node="i4",
+    vertex="i4",  # The node, or the hop when a path is given.
+    state="i4",
+    parent="i4",
+    via="i4",  # An arc, or -1 - stage.
+    rival="i4",  # The label expanded before it at the same vertex and state.
+    rank="i4",
+)
+ENTRY = record(key="f8", item="i8")
+
+
+class Prices(NamedTuple):
+    """What the router minimises, beside the cost of new instances."""
+
+    arc: Array  # Per Mbit/s.
+    load: Array  # [node, function], per Mbit/s.
+    core: Array  # [node], for each core that a new instance takes.
+    share_nodes: Array  # [commodity, slot]: the nodes that have shares; -1 ends a row.
+    shares: Array  # [stage, slot]: what this stage pays to run on that node.
+
+
+class Scratch(NamedTuple):
+    query: Array
+    notes: Array  # [node]
+    quotes: Array  # [stage, node]: the least that the stage can cost there.
+    arc_prices: Array  # [arc], for this commodity; infinite where it cannot go.
+    fastest: Array  # [node], to the destination.
+    to_go: Array  # [state, vertex], flat: a bound on the price of the rest of the way.
+    on_leaving: Array  # The same, for a walk that runs no more at this node.
+    expanded: Array  # [state, vertex], flat: the last label expanded there, or -1.
+    labels: Array
+    heap: Array
+    hosts: Array  # [stage], of the route being built.
+    hops: Array
+    arcs: Array
+
+
+class Routing(NamedTuple):
+    """All that the router reads and writes."""
+
+    graph: Graph
+    demand: Demand
+    use: Use
+    prices: Prices
+    scratch: Scratch
+
+
+def true_prices(graph: Graph, commodities: int) -> Prices:
+    """Prices under which a route pays exactly what it adds to the cost."""
+    return Prices(
+        graph.arcs["cost"].copy(),
+        np.zeros(graph.site_cost.shape),
+        np.zeros(len(graph.nodes)),
+        np.empty((commodities, 0), np.int32),
+        np.empty((0, 0)),
+    )
+
+
+def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -> Scratch:
+    """Room for commodities of up to `states` states. Pages that no search reaches cost nothing."""
+    nodes, arcs = len(graph.nodes), len(graph.arcs)
+    cells = states * (max(2 * nodes if graph.hairpin else nodes, longest_path) + 1)
+    query = np.zeros(1, QUERY)
+    query["instance_weight"], query["deadline"] = 1.0, np.inf
+    return Scratch(
+        query,
+        np.zeros(nodes, NOTE),
+        np.empty((MOST_STAGES, nodes)),
+        np.empty(arcs),
+        np.empty(nodes),
+        np.empty(cells),
+        np.empty(cells),
+        np.full(cells, -1, np.int32),
+        np.empty(labels, LABEL),
+        np.empty(labels + 2 * arcs + nodes, ENTRY),
+        np.empty(MOST_STAGES, np.int32),
+        np.empty(MOST_STAGES, np.int32),
+        np.empty(max(nodes * (MOST_STAGES + 1), longest_path), np.int32),
+    )
+
+
+def free_hop_price(graph: Graph, least_mbps: float) -> float:
+    """A price far below every real one."""
+    real = np.concatenate([graph.arcs["cost"] * least_mbps, graph.site_cost.ravel()])
+    real = real[(real > 0) & (real < np.inf)]
+    return 1e-10 * float(real.min()) if len(real) else 1e-10
+
+
+@inner
+def ask(scratch: Scratch, commodity: int, cutoff: float) -> None:
+    """Start a question: only routes for `commodity` priced below `cutoff` will count."""
+    query = scratch.query[0]
+    query.commodity = commodity
+    query.serial += 1
+    query.found = False
+    query.price = cutoff
+
+
+@inner
+def beats(price: float, best: float) -> bool:
+    return price < best * (1 - ROUNDING)

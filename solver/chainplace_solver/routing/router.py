@@ -1,0 +1,84 @@
+"""The cheapest next step on a network's use rates."""
+
+from copy import copy
+from math import inf
+
+import numpy as np
+
+from chainplace_solver.model import (
+    Commodity,
+    Function,
+    Link,
+    Network,
+    Node,
+    Rejection,
+    Route,
+    Step,
+)
+from chainplace_solver.routing.explain import explain
+from chainplace_solver.routing.probe import Limits, Probe
+from chainplace_solver.routing.topology import Topology
+from chainplace_solver.routing.use import Use, no_use, shift_route
+
+
+class Router:
+    """Keeps the use rates of a network, and finds the cheapest route for one more commodity.
+
+    No call depends on how many routes are charged. Not thread-safe, but a copy is independent.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._topology = Topology(network)
+        self._probe = Probe(self._topology)
+        self._use = no_use(self._topology.graph)
+
+    def copy(self) -> "Router":
+        twin = copy(self)
+        twin._probe = Probe(self._topology)
+        twin._use = Use(*(array.copy() for array in self._use))
+        return twin
+
+    def charge(self, commodity: Commodity, route: Route) -> None:
+        """Take what a valid route needs."""
+        self._shift(route, commodity.bandwidth_bps)
+
+    def release(self, commodity: Commodity, route: Route) -> None:
+        self._shift(route, -commodity.bandwidth_bps)
+
+    def find(
+        self, commodity: Commodity, *, exhaustive: bool = False, deadline: float | None = None
+    ) -> Step:
+        """The optimum of the paper's one-commodity ILP (20), if the step is `complete`.
+
+        Changes nothing. Effort is capped by a count unless `exhaustive`; `deadline` is a
+        `time.monotonic()` value.
+        """
+        limits = Limits(exhaustive, inf if deadline is None else deadline)
+        finding = self._probe.search(commodity, self._use, limits)
+        if finding.route is not None:
+            return Step(finding.route, finding.price, finding.bound, finding.complete)
+        rejection = explain(self._probe, self._use, commodity, limits, finding)
+        return Step(rejection, 0.0, 0.0 if finding.complete else None, finding.complete)
+
+    def explain(self, commodity: Commodity) -> Rejection:
+        """Why the commodity is not served, at the present use rates."""
+        return explain(self._probe, self._use, commodity, Limits())
+
+    def _shift(self, route: Route, bps: int) -> None:
+        topology = self._topology
+        arcs = [topology.arc_index[way] for way in zip(route.links, route.nodes, strict=False)]
+        nodes = [topology.node_index[met.node] for met in route.assignments]
+        functions = [topology.function_index[met.function] for met in route.assignments]
+        indices = (np.array(values, np.int32) for values in (arcs, nodes, functions))
+        shift_route(topology.graph, self._use, *indices, bps)
+
+
+def warm_up() -> None:
+    """Compile the router's kernels, or load them from the cache."""
+    nodes = (Node("a"), Node("b", cores=1))
+    router = Router(Network(nodes, (Link("ab", "a", "b", 1),), (Function("f", 1),)))
+    commodity = Commodity("c", "a", "b", 1, chain=("f",))
+    route = router.find(commodity).outcome
+    assert isinstance(route, Route)
+    router.charge(commodity, route)
+    router.find(commodity)

@@ -1,0 +1,135 @@
+"""A network as the arrays that kernels read."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from chainplace_solver._jit import Array
+from chainplace_solver.model import AntiAffinity, Network, Scope
+
+
+def record(**fields: str) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# A node's arcs out are arcs[first_out:end_out]; those in are arcs[incoming[first_in:end_in]].
+NODE = record(
+    cores="i8",
+    activation="f8",
+    zone="i4",
+    up="?",
+    first_out="i4",
+    end_out="i4",
+    first_in="i4",
+    end_in="i4",
+)
+ARC = record(tail="i4", head="i4", capacity="i8", cost="f8", latency="f8")
+FUNCTION = record(capacity="i8", cores="i8", most="i8")
+
+_UINT32 = 2**32 - 1
+
+
+class Graph(NamedTuple):
+    nodes: Array
+    arcs: Array  # One for each usable direction of a link, ordered by tail.
+    incoming: Array
+    functions: Array
+    site_cost: Array  # [node, function], of one instance; infinite where it may not run.
+    hairpin: bool
+    host_at_source: bool
+
+
+Rivals = dict[str, dict[str, bool]]
+"""Function -> anti-affine function -> whether they must even be in different zones."""
+
+
+def rivals_under(rules: Iterable[AntiAffinity]) -> Rivals:
+    rivals: Rivals = defaultdict(dict)
+    for rule in rules:
+        zoned = rule.scope is Scope.ZONE or rivals[rule.first].get(rule.second, False)
+        rivals[rule.first][rule.second] = rivals[rule.second][rule.first] = zoned
+    return dict(rivals)
+
+
+class Topology:
+    """A network's `graph`, and the way between its ids and the graph's indices."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.node_ids = [node.id for node in network.nodes]
+        self.node_index = {node_id: index for index, node_id in enumerate(self.node_ids)}
+        self.function_index = {f.id: index for index, f in enumerate(network.functions)}
+        self.rivals = rivals_under(network.anti_affinity)
+        arcs, self.arc_links = self._arcs()
+        self.arc_heads: list[int] = arcs["head"].tolist()
+        self.arc_index = {
+            (link, self.node_ids[tail]): arc
+            for arc, (link, tail) in enumerate(zip(self.arc_links, arcs["tail"], strict=True))
+        }
+        self.arc_latencies: list[float] = arcs["latency"].tolist()
+        incoming = np.argsort(arcs["head"], kind="stable").astype(np.int32)
+        self.graph = Graph(
+            self._nodes(arcs, incoming),
+            arcs,
+            incoming,
+            self._functions(),
+            self._site_costs(),
+            bool(network.allow_hairpin),
+            bool(network.host_at_source),
+        )
+
+    def _arcs(self) -> tuple[Array, list[str]]:
+        nodes = self.network.nodes
+        directions = []
+        for link in self.network.links:
+            source, target = self.node_index[link.source], self.node_index[link.target]
+            if link.up and nodes[source].up and nodes[target].up:
+                directions.append((source, target, link))
+                if not link.one_way:
+                    directions.append((target, source, link))
+        directions.sort(key=lambda direction: direction[0])
+        rows = [
+            (tail, head, link.bandwidth_bps, link.cost_per_mbps, link.latency_ms)
+            for tail, head, link in directions
+        ]
+        return np.array(rows, ARC), [link.id for _, _, link in directions]
+
+    def _nodes(self, arcs: Array, incoming: Array) -> Array:
+        zones: dict[str, int] = {}
+        rows = [
+            (
+                node.cores,
+                node.activation_cost,
+                zones.setdefault(node.zone, index) if node.zone else index,
+                node.up,
+                *(0, 0, 0, 0),
+            )
+            for index, node in enumerate(self.network.nodes)
+        ]
+        nodes = np.array(rows, NODE)
+        indices = np.arange(len(nodes))
+        for way, ends in (("out", arcs["tail"]), ("in", arcs["head"][incoming])):
+            nodes[f"first_{way}"] = np.searchsorted(ends, indices, "left")
+            nodes[f"end_{way}"] = np.searchsorted(ends, indices, "right")
+        return nodes
+
+    def _functions(self) -> Array:
+        # `most` instances on a node keep the count in 32 bits, and loads and cores in 64.
+        rows = [
+            (f.capacity_bps, f.cores, min(_UINT32 // max(f.cores, 1), 2**61 // f.capacity_bps))
+            for f in self.network.functions
+        ]
+        return np.array(rows, FUNCTION)
+
+    def _site_costs(self) -> Array:
+        costs = np.full((len(self.node_ids), len(self.network.functions)), np.inf)
+        for column, function in zip(costs.T, self.network.functions, strict=True):
+            allowed = [self.node_index[node] for node in function.nodes]
+            column[allowed or slice(None)] = function.cost
+            for node, cost in function.cost_at.items():
+                if node in self.node_index and column[self.node_index[node]] < np.inf:
+                    column[self.node_index[node]] = cost
+        costs[[index for index, node in enumerate(self.network.nodes) if not node.up]] = np.inf
+        return costs
