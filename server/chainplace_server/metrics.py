@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from chainplace_solver.model import Cost, Instance, Network, SolveReport
+from chainplace_solver.model import Algorithm, Cost, Instance, Network, SolveReport, Termination
 
 _CALL_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5, 15, 60, 300)
 _SOLVE_SECONDS = (0.01, 0.05, 0.1, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 1800)
@@ -84,6 +85,10 @@ class Metrics:
             buckets=_GAPS,
             registry=registry,
         )
+        # A series that is born at 1 hides its first solve from increase().
+        for algorithm, termination in product(Algorithm, Termination):
+            for family in (self._solves, self._solve_seconds, self._solve_gaps):
+                family.labels(algorithm.value, termination.value)
         self._last_gap = Gauge(
             "chainplace_last_solve_gap_ratio",
             "Gap of the latest Place or Reoptimize that proved one; 0 before the first.",
@@ -92,6 +97,9 @@ class Metrics:
         self._state = _StateCollector()
         registry.register(self._state)
         self._call_series: dict[tuple[str, str], tuple[Counter, Histogram]] = {}
+
+    def count_store_error(self) -> None:
+        self.store_errors.inc()
 
     def observe_call(self, rpc: str, status: str, seconds: float) -> None:
         # labels() takes a lock and checks its arguments, which is too slow for every add.

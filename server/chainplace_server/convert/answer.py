@@ -1,0 +1,103 @@
+"""Routes, rejections, costs and reports, to and from their messages."""
+
+from functools import lru_cache
+from sys import intern
+from typing import Any
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.wire import field
+from chainplace_solver.model import (
+    BPS_PER_MBPS,
+    Algorithm,
+    Assignment,
+    Cost,
+    Instance,
+    Reason,
+    Rejection,
+    Route,
+    SolveReport,
+    Termination,
+)
+
+Outcome = Route | Rejection
+
+_REASON_NUMBERS: dict[Reason, Any] = {
+    each: pb.Reason.Value(f"REASON_{each.name}") for each in Reason
+}
+_ALGORITHM_NUMBERS: dict[Algorithm, Any] = {
+    each: pb.Algorithm.Value(f"ALGORITHM_{each.name}") for each in Algorithm
+}
+_TERMINATION_NUMBERS: dict[Termination, Any] = {
+    each: pb.Termination.Value(f"TERMINATION_{each.name}") for each in Termination
+}
+REASONS = {number: reason for reason, number in _REASON_NUMBERS.items()}
+
+# Few (function, node, hop) triples occur, and routes share them.
+_assignment = lru_cache(maxsize=1 << 15)(Assignment)
+
+
+def route_from(message: pb.Route) -> Route:
+    return Route(
+        message.commodity,
+        tuple(map(intern, message.nodes[:])),
+        tuple(map(intern, message.links[:])),
+        tuple([_assignment(met.function, met.node, met.hop) for met in message.assignments[:]]),
+        message.latency_ms,
+    )
+
+
+def rejection_from(message: pb.Rejection) -> Rejection:
+    return Rejection(message.commodity, REASONS[message.reason], message.message)
+
+
+def outcome_bytes(outcome: Outcome) -> bytes:
+    """A serialized `Route` or `Rejection`."""
+    if isinstance(outcome, Rejection):
+        reason = _REASON_NUMBERS[outcome.reason]
+        rejection = pb.Rejection(
+            commodity=outcome.commodity, message=outcome.message, reason=reason
+        )
+        return rejection.SerializeToString()
+    route = pb.Route(
+        commodity=outcome.commodity,
+        nodes=outcome.nodes,
+        links=outcome.links,
+        latency_ms=outcome.latency_ms,
+    )
+    met = [_assignment_field(each.function, each.node, each.hop) for each in outcome.assignments]
+    return route.SerializeToString() + b"".join(met)
+
+
+def instance_bytes(instance: Instance) -> bytes:
+    return pb.Instance(
+        node=instance.node,
+        function=instance.function,
+        count=instance.count,
+        load_mbps=mbps(instance.load_bps),
+    ).SerializeToString()
+
+
+def cost_bytes(cost: Cost) -> bytes:
+    return pb.Cost(
+        routing=cost.routing, functions=cost.functions, total=cost.total, activation=cost.activation
+    ).SerializeToString()
+
+
+def report_bytes(report: SolveReport) -> bytes:
+    return pb.SolveReport(
+        algorithm=_ALGORITHM_NUMBERS[report.algorithm],
+        termination=_TERMINATION_NUMBERS[report.termination],
+        lower_bound=report.lower_bound,
+        gap=report.gap,
+        seconds=report.seconds,
+    ).SerializeToString()
+
+
+def mbps(bps: int) -> float:
+    return bps / BPS_PER_MBPS
+
+
+@lru_cache(maxsize=1 << 15)
+def _assignment_field(function: str, node: str, hop: int) -> bytes:
+    serialized = pb.Assignment(function=function, node=node, hop=hop).SerializeToString()
+    return field(pb.Route.ASSIGNMENTS_FIELD_NUMBER, serialized)

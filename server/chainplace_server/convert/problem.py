@@ -1,0 +1,117 @@
+"""Networks, commodities and options as the solver's types. Nothing here validates."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from sys import intern
+from typing import Any
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_solver.model import (
+    BPS_PER_MBPS,
+    Algorithm,
+    AntiAffinity,
+    Commodity,
+    Function,
+    Link,
+    Network,
+    Node,
+    Scope,
+    SolveOptions,
+)
+from chainplace_solver.model.validation import MAX_RATE_BPS
+
+LEAST_MBPS = 1 / BPS_PER_MBPS
+MOST_MBPS = MAX_RATE_BPS / BPS_PER_MBPS
+DEFAULT_OPTIONS = SolveOptions()
+
+_ALGORITHMS: dict[Any, Algorithm] = {
+    pb.Algorithm.Value(f"ALGORITHM_{algorithm.name}"): algorithm for algorithm in Algorithm
+}
+_NO_PINS: dict[str, str] = {}
+
+
+def network_from(message: pb.Network) -> Network:
+    return Network(
+        tuple(map(_node, message.nodes)),
+        tuple(map(_link, message.links)),
+        tuple(map(_function, message.functions)),
+        _rules(message.anti_affinity),
+        message.allow_hairpin,
+        message.host_at_source,
+    )
+
+
+def commodity_from(message: pb.Commodity) -> Commodity:
+    # Ids and pairs are shared, which halves the memory of a held commodity.
+    return Commodity(
+        message.id,
+        intern(message.source),
+        intern(message.destination),
+        _bps(message.bandwidth_mbps),
+        message.max_latency_ms if message.HasField("max_latency_ms") else None,
+        tuple(map(intern, message.chain[:])),
+        tuple(map(intern, message.functions[:])),
+        tuple([_pair(pair.before, pair.after) for pair in message.order[:]]),
+        _rules(message.anti_affinity[:]),
+        dict(sorted(message.pins.items())) if message.pins else _NO_PINS,
+    )
+
+
+def options_from(message: pb.SolveOptions) -> SolveOptions:
+    given, default = message.HasField, DEFAULT_OPTIONS
+    return SolveOptions(
+        _ALGORITHMS.get(message.algorithm, default.algorithm),
+        message.time_limit_seconds if given("time_limit_seconds") else default.time_limit_seconds,
+        message.gap if given("gap") else default.gap,
+        message.seed,
+        message.max_moves if given("max_moves") else None,
+    )
+
+
+def _bps(mbps: float) -> int:
+    """A rate out of range, NaN included, becomes 1: validation reports it from the message."""
+    return round(mbps * BPS_PER_MBPS) if LEAST_MBPS <= mbps <= MOST_MBPS else 1
+
+
+@lru_cache(maxsize=4096)
+def _pair(before: str, after: str) -> tuple[str, str]:
+    return intern(before), intern(after)
+
+
+def _node(node: pb.Node) -> Node:
+    up = node.availability != pb.AVAILABILITY_DOWN
+    return Node(intern(node.id), node.cores, up, node.zone, node.activation_cost)
+
+
+def _link(link: pb.Link) -> Link:
+    return Link(
+        intern(link.id),
+        intern(link.source),
+        intern(link.target),
+        _bps(link.bandwidth_mbps),
+        link.latency_ms,
+        link.cost_per_mbps,
+        link.one_way,
+        link.availability != pb.AVAILABILITY_DOWN,
+    )
+
+
+def _function(function: pb.Function) -> Function:
+    return Function(
+        intern(function.id),
+        _bps(function.capacity_mbps),
+        function.cost,
+        function.cores if function.HasField("cores") else 1,
+        function.latency_ms,
+        tuple(function.nodes),
+        dict(sorted(function.cost_at.items())),
+    )
+
+
+def _rules(rules: Iterable[pb.AntiAffinity]) -> tuple[AntiAffinity, ...]:
+    return tuple(
+        AntiAffinity(
+            rule.first, rule.second, Scope.ZONE if rule.scope == pb.SCOPE_ZONE else Scope.NODE
+        )
+        for rule in rules
+    )

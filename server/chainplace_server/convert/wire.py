@@ -1,0 +1,41 @@
+"""Builds replies from parts that are already serialized.
+
+On the wire, a message is its fields one after another. So what is held is serialized once, and a
+reply that lists 100,000 routes is a join of bytes, the same before and after a restart.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from google.protobuf.message import Message
+
+_LENGTH_DELIMITED = 2
+
+
+def canonical(message: Message) -> bytes:
+    """Equal bytes for equal messages. Drops the fields that this version does not know."""
+    message.DiscardUnknownFields()
+    return message.SerializeToString(deterministic=True)
+
+
+def field(number: int, serialized: bytes) -> bytes:
+    """A serialized message as one field of another."""
+    return _header(number, len(serialized)) + serialized
+
+
+def repeated(number: int, serialized: Iterable[bytes]) -> bytes:
+    return b"".join([_header(number, len(each)) + each for each in serialized])
+
+
+@lru_cache(maxsize=8192)
+def _header(number: int, length: int) -> bytes:
+    return _varint(number << 3 | _LENGTH_DELIMITED) + _varint(length)
+
+
+def _varint(value: int) -> bytes:
+    encoded = bytearray()
+    while value > 0x7F:
+        encoded.append(value & 0x7F | 0x80)
+        value >>= 7
+    encoded.append(value)
+    return bytes(encoded)
