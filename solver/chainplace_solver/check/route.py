@@ -102,6 +102,8 @@ class RouteRules:
             if node == commodity.source and not self.network.host_at_source:
                 rule = 2 if met.hop == 0 else 9
                 yield rule, f'"{function}" runs on its source "{node}", and host_at_source is off'
+            if not self.nodes[node].cores:
+                yield 5, f'"{function}" runs on "{node}", which has 0 cores and forwards only'
             if function in commodity.pins and commodity.pins[function] != node:
                 pin = commodity.pins[function]
                 yield 10, f'"{function}" runs on "{node}", but is pinned to "{pin}"'
