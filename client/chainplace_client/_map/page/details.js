@@ -1,0 +1,118 @@
+// The panel beside the map: the selected item, or else what needs attention.
+
+const jumpTo = (item) => html("button", { class: "jump", click: () => selection.set(item) }, nameOf(item));
+
+function facts(...pairs) {
+  const entries = pairs.filter(Boolean).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
+  return html("dl", { class: "facts" }, entries);
+}
+
+function section(title, items, noteOf) {
+  return items.length > 0 && [html("h3", {}, title), html("ul", { class: "rows" }, rows(items, 5, noteOf))];
+}
+
+function overview() {
+  const { cost, report } = content;
+  const bounded = report && report.lowerBound !== null;
+  const busiest = (items) => ranked(items.filter((item) => item.use > 0), (item) => item.use).slice(0, 4);
+  return [
+    html("h2", {}, "Overview"),
+    commodities.length > 0 && html("p", { class: "hint" }, "Pick a commodity to see its route."),
+    section("Down", [...downNodes, ...downLinks]),
+    section("Waiting", waiting, ({ rejection }) => [rejection?.reason, rejection?.message].filter(Boolean).join(": ")),
+    html("h3", {}, "Cost"),
+    facts(
+      ["Routing", number(cost.routing)],
+      ["Functions", number(cost.functions)],
+      cost.activation > 0 && ["Activation", number(cost.activation)],
+      ["Total", html("b", {}, number(cost.total))],
+      bounded && ["Lower bound", number(report.lowerBound)],
+    ),
+    bounded && html("p", { class: "hint" }, "After a Place the bound holds for all routes; after a Reoptimize, only for these."),
+    section("Busiest links", busiest(links)),
+    section("Fullest nodes", busiest(nodes)),
+  ];
+}
+
+function commodityDetails(commodity) {
+  const { route, rejection, maxLatencyMs } = commodity;
+  return [
+    facts(
+      ["Source", jumpTo(commodity.source)],
+      ["Destination", jumpTo(commodity.destination)],
+      ["Bandwidth", rate(commodity.mbps)],
+      route && ["Latency", `${number(route.latencyMs)} ms`],
+      maxLatencyMs !== null && ["Latency limit", `${number(maxLatencyMs)} ms`],
+      !route && ["Functions", commodity.functions.join(", ") || "none"],
+    ),
+    route?.steps.length > 0 && [html("h3", {}, "Functions, in order"), stepList(route)],
+    html("h3", {}, route ? "Route" : "Waiting"),
+    route ? itinerary(route) : html("p", { class: "rejection" }, html("strong", {}, rejection?.reason), rejection?.message),
+  ];
+}
+
+const stepTag = ({ name, position }) => html("span", { class: "step" }, `${position}. `, html("bdi", {}, name));
+
+function stepList(route) {
+  const line = (step) => html("li", {}, stepTag(step), " ", html("span", {}, "on ", jumpTo(route.nodes[step.hop])));
+  return html("ol", { class: "steps" }, route.steps.map(line));
+}
+
+function itinerary(route) {
+  const over = (link) =>
+    html("p", { class: "hint" }, "over ", jumpTo(link), `, ${number(link.latencyMs)} ms, ${percent(link.use)} used`);
+  const visit = (node, hop) =>
+    html("li", {}, jumpTo(node), route.steps.filter((s) => s.hop === hop).map(stepTag), route.links[hop] && over(route.links[hop]));
+  return html("ol", { class: "itinerary" }, route.nodes.map(visit));
+}
+
+function nodeDetails(node) {
+  const hostsFor = ({ route }) => route?.steps.some(({ hop }) => route.nodes[hop] === node);
+  return [
+    facts(
+      ["State", node.down ? downTag() : "up"],
+      ["Cores", meter(node.use, `${number(node.coresUsed)} of ${number(node.cores)}`)],
+      node.zone && ["Zone", node.zone],
+      node.estimated && ["Position", "estimated"],
+    ),
+    node.instances.length > 0 && [html("h3", {}, "Instances"), instanceTable(node.instances)],
+    section("Runs functions for", commodities.filter(hostsFor)),
+    section("Links", ranked(node.links, urgency)),
+  ];
+}
+
+function instanceTable(instances) {
+  const line = (tag, ...cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
+  const instanceLine = ({ function: name, count, loadMbps, capacityMbps }) =>
+    line("td", html("bdi", {}, name), number(count), meter(loadMbps / capacityMbps, rate(loadMbps)));
+  return html("table", {}, line("th", "Function", "Count", "Load"), instances.map(instanceLine));
+}
+
+function linkDetails(link) {
+  const direction = (to, mbps) => [["Towards ", jumpTo(to)], meter(mbps / link.bandwidthMbps, rate(mbps))];
+  return [
+    facts(
+      ["State", link.down ? downTag() : "up"],
+      ["Bandwidth", `${rate(link.bandwidthMbps)} ${link.oneWay ? "one way" : "each way"}`],
+      ["Latency", `${number(link.latencyMs)} ms`],
+      direction(link.target, link.forwardMbps),
+      !link.oneWay && direction(link.source, link.reverseMbps),
+    ),
+    section("Carries", commodities.filter(({ route }) => route?.links.includes(link))),
+  ];
+}
+
+function showDetails(item) {
+  const panel = byId("details");
+  const hadFocus = panel.contains(document.activeElement);
+  const detailsOf = { commodity: commodityDetails, node: nodeDetails, link: linkDetails };
+  const close = { class: "close", "aria-label": "Back to the overview", title: "Close (Esc)", click: () => selection.set(null) };
+  replaceContent(
+    panel,
+    item
+      ? [html("button", close, "×"), html("p", { class: "kind" }, item.kind), html("h2", {}, nameOf(item)), detailsOf[item.kind](item)]
+      : overview(),
+  );
+  panel.scrollTop = 0;
+  if (hadFocus) panel.focus();
+}

@@ -1,0 +1,146 @@
+// Nodes and links. They are drawn in pixels, so lines and text keep their size at every zoom.
+
+const CROSS = "M-4-4 4 4M-4 4 4-4";
+const SMALLEST_NUMBERED_RADIUS = 8;
+
+function nodeSymbol(node) {
+  const digits = String(node.instanceCount);
+  const hosts = node.instanceCount > 0;
+  return svg(
+    "g",
+    {
+      class: classes("node", useClass(node.use), node.down ? "down" : !node.cores && !hosts && "forwards", node.estimated && "estimated"),
+    },
+    svg("circle", { class: "body", r: 10 }),
+    hosts && svg("circle", { class: "gauge", r: 8.1, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
+    hosts && svg("text", { "font-size": Math.min(8.5, 18 / digits.length) }, digits),
+    node.down && svg("path", { class: "cross", d: CROSS }),
+  );
+}
+
+function linkSymbol(link) {
+  const cutOff = link.source?.down || link.target?.down;
+  return svg(
+    "g",
+    { class: classes("link", useClass(link.use), link.down && "down", cutOff && "cut-off", link.oneWay && "one-way") },
+    svg("path", { class: "reach" }),
+    svg("path", { class: "line" }),
+    link.down && svg("path", { class: "cross", d: CROSS }),
+  );
+}
+
+function tooltip(item) {
+  if (item.down) return `${item.id}: down`;
+  if (item.kind === "link") return `${item.id}: ${percent(item.use)} of ${rate(item.bandwidthMbps)}`;
+  const instances = item.instances.map((instance) => `${instance.count} × ${instance.function}`);
+  return [`${item.id}: ${number(item.coresUsed)} of ${count(item.cores, "core")}`, ...instances].join("\n");
+}
+
+/** Give parallel links lanes on either side of the straight line. */
+function assignLanes() {
+  for (const node of nodes) {
+    const bundles = new Map();
+    for (const link of node.links) {
+      const other = link.source === node ? link.target : link.source;
+      bundles.get(other)?.push(link) ?? bundles.set(other, [link]);
+    }
+    for (const bundle of bundles.values()) {
+      bundle.forEach((link, index) => {
+        link.lanes = bundle.length;
+        link.lane = (index - (bundle.length - 1) / 2) * (link.source === node ? 1 : -1);
+      });
+    }
+  }
+}
+
+/** The distance from a typical node to the next, which decides how large nodes can be drawn. */
+function typicalSpacing() {
+  const stride = Math.ceil(nodes.length / 200);
+  const nearest = nodes
+    .filter((_, index) => index % stride === 0)
+    .map((a) => Math.min(...nodes.map((b) => Math.hypot(a.x - b.x, a.y - b.y) || Infinity)))
+    .sort((a, b) => a - b);
+  return nearest[Math.floor(nearest.length / 2)];
+}
+
+class NetworkDrawing {
+  #spacing = typicalSpacing();
+  #scale = null;
+  #marked = [];
+
+  constructor() {
+    assignLanes();
+    const add = (symbolOf) => (item) => {
+      const pick = (event) => {
+        event.stopPropagation();
+        selection.set(item);
+      };
+      item.symbol = fill(symbolOf(item), { click: pick }, [svg("title", {}, tooltip(item))]);
+      return item.symbol;
+    };
+    // What needs attention is drawn last, and so on top.
+    const calmFirst = (items) => ranked(items, (item) => -urgency(item));
+    replaceContent(byId("links"), calmFirst(links).map(add(linkSymbol)));
+    replaceContent(byId("nodes"), calmFirst(nodes).map(add(nodeSymbol)));
+    map.addEventListener("click", () => selection.set(null));
+    map.classList.toggle("geographic", Boolean(content.countries));
+    byId("countries").setAttribute("d", content.countries?.path ?? "");
+  }
+
+  highlight(item) {
+    for (const { symbol } of this.#marked) symbol.classList.remove("lit", "selected");
+    const lit = item?.kind === "commodity" ? [...nodesOf(item), ...(item.route?.links ?? [])] : [];
+    for (const { symbol } of lit) symbol.classList.add("lit");
+    item?.symbol?.classList.add("selected");
+    map.classList.toggle("focused", lit.length > 0);
+    this.#marked = item?.symbol ? [item] : lit;
+  }
+
+  draw(viewport) {
+    if (viewport.scale !== this.#scale) this.#arrange(viewport.scale);
+    const origin = viewport.toScreen({ x: 0, y: 0 });
+    const shift = `translate(${origin.x} ${origin.y})`;
+    const countryScale = viewport.scale / (content.countries?.unitsPerDegree ?? 1);
+    byId("countries").setAttribute("transform", `${shift} scale(${countryScale})`);
+
+    for (const node of nodes) {
+      const { x, y, radius } = node.spot;
+      node.disc = { x: x + origin.x, y: y + origin.y, radius };
+      node.symbol.setAttribute("transform", `translate(${node.disc.x} ${node.disc.y}) scale(${radius / 10})`);
+    }
+    for (const link of links) drawLink(link, viewport.globeWidth);
+
+    const space = new Space(viewport);
+    drawRoute(selection.item, space, viewport.globeWidth);
+    for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
+    drawLabels(space, selection.item, drawStops(selection.item, space));
+  }
+
+  /** Size the nodes for this zoom and move them off each other. */
+  #arrange(scale) {
+    this.#scale = scale;
+    const radius = clamp(0.3 * this.#spacing * scale, nodes.length > 100 ? 2.5 : 10, 14);
+    const few = nodes.filter((node) => node.cores).length <= 30;
+    const radiusOf = (node) => {
+      if (node.down) return Math.max(0.8 * radius, 7);
+      if (node.instanceCount) return few ? Math.max(radius, 12) : Math.max(radius, 3);
+      return node.cores ? Math.max(0.6 * radius, few ? 6 : 2) : Math.max(0.4 * radius, 2);
+    };
+    for (const node of nodes) node.spot = { x: node.x * scale, y: node.y * scale, radius: radiusOf(node) };
+    separate(nodes.map((node) => node.spot), radius < 6 ? 0.5 : radius);
+    map.classList.toggle("small", !few && radius < SMALLEST_NUMBERED_RADIUS);
+  }
+}
+
+function drawLink(link, globeWidth) {
+  const [from, to] = [link.source.disc, link.target.disc];
+  const length = Math.hypot(to.x - from.x, to.y - from.y);
+  link.bow = link.lane * clamp(length / 4 / link.lanes, 3, 11);
+  const curves = curvesBetween(from, to, link.bow, globeWidth);
+  const path = curves.map((part) => part.path).join("");
+  const { middle } = curves[0];
+  const [reach, line, cross] = link.symbol.children;
+  reach.setAttribute("d", path);
+  line.setAttribute("d", path);
+  if (link.down) cross.setAttribute("transform", `translate(${middle.x} ${middle.y})`);
+}

@@ -1,0 +1,92 @@
+// The searchable list. What needs attention comes first.
+
+const CATALOGUES = [
+  {
+    title: "Commodities",
+    hint: "Search by id, end or function",
+    items: ranked(commodities, (commodity) => !commodity.route),
+    words: (c) => [c.source.id, c.destination.id, ...c.functions, c.route ? "" : `waiting ${c.rejection?.reason ?? ""}`],
+  },
+  {
+    title: "Nodes",
+    hint: "Search by id, zone or function",
+    items: ranked(nodes, urgency),
+    words: (node) => [node.zone, ...node.instances.map((instance) => instance.function), node.down ? "down" : ""],
+  },
+  {
+    title: "Links",
+    hint: "Search by id or end",
+    items: ranked(links, urgency),
+    words: (link) => [link.source.id, link.target.id, link.down ? "down" : ""],
+  },
+];
+
+/** Without case or accents, so that "zurich" finds "Zürich". */
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+function matching({ items, words }, typed) {
+  const query = folded(typed).trim();
+  if (!query) return items;
+  const terms = query.split(/\s+/);
+  const found = items.filter((item) => {
+    item.searchText ??= folded([item.id, ...words(item)].join("\n"));
+    return terms.every((term) => item.searchText.includes(term));
+  });
+  return ranked(found, (item) => (item.id === typed) + item.searchText.startsWith(`${query}\n`));
+}
+
+class SearchList {
+  #box = byId("search");
+  #list = byId("list");
+  #catalogue;
+
+  constructor() {
+    const tab = (catalogue) => html("button", { click: () => this.#open(catalogue) }, catalogue.title);
+    replaceContent(byId("tabs"), CATALOGUES.map(tab));
+    this.#box.addEventListener("input", () => this.#show());
+    this.#box.addEventListener("keydown", (event) => {
+      if (event.key === "Enter" || event.key === "ArrowDown") this.#pick(this.#list.firstChild, event);
+    });
+    this.#list.addEventListener("keydown", (event) => {
+      const current = event.target.closest("li");
+      if (event.key === "ArrowDown") this.#pick(current?.nextSibling, event);
+      if (event.key === "ArrowUp") this.#pick(current?.previousSibling, event);
+    });
+    this.#list.addEventListener("focusin", (event) => this.#stopTabAt(event.target));
+    this.#open(CATALOGUES[0]);
+  }
+
+  highlight(item) {
+    for (const button of this.#list.querySelectorAll(".row")) {
+      button.setAttribute("aria-current", itemOfRow.get(button) === item);
+    }
+  }
+
+  #open(catalogue) {
+    this.#catalogue = catalogue;
+    [...byId("tabs").children].forEach((tab, index) => tab.setAttribute("aria-pressed", CATALOGUES[index] === catalogue));
+    this.#box.placeholder = catalogue.hint;
+    this.#box.value = "";
+    this.#show();
+  }
+
+  #show() {
+    const all = this.#catalogue.items.length;
+    const found = matching(this.#catalogue, this.#box.value);
+    byId("matches").textContent = found.length < all ? `${number(found.length)} of ${number(all)} match` : `${number(all)} in all`;
+    replaceContent(this.#list, rows(found, 250, (item) => item.rejection?.reason));
+    this.#list.scrollTop = 0;
+    this.#stopTabAt(this.#list.querySelector("button"));
+  }
+
+  #pick(entry, event) {
+    event.preventDefault();
+    entry?.firstChild.focus();
+    entry?.firstChild.click();
+  }
+
+  /** Tab passes the list in one step; the arrow keys move within it. */
+  #stopTabAt(stop) {
+    for (const button of this.#list.querySelectorAll("button")) button.tabIndex = button === stop ? 0 : -1;
+  }
+}

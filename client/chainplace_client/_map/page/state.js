@@ -1,0 +1,61 @@
+// The state that the page shows, with indices turned into references, and what is selected.
+
+const content = JSON.parse(byId("content").textContent);
+const { nodes, links, commodities } = content;
+
+const sum = (items, of) => items.reduce((total, item) => total + of(item), 0);
+const ranked = (items, score) => [...items].sort((a, b) => score(b) - score(a));
+
+/** Upper ends of the classes .use-0 to .use-5. */
+const USE_LIMITS = [0, 0.25, 0.5, 0.75, 0.9, Infinity];
+const useClass = (share) => `use-${USE_LIMITS.findIndex((limit) => share <= limit)}`;
+
+/** Of a node or link: what is down comes before what is full. */
+const urgency = (item) => item.use + 2 * item.down;
+
+for (const node of nodes) {
+  node.kind = "node";
+  node.use = node.cores ? node.coresUsed / node.cores : 0;
+  node.instanceCount = sum(node.instances, (instance) => instance.count);
+  node.links = [];
+}
+
+for (const link of links) {
+  link.kind = "link";
+  link.source = nodes[link.source];
+  link.target = nodes[link.target];
+  link.use = Math.max(link.forwardMbps, link.reverseMbps) / link.bandwidthMbps;
+  link.source.links.push(link);
+  link.target.links.push(link);
+}
+
+for (const commodity of commodities) {
+  commodity.kind = "commodity";
+  commodity.source = nodes[commodity.source];
+  commodity.destination = nodes[commodity.destination];
+  const { route } = commodity;
+  if (!route) continue;
+  route.nodes = route.nodes.map((index) => nodes[index]);
+  route.links = route.links.map((index) => links[index]);
+  route.steps = route.steps.map(([name, hop], index) => ({ name, hop, position: index + 1 }));
+}
+
+const waiting = commodities.filter((commodity) => !commodity.route);
+const downNodes = nodes.filter((node) => node.down);
+const downLinks = links.filter((link) => link.down);
+
+const selection = {
+  item: null,
+  listeners: [],
+  /** Select a commodity, node or link, or nothing. */
+  set(item) {
+    this.item = item;
+    for (const listener of this.listeners) listener(item);
+  },
+};
+
+/** The nodes that must be in view for an item to be seen. */
+function nodesOf(item) {
+  if (item.kind === "node") return [item];
+  return item.route?.nodes ?? [item.source, item.target ?? item.destination];
+}
