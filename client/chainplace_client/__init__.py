@@ -1,1 +1,39 @@
-"""The Python client of chainplace."""
+"""The Python client of chainplace. Its messages are in `chainplace.v1.placement_pb2`."""
+
+from chainplace_client._changes import apply_changes
+from chainplace_client._client import Client
+from chainplace_client._errors import (
+    AbortedError,
+    AlreadyExistsError,
+    ChainplaceError,
+    DeadlineExceededError,
+    FailedPreconditionError,
+    FieldViolation,
+    InvalidArgumentError,
+    NotFoundError,
+    OutOfRangeError,
+    PermissionDeniedError,
+    ResourceExhaustedError,
+    UnauthenticatedError,
+    UnavailableError,
+)
+from chainplace_client._watch import Watch
+
+__all__ = [
+    "AbortedError",
+    "AlreadyExistsError",
+    "ChainplaceError",
+    "Client",
+    "DeadlineExceededError",
+    "FailedPreconditionError",
+    "FieldViolation",
+    "InvalidArgumentError",
+    "NotFoundError",
+    "OutOfRangeError",
+    "PermissionDeniedError",
+    "ResourceExhaustedError",
+    "UnauthenticatedError",
+    "UnavailableError",
+    "Watch",
+    "apply_changes",
+]

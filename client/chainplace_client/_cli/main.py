@@ -1,0 +1,150 @@
+"""The entry point: the list of commands, and failures turned into a message and an exit code."""
+
+import io
+import itertools
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+from chainplace_client import ChainplaceError
+from chainplace_client._cli import commodities, demo, generating, holding, planning, repairing
+from chainplace_client._cli.exits import BY_STATUS, ExitCode
+from chainplace_client._cli.options import expand_groups
+from chainplace_client._cli.output import note
+from chainplace_client._files import FileError
+
+# By the heading of the help. A second name is that of the RPC.
+_COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
+    "On their own": {
+        ("demo",): demo.demo,
+        ("solve",): planning.solve,
+        ("generate",): generating.generate,
+    },
+    "Read a daemon": {
+        ("state", "get-state"): holding.state,
+        ("show", "get-commodity"): commodities.show,
+        ("watch",): holding.watch,
+        ("export",): holding.export,
+    },
+    "Write to a daemon": {
+        ("place",): planning.place,
+        ("reoptimize",): planning.reoptimize,
+        ("add", "add-commodity"): commodities.add,
+        ("update", "update-commodity"): commodities.update,
+        ("remove", "remove-commodity"): commodities.remove,
+        ("network", "update-network"): repairing.update_network,
+        ("mark", "set-availability"): repairing.set_availability,
+        ("adopt",): holding.adopt,
+    },
+}
+_FLAGS = ("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _command_first(list(sys.argv[1:] if arguments is None else arguments))
+    try:
+        return _run(arguments or ["--help"])
+    except BrokenPipeError:
+        # The reader has what it wants, as with `| head`. Python would flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.FAILED
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("CHAINPLACE_DEBUG"):
+            raise
+        code, lines = _explain(error, arguments)
+        note(f"chainplace: {lines[0]}", "red")
+        for line in (*lines[1:], *getattr(error, "__notes__", ())):
+            note(f"  {line}")
+        return code
+
+
+def _run(arguments: list[str]) -> int:
+    command = typer.main.get_command(_app(arguments[0]))
+    try:
+        with command.make_context("chainplace", list(arguments)) as context:
+            command.invoke(context)
+    except typer.Exit as stop:
+        return stop.exit_code
+    finally:
+        sys.stdout.flush()
+    return ExitCode.OK
+
+
+def _app(chosen: str) -> typer.Typer:
+    """Only the chosen command gets its options, which take a while to build."""
+    app = typer.Typer(
+        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_root)
+    for heading, commands in _COMMANDS.items():
+        for (name, *aliases), function in commands.items():
+            expanded = expand_groups(function) if chosen in (name, *aliases) else lambda: None
+            also = "".join(f" Also: {alias}." for alias in aliases)
+            app.command(name, rich_help_panel=heading, help=f"{function.__doc__}{also}")(expanded)
+            for alias in aliases:
+                app.command(alias, hidden=True)(expanded)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"chainplace {version('chainplace')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Place network functions and route service chains at least cost. Begin with: demo."""
+
+
+def _is_command(word: str) -> bool:
+    return any(word in names for commands in _COMMANDS.values() for names in commands)
+
+
+def _command_first(arguments: list[str]) -> list[str]:
+    """Let options come before the command too, so that an alias can hold --server."""
+    arguments = list(itertools.dropwhile("--".__eq__, arguments))
+    is_value = False
+    for position, word in enumerate(arguments):
+        if not is_value and not word.startswith("-"):
+            return [word, *arguments[:position], *arguments[position + 1 :]]
+        is_value = not is_value and "=" not in word and word not in _FLAGS
+    return arguments
+
+
+def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list[str]]:
+    match error:
+        case KeyboardInterrupt():
+            return ExitCode.INTERRUPTED, ["interrupted"]
+        case typer.TyperException():
+            command = f" {arguments[0]}" if arguments and _is_command(arguments[0]) else ""
+            return ExitCode.BAD_INPUT, [error.format_message(), f"See: chainplace{command} --help"]
+        case FileError():
+            return ExitCode.BAD_INPUT, [str(error)]
+        case ChainplaceError():
+            more = [
+                f"{fault.field}: {fault.description}"
+                for fault in error.violations
+                if fault.description not in str(error)
+            ]
+            return BY_STATUS.get(error.code, ExitCode.FAILED), [str(error), *more]
+        case OSError(filename=str() as name):
+            return ExitCode.FAILED, [f"{name}: {error.strerror}"]
+        case OSError():
+            return ExitCode.FAILED, [error.strerror or str(error)]
+        case UnicodeError():
+            return ExitCode.BAD_INPUT, ["an argument is not valid text in this locale's encoding"]
+    hint = "This is a fault in chainplace. CHAINPLACE_DEBUG=1 shows where."
+    return ExitCode.FAILED, [f"{type(error).__name__}: {error}", hint]

@@ -1,0 +1,217 @@
+"""The daemon's RPCs as methods."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, Self, Unpack, cast
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_client._addresses import DEFAULT_ADDRESS, is_loopback, parse_addresses
+from chainplace_client._credentials import FilePath, Token, tls_credentials
+from chainplace_client._errors import InvalidArgumentError
+from chainplace_client._requests import (
+    Data,
+    SolveArguments,
+    WriteArguments,
+    as_ids,
+    as_message,
+    enum_name,
+    write_request,
+)
+from chainplace_client._transport import Peer, Transport
+from chainplace_client._watch import Watch
+
+DEFAULT_TIME_LIMIT_SECONDS = 10.0
+
+
+class Client:
+    """A connection to chainplaced, or to whichever of several is active. Threads may share it.
+
+    Messages may be given as protobuf messages, or as dicts shaped like a scenario file.
+    Each write carries a request id, so it happens once however often it is retried.
+    A failed call raises a ChainplaceError.
+
+    Args:
+        addresses: HOST:PORT, or several in a list or with commas between.
+        timeout: Seconds to wait for a reply, beyond the time limit of any solve. A method's
+            own `timeout` replaces this: it caps the whole call, and shortens a solve.
+        retry_seconds: How long to retry while no daemon serves. By default 30, or 3 if none has
+            answered this client yet.
+        tls: Use TLS with gRPC's default authorities. The next four each imply TLS.
+        ca_file: The authorities to trust instead, as PEM.
+        cert_file: A client certificate, as PEM.
+        key_file: Its key.
+        server_name: The name in the daemon's certificate, if it is not the address's.
+        token: A bearer token.
+        token_file: A file with the token, read again if the daemon refuses it.
+        insecure: Allow a token to leave this machine without TLS.
+    """
+
+    def __init__(
+        self,
+        addresses: str | Iterable[str] = DEFAULT_ADDRESS,
+        *,
+        timeout: float = 30,
+        retry_seconds: float | None = None,
+        tls: bool = False,
+        ca_file: FilePath | None = None,
+        cert_file: FilePath | None = None,
+        key_file: FilePath | None = None,
+        server_name: str | None = None,
+        token: str | None = None,
+        token_file: FilePath | None = None,
+        insecure: bool = False,
+    ) -> None:
+        targets = parse_addresses(addresses)
+        bearer = Token(token, token_file)
+        credentials = None
+        if tls or any(each is not None for each in (ca_file, cert_file, key_file, server_name)):
+            credentials = tls_credentials(ca_file, cert_file, key_file)
+        elif bearer.metadata and not insecure and not all(map(is_loopback, targets)):
+            raise InvalidArgumentError(
+                "the token would leave this machine in clear; use TLS, or allow it with insecure"
+            )
+        _check_timeout(timeout)
+        if retry_seconds is not None and not retry_seconds >= 0:
+            raise InvalidArgumentError(f"the retry time must not be negative: {retry_seconds}")
+        peers = [Peer(target, credentials, server_name, len(targets) > 1) for target in targets]
+        self._transport = Transport(peers, bearer, retry_seconds)
+        self._timeout = timeout
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Cancel the calls in progress and end every watch."""
+        self._transport.close()
+
+    def place(
+        self,
+        scenario: pb.Scenario | Data | None = None,
+        *,
+        replace: bool = False,
+        **keywords: Unpack[SolveArguments],
+    ) -> pb.PlaceResponse:
+        """Solve a scenario and hold it; without one, re-plan what is held, routes included.
+
+        `replace` allows dropping a held commodity, or no longer serving one.
+        """
+        fields = {"scenario": as_message(scenario, pb.Scenario), "replace": replace}
+        return cast(pb.PlaceResponse, self._write("Place", fields, keywords))
+
+    def reoptimize(
+        self, network: pb.Network | Data | None = None, **keywords: Unpack[SolveArguments]
+    ) -> pb.ReoptimizeResponse:
+        """Move functions along the held routes. A network, if given, replaces the held one."""
+        fields = {"network": as_message(network, pb.Network)}
+        return cast(pb.ReoptimizeResponse, self._write("Reoptimize", fields, keywords))
+
+    def add_commodity(
+        self,
+        commodity: pb.Commodity | Data,
+        *,
+        keep_waiting: bool = False,
+        **keywords: Unpack[SolveArguments],
+    ) -> pb.AddCommodityResponse:
+        """Add one commodity in the cheapest way. The reply has a `route` or a `rejection`.
+
+        `keep_waiting` holds a rejected commodity, to be served when there is room.
+        """
+        fields = {"commodity": as_message(commodity, pb.Commodity), "keep_waiting": keep_waiting}
+        return cast(pb.AddCommodityResponse, self._write("AddCommodity", fields, keywords))
+
+    def update_commodity(
+        self, commodity: pb.Commodity | Data, **keywords: Unpack[SolveArguments]
+    ) -> pb.UpdateCommodityResponse:
+        """Change a held commodity. On rejection the old one stays in service."""
+        fields = {"commodity": as_message(commodity, pb.Commodity)}
+        return cast(pb.UpdateCommodityResponse, self._write("UpdateCommodity", fields, keywords))
+
+    def remove_commodity(
+        self, id: str, **keywords: Unpack[WriteArguments]
+    ) -> pb.RemoveCommodityResponse:
+        """Free a commodity's bandwidth, and any instance that is no longer needed."""
+        fields = {"id": id}
+        return cast(pb.RemoveCommodityResponse, self._write("RemoveCommodity", fields, keywords))
+
+    def update_network(
+        self, network: pb.Network | Data, **keywords: Unpack[SolveArguments]
+    ) -> pb.UpdateNetworkResponse:
+        """Replace the network, repair what that breaks, then retry what waits."""
+        fields = {"network": as_message(network, pb.Network)}
+        return cast(pb.UpdateNetworkResponse, self._write("UpdateNetwork", fields, keywords))
+
+    def set_availability(
+        self,
+        availability: "Literal['up', 'down'] | pb.Availability.ValueType",
+        *,
+        nodes: str | Iterable[str] = (),
+        links: str | Iterable[str] = (),
+        **keywords: Unpack[SolveArguments],
+    ) -> pb.SetAvailabilityResponse:
+        """Mark nodes and links up or down, repair what that breaks, then retry what waits."""
+        fields: dict[str, Any] = {"nodes": as_ids(nodes), "links": as_ids(links)}
+        fields["availability"] = (
+            enum_name(pb.Availability.keys(), availability)
+            if isinstance(availability, str)
+            else availability
+        )
+        return cast(pb.SetAvailabilityResponse, self._write("SetAvailability", fields, keywords))
+
+    def adopt(
+        self,
+        scenario: pb.Scenario | Data,
+        placement: pb.Placement | Data,
+        *,
+        replace: bool = False,
+        **keywords: Unpack[WriteArguments],
+    ) -> pb.AdoptResponse:
+        """Take over a running deployment as it is. A commodity without a route waits."""
+        fields = {
+            "scenario": as_message(scenario, pb.Scenario),
+            "placement": as_message(placement, pb.Placement),
+            "replace": replace,
+        }
+        return cast(pb.AdoptResponse, self._write("Adopt", fields, keywords))
+
+    def get_state(self, *, timeout: float | None = None) -> pb.GetStateResponse:
+        """All that is held: scenario, placement, revision, and the use of links and nodes."""
+        return cast(pb.GetStateResponse, self._call("GetState", pb.GetStateRequest(), timeout))
+
+    def get_commodity(self, id: str, *, timeout: float | None = None) -> pb.GetCommodityResponse:
+        """One held commodity, with its `route` or its `rejection`."""
+        request = pb.GetCommodityRequest(id=id)
+        return cast(pb.GetCommodityResponse, self._call("GetCommodity", request, timeout))
+
+    def watch(self, after_revision: int = 0) -> Watch:
+        """Iterate over every later revision. It resumes by itself after a restart or failover.
+
+        The iterator raises OutOfRangeError if the daemon no longer has that history.
+        """
+        self._transport.check_open()
+        if not 0 <= after_revision < 2**64:
+            raise InvalidArgumentError(f"after_revision: {after_revision} is not a revision")
+        return Watch(self._transport, after_revision)
+
+    def _write(self, method: str, fields: dict[str, Any], keywords: Mapping[str, Any]) -> Any:
+        request = write_request(getattr(pb, f"{method}Request"), fields, keywords)
+        solve_seconds = 0.0
+        if "options" in request.DESCRIPTOR.fields_by_name:
+            limit = keywords.get("time_limit_seconds")
+            # The daemon may overrun by a tenth and half a second. It refuses a bad limit itself.
+            solve_seconds = 1.1 * (limit if limit and limit > 0 else DEFAULT_TIME_LIMIT_SECONDS)
+            solve_seconds += 0.5
+        return self._call(method, request, keywords.get("timeout"), solve_seconds)
+
+    def _call(
+        self, method: str, request: Any, timeout: float | None, solve_seconds: float = 0
+    ) -> Any:
+        if timeout is not None:
+            _check_timeout(timeout)
+        return self._transport.call(method, request, self._timeout + solve_seconds, timeout)
+
+
+def _check_timeout(seconds: float) -> None:
+    if not seconds > 0:
+        raise InvalidArgumentError(f"a timeout must be above 0 seconds: {seconds}")
