@@ -13,6 +13,7 @@ function textWidth(text, style) {
   return widths.get(key);
 }
 
+const LARGEST_RADIUS = 14; // Of a node.
 const OUTSIDE_WORTH = 100;
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 
@@ -40,8 +41,20 @@ class Space {
   }
 }
 
-function boxesBeside(disc, { width, height }, gap) {
-  return SIDES.map(([dx, dy]) => {
+/** The sides of a node, those that its links leave free first. */
+function clearestSides(node) {
+  const headings = node.links.map((link) => {
+    const other = link.source === node ? link.target : link.source;
+    return Math.atan2(other.y - node.y, other.x - node.x);
+  });
+  const clearance = ([dx, dy]) => -Math.max(0.6, ...headings.map((heading) => Math.cos(heading - Math.atan2(dy, dx))));
+  return ranked(SIDES, clearance);
+}
+
+function boxesBeside(node, { width, height }, gap) {
+  const { disc } = node;
+  node.sides ??= clearestSides(node);
+  return node.sides.map(([dx, dy]) => {
     const reach = disc.radius * (dx && dy ? 0.8 : 1) + gap;
     const x = disc.x + dx * reach + ((dx - 1) * width) / 2;
     const y = disc.y + dy * reach + ((dy - 1) * height) / 2;
@@ -62,7 +75,7 @@ function drawLabels(space, selected, carded) {
     const lit = onRoute.has(node);
     const text = shorten(node.id);
     const size = { width: textWidth(text, lit ? "bold 11px" : "11px"), height: 12 };
-    const box = boxesBeside(node.disc, size, 3).find((candidate) => !space.clash(candidate));
+    const box = boxesBeside(node, size, 3).find((candidate) => !space.clash(candidate));
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });
     names.push({ node, box, text, style: classes("name", lit && "lit") });
@@ -72,15 +85,15 @@ function drawLabels(space, selected, carded) {
   replaceContent(byId("labels"), [...names, ...cores].map(draw));
 }
 
-/** "5/20", under or over a name, if there is room left once every name has had its turn. */
+/** "5/20", by the name of a node drawn at full size, if there is room once every name is placed. */
 function coresBeside({ node, box: name }, space) {
-  if (!node.coresUsed || node.disc.radius < 10) return [];
+  if (!node.coresUsed || node.disc.radius < LARGEST_RADIUS) return [];
   const text = `${node.coresUsed}/${node.cores}`;
   const width = textWidth(text, "10px");
   const towardsNode = clamp((node.disc.x - name.x) / name.width, 0, 1);
   const x = name.x + towardsNode * (name.width - width);
-  const box = [12, -12].map((dy) => ({ x, y: name.y + dy, width, height: 12 })).find((line) => !space.clash(line));
-  if (!box) return [];
+  const box = { x, y: name.y + (name.y + name.height < node.disc.y ? -12 : 12), width, height: 12 };
+  if (space.clash(box)) return [];
   space.take(box);
   return [{ box, text, style: "cores" }];
 }

@@ -119,7 +119,7 @@ class NetworkDrawing {
   /** Size the nodes for this zoom and move them off each other. */
   #arrange(scale) {
     this.#scale = scale;
-    const radius = clamp(0.3 * this.#spacing * scale, nodes.length > 100 ? 2.5 : 10, 14);
+    const radius = clamp(0.3 * this.#spacing * scale, nodes.length > 100 ? 2.5 : 10, LARGEST_RADIUS);
     const few = nodes.filter((node) => node.cores).length <= 30;
     const radiusOf = (node) => {
       if (node.down) return Math.max(0.8 * radius, 7);

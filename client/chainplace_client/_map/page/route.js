@@ -73,7 +73,7 @@ function drawStop(node, lines, space) {
   const title = shorten(node.id);
   const widest = Math.max(textWidth(title, "bold 12px"), ...lines.map((line) => textWidth(line, "12px")));
   const size = { width: widest + 2 * CARD_PADDING, height: (lines.length + 1) * CARD_LINE + CARD_PADDING };
-  const candidates = [8, 26, 56].flatMap((gap) => boxesBeside(disc, size, gap).map((box) => ({ box, gap })));
+  const candidates = [8, 26, 56].flatMap((gap) => boxesBeside(node, size, gap).map((box) => ({ box, gap })));
   const [{ box }] = ranked(candidates, ({ box, gap }) => -space.clash(box) - 10 * gap);
   space.take(box, CARD_WORTH);
   const corner = { x: clamp(disc.x, box.x, box.x + box.width), y: clamp(disc.y, box.y, box.y + box.height) };

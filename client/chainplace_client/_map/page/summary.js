@@ -60,7 +60,7 @@ function showLegend() {
       "div",
       {},
       html("b", {}, "Nodes"),
-      nodeEntry({ instanceCount: 3, use: 0.4 }, 1, "instances; ring and 5/20: cores in use"),
+      nodeEntry({ instanceCount: 3, use: 0.4 }, 1, "instances, ringed by cores in use"),
       nodeEntry({}, 0.6, "idle"),
       nodes.some((node) => !node.cores) && nodeEntry({ cores: 0 }, 0.5, "no cores"),
       nodeEntry({ down: true }, 0.75, "down"),
