@@ -1,0 +1,85 @@
+"""A commodity's functions as numbered occurrences, with their order and their rivals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from graphlib import TopologicalSorter
+from itertools import combinations, pairwise
+
+from chainplace_solver.ilp.graph import Arc, Graph
+from chainplace_solver.model import LATENCY_TOLERANCE, Assignment, Commodity, Route, Scope
+
+
+class Chain:
+    """Occurrences are numbered so that the commodity's order runs from low to high.
+
+    `order` has the pairs that were given; `earlier[i]` has all that must precede i.
+    `rivals` maps each anti-affine pair, low number first, to the wider of its scopes.
+    """
+
+    def __init__(self, commodity: Commodity, graph: Graph) -> None:
+        self.commodity = commodity
+        self._graph = graph
+        self.functions, self.order = _occurrences(commodity)
+        self.earlier: list[set[int]] = [set() for _ in self.functions]
+        for before, after in self.order:
+            self.earlier[after] |= {before} | self.earlier[before]
+        self.rivals = self._find_rivals()
+        self.delays_ms = [graph.functions[function].latency_ms for function in self.functions]
+        limit = commodity.max_latency_ms
+        self.limit_ms = math.inf if limit is None else limit + LATENCY_TOLERANCE * (1 + limit)
+
+    def __len__(self) -> int:
+        return len(self.functions)
+
+    def latency_ms(self, arcs: Sequence[Arc]) -> float:
+        return math.fsum([*(self._graph.arcs[arc].latency_ms for arc in arcs), *self.delays_ms])
+
+    def route(self, arcs: Sequence[Arc], hops: Sequence[int]) -> Route:
+        """The route along `arcs` that meets occurrence i at `hops[i]`."""
+        nodes = (self.commodity.source, *(arc.head for arc in arcs))
+        met = sorted(range(len(self)), key=hops.__getitem__)
+        return Route(
+            self.commodity.id,
+            nodes,
+            tuple(arc.link for arc in arcs),
+            tuple(Assignment(self.functions[i], nodes[hops[i]], hops[i]) for i in met),
+            self.latency_ms(arcs),
+        )
+
+    def relisted(self, route: Route) -> Route:
+        """The same hosts, listed so that the functions of one hop follow the commodity's order."""
+        unlisted, listed = list(route.assignments), []
+        for function in self.functions:
+            if met := next((met for met in unlisted if met.function == function), None):
+                unlisted.remove(met)
+                listed.append(met)
+        return replace(route, assignments=tuple(sorted(listed + unlisted, key=lambda met: met.hop)))
+
+    def meetings(self, route: Route) -> list[tuple[int, Assignment]]:
+        """Each assignment of a valid route, in the order met, with its occurrence."""
+        if self.commodity.chain:
+            return list(enumerate(route.assignments))
+        return [(self.functions.index(met.function), met) for met in route.assignments]
+
+    def _find_rivals(self) -> dict[tuple[int, int], Scope]:
+        scopes: dict[tuple[str, str], Scope] = {}
+        for rule in (*self._graph.network.anti_affinity, *self.commodity.anti_affinity):
+            if scopes.get((rule.first, rule.second)) is not Scope.ZONE:
+                scopes[rule.first, rule.second] = scopes[rule.second, rule.first] = rule.scope
+        return {
+            (low, high): scopes[first, second]
+            for (low, first), (high, second) in combinations(enumerate(self.functions), 2)
+            if (first, second) in scopes
+        }
+
+
+def _occurrences(commodity: Commodity) -> tuple[tuple[str, ...], list[tuple[int, int]]]:
+    if commodity.chain:
+        return commodity.chain, list(pairwise(range(len(commodity.chain))))
+    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(commodity.functions, ()))
+    for before, after in commodity.order:
+        sorter.add(after, before)
+    functions = tuple(sorter.static_order())
+    number = {function: index for index, function in enumerate(functions)}
+    return functions, sorted({(number[before], number[after]) for before, after in commodity.order})

@@ -1,0 +1,88 @@
+"""The best answer so far, judged by the checker and not by SCIP."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from chainplace_solver.check import Audit
+from chainplace_solver.model import Commodity, Held, Route, Scenario
+
+# Costs this close are equal: the same prices, summed in another order.
+_COST_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    routes: Mapping[str, Route]
+    rejected_bps: int
+    cost: float
+    moves: int
+
+    def beats(self, other: "Answer") -> bool:
+        if self.rejected_bps != other.rejected_bps:
+            return self.rejected_bps < other.rejected_bps
+        if abs(self.cost - other.cost) > _COST_TOLERANCE * other.cost:
+            return self.cost < other.cost
+        return self.moves < other.moves
+
+
+class Incumbent:
+    """`keepable` has the held routes that an answer may keep."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        use: Audit,
+        held: Held,
+        keepable: Mapping[str, Route],
+        max_moves: int | None,
+    ) -> None:
+        self._commodities = sorted(scenario.commodities, key=lambda c: c.id not in held.keep_served)
+        self._use, self._held, self._keepable, self._max_moves = use, held, keepable, max_moves
+        self.best: Answer | None = None
+
+    def offer(self, routes: Mapping[str, Route]) -> bool:
+        """Take those of the routes that are valid together, if that is an improvement."""
+        audit, valid = self._use.copy(), {}
+        rejected = 0
+        for commodity in self._commodities:
+            route = routes.get(commodity.id)
+            if route is not None and not audit.check(commodity, route):
+                audit.add(commodity, route)
+                valid[commodity.id] = route
+            elif commodity.id in self._held.keep_served:
+                return False
+            else:
+                rejected += commodity.bandwidth_bps
+        for commodity in self._commodities:
+            if commodity.id in self._keepable and self._is_moved(commodity.id, valid):
+                valid[commodity.id] = self._undo_idle_move(audit, commodity, valid[commodity.id])
+        moves = sum(self._is_moved(commodity, valid) for commodity in valid)
+        if self._max_moves is not None and moves > self._max_moves:
+            return False
+        answer = Answer(valid, rejected, audit.cost().total - self._use.cost().total, moves)
+        if self.best is not None and not answer.beats(self.best):
+            return False
+        self.best = answer
+        return True
+
+    def _is_moved(self, commodity: str, routes: Mapping[str, Route]) -> bool:
+        old, new = self._held.routes.get(commodity), routes.get(commodity)
+        if old is None or new is None:
+            return False
+        return old.links != new.links or _hosts(old) != _hosts(new)
+
+    def _undo_idle_move(self, audit: Audit, commodity: Commodity, moved: Route) -> Route:
+        """Put the commodity back on its held route, unless the move gains something."""
+        cost, held = audit.cost().total, self._keepable[commodity.id]
+        audit.remove(commodity, moved)
+        if not audit.check(commodity, held):
+            audit.add(commodity, held)
+            if audit.cost().total <= cost:
+                return held
+            audit.remove(commodity, held)
+        audit.add(commodity, moved)
+        return moved
+
+
+def _hosts(route: Route) -> list[tuple[str, str]]:
+    return sorted((met.function, met.node) for met in route.assignments)

@@ -1,0 +1,95 @@
+"""A whole integer program: a block for each commodity, what they share, and their moves."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+from chainplace_solver.check import Audit
+from chainplace_solver.ilp.block import Block
+from chainplace_solver.ilp.chain import Chain
+from chainplace_solver.ilp.resources import Resources
+from chainplace_solver.ilp.scip import Values, Var
+from chainplace_solver.model import Commodity, Held, Route
+
+Formulation = Callable[[Resources, Chain], Block | None]
+
+
+class Program:
+    """A commodity that has no block cannot be served."""
+
+    def __init__(
+        self, resources: Resources, commodities: Iterable[Commodity], formulation: Formulation
+    ) -> None:
+        self.resources, self.scip = resources, resources.scip
+        self.blocks: dict[str, Block] = {}
+        self.moves: list[tuple[int, Var]] = []
+        self._keep_served: frozenset[str] = frozenset()
+        self._unmoved: dict[str, tuple[Route, list[Var], Var]] = {}
+        graph = resources.graph
+        for commodity in commodities:
+            if commodity.source in graph.nodes and commodity.destination in graph.nodes:
+                block = formulation(resources, Chain(commodity, graph))
+                if block is not None:
+                    self.blocks[commodity.id] = block
+        resources.close()
+        self.rejections = [
+            (block.chain.commodity.bandwidth_bps, block.rejected) for block in self.blocks.values()
+        ]
+
+    def hold(self, held: Held, keepable: Mapping[str, Route], max_moves: int | None) -> None:
+        """Count a move for each held commodity that is served, but not as it was."""
+        self._keep_served = held.keep_served
+        for commodity, block in self.blocks.items():
+            if commodity in held.routes:
+                self.moves.append((1, block.served))
+            if commodity in keepable:
+                ones, unmoved = self._ones(keepable[commodity]), self.scip.variable()
+                for variable in ones:
+                    self.scip.at_most([(1, unmoved), (-1, variable)], 0)
+                self.moves.append((-1, unmoved))
+                self._unmoved[commodity] = keepable[commodity], ones, unmoved
+        if max_moves is not None:
+            self.scip.at_most(self.moves, max_moves)
+
+    def allow_rejections(self, largest_bps: float) -> None:
+        for commodity, block in self.blocks.items():
+            small = block.chain.commodity.bandwidth_bps <= largest_bps
+            self.scip.set_upper(block.rejected, int(small and commodity not in self._keep_served))
+
+    def admissible(self, routes: Mapping[str, Route], use: Audit) -> dict[str, Route]:
+        """Those of the routes that the program could choose, each by itself, brought up to date."""
+        admitted = {}
+        for commodity, route in routes.items():
+            if commodity not in self.blocks:
+                continue
+            chain = self.blocks[commodity].chain
+            if use.check(chain.commodity, route, stated_latency=False):
+                route = chain.relisted(route)
+                if use.check(chain.commodity, route, stated_latency=False):
+                    continue
+            if self._ones(route):
+                admitted[commodity] = replace(route, latency_ms=use.latency_ms(route))
+        return admitted
+
+    def encode(self, routes: Mapping[str, Route]) -> dict[Var, int]:
+        """The solution for valid routes that the program takes, without its zeros."""
+        ones: set[Var] = set()
+        for commodity, block in self.blocks.items():
+            ones.update(self._ones(routes[commodity]) if commodity in routes else [block.rejected])
+        ones.update([flag for _, held, flag in self._unmoved.values() if ones.issuperset(held)])
+        return dict.fromkeys(ones, 1) | self.resources.implied_by(ones)
+
+    def decode(self, values: Values) -> dict[str, Route]:
+        routes = {}
+        for commodity, block in self.blocks.items():
+            held, ones, _ = self._unmoved.get(commodity, (None, (), None))
+            if held is not None and all(values(variable) > 0.5 for variable in ones):
+                routes[commodity] = held
+            elif values(block.served) > 0.5 and (route := block.decode(values)):
+                routes[commodity] = route
+        return routes
+
+    def _ones(self, route: Route) -> list[Var]:
+        try:
+            return self.blocks[route.commodity].encode(route)
+        except KeyError:
+            return []

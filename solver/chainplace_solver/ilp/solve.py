@@ -1,0 +1,180 @@
+"""The programs that callers ask for by name.
+
+`start` is an answer to improve on; its invalid routes are dropped. `unservable` names commodities
+that are proved not to fit even alone. `on_improvement` gets each better answer as it is found.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from chainplace_solver.check import Audit
+from chainplace_solver.ilp.block import Block
+from chainplace_solver.ilp.chain import Chain
+from chainplace_solver.ilp.graph import Graph
+from chainplace_solver.ilp.incumbent import Incumbent
+from chainplace_solver.ilp.lexicographic import LexicographicSolve
+from chainplace_solver.ilp.paper import PaperBlock
+from chainplace_solver.ilp.program import Formulation, Program
+from chainplace_solver.ilp.resources import Resources
+from chainplace_solver.ilp.restricted import block_on_route
+from chainplace_solver.ilp.result import NO_ANSWER, IlpResult
+from chainplace_solver.ilp.scip import MAX_ITEMS, OutOfBudgetError, Scip
+from chainplace_solver.ilp.walks import WalkBlock
+from chainplace_solver.model import (
+    Commodity,
+    Held,
+    Network,
+    Route,
+    Scenario,
+    UnsupportedScenarioError,
+)
+
+_NOTHING_HELD = Held()
+_ITEMS_PER_VARIABLE = 3
+
+
+@dataclass(frozen=True, slots=True)
+class _Task:
+    scenario: Scenario
+    deadline: float
+    gap: float = 0.0
+    seed: int = 0
+    start: Mapping[str, Route] | None = None
+    held: Held = _NOTHING_HELD
+    max_moves: int | None = None
+    unservable: frozenset[str] = frozenset()
+    on_improvement: Callable[[IlpResult], None] | None = None
+
+
+def solve_ilp(
+    scenario: Scenario,
+    *,
+    deadline: float,
+    gap: float,
+    seed: int = 0,
+    start: Mapping[str, Route] | None = None,
+    held: Held = _NOTHING_HELD,
+    max_moves: int | None = None,
+    unservable: frozenset[str] = frozenset(),
+    on_improvement: Callable[[IlpResult], None] | None = None,
+) -> IlpResult:
+    """The paper's ILP with its cuts and rejection, equations 1 to 19."""
+    refuse_hairpins(scenario.network)
+    if is_too_large(scenario):
+        return NO_ANSWER
+    task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
+    return _solve(task, PaperBlock, Audit(scenario.network))
+
+
+def solve_walks(
+    scenario: Scenario,
+    *,
+    deadline: float,
+    gap: float,
+    seed: int = 0,
+    start: Mapping[str, Route] | None = None,
+    held: Held = _NOTHING_HELD,
+    max_moves: int | None = None,
+    unservable: frozenset[str] = frozenset(),
+    on_improvement: Callable[[IlpResult], None] | None = None,
+) -> IlpResult:
+    """The exact program for a network with allow_hairpin."""
+    if not scenario.network.allow_hairpin:
+        raise ValueError("solve_walks needs a network with allow_hairpin; use solve_ilp")
+    if is_too_large(scenario):
+        return NO_ANSWER
+    use = Audit(scenario.network)
+
+    def formulation(resources: Resources, chain: Chain) -> Block:
+        commodity = chain.commodity
+        offered = [routes[commodity.id] for routes in sources if commodity.id in routes]
+        known = [r for r in offered if not use.check(commodity, r, stated_latency=False)]
+        return WalkBlock(resources, chain, known)
+
+    sources = (start or {}, held.routes)
+    task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
+    return _solve(task, formulation, use)
+
+
+def solve_restricted(
+    scenario: Scenario,
+    paths: Mapping[str, Route],
+    *,
+    deadline: float,
+    gap: float,
+    seed: int = 0,
+    start: Mapping[str, Route] | None = None,
+    held: Held = _NOTHING_HELD,
+    max_moves: int | None = None,
+    unservable: frozenset[str] = frozenset(),
+    on_improvement: Callable[[IlpResult], None] | None = None,
+) -> IlpResult:
+    """The restricted ILP (21): a commodity keeps the nodes and links of its path, or waits."""
+
+    def formulation(resources: Resources, chain: Chain) -> Block | None:
+        return block_on_route(resources, chain, paths.get(chain.commodity.id))
+
+    task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
+    return _solve(task, formulation, Audit(scenario.network))
+
+
+def solve_step_ilp(
+    network: Network, commodity: Commodity, use: Audit, *, deadline: float
+) -> IlpResult:
+    """The one-commodity ILP (20), beside all that `use` holds. The bound is on the added cost."""
+    refuse_hairpins(network)
+    scenario = Scenario(network, (commodity,))
+    if is_too_large(scenario):
+        return NO_ANSWER
+    return _solve(_Task(scenario, deadline), PaperBlock, use)
+
+
+def model_size(scenario: Scenario) -> int:
+    """About how many variables `solve_ilp` has, or `solve_walks` if hairpins are allowed."""
+    network = scenario.network
+    arcs = sum(2 - link.one_way for link in network.links if link.up)
+    nodes = sum(node.up for node in network.nodes)
+    hosts = sum(node.up and node.cores > 0 for node in network.nodes)
+    size = hosts * len(network.functions)
+    for commodity in scenario.commodities:
+        length = len(commodity.chain or commodity.functions)
+        if network.allow_hairpin:
+            climbs = (
+                length if commodity.chain else max(length, length**2 - 2 * len(commodity.order))
+            )
+            size += 2 + (length + 1) * arcs + climbs * hosts
+        else:
+            size += 2 + arcs + length * (nodes + hosts)
+    return size
+
+
+def is_too_large(scenario: Scenario) -> bool:
+    return model_size(scenario) * _ITEMS_PER_VARIABLE > MAX_ITEMS
+
+
+def refuse_hairpins(network: Network) -> None:
+    if network.allow_hairpin:
+        raise UnsupportedScenarioError(
+            "network.allow_hairpin: the paper's ILP, on which ALGORITHM_ILP and "
+            "ALGORITHM_LP_HEURISTIC rest, has no routes that revisit a node; "
+            "use ALGORITHM_AUTO or ALGORITHM_GREEDY"
+        )
+
+
+def _solve(task: _Task, formulation: Formulation, use: Audit) -> IlpResult:
+    scenario = task.scenario
+    candidates = [c for c in scenario.commodities if c.id not in task.unservable]
+    with Scip(task.deadline, task.seed) as scip:
+        try:
+            resources = Resources(scip, Graph(scenario.network), use)
+            program = Program(resources, candidates, formulation)
+            held = Held(task.held.routes, task.held.keep_served.intersection(program.blocks))
+            keepable = program.admissible(held.routes, use)
+            program.hold(held, keepable, task.max_moves)
+        except OutOfBudgetError:
+            return NO_ANSWER
+        incumbent = Incumbent(scenario, use, held, keepable, task.max_moves)
+        for routes in (keepable, program.admissible(task.start or {}, use)):
+            if routes:
+                incumbent.offer(routes)
+        return LexicographicSolve(program, incumbent, task.gap, task.on_improvement).run()
