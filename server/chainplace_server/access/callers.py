@@ -1,8 +1,42 @@
 """Names the maker of a call, for the log."""
 
+from contextvars import ContextVar
+from dataclasses import dataclass
+from urllib.parse import unquote
+
 import grpc
 
 
+@dataclass(frozen=True, slots=True)
+class Admission:
+    """What the guard learnt about a call that it let in."""
+
+    token_name: str | None
+    has_certificate: bool
+
+
+# gRPC runs a call's interceptors and its handler in one context.
+admission: ContextVar[Admission | None] = ContextVar("admission", default=None)
+
+
 def caller_of(context: grpc.ServicerContext) -> str:
-    """Say who made this call. The text holds no secret."""
-    return context.peer()
+    """Say who made this call: the token's name, the certificate's, and the address.
+
+    Call it from the handler's own thread. The text holds no secret.
+    """
+    address = unquote(context.peer()).removeprefix("ipv4:").removeprefix("ipv6:")
+    admitted = admission.get()
+    if admitted is None:
+        return f"anonymous@{address}"
+    names = [f"cert:{_certificate_name(context)}"] if admitted.has_certificate else []
+    if admitted.token_name is not None:
+        names.append(f"token:{admitted.token_name}")
+    return f"{'+'.join(names)}@{address}"
+
+
+def _certificate_name(context: grpc.ServicerContext) -> str:
+    properties = context.auth_context()
+    for key in ("x509_common_name", "x509_subject_alternative_name", "x509_subject"):
+        for name in properties.get(key, ()):
+            return name.decode(errors="replace")
+    return "unnamed"

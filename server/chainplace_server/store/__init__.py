@@ -7,8 +7,16 @@ from chainplace_server.store.errors import (
     StoreLostError,
     UnusableStoreError,
 )
-from chainplace_server.store.interface import Change, Entry, Event, Receipt, Snapshot, Store
-from chainplace_server.store.memory import MemoryStore
+from chainplace_server.store.interface import (
+    Change,
+    Entry,
+    Event,
+    Receipt,
+    Snapshot,
+    Store,
+    StoreSource,
+)
+from chainplace_server.store.memory import MemorySource, MemoryStore
 from chainplace_server.store.retention import Retention
 
 __all__ = [
@@ -16,6 +24,7 @@ __all__ = [
     "Entry",
     "Event",
     "HistoryGoneError",
+    "MemorySource",
     "MemoryStore",
     "NotWrittenError",
     "Receipt",
@@ -24,5 +33,6 @@ __all__ = [
     "Store",
     "StoreError",
     "StoreLostError",
+    "StoreSource",
     "UnusableStoreError",
 ]

@@ -87,3 +87,20 @@ class Store(Protocol):
 
     def close(self) -> None:
         """Give up the turn. Only whoever opened the store calls this."""
+
+
+class StoreSource(Protocol):
+    """A place that keeps the state, and gives one daemon at a time a turn at it."""
+
+    @property
+    def description(self) -> str:
+        """Where it is, for the log. Holds no password."""
+
+    def try_open(self) -> Store | None:
+        """Take the turn, or return None while another daemon has it. Call it again and again.
+
+        Raises `StoreLostError` if a later try may work, and `UnusableStoreError` if none will.
+        """
+
+    def close(self) -> None:
+        """Let go of the place."""

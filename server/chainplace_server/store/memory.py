@@ -76,3 +76,18 @@ class MemoryStore:
             request_id = self._request_ids.pop(number)
             if self._receipts[request_id][0] == number:
                 del self._receipts[request_id]
+
+
+class MemorySource:
+    """A `StoreSource` whose turn is always free."""
+
+    description = "none"
+
+    def __init__(self, retention: Retention | None = None) -> None:
+        self._store = MemoryStore(retention)
+
+    def try_open(self) -> MemoryStore:
+        return self._store
+
+    def close(self) -> None:
+        """There is nothing to let go of."""

@@ -1,0 +1,101 @@
+"""The gRPC server, with health and reflection."""
+
+import socket
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection, reflection_pb2
+
+from chainplace_server.access import Access
+from chainplace_server.daemon.status import PLACEMENT_SERVICE, Status
+from chainplace_server.settings import Address, StartError
+
+MAX_MESSAGE_BYTES = 64 << 20
+
+_OPTIONS = (
+    ("grpc.so_reuseport", 0),  # Or a second daemon would silently share the port.
+    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+    # A state that was built by many small writes must stay readable, however large it is.
+    ("grpc.max_send_message_length", -1),
+    # Find the callers that vanished, so that their watches end.
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    # Let callers ping often, which is how they find that this daemon hangs.
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.min_ping_interval_without_data_ms", 500),
+)
+
+# The two versions differ only in name.
+_REFLECTION_SERVICES = ("grpc.reflection.v1.ServerReflection", reflection.SERVICE_NAME)
+
+
+def build_server(threads: int, access: Access, status: Status) -> grpc.Server:
+    server = grpc.server(
+        ThreadPoolExecutor(threads, thread_name_prefix="call"),
+        interceptors=access.interceptors,
+        options=_OPTIONS,
+    )
+    _add_health(server, status)
+    _add_reflection(server)
+    return server
+
+
+def bind(server: grpc.Server, address: Address, access: Access) -> Address:
+    """Open the port, and return the address that was bound."""
+    try:
+        _probe(address)
+        if access.credentials is None:
+            return Address(address.host, server.add_insecure_port(str(address)))
+        return Address(address.host, server.add_secure_port(str(address), access.credentials))
+    except OSError as error:
+        raise StartError(
+            f"cannot listen on {address}: {error.strerror}; choose another with --listen"
+        ) from None
+    except RuntimeError:
+        cause = "" if access.credentials is None else ", or gRPC cannot use this kind of TLS key"
+        raise StartError(f"cannot listen on {address}: the address is not free{cause}") from None
+
+
+def _probe(address: Address) -> None:
+    """gRPC does not say why it cannot bind, and is content with one of a name's addresses."""
+    family, ip = min(address.resolve())
+    with socket.socket(family) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.bind((ip, address.port))
+
+
+def _on(pool: ThreadPoolExecutor, behaviour: Callable[..., Any]) -> Callable[..., Any]:
+    """Have gRPC run a handler on its own pool, so that it neither starves calls nor waits."""
+
+    def handler(*arguments: Any) -> Any:
+        return behaviour(*arguments)
+
+    handler.__dict__.update(behaviour.__dict__, experimental_thread_pool=pool)
+    return handler
+
+
+def _add_health(server: grpc.Server, status: Status) -> None:
+    pool = ThreadPoolExecutor(4, thread_name_prefix="health")
+    status.health.Check = _on(pool, status.health.Check)
+    status.health.Watch = _on(pool, status.health.Watch)
+    health_pb2_grpc.add_HealthServicer_to_server(status.health, server)
+
+
+def _add_reflection(server: grpc.Server) -> None:
+    names = (PLACEMENT_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
+    pool = ThreadPoolExecutor(16, thread_name_prefix="reflection")
+    handler = grpc.stream_stream_rpc_method_handler(
+        _on(pool, reflection.ReflectionServicer(names).ServerReflectionInfo),
+        request_deserializer=reflection_pb2.ServerReflectionRequest.FromString,
+        response_serializer=reflection_pb2.ServerReflectionResponse.SerializeToString,
+    )
+    server.add_generic_rpc_handlers(
+        [
+            grpc.method_handlers_generic_handler(service, {"ServerReflectionInfo": handler})
+            for service in _REFLECTION_SERVICES
+        ]
+    )

@@ -1,0 +1,84 @@
+"""Starts the daemon's parts in order, obeys signals, and stops them again."""
+
+import contextlib
+import json
+import logging
+import os
+
+from chainplace_server.access import Access
+from chainplace_server.daemon.grpc_server import bind, build_server
+from chainplace_server.daemon.monitoring import serve_monitoring
+from chainplace_server.daemon.orders import Order, Orders
+from chainplace_server.daemon.status import Phase, Status
+from chainplace_server.daemon.turns import Turns
+from chainplace_server.metrics import Metrics
+from chainplace_server.settings import Address, DatabaseUrl, Settings, StartError
+from chainplace_server.store import MemorySource, StoreSource
+
+log = logging.getLogger(__name__)
+
+_TURN_PATIENCE_SECONDS = 3.0
+_CALL_GRACE_SECONDS = 1.0
+
+
+def run(settings: Settings, orders: Orders) -> None:
+    """Serve until told to stop. Whatever can refuse the start comes before the slow warm-up."""
+    metrics = Metrics()
+    access = Access(settings, metrics.registry)
+    status = Status()
+    with contextlib.ExitStack() as stack:
+        source = stack.enter_context(contextlib.closing(_store_source(settings)))
+        turns = Turns(source, metrics, status)
+        stack.callback(turns.service.close)
+
+        server = build_server(turns.service.THREADS_NEEDED, access, status)
+        turns.service.register(server)
+        listen = bind(server, settings.listen, access)
+        monitor = settings.metrics and serve_monitoring(settings.metrics, metrics.registry, status)
+        server.start()
+        stack.callback(lambda: server.stop(_CALL_GRACE_SECONDS).wait())
+        _announce(settings, listen, monitor, access, source)
+
+        turns.start(on_error=orders.fail)
+        stack.callback(turns.stop, _TURN_PATIENCE_SECONDS)
+        stack.callback(status.enter, Phase.STOPPING)
+        while orders.next() is Order.RELOAD:
+            access.reload()
+        log.info("stopping")
+    log.info("stopped")
+
+
+def _store_source(settings: Settings) -> StoreSource:
+    if settings.state is None:
+        return MemorySource()
+    if not isinstance(settings.state, DatabaseUrl):
+        from chainplace_server.store.sqlite import SqliteSource
+
+        return SqliteSource(settings.state)
+    try:
+        from chainplace_server.store.postgres import PostgresSource
+    except ImportError as error:
+        raise StartError(
+            f"PostgreSQL needs psycopg ({error}); install chainplace with its extra, [postgres]"
+        ) from None
+    return PostgresSource(settings.state.text, settings.takeover_seconds)
+
+
+def _announce(
+    settings: Settings,
+    listen: Address,
+    monitor: Address | None,
+    access: Access,
+    source: StoreSource,
+) -> None:
+    addresses = {"listen": str(listen), "metrics": monitor and str(monitor)}
+    fields = {
+        **addresses,
+        "metrics": addresses["metrics"] or "none",
+        "access": access.description,
+        "state": source.description,
+        "pid": os.getpid(),
+    }
+    log.info("listening", extra={"fields": fields})
+    if settings.supervised:
+        print(json.dumps(addresses), flush=True)

@@ -1,0 +1,105 @@
+"""The active/standby loop: wait for a turn at the store, and serve until it ends."""
+
+import gc
+import logging
+import threading
+from collections.abc import Callable
+
+from chainplace_server.daemon.status import Phase, Status
+from chainplace_server.metrics import Metrics
+from chainplace_server.rpc import Service
+from chainplace_server.store import Store, StoreLostError, StoreSource
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.2
+_STANDBY = "this daemon is the standby; call the active one"
+
+
+class Turns:
+    """Owns the service, and runs it on each store that the source gives."""
+
+    def __init__(self, source: StoreSource, metrics: Metrics, status: Status) -> None:
+        self._source = source
+        self._metrics = metrics
+        self._status = status
+        self._interrupted = threading.Event()
+        self._stopping = threading.Event()
+        self._warm = threading.Event()
+        self._ended = threading.Event()
+        self._last_failure = ""
+        self.service = Service(metrics, self._on_store_failure)
+
+    def start(self, on_error: Callable[[Exception], None]) -> None:
+        def run() -> None:
+            try:
+                self._run()
+            except Exception as error:
+                on_error(error)
+            finally:
+                self._ended.set()
+
+        threading.Thread(target=run, name="turns", daemon=True).start()
+
+    def stop(self, patience: float) -> None:
+        """End the turn, if this daemon has it. Does not wait for kernels that are compiling."""
+        self._stopping.set()
+        self._interrupted.set()
+        if self._warm.is_set():
+            self._ended.wait(patience)
+
+    def _on_store_failure(self, *_: object) -> None:
+        self._status.enter(Phase.STORE_FAILED)
+        self._interrupted.set()
+
+    def _run(self) -> None:
+        self.service.warm_up()
+        # numba leaves many objects that live for ever; collections that skip them stay short.
+        gc.collect()
+        gc.freeze()
+        self._warm.set()
+        while not self._stopping.is_set():
+            try:
+                store = self._source.try_open()
+                if store is None:
+                    self._stand_by()
+                else:
+                    self._serve(store)
+            except StoreLostError as error:
+                self._report_failure(error)
+            self._stopping.wait(_POLL_SECONDS)
+
+    def _serve(self, store: Store) -> None:
+        why = "the store has failed"
+        try:
+            self._interrupted.clear()
+            self.service.activate(store)
+            if not self._stopping.is_set():
+                self._status.enter(Phase.ACTIVE)
+                self._last_failure = ""
+                log.info("active", extra={"fields": {"state": self._source.description}})
+            while not (self._stopping.is_set() or self._interrupted.wait(_POLL_SECONDS)):
+                store.confirm_turn()
+        finally:
+            if self._stopping.is_set():
+                why = "the daemon is stopping"
+            self._status.enter(Phase.STORE_FAILED)
+            self.service.deactivate(why)
+            store.close()
+
+    def _stand_by(self) -> None:
+        if self._status.phase not in (Phase.STANDBY, Phase.STOPPING):
+            self.service.deactivate(_STANDBY)
+            self._status.enter(Phase.STANDBY)
+            self._last_failure = ""
+            log.info("standby", extra={"fields": {"state": self._source.description}})
+
+    def _report_failure(self, error: StoreLostError) -> None:
+        self._metrics.count_store_error()
+        self._status.enter(Phase.STORE_FAILED)
+        if str(error) != self._last_failure:  # An outage is logged once, not at every try.
+            self._last_failure = str(error)
+            # The cause may name hosts and users, so it goes to the log alone.
+            self.service.deactivate("the store has failed; the daemon is trying to reach it again")
+            log.error("the store has failed", extra={"fields": {"cause": str(error)}})
+        self._stopping.wait(_POLL_SECONDS)
