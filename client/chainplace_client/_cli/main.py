@@ -10,7 +10,15 @@ from typing import Annotated
 import typer
 
 from chainplace_client import ChainplaceError
-from chainplace_client._cli import commodities, demo, generating, holding, planning, repairing
+from chainplace_client._cli import (
+    commodities,
+    demo,
+    generating,
+    holding,
+    planning,
+    repairing,
+    viewing,
+)
 from chainplace_client._cli.exits import BY_STATUS, ExitCode
 from chainplace_client._cli.options import expand_groups
 from chainplace_client._cli.output import note
@@ -27,6 +35,7 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("state", "get-state"): holding.state,
         ("show", "get-commodity"): commodities.show,
         ("watch",): holding.watch,
+        ("view",): viewing.view,
         ("export",): holding.export,
     },
     "Write to a daemon": {
