@@ -4,6 +4,7 @@ A weight large enough to put rejection first swamps SCIP's tolerances, so each a
 """
 
 import math
+import time
 from collections.abc import Callable, Sequence
 
 from chainplace_solver.ilp.incumbent import Incumbent
@@ -12,7 +13,7 @@ from chainplace_solver.ilp.result import IlpResult
 from chainplace_solver.ilp.scip import OutOfBudgetError, Status, Values, Var
 
 _REJECTION_TIME_SHARE = 0.7
-_LARGEST_RATE_WEIGHT = 10**12
+_LARGEST_EXACT_WEIGHT = 10**7
 # SCIP's tolerances are partly absolute. These keep scaled costs well clear of them.
 _PLAIN_PRICES = (1e2, 1e7)
 _SCALED_PRICE = 1e6
@@ -59,16 +60,32 @@ class LexicographicSolve:
             self._minimize_moves()
 
     def _minimize_rejection(self) -> None:
-        rejections = self._program.rejections
-        rates = [bps for bps, _ in rejections]
+        now = time.monotonic()
+        until = now + _REJECTION_TIME_SHARE * (self._scip.deadline - now)
+        rates = [bps for bps, _ in self._program.rejections]
         step = math.gcd(*rates)
-        unit = max(step, max(rates) / _LARGEST_RATE_WEIGHT)
-        self._program.allow_rejections(math.inf)
-        objective = [(bps / unit, rejected) for bps, rejected in rejections]
-        status, bound = self._minimize(objective, time_share=_REJECTION_TIME_SHARE)
+        unit = max(step, max(rates) / _LARGEST_EXACT_WEIGHT)
+        self._program.allow_rejections(self._rejected_bps())
+        objective = [(bps / unit, rejected) for bps, rejected in self._program.rejections]
+        status, bound = self._minimize(objective, until=until)
+        least = self._rejected_bps() // step
+        if unit == step and least <= _LARGEST_EXACT_WEIGHT:
+            self._rejection_proved = bound is not None and bound > least - 0.5
+        elif status is Status.SOLVED:
+            status = self._reject_one_bit_less(until)
         self._timed_out |= status is Status.OUT_OF_BUDGET
-        if bound is not None and unit == step:
-            self._rejection_proved = bound > self._rejected_bps() / step - 0.5
+
+    def _reject_one_bit_less(self, until: float) -> Status:
+        """Rates this fine blur in an objective. As a limit, they are checked exactly."""
+        while rejected_bps := self._rejected_bps():
+            less = self._scip.variable()
+            loads = [*self._program.rejections, (1, less)]
+            self._program.resources.keep_rates_within(loads, rejected_bps)
+            status, bound = self._minimize([(-1, less)], until=until)
+            self._rejection_proved = bound is not None and bound > -0.5
+            if self._rejection_proved or self._rejected_bps() == rejected_bps:
+                return status
+        return Status.SOLVED
 
     def _minimize_cost(self, rejected_bps: int) -> Status:
         best = self._incumbent.best
@@ -117,7 +134,7 @@ class LexicographicSolve:
         objective: Sequence[tuple[float, Var]],
         *,
         gap: float = 0.0,
-        time_share: float = 1.0,
+        until: float = math.inf,
         nodes: int = -1,
     ) -> tuple[Status, float | None]:
         """Solve, and solve again while SCIP's optimum overfills something by a hair."""
@@ -126,7 +143,7 @@ class LexicographicSolve:
             status = self._scip.minimize(
                 objective,
                 gap=gap,
-                time_share=time_share,
+                until=until,
                 nodes=nodes,
                 start=None if best is None else self._program.encode(best.routes),
                 on_solution=None if self._on_improvement is None else self._consider,

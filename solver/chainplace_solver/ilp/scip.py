@@ -1,6 +1,7 @@
 """A thin, typed layer over SCIP that watches time and memory. Variables are indexes."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -76,6 +77,7 @@ class Scip:
         return len(self._variables)
 
     def variable(self, upper: int = 1) -> Var:
+        self._reopen()
         self._spend(1)
         kind = "C" if self._relaxed else "B" if upper == 1 else "I"
         variable = self._model.addVar(vtype=kind, ub=upper)
@@ -98,7 +100,7 @@ class Scip:
         objective: Terms,
         *,
         gap: float = 0.0,
-        time_share: float = 1.0,
+        until: float = math.inf,
         nodes: int = -1,
         start: Mapping[Var, int] | None = None,
         on_solution: Callable[[Values], None] | None = None,
@@ -111,7 +113,7 @@ class Scip:
         model.setObjective(self._expression(objective))
         if start is not None:
             self._offer(start)
-        seconds = (self.deadline - time.monotonic() - self._overhead) * time_share
+        seconds = min(until, self.deadline - self._overhead) - time.monotonic()
         if seconds <= 0:
             return Status.OUT_OF_BUDGET
         model.setParams(

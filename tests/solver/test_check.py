@@ -1,0 +1,216 @@
+"""For each rule, a broken placement that the checker catches."""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from chainplace_solver.check import Audit, find_violations, placement_of
+from chainplace_solver.model import (
+    AntiAffinity,
+    Assignment,
+    Commodity,
+    Cost,
+    Function,
+    Instance,
+    Link,
+    Network,
+    Node,
+    Reason,
+    Rejection,
+    Route,
+    Scenario,
+    Scope,
+)
+
+MBPS = 10**6
+NETWORK = Network(
+    nodes=(Node("a", 4), Node("b", 4, zone="east"), Node("c", 4, zone="east", activation_cost=5)),
+    links=(Link("ab", "a", "b", 100 * MBPS, 0.1, 1), Link("bc", "b", "c", 100 * MBPS, 0.2, 2)),
+    functions=(Function("f", 30 * MBPS, 10), Function("g", 100 * MBPS, 20, cost_at={"c": 7})),
+)
+COMMODITY = Commodity("k", "a", "c", 40 * MBPS, max_latency_ms=0.3, chain=("f", "g"))
+
+
+def route(nodes="abc", met="f1 g2", links=None, latency=0.3):
+    """`met` has a function and a hop for each assignment."""
+    links = links or ["".join(sorted(nodes[hop : hop + 2])) for hop in range(len(nodes) - 1)]
+    assignments = [Assignment(f, nodes[int(hop)], int(hop)) for f, hop in met.split()]
+    return Route("k", tuple(nodes), tuple(links), tuple(assignments), latency)
+
+
+def network(**changes):
+    """The network with other fields, or with other fields for the part that has a given id."""
+    parts = {
+        kind: tuple(replace(part, **changes.pop(part.id, {})) for part in getattr(NETWORK, kind))
+        for kind in ("nodes", "links", "functions")
+    }
+    return replace(NETWORK, **parts, **changes)
+
+
+def commodity(**changes):
+    return replace(COMMODITY, **changes)
+
+
+def case(rule, words, on=NETWORK, of=COMMODITY, by=None):
+    return pytest.param(rule, words, on, of, by or route(), id=f"{rule}-{words}")
+
+
+LOOSE = commodity(max_latency_ms=None)
+PARTIAL = commodity(chain=(), functions=("f", "g"), order=(("f", "g"),))
+HAIRPINS = network(allow_hairpin=True)
+BROKEN = [
+    case(1, "one link fewer", by=route(links=["ab"])),
+    case(1, "0 nodes", by=Route("k", (), (), (), 0)),
+    case(1, '"x", which is not a node', by=route("axc", links=["ab", "bc"])),
+    case(1, '"zz", which is not a link', by=route(links=["ab", "zz"])),
+    case(1, 'link "ab" joins', by=route(links=["ab", "ab"])),
+    case(1, "one-way", on=network(bc={"source": "c", "target": "b", "one_way": True})),
+    case(1, 'starts at "b"', by=route("bc", "f1 g1", latency=0.2)),
+    case(1, 'ends at "b"', by=route("ab", "f1 g1", latency=0.1)),
+    case(1, "2 times", of=LOOSE, by=route("abcbc", latency=0.7)),
+    case(2, "but its chain is", by=route(met="f1")),
+    case(2, 'meets "g", "f", but', by=route(met="g1 f2")),
+    case(2, 'meets "f", "g", "g", but needs', of=PARTIAL, by=route(met="f1 g2 g2")),
+    case(2, "against its order", of=PARTIAL, by=route(met="g1 f1")),
+    case(2, "in the order met", by=route(met="f2 g1")),
+    case(2, "not a function", by=route(met="f1 h2")),
+    case(2, "not hop 9", by=replace(route(), assignments=(Assignment("f", "b", 9),))),
+    case(2, "not hop 2", by=replace(route(), assignments=(Assignment("f", "b", 2),))),
+    case(2, "on its source", by=route(met="f0 g2")),
+    case(3, 'on "b"', on=network(anti_affinity=(AntiAffinity("g", "f"),)), by=route(met="f1 g1")),
+    case(4, "40 Mbit/s, over its 39.999999", on=network(ab={"bandwidth_bps": 40 * MBPS - 1})),
+    case(4, "over its limit of 0.29 ms", of=commodity(max_latency_ms=0.29)),
+    case(4, "states 0.2 ms", by=route(latency=0.2)),
+    case(4, "states nan", by=route(latency=float("nan"))),
+    case(5, "need 2 cores, and has 1", on=network(b={"cores": 1})),
+    case(5, "need 6 cores", on=network(f={"cores": 3})),
+    case(5, "forwards only", on=network(b={"cores": 0}, f={"cores": 0})),
+    case(
+        5,
+        "over the limit of 4294967295",
+        on=network(
+            f={"cores": 0, "capacity_bps": 1},
+            ab={"bandwidth_bps": 2**32},
+            bc={"bandwidth_bps": 2**32},
+        ),
+        of=commodity(bandwidth_bps=2**32),
+    ),
+    case(8, 'node "a", which is down', on=network(a={"up": False})),
+    case(8, 'link "bc", which is down', on=network(bc={"up": False})),
+    case(9, "on its source", on=HAIRPINS, of=LOOSE, by=route("ababc", "f2 g4", latency=0.5)),
+    case(4, "carry 120 Mbit/s", on=HAIRPINS, of=LOOSE, by=route("abababc", "f1 g6", latency=0.7)),
+    case(10, 'pinned to "c"', of=commodity(pins={"f": "c"})),
+    case(10, "allowed nodes", on=network(f={"nodes": ("c",)})),
+    case(
+        10,
+        '"g" and "g"',
+        of=commodity(chain=("g", "g"), anti_affinity=(AntiAffinity("g", "g"),)),
+        by=route(met="g1 g1"),
+    ),
+    case(
+        5,
+        "need 3 cores",
+        on=network(b={"cores": 2}),
+        of=commodity(chain=("f", "f")),
+        by=route(met="f1 f1"),
+    ),
+    case(11, 'zone "east"', of=commodity(anti_affinity=(AntiAffinity("f", "g", Scope.ZONE),))),
+    case(4, "takes 1.3 ms, over", on=network(f={"latency_ms": 1}), by=route(latency=1.3)),
+]
+SCENARIO = Scenario(NETWORK, (COMMODITY,))
+PLACEMENT = placement_of(SCENARIO, {"k": route()}, {})
+REJECTION = Rejection("k", Reason.CORES, "")
+
+
+def test_a_valid_placement_and_its_figures():
+    # 40 Mbit/s pay 1 + 2; they need two f at 10, and one g at its price of 7 on c; c costs 5.
+    assert PLACEMENT.cost == Cost(routing=120, functions=27, activation=5)
+    assert PLACEMENT.instances == (
+        Instance("b", "f", 2, 40 * MBPS),
+        Instance("c", "g", 1, 40 * MBPS),
+    )
+    assert find_violations(SCENARIO, PLACEMENT) == []
+
+
+@pytest.mark.parametrize(("rule", "words", "on", "of", "by"), BROKEN)
+def test_a_broken_route_is_caught(rule, words, on, of, by):
+    whole = find_violations(Scenario(on, (of,)), replace(PLACEMENT, routes=(by,)))
+    assert any(found.rule == rule and words in found.message for found in whole)
+    alone = Audit(on).check(of, by)
+    assert {(found.rule, found.commodity) for found in alone} == {(rule, "k")}
+    assert any(words in found.message for found in alone)
+
+
+@pytest.mark.parametrize(
+    ("rule", "changes"),
+    [
+        (5, {"instances": PLACEMENT.instances[:1]}),
+        (5, {"instances": PLACEMENT.instances * 2}),
+        (5, {"instances": (Instance("b", "f", 3, 40 * MBPS), PLACEMENT.instances[1])}),
+        (5, {"instances": (*PLACEMENT.instances, Instance("a", "f", 0, 0))}),
+        (6, {"cost": replace(PLACEMENT.cost, routing=119.99)}),
+        (6, {"cost": replace(PLACEMENT.cost, functions=float("nan"))}),
+        (7, {"rejected_bps": 1}),
+        (7, {"routes": ()}),
+        (7, {"rejections": (REJECTION,)}),
+        (7, {"rejections": (replace(REJECTION, commodity="stranger"),)}),
+        (11, {"cost": replace(PLACEMENT.cost, activation=0)}),
+    ],
+)
+def test_a_misstated_placement_is_caught(rule, changes):
+    violations = find_violations(SCENARIO, replace(PLACEMENT, **changes))
+    assert {violation.rule for violation in violations} == {rule}
+
+
+@pytest.mark.parametrize(
+    ("on", "of", "by"),
+    [
+        (network(host_at_source=True), COMMODITY, route(met="f0 g0")),
+        (HAIRPINS, LOOSE, route("abcbc", "f2 g3", latency=0.7)),
+        (NETWORK, Commodity("k", "a", "a", MBPS), route("a", "", latency=0)),
+        (
+            network(b={"zone": ""}, c={"zone": ""}),
+            commodity(anti_affinity=(AntiAffinity("f", "g", Scope.ZONE),)),
+            route(),
+        ),
+        (
+            network(b={"zone": ""}, c={"zone": "b"}),
+            commodity(anti_affinity=(AntiAffinity("f", "g", Scope.ZONE),)),
+            route(),
+        ),
+    ],
+)
+def test_what_the_rules_allow_passes(on, of, by):
+    assert Audit(on).check(of, by) == []
+
+
+def test_a_route_is_checked_beside_those_added():
+    audit = Audit(NETWORK)
+    audit.add(COMMODITY, route())
+    snapshot = audit.copy()
+    assert audit.check(COMMODITY, route()) == []
+    audit.add(COMMODITY, route())
+    assert {violation.rule for violation in audit.check(COMMODITY, route())} == {4}
+    back = commodity(source="c", destination="a")
+    assert audit.check(back, route("cba")) == []
+    # 80 Mbit/s share three instances, though each 40 alone needs two.
+    assert (audit.instance("b", "f").count, audit.cores_used("b")) == (3, 3)
+    assert audit.link_load_bps("ab") == (80 * MBPS, 0)
+    assert (snapshot.cost(), snapshot.instances()) == (PLACEMENT.cost, PLACEMENT.instances)
+
+
+def test_totals_do_not_drift():
+    rng = random.Random(0)
+    prices = network(ab={"cost_per_mbps": 0.1}, bc={"cost_per_mbps": 1e12 / 3}, f={"cost": 0.7})
+    demand = [commodity(bandwidth_bps=rng.randint(1, 64_000)) for _ in range(500)]
+    audit, fresh = Audit(prices), Audit(prices)
+    for each in demand:
+        audit.add(each, route())
+    for each in rng.sample(demand[1:], len(demand) - 1):
+        audit.remove(each, route())
+    fresh.add(demand[0], route())
+    assert (audit.cost(), audit.instances()) == (fresh.cost(), fresh.instances())
+    audit.remove(demand[0], route())
+    assert (audit.cost(), audit.instances(), audit.cores_used("b")) == (Cost(), (), 0)
+    assert audit.instance("b", "f") == Instance("b", "f", 0, 0)
