@@ -1,12 +1,14 @@
 """How kernels are compiled and cached, and the clock they read."""
 
+import fcntl
 import hashlib
 import os
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
 import numba
 from llvmlite import ir
@@ -16,6 +18,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Value = TypeVar("_Value", covariant=True)
 
 _KERNEL_FOLDERS = ("routing", "search", "bound")
 _MONOTONIC = time.CLOCK_MONOTONIC
@@ -43,25 +46,85 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    # Kernels never allocate, so they do without reference counts, which cost more than their work.
-    jit = numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)
-    # numba reads the folder while it decorates; other users of numba keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+# Kernels never allocate, so they do without reference counts, which cost more than their work.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+@contextmanager
+def _settings(**values: object) -> Iterator[None]:
+    """Change numba's settings for a while; other users of numba keep their own."""
+    theirs = {name: getattr(numba.config, name) for name in values}
+    vars(numba.config).update(values)
     try:
-        return cast(_Function, jit(function))
+        yield
     finally:
-        numba.config.CACHE_DIR = theirs
+        vars(numba.config).update(theirs)
+
+
+def compiling() -> AbstractContextManager[None]:
+    # The loops here are short: vectorising them takes a fifth of the compile time for nothing.
+    return _settings(CACHE_DIR=_CACHE, LOOP_VECTORIZE=False)
 
 
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls. It releases the GIL."""
-    return _compile(function, cache=True)
+    jit = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    with compiling():
+        return cast(_Function, jit(function))
+
+
+def precompile(function: Any, *arguments: object) -> None:
+    """Compile a kernel for arguments like these, without running it."""
+    with compiling():
+        function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def inner(function: _Function) -> _Function:
     """A compiled function that only other compiled functions may call."""
-    return _compile(function, no_cpython_wrapper=True)
+    jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(_Function, jit(function))
+
+
+class Ref(Protocol[_Value]):
+    """A pointer inside a kernel; `ref[0]` is the value."""
+
+    def __getitem__(self, zero: int) -> _Value: ...
+
+
+def _take_reference(_typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        slot = cgutils.alloca_once(builder, context.get_value_type(value))
+        builder.store(arguments[0], slot)
+        return slot
+
+    return numba.types.CPointer(value)(value), generate
+
+
+reference: Callable[[Any], Any] = intrinsic(_take_reference)
+"""A `Ref` to a tuple of arrays, good until the kernel returns. By value, a call copies them all."""
+
+
+def subroutine(function: Callable[[Ref[Any]], float], sample: object) -> Any:
+    """Compile a function of a `Ref` to something like `sample`; `call` takes its `.address`.
+
+    numba compiles a callee again into each of its callers, at seconds apiece for a large one.
+    """
+    signature = numba.float64(numba.types.CPointer(numba.typeof(sample)))
+    with compiling(), open(Path(_CACHE, f"{function.__name__}.lock"), "w") as lock:
+        # Of processes that start together, one compiles and the others load its work.
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+
+
+def _call_address(_typing: Any, address: Any, argument: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        prototype = ir.FunctionType(ir.DoubleType(), [arguments[1].type])
+        return builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), arguments[1:])
+
+    return numba.float64(address, argument), generate
+
+
+call: Callable[[int, Ref[Any]], float] = intrinsic(_call_address)
 
 
 def _read_clock(_typing: Any) -> Any:

@@ -4,129 +4,76 @@ Each improves the answer of the present query, and returns a bound on the prices
 The answer is proved cheapest when that bound does not beat it.
 """
 
+from typing import Any
+
 import numpy as np
 
-from chainplace_solver._jit import Array, clock, inner
-from chainplace_solver.routing.hosting import quote_node, stage_price
+from chainplace_solver._jit import Array, Ref, call, clock, inner, subroutine
 from chainplace_solver.routing.labels import search_labels
+from chainplace_solver.routing.paths import follow_relaxation, path_price, relax_on_path
 from chainplace_solver.routing.query import Routing, beats
 from chainplace_solver.routing.relaxation import relax
 
-_ANY_WIDTH = 1 << 30
 
-
-@inner
-def path_price(routing: Routing, path: Array) -> float:
-    """What the arcs of a path charge; infinite if it is too slow or does not fit."""
-    graph, demand, use, prices, scratch = routing
-    commodity = demand.commodities[scratch.query[0].commodity]
-    price = latency = 0.0
-    for arc in path:
-        passes = 1
-        if graph.hairpin:
-            passes = 0
-            for other in path:
-                passes += other == arc
-        room = graph.arcs[arc].capacity - use.arc_load[arc]
-        if passes * commodity.bps > room and not scratch.query[0].any_bandwidth:
-            return np.inf
-        price += prices.arc[arc]
-        latency += graph.arcs[arc].latency
-    scratch.query[0].work += 20
-    if latency > commodity.latency_budget or not graph.nodes[commodity.source].up:
-        return np.inf
-    return float(price * commodity.mbps)
-
-
-@inner
-def _relax_on_path(routing: Routing, path: Array) -> None:
-    """Fill `to_go[state * (hops + 1) + hop]` with the least that the stages left can cost."""
-    graph, demand, _, _, scratch = routing
-    query, to_go = scratch.query[0], scratch.to_go
-    commodity = demand.commodities[query.commodity]
-    states = demand.states[commodity.first_state : commodity.first_state + commodity.state_count]
-    steps = demand.steps[commodity.first_step :]
-    vertices = len(path) + 1
-    for hop in range(len(path), -1, -1):
-        node = np.int64(graph.arcs[path[hop - 1]].head if hop else commodity.source)
-        if scratch.notes[node].quoted != query.serial:
-            quote_node(routing, node)
-        if hop == 0 and len(path) and not graph.host_at_source:
-            to_go[0] = to_go[1]
-            break
-        for index in range(len(states) - 1, -1, -1):
-            state = states[index]
-            if hop < len(path):
-                least = to_go[state.unbarred * vertices + hop + 1]
-            else:
-                least = 0.0 if index == len(states) - 1 else np.inf
-            activation = scratch.notes[node].activation if index == 0 else 0.0
-            for position in range(state.first_step, state.end_step):
-                step = steps[position]
-                quote = scratch.quotes[step.stage, node] + activation
-                least = min(least, quote + to_go[step.state * vertices + hop])
-            to_go[index * vertices + hop] = least
-    query.work += len(path) * 3 * (len(states) + states[len(states) - 1].end_step)
-
-
-@inner
-def cheapest_on_path(routing: Routing, path: Array, routing_price: float) -> float:
-    """Choose hosts on `path`, whose arcs charge `routing_price`."""
-    _, demand, _, _, scratch = routing
-    query = scratch.query[0]
-    commodity = demand.commodities[query.commodity]
-    if commodity.state_count * (len(path) + 1) > len(scratch.to_go):
-        return routing_price
-    _relax_on_path(routing, path)
-    bound: float = routing_price + scratch.to_go[0]
-    if beats(bound, query.price):
-        bound = search_labels(
-            routing, path, np.bool_(True), routing_price, np.int64(_ANY_WIDTH), query.effort
-        )
-    return routing_price if commodity.narrowed else bound
-
-
-@inner
-def cheapest_route(routing: Routing) -> float:
-    """Choose the path and the hosts, widening the search until it is complete or out of effort."""
-    graph, demand, _, _, scratch = routing
+def _search(routing: Ref[Routing]) -> float:
+    """Relax, then widen the label search until it is complete or out of effort."""
+    graph, demand, _, _, scratch = routing[0]
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     if not graph.nodes[commodity.source].up or commodity.latency_budget < 0:
         return np.inf
-    relax(routing)
-    bound: float = scratch.to_go[commodity.source]
+    if query.path_length < 0:
+        relax(routing)
+        bound: float = scratch.to_go[commodity.source]
+    elif commodity.state_count * (query.path_length + 1) > len(scratch.to_go):
+        return float(query.path_price)
+    else:
+        path = scratch.path[: query.path_length]
+        relax_on_path(routing, path)
+        bound = query.path_price + scratch.to_go[0]
+        if beats(bound, query.price) and follow_relaxation(routing, path):
+            bound = query.price
     stop, width, dived = query.work + query.effort, 2, False
-    while beats(bound, query.price) and query.work < stop and clock() < query.deadline:
+    while beats(bound, query.price) and query.work < stop and width < 4 * len(scratch.labels):
         # Until there is an answer, keep effort back for a dive that settles for any.
         cautious = not dived and query.price == np.inf
-        effort = (stop - query.work) // (2 if cautious else 1)
         dive = cautious and (width > 8 or query.work > stop - query.effort // 2)
-        reached = search_labels(
-            routing, scratch.arcs[:0], np.bool_(False), 0.0, 0 if dive else width, effort
-        )
+        effort = (stop - query.work) // (2 if cautious else 1)
+        reached = search_labels(routing, 0 if dive else width, effort)
         if dive:
             dived = True
-        elif width > len(scratch.labels):
-            bound = max(bound, reached)
-            break
         else:
             bound, width = max(bound, reached), width * 4
+        if clock() > query.deadline:
+            break
     return 0.0 if commodity.narrowed else bound
 
 
+_compiled: list[Any] = []
+
+
+def connect(routing: Routing) -> Routing:
+    """Give a new `Routing` the address of the compiled search, which its kernels call."""
+    if not _compiled:
+        _compiled.append(subroutine(_search, routing))
+    routing.scratch.query["search"] = _compiled[0].address
+    return routing
+
+
 @inner
-def price_of_hosts(routing: Routing, path: Array, hops: Array) -> float:
-    """The price of running each stage at its entry of `hops`; infinite if that breaks a rule."""
-    graph, demand, _, _, scratch = routing
+def cheapest_on_path(routing: Ref[Routing], path: Array) -> float:
+    scratch = routing[0].scratch
     query = scratch.query[0]
-    commodity = demand.commodities[query.commodity]
-    price = 0.0
-    for index in range(commodity.stage_count):
-        hop = hops[index]
-        node = np.int64(graph.arcs[path[hop - 1]].head if hop else commodity.source)
-        if scratch.notes[node].quoted != query.serial:
-            quote_node(routing, node)
-        price += stage_price(routing, index, node, (1 << index) - 1)
-        scratch.hosts[index] = node
-    return price
+    query.path_length, query.path_price = len(path), path_price(routing, path)
+    if not beats(query.path_price, query.price):
+        return float(query.path_price)
+    for hop in range(len(path)):
+        scratch.path[hop] = path[hop]
+    return call(query.search, routing)
+
+
+@inner
+def cheapest_route(routing: Ref[Routing]) -> float:
+    query = routing[0].scratch.query[0]
+    query.path_length = -1
+    return call(query.search, routing)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner
+from chainplace_solver._jit import Array, Ref, inner
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.use import instances_to_add
 
@@ -32,9 +32,9 @@ def _least_added(load: int, count: int, capacity: int, bps: int, earlier_twins: 
 
 
 @inner
-def quote_node(routing: Routing, node: int) -> None:
+def quote_node(routing: Ref[Routing], node: int) -> None:
     """Fill `quotes[:, node]` with prices that no history of the route can undercut."""
-    graph, demand, use, prices, scratch = routing
+    graph, demand, use, prices, scratch = routing[0]
     query, note = scratch.query[0], scratch.notes[node]
     commodity = demand.commodities[query.commodity]
     free = graph.nodes[node].cores - use.hosts[node].cores
@@ -75,8 +75,8 @@ def quote_node(routing: Routing, node: int) -> None:
 
 
 @inner
-def _cores_fit(routing: Routing, stages: Array, node: int, together: int) -> bool:
-    graph, demand, use, _, scratch = routing
+def _cores_fit(routing: Ref[Routing], stages: Array, node: int, together: int) -> bool:
+    graph, demand, use, _, scratch = routing[0]
     bps = demand.commodities[scratch.query[0].commodity].bps
     free = graph.nodes[node].cores - use.hosts[node].cores
     for index in range(len(stages)):
@@ -89,9 +89,9 @@ def _cores_fit(routing: Routing, stages: Array, node: int, together: int) -> boo
 
 
 @inner
-def stage_price(routing: Routing, index: int, node: int, done: int) -> float:
+def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> float:
     """The exact price of a stage on a quoted node, when the stages of `done` are on `hosts`."""
-    graph, demand, use, prices, scratch = routing
+    graph, demand, use, prices, scratch = routing[0]
     price: float = scratch.quotes[index, node]
     if price == np.inf:
         return price

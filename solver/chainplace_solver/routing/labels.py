@@ -7,15 +7,16 @@ estimate among those left out bounds what the search may have missed.
 
 import numpy as np
 
-from chainplace_solver._jit import Array, clock, inner
+from chainplace_solver._jit import Array, Ref, clock, inner
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import stage_price
-from chainplace_solver.routing.query import Routing, Scratch, beats
+from chainplace_solver.routing.query import Routing, beats
 
 
 @inner
-def _trace(scratch: Scratch, last: int) -> int:
+def _trace(routing: Ref[Routing], last: int) -> int:
     """Mark the nodes that a label has visited and note its `hosts`; return its number of hops."""
+    scratch = routing[0].scratch
     query = scratch.query[0]
     query.trace += 1
     hops = 0
@@ -32,8 +33,9 @@ def _trace(scratch: Scratch, last: int) -> int:
 
 
 @inner
-def _keep(scratch: Scratch, last: int, hops: int) -> None:
+def _keep(routing: Ref[Routing], last: int, hops: int) -> None:
     """Make a label that has arrived the best answer."""
+    scratch = routing[0].scratch
     query = scratch.query[0]
     query.found, query.price, query.length = True, scratch.labels[last].price, hops
     while scratch.labels[last].parent >= 0:
@@ -56,9 +58,9 @@ def _passes(labels: Array, last: int, arc: int) -> int:
 
 
 @inner
-def _dominates(routing: Routing, earlier: int, traced: int, on_path: bool) -> bool:
+def _dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -> bool:
     """Whether every way on from the traced label is open to `earlier` too, at no higher price."""
-    graph, demand, use, _, scratch = routing
+    graph, demand, use, _, scratch = routing[0]
     labels, query = scratch.labels, scratch.query[0]
     commodity = demand.commodities[query.commodity]
     ours, theirs = labels[traced], labels[earlier]
@@ -93,27 +95,27 @@ def _dominates(routing: Routing, earlier: int, traced: int, on_path: bool) -> bo
             continue
         if stage.zone_rivals & to_do and graph.nodes[node].zone != graph.nodes[our_node].zone:
             return False
-        if graph.hairpin or node == ours.node:
-            if stage.rivals & to_do or scratch.notes[node].tight:
-                return False
-        if graph.hairpin or ours.node in (node, our_node):
-            if stage.twins & to_do or scratch.notes[our_node].activation > 0:
-                return False
+        # A host still matters if the route can run more on it: it may hinder, or be paid for.
+        hinders = stage.rivals & to_do or scratch.notes[node].tight
+        helps = stage.twins & to_do or scratch.notes[our_node].activation > 0
+        if hinders and (graph.hairpin or node == ours.node):
+            return False
+        if helps and (graph.hairpin or node == ours.node or our_node == ours.node):
+            return False
     return True
 
 
 @inner
-def search_labels(
-    routing: Routing, path: Array, on_path: bool, start_price: float, width: int, effort: int
-) -> float:
+def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
     """Improve the query's answer, and return a bound on the price of every route.
 
-    `on_path`: only hosts along the arcs of `path` are chosen, and `start_price` pays for the arcs.
-    `to_go` must be filled, for the same vertices. A `width` of 0 dives for any answer at all.
+    `to_go` must be filled. A `width` of 0 dives for any answer at all.
     """
-    graph, demand, use, _, scratch = routing
+    graph, demand, use, _, scratch = routing[0]
     labels, heap, query = scratch.labels, scratch.heap, scratch.query[0]
     commodity = demand.commodities[query.commodity]
+    on_path, path = query.path_length >= 0, scratch.path[: max(query.path_length, 0)]
+    start_price = query.path_price if on_path else 0.0
     vertices = len(path) + 1 if on_path else len(graph.nodes)
     goal = len(path) if on_path else commodity.destination
     root = labels[0]
@@ -130,9 +132,9 @@ def search_labels(
             break
         size = pop(heap, size)
         label = labels[current]
-        hops = _trace(scratch, current)
+        hops = _trace(routing, current)
         if label.vertex == goal and label.state == commodity.state_count - 1:
-            _keep(scratch, current, hops)
+            _keep(routing, current, hops)
             break
         cell = label.state * vertices + label.vertex
         label.rival = rival = scratch.expanded[cell]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel, kernel_deadline
+from chainplace_solver._jit import Array, kernel, kernel_deadline, reference
 from chainplace_solver.model import Commodity, Route
-from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, path_price
+from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, connect
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec, Demand
 from chainplace_solver.routing.query import (
     Routing,
@@ -58,11 +58,9 @@ def _search(
     query = routing.scratch.query[0]
     query.any_bandwidth, query.any_cores = any_bandwidth, any_cores
     query.free_hop, query.effort, query.deadline = free_hop, effort, deadline
-    ask(routing.scratch, np.int64(0), np.inf)
-    if on_path:
-        bound = cheapest_on_path(routing, path, path_price(routing, path))
-    else:
-        bound = cheapest_route(routing)
+    ref = reference(routing)
+    ask(ref, np.int64(0), np.inf)
+    bound = cheapest_on_path(ref, path) if on_path else cheapest_route(ref)
     complete = not beats(bound, query.price)
     price = query.price
     if not on_path:
@@ -107,10 +105,12 @@ class Probe:
         graph, states = self.topology.graph, len(demand.states)
         if limits.exhaustive or limits.path is not None:
             labels = _ALL_LABELS if limits.exhaustive else QUICK_LABELS
-            scratch = new_scratch(graph, states, labels, len(() if limits.path is None else limits.path))
+            scratch = new_scratch(
+                graph, states, labels, len(() if limits.path is None else limits.path)
+            )
         else:
             if states > self._states:
                 self._states = max(states, 256)
                 self._scratch = new_scratch(graph, self._states, QUICK_LABELS)
             scratch = self._scratch
-        return Routing(graph, demand, use, self._prices, scratch)
+        return connect(Routing(graph, demand, use, self._prices, scratch))

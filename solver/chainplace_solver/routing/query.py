@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner
+from chainplace_solver._jit import Array, Ref, inner
 from chainplace_solver.routing.demand import Demand
 from chainplace_solver.routing.topology import Graph, record
 from chainplace_solver.routing.use import Use
@@ -23,9 +23,13 @@ QUERY = record(
     free_hop="f8",  # Charged for a free arc, so that ties go to short routes.
     effort="i8",  # Cap on the work of one label search.
     deadline="f8",
+    search="i8",  # The address of the compiled search.
     # Set by `ask`.
     commodity="i8",
     serial="i8",
+    # Only hosts on `Scratch.path[:path_length]` are chosen; -1 chooses the path too.
+    path_length="i8",
+    path_price="f8",
     # The best answer so far: `Scratch.arcs[:length]` and `Scratch.hops`.
     found="?",
     price="f8",
@@ -80,7 +84,9 @@ class Scratch(NamedTuple):
     expanded: Array  # [state, vertex], flat: the last label expanded there, or -1.
     labels: Array
     heap: Array
+    path: Array
     hosts: Array  # [stage], of the route being built.
+    trial_hops: Array
     hops: Array
     arcs: Array
 
@@ -110,6 +116,7 @@ def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -
     """Room for commodities of up to `states` states. Pages that no search reaches cost nothing."""
     nodes, arcs = len(graph.nodes), len(graph.arcs)
     cells = states * (max(2 * nodes if graph.hairpin else nodes, longest_path) + 1)
+    hops = max(nodes * (MOST_STAGES + 1), longest_path)
     query = np.zeros(1, QUERY)
     query["instance_weight"], query["deadline"] = 1.0, np.inf
     return Scratch(
@@ -123,9 +130,11 @@ def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -
         np.full(cells, -1, np.int32),
         np.empty(labels, LABEL),
         np.empty(labels + 2 * arcs + nodes, ENTRY),
+        np.empty(hops, np.int32),
         np.empty(MOST_STAGES, np.int32),
         np.empty(MOST_STAGES, np.int32),
-        np.empty(max(nodes * (MOST_STAGES + 1), longest_path), np.int32),
+        np.empty(MOST_STAGES, np.int32),
+        np.empty(hops, np.int32),
     )
 
 
@@ -137,9 +146,9 @@ def free_hop_price(graph: Graph, least_mbps: float) -> float:
 
 
 @inner
-def ask(scratch: Scratch, commodity: int, cutoff: float) -> None:
+def ask(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
     """Start a question: only routes for `commodity` priced below `cutoff` will count."""
-    query = scratch.query[0]
+    query = routing[0].scratch.query[0]
     query.commodity = commodity
     query.serial += 1
     query.found = False

@@ -5,7 +5,7 @@ A walk may repeat nodes, and forgets where its stages ran as soon as it moves on
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner
+from chainplace_solver._jit import Array, Ref, inner
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import quote_node
 from chainplace_solver.routing.query import Routing
@@ -80,9 +80,9 @@ def _close_dead_ends(
 
 
 @inner
-def _price_arcs(routing: Routing) -> None:
+def _price_arcs(routing: Ref[Routing]) -> None:
     """Fill `arc_prices` and `fastest`."""
-    graph, demand, use, prices, scratch = routing
+    graph, demand, use, prices, scratch = routing[0]
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     source, destination = np.int64(commodity.source), np.int64(commodity.destination)
@@ -108,9 +108,9 @@ def _price_arcs(routing: Routing) -> None:
 
 
 @inner
-def relax(routing: Routing) -> None:
+def relax(routing: Ref[Routing]) -> None:
     """Quote every node and arc, and fill `to_go[state * nodes + node]`."""
-    graph, demand, _, _, scratch = routing
+    graph, demand, _, _, scratch = routing[0]
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     nodes = len(graph.nodes)

@@ -32,9 +32,15 @@ class Router:
         self._probe = Probe(self._topology)
         self._use = no_use(self._topology.graph)
 
+    def __getstate__(self) -> tuple[Topology, Use]:
+        return self._topology, self._use
+
+    def __setstate__(self, state: tuple[Topology, Use]) -> None:
+        self._topology, self._use = state
+        self._probe = Probe(self._topology)
+
     def copy(self) -> "Router":
         twin = copy(self)
-        twin._probe = Probe(self._topology)
         twin._use = Use(*(array.copy() for array in self._use))
         return twin
 

@@ -37,8 +37,8 @@ class Graph(NamedTuple):
     incoming: Array
     functions: Array
     site_cost: Array  # [node, function], of one instance; infinite where it may not run.
-    hairpin: bool
-    host_at_source: bool
+    hairpin: int  # Flags are ints: numba cannot point to a tuple that holds a bool.
+    host_at_source: int
 
 
 Rivals = dict[str, dict[str, bool]]
@@ -76,8 +76,8 @@ class Topology:
             incoming,
             self._functions(),
             self._site_costs(),
-            bool(network.allow_hairpin),
-            bool(network.host_at_source),
+            int(network.allow_hairpin),
+            int(network.host_at_source),
         )
 
     def _arcs(self) -> tuple[Array, list[str]]:
