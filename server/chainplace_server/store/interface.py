@@ -80,9 +80,10 @@ class Store(Protocol):
         """
 
     def confirm_turn(self) -> None:
-        """Raise `StoreLostError` unless no other daemon can have written yet. Does no I/O.
+        """Raise `StoreLostError` unless no other daemon can have written yet.
 
         Call it before every answer from memory: a daemon that was paused may have been replaced.
+        It does I/O only after such a pause.
         """
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ import threading
 
 from chainplace_server.store.errors import HistoryGoneError, StoreLostError
 from chainplace_server.store.interface import Change, Entry, Event, Receipt, Snapshot
-from chainplace_server.store.retention import Retention, Window
+from chainplace_server.store.retention import Retention, Window, receipt_size
 
 
 class MemoryStore:
@@ -40,8 +40,7 @@ class MemoryStore:
             for entry in change.put:
                 self._entries[entry.id] = entry
             self._events[change.revision] = change.event
-            displaced = window.append(len(change.event))
-            for revision in range(window.first - displaced, window.first):
+            for revision in window.append(len(change.event)):
                 del self._events[revision]
             if change.receipt is not None:
                 self._keep(change.receipt)
@@ -71,8 +70,7 @@ class MemoryStore:
         window = self._receipt_window
         self._receipts[receipt.request_id] = (window.next, receipt)
         self._request_ids[window.next] = receipt.request_id
-        displaced = window.append(len(receipt.reply))
-        for number in range(window.first - displaced, window.first):
+        for number in window.append(receipt_size(receipt.request_id, receipt.reply)):
             request_id = self._request_ids.pop(number)
             if self._receipts[request_id][0] == number:
                 del self._receipts[request_id]

@@ -17,6 +17,10 @@ class Retention:
     event_bytes: int = 32 << 20
 
 
+def receipt_size(request_id: str, reply: bytes) -> int:
+    return len(request_id) + len(reply)
+
+
 class Window:
     """The sizes of consecutively numbered records, which tell which of them are kept."""
 
@@ -41,15 +45,15 @@ class Window:
             count, total = count - 1, total - oldest
         return len(self._sizes) + 1 - count
 
-    def append(self, size: int) -> int:
-        """Add a record, and return how many it displaced."""
+    def append(self, size: int) -> range:
+        """Add a record, and return the numbers of those that it displaced."""
         displaced = self.displaced_by(size)
         for _ in range(displaced):
             self._bytes -= self._sizes.popleft()
         self.first += displaced
         self._sizes.append(size)
         self._bytes += size
-        return displaced
+        return range(self.first - displaced, self.first)
 
     def batch(self, after: int, limit: int) -> range:
         """The numbers of the records after a kept one that are worth reading at once."""

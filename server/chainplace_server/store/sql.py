@@ -1,0 +1,211 @@
+"""The store on SQL tables. SQLite and PostgreSQL each supply only a `Database`."""
+
+import threading
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from chainplace_server.store.errors import HistoryGoneError, StoreLostError
+from chainplace_server.store.interface import Change, Event, Receipt, Snapshot
+from chainplace_server.store.retention import Window, receipt_size
+from chainplace_server.store.tables import (
+    DamageError,
+    Head,
+    Index,
+    Row,
+    Slot,
+    damaged,
+    read_snapshot,
+    seal,
+    unseal,
+)
+
+Statement = tuple[str, Sequence[Row]]  # Run once for each row of parameters, which are `?`.
+
+# Old rows are deleted in batches, so that most commits only append.
+_PRUNE_EVERY = 64
+_PRUNE_AFTER_BYTES = 16 << 10
+# Watchers that keep up are served from memory, and never compete with a write for the database.
+_RECENT_EVENTS, _RECENT_BYTES = 512, 2 << 20
+
+_UPDATE_HEAD = (
+    "UPDATE chainplace_head SET revision = ?, report = ?, network_checksum = ?, "
+    "commodity_checksums = ?, first_event = ?, first_receipt = ?, next_receipt = ?, checksum = ?"
+)
+
+
+class Database(Protocol):
+    """A connection that has the turn. Any method may raise `StoreLostError`."""
+
+    @property
+    def description(self) -> str: ...
+
+    def query(self, sql: str, parameters: Row = ()) -> Iterable[Row]: ...
+
+    def write(self, statements: Sequence[Statement], revision: int) -> None:
+        """Commit the statements, which lead to this revision. Raises `NotWrittenError`."""
+
+    def confirm_turn(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SqlStore:
+    """A `Store`. Its memory changes only after the database has committed."""
+
+    def __init__(self, database: Database, index: Index) -> None:
+        self._database = database
+        self._lock = threading.Lock()
+        self._head = index.head
+        self._slots = index.slots
+        self._next_slot = max((slot.number for slot in index.slots.values()), default=0) + 1
+        self._events = index.events
+        self._receipts = index.receipts
+        self._request_ids = index.request_ids
+        self._receipt_numbers = {name: number for number, name in index.request_ids.items()}
+        self._recent_window = Window(_RECENT_EVENTS, _RECENT_BYTES, index.events.next)
+        self._recent: dict[int, bytes] = {}
+
+    def load(self) -> Snapshot:
+        with self._lock:
+            try:
+                return read_snapshot(self._database.query)
+            except DamageError as error:
+                raise damaged(self._database.description, error) from None
+
+    def commit(self, change: Change) -> None:
+        with self._lock:
+            if change.revision != self._head.revision + 1:
+                raise StoreLostError(
+                    f"revision {change.revision} cannot follow {self._head.revision}"
+                )
+            statements: list[Statement] = []
+            head = self._head._replace(revision=change.revision, report=change.report)
+            head = self._plan_network(change, head, statements)
+            head, slots = self._plan_commodities(change, head, statements)
+            head = self._plan_event(change, head, statements)
+            if change.receipt is not None:
+                head = self._plan_receipt(change.receipt, head, statements)
+            self._write(head, statements)
+
+            for commodity_id in change.removed:
+                self._slots.pop(commodity_id, None)
+            self._slots.update(slots)
+            self._remember_event(change)
+            if change.receipt is not None:
+                self._remember_receipt(change.receipt)
+
+    def commit_receipt(self, receipt: Receipt) -> None:
+        with self._lock:
+            statements: list[Statement] = []
+            self._write(self._plan_receipt(receipt, self._head, statements), statements)
+            self._remember_receipt(receipt)
+
+    def receipt(self, request_id: str) -> Receipt | None:
+        if request_id not in self._receipt_numbers:
+            return None
+        with self._lock:
+            number = self._receipt_numbers.get(request_id)
+            if number is None:
+                return None
+            [(_, _, fingerprint, reply)] = self._read_run("receipts", "number", [number])
+            return Receipt(request_id, fingerprint, reply)
+
+    def history(self, after_revision: int, limit: int = 256) -> list[Event]:
+        with self._lock:
+            if after_revision + 1 < self._events.first:
+                raise HistoryGoneError(self._events.first)
+            revisions = self._events.batch(after_revision, limit)
+            if not revisions or revisions[0] in self._recent:
+                return [Event(revision, self._recent[revision]) for revision in revisions]
+            return [Event(*row) for row in self._read_run("events", "revision", revisions)]
+
+    def confirm_turn(self) -> None:
+        self._database.confirm_turn()
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    def _plan_network(self, change: Change, head: Head, statements: list[Statement]) -> Head:
+        if change.network is None:
+            return head
+        row = seal(1, change.network)
+        statements.append(("DELETE FROM chainplace_network", [()]))
+        statements.append(("INSERT INTO chainplace_network VALUES (?, ?, ?)", [row]))
+        return head._replace(network_checksum=row[-1])
+
+    def _plan_commodities(
+        self, change: Change, head: Head, statements: list[Statement]
+    ) -> tuple[Head, dict[str, Slot]]:
+        put = {entry.id: entry for entry in change.put}
+        old = [self._slots[name] for name in {*change.removed, *put} if name in self._slots]
+        rows, new = [], {}
+        for name, entry in put.items():
+            row = seal(
+                self._next_slot, name.encode(), entry.position, entry.commodity, entry.outcome
+            )
+            rows.append(row)
+            new[name] = Slot(row[0], row[-1])
+            self._next_slot += 1
+        if old:
+            numbers = sorted((slot.number,) for slot in old)
+            statements.append(("DELETE FROM chainplace_commodities WHERE slot = ?", numbers))
+        if rows:
+            statements.append(("INSERT INTO chainplace_commodities VALUES (?,?,?,?,?,?)", rows))
+        difference = sum(row[-1] for row in rows) - sum(slot.checksum for slot in old)
+        return head._replace(commodity_checksums=head.commodity_checksums + difference), new
+
+    def _plan_event(self, change: Change, head: Head, statements: list[Statement]) -> Head:
+        first = _first_to_keep(self._events, len(change.event), head.first_event)
+        if first != head.first_event:
+            statements.append(("DELETE FROM chainplace_events WHERE revision < ?", [(first,)]))
+            head = head._replace(first_event=first)
+        row = seal(change.revision, change.event)
+        statements.append(("INSERT INTO chainplace_events VALUES (?, ?, ?)", [row]))
+        return head
+
+    def _plan_receipt(self, receipt: Receipt, head: Head, statements: list[Statement]) -> Head:
+        size = receipt_size(receipt.request_id, receipt.reply)
+        first = _first_to_keep(self._receipts, size, head.first_receipt)
+        if first != head.first_receipt:
+            statements.append(("DELETE FROM chainplace_receipts WHERE number < ?", [(first,)]))
+        number = head.next_receipt
+        row = seal(number, receipt.request_id.encode(), receipt.fingerprint, receipt.reply)
+        statements.append(("INSERT INTO chainplace_receipts VALUES (?, ?, ?, ?, ?)", [row]))
+        return head._replace(first_receipt=first, next_receipt=number + 1)
+
+    def _write(self, head: Head, statements: list[Statement]) -> None:
+        self._database.write([*statements, (_UPDATE_HEAD, [seal(*head)[1:]])], head.revision)
+        self._head = head
+
+    def _remember_event(self, change: Change) -> None:
+        self._events.append(len(change.event))
+        self._recent[change.revision] = change.event
+        for revision in self._recent_window.append(len(change.event)):
+            del self._recent[revision]
+
+    def _remember_receipt(self, receipt: Receipt) -> None:
+        self._request_ids[self._receipts.next] = receipt.request_id
+        self._receipt_numbers[receipt.request_id] = self._receipts.next
+        for number in self._receipts.append(receipt_size(receipt.request_id, receipt.reply)):
+            request_id = self._request_ids.pop(number)
+            if self._receipt_numbers[request_id] == number:
+                del self._receipt_numbers[request_id]
+
+    def _read_run(self, table: str, key: str, numbers: Sequence[int]) -> list[Row]:
+        """Damage found here ends the turn; opening the store again then reports it in full."""
+        sql = f"SELECT * FROM chainplace_{table} WHERE {key} BETWEEN ? AND ? ORDER BY 1"
+        found = list(self._database.query(sql, (numbers[0], numbers[-1])))
+        try:
+            if len(found) != len(numbers):
+                raise DamageError(f"some of its {table} are missing")
+            return [unseal(row, table) for row in found]
+        except DamageError as error:
+            raise StoreLostError(f"the store is damaged: {error}") from None
+
+
+def _first_to_keep(window: Window, size: int, first_stored: int) -> int:
+    """The oldest row to leave in a table when one of this size is added."""
+    first_kept = window.first + window.displaced_by(size)
+    is_due = first_kept - first_stored >= _PRUNE_EVERY or size > _PRUNE_AFTER_BYTES
+    return first_kept if is_due else first_stored
