@@ -1,6 +1,11 @@
 """Readers of the files that people have. Parsers load only when a file needs them."""
 
 from chainplace_client._files.errors import FileError
-from chainplace_client._files.messages import message_from_data, read_message, read_scenario
+from chainplace_client._files.messages import (
+    message_from_data,
+    read_message,
+    read_network,
+    read_scenario,
+)
 
-__all__ = ["FileError", "message_from_data", "read_message", "read_scenario"]
+__all__ = ["FileError", "message_from_data", "read_message", "read_network", "read_scenario"]

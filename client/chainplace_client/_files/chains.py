@@ -7,10 +7,10 @@ from typing import Any
 from chainplace_client._files.errors import BadValue, quoted
 from chainplace_client._files.limits import MAX_CHAIN
 
-_ARROW = re.compile("-+>|=>|[>→⇒»]")
+_ARROW = re.compile("--?>|=>|[>→⇒»]")
 _COMMA = re.compile(r"[,;|\n]")
-_COMMA_OUTSIDE_BRACKETS = re.compile(r"[,;|\n](?![^(){}]*[)}])")
-_MAX_LENGTH = 10_000
+_COMMA_OUTSIDE_BRACKETS = re.compile(r"[,;|\n](?![^(){}]*+[)}])")
+_MAX_LENGTH = 4_000
 
 
 def parse_list(text: str) -> list[str]:
@@ -31,6 +31,16 @@ def parse_order(text: str) -> dict[str, Any]:
     """
     if not _COMMA.search(text):
         return {"chain": parse_chain(text)}
+    if not _ARROW.search(text) and not text.startswith(("(", "{")):
+        names = parse_list(text)[:MAX_CHAIN]
+        raise BadValue(
+            f"{quoted(text)} does not say its order; write {' > '.join(names)}, "
+            f"or ({', '.join(names)}) for any order"
+        )
+    return parse_partial_order(text)
+
+
+def parse_partial_order(text: str) -> dict[str, Any]:
     if len(text) > _MAX_LENGTH:
         raise BadValue(f"{quoted(text)} is longer than {_MAX_LENGTH:,} characters")
     functions: dict[str, None] = {}

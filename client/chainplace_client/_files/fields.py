@@ -83,7 +83,7 @@ def folded(name: str) -> str:
 
 @cache
 def _readers(descriptor: Any) -> dict[str, tuple[str, _Reader, bool]]:
-    readers = {}
+    readers: dict[str, tuple[str, _Reader, bool]] = {}
     for field in descriptor.fields:
         is_name = field.type == field.TYPE_STRING and not field.is_repeated and field.name != "zone"
         entry = (field.name, _field_reader(field), is_name)

@@ -11,28 +11,23 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._files.consistency import check_scenario
 from chainplace_client._files.documents import Document, collector_paused, load_document
 from chainplace_client._files.errors import BadValue, FileError, printable
-from chainplace_client._files.fields import typed_fields
+from chainplace_client._files.fields import Fields, typed_fields
+from chainplace_client._files.scenario_shapes import find_scenario
 from chainplace_client._files.text import read_text
 
 M = TypeVar("M", bound=Message)
 
 
-@collector_paused()
 def read_scenario(path: str | os.PathLike[str]) -> pb.Scenario:
     """Read a scenario, or the one in an exported state, and check that its ids agree."""
-    document = _open(path)
-    is_export = isinstance(document.data, dict) and "scenario" in document.data
-    message_type = pb.GetStateResponse if is_export else pb.Scenario
-    try:
-        fields = typed_fields(document.data, message_type.DESCRIPTOR)
-    except BadValue as fault:
-        raise document.error(fault) from None
-    scenario = fields.get("scenario", {}) if is_export else fields
-    try:
-        check_scenario(scenario)
-    except BadValue as fault:
-        raise document.error(fault.inside("scenario") if is_export else fault) from None
-    return pb.Scenario(**scenario)
+    with collector_paused():
+        return pb.Scenario(**_checked(_open(path)))
+
+
+def read_network(path: str | os.PathLike[str]) -> pb.Network:
+    """Read a network on its own, or the one in a scenario or an exported state."""
+    with collector_paused():
+        return pb.Network(**_checked(_open(path), network_only=True).get("network", {}))
 
 
 def read_message(path: str | os.PathLike[str], message_type: type[M]) -> M:
@@ -51,6 +46,16 @@ def message_from_data(data: Mapping[str, Any], message_type: type[M]) -> M:
         return message_type(**typed_fields(data, message_type.DESCRIPTOR))
     except BadValue as fault:
         raise FileError(None, str(fault)) from None
+
+
+def _checked(document: Document, *, network_only: bool = False) -> Fields:
+    found = find_scenario(document, allow_bare=network_only)
+    scenario = {"network": found.fields.get("network", {})} if network_only else found.fields
+    try:
+        check_scenario(scenario)
+    except BadValue as fault:
+        raise document.error(BadValue(fault.cause, found.in_file(fault.path))) from None
+    return scenario
 
 
 def _open(path: str | os.PathLike[str]) -> Document:

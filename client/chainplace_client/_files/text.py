@@ -29,9 +29,9 @@ _NOT_TEXT = {
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]+)")
 # What other code pages look like when read as Windows-1252: a symbol inside a word (Polish),
 # a run of accented letters (Cyrillic, Greek, CJK), a capital after a small letter (Mac, DOS).
+_SYMBOL = "[£¥¹³¼¾±¶¯¦¬§¢¤†‡‰ƒ\xb8\u02c6\u02dc\u201a]"
 _NOT_WESTERN = re.compile(
-    r"[£¥¹³¼¾¿±¶¯¦¬§¢¤¸†‡ˆ‰ƒ˜\u201a][A-Za-zÀ-ÿ]|[a-zà-ÿ][£¥¹³¼¾¡¿±¶¯¦¬§¢¤¸†‡ˆ‰ƒ˜\u201a]"
-    r"|[À-ÿ]{4}|[a-zà-ÿ][À-ÖØ-ÞŸŽŠŒ]|\ufffd"
+    f"{_SYMBOL}[A-Za-zÀ-ÿ]|[a-zà-ÿ]({_SYMBOL}|[¡¿À-ÖØ-ÞŸŽŠŒ])|[À-ÿ]{{4}}|\ufffd"
 )
 _ENCODING_REMEDY = "save it as UTF-8, or name its code page: chainplace import --encoding cp1250"
 

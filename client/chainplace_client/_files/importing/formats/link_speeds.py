@@ -1,0 +1,48 @@
+"""Speeds in the free text of a link's label: OC-192c, 2x10GE, 100-155 Mbit/s."""
+
+import re
+from decimal import Decimal
+
+_SONET_MBPS = Decimal("51.84")  # OC-1. STM-1 is three of them.
+_PREFIX_MBPS = {"k": Decimal("0.001"), "m": Decimal(1), "g": Decimal(1000), "t": Decimal(10**6)}
+_NAMED_MBPS = {
+    "t1": "1.544",
+    "ds1": "1.544",
+    "e1": "2.048",
+    "e3": "34.368",
+    "t3": "44.736",
+    "ds3": "44.736",
+    "fe": "100",
+    "fastethernet": "100",
+    "ge": "1000",
+    "gbe": "1000",
+    "gige": "1000",
+    "gigabitethernet": "1000",
+}
+_NUMBER = r"\d{1,6}(?:[.,]\d{1,2}(?!\d)|\.\d{3})?"
+_SPEED = re.compile(
+    rf"""(?<![a-z\d.,]) (?:(?P<count>\d{{1,3}})\ ?[x*\xd7]\ ?|n\ ?x\ ?)?
+    (?: (?P<carrier>oc|stm)[-\ ]?(?P<level>\d{{1,4}})c?
+      | (?:(?P<low>{_NUMBER})\ ?(?:-|/|to)\ ?)? (?P<number>{_NUMBER})[-\ ]?(?P<prefix>[kmgt])
+        (?:(?:ilo|ega|iga?)?(?:bits?|b)?(?:ps|s|e)?)
+      | (?P<name>(?:t|e|ds)-?[13]|fe|gb?e|gig-?e|(?:fast|gigabit)\ ?ethernet)
+    )s?(?![a-z\d])""",
+    re.VERBOSE,
+)
+
+
+def speed_in(label: str) -> float | None:
+    """The speed that a label names, in Mbit/s: the lowest, if it gives a range or several."""
+    speeds = [_speed(match) for match in _SPEED.finditer(label[:200].lower())]
+    return float(min(filter(None, speeds), default=0)) or None
+
+
+def _speed(match: re.Match[str]) -> Decimal:
+    if match["carrier"]:
+        one = _SONET_MBPS * int(match["level"]) * (3 if match["carrier"] == "stm" else 1)
+    elif match["name"]:
+        one = Decimal(_NAMED_MBPS[re.sub("[- ]", "", match["name"])])
+    else:
+        ends = [Decimal(end.replace(",", ".")) for end in match.group("low", "number") if end]
+        one = min(filter(None, ends), default=Decimal(0)) * _PREFIX_MBPS[match["prefix"]]
+    return one * int(match["count"] or 1)

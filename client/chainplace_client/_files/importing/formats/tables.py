@@ -1,0 +1,102 @@
+"""CSV tables of nodes, links, functions, rules and commodities."""
+
+import re
+from collections.abc import Iterator
+
+from chainplace_client._files.errors import quoted
+from chainplace_client._files.importing.formats.cells import is_blank, read_record
+from chainplace_client._files.importing.formats.columns import Column, assumed_unit, measure_of
+from chainplace_client._files.importing.formats.table_layout import Layout, Row, find_layout, rows
+from chainplace_client._files.importing.options import DecimalMark, Options
+from chainplace_client._files.importing.parts import Kind, Listing, Part, Record, too_many
+from chainplace_client._files.limits import MAX_RECORDS
+from chainplace_client._files.quantities import decimal_mark
+from chainplace_client._files.text import Note, TextFile
+
+_BOTH_MARKS = {".": ".,", ",": ",."}
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+
+
+def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) -> Part:
+    layout = find_layout(file, kind, note)
+    body = _without_total(file, list(_body(file, layout)), note)
+    marks = _number_marks(layout, body, options.decimal)
+    _note_units(file, layout, body, note)
+    part = Part(file.name, Listing.UNSTATED)
+    for line, cells in body:
+        record = read_record(
+            layout.kind,
+            ((column, cells[at], marks.get(at, "")) for at, column in layout.columns.items()),
+            file.line(line),
+        )
+        if layout.kind in (Kind.NODES, Kind.FUNCTIONS) and "id" not in record.fields:
+            raise file.error(f"this {layout.kind.noun} has no name", line)
+        if layout.kind is Kind.FUNCTIONS:
+            for rule in record.fields.pop("anti_affinity", ()):
+                part.add(Kind.RULES, Record(rule, record.where))
+        part.add(layout.kind, record)
+    return part
+
+
+def _body(file: TextFile, layout: Layout) -> Iterator[Row]:
+    width = len(layout.headers)
+    named_width = max(position for position, header in enumerate(layout.headers) if header) + 1
+    most = 2 * MAX_RECORDS.get(layout.kind, MAX_RECORDS["commodities"])
+    for count, (line, cells) in enumerate(rows(file, layout.delimiter)):
+        if line <= layout.line or cells == layout.headers or _is_comment(cells):
+            continue
+        if count > most and layout.kind in MAX_RECORDS:
+            raise file.error(too_many(layout.kind), line)
+        if any(cells[named_width:]):
+            raise file.error(
+                f"{quoted(next(filter(None, cells[named_width:])))} stands under no header; "
+                f"a cell that holds {quoted(layout.delimiter)} needs double quotes around it",
+                line,
+            )
+        if len(cells) == 1 < width and re.search("[,;\t]", cells[0]):
+            raise file.error(f"its cells are not parted by {quoted(layout.delimiter)}", line)
+        yield line, cells + [""] * (width - len(cells))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+
+
+def _without_total(file: TextFile, body: list[Row], note: Note) -> list[Row]:
+    if body and _TOTAL.fullmatch(next(filter(None, body[-1][1]))):
+        note(f"{file.line(body[-1][0])}: skipped as a row of totals")
+        return body[:-1]
+    return body
+
+
+def _number_marks(layout: Layout, body: list[Row], given: DecimalMark | None) -> dict[int, str]:
+    """How each column's 1.500 or 1,500 reads: as its other numbers prove, or the file's do."""
+    numeric = {at: column for at, column in layout.columns.items() if measure_of(column.field)}
+    if given:
+        return dict.fromkeys(numeric, _BOTH_MARKS["." if given is DecimalMark.POINT else ","])
+    proved = {
+        at: {mark for text in {cells[at] for _, cells in body} if (mark := decimal_mark(text))}
+        for at in numeric
+    }
+    # Positions are often pasted from elsewhere, so they prove nothing about other columns.
+    in_file = set[str]().union(*(proved[at] for at in numeric if not _is_position(numeric[at])))
+    usual = {",": ".", ";": ","}.get(layout.delimiter, "")
+    if layout.delimiter != ";" and not any("," in marks for marks in proved.values()):
+        usual = "."
+    marks = {}
+    for at in numeric:
+        evidence = proved[at] or in_file
+        marks[at] = _BOTH_MARKS[min(evidence)] if len(evidence) == 1 else "" if evidence else usual
+    return marks
+
+
+def _is_position(column: Column) -> bool:
+    return column.field in ("latitude", "longitude")
+
+
+def _note_units(file: TextFile, layout: Layout, body: list[Row], note: Note) -> None:
+    for at, column in layout.columns.items():
+        texts = (cells[at] for _, cells in body if not is_blank(column.field, cells[at]))
+        unit = assumed_unit(column)
+        if unit and any(text[-1].isdigit() or column.field == "cost_per_mbps" for text in texts):
+            note(f"{file.name}: {quoted(column.header)} names no unit; assumed {unit}")

@@ -1,0 +1,60 @@
+"""The topologies that come with the topohub package, by names such as sndlib/geant."""
+
+import json
+from decimal import Decimal
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from chainplace_client._files.errors import Location, nearest
+from chainplace_client._files.importing.formats.sndlib import Demand, add_demands
+from chainplace_client._files.importing.geography import why_a_drawing
+from chainplace_client._files.importing.naming import node_ids
+from chainplace_client._files.importing.parts import Kind, Part, Record
+from chainplace_client._files.text import Note
+
+
+@cache
+def _paths() -> dict[str, Path]:
+    root = Path(str(files("topohub"))) / "data"
+    return {path.relative_to(root).as_posix()[:-5]: path for path in sorted(root.rglob("*.json"))}
+
+
+def find_name(text: str) -> str | None:
+    wanted = text.lower().removeprefix("topohub:")
+    return next((name for name in _paths() if name.lower() == wanted), None)
+
+
+def nearest_name(text: str) -> str | None:
+    names = {name.partition("/")[2]: name for name in _paths()} | {name: name for name in _paths()}
+    match = nearest(text.removeprefix("topohub:"), names, cutoff=0.75)
+    return names[match] if match else None
+
+
+def read_topohub(name: str, note: Note) -> Part:
+    # topohub.get would decode the file with the locale's encoding.
+    data = json.loads(_paths()[name].read_bytes())
+    where = Location(name)
+    part = Part(name, is_topology=True)
+    ids = node_ids({str(n["id"]): str(n.get("name") or "") for n in data["nodes"]}, name, note)
+    is_synthetic = name.startswith("gabriel/")  # Points on a plane, with lengths in km.
+    is_drawing = not is_synthetic and why_a_drawing([tuple(n["pos"]) for n in data["nodes"]])
+    if is_drawing:
+        note(f"{name}: ignored the positions and lengths, which are those of a drawing")
+    for node in data["nodes"]:
+        fields = {"id": ids[str(node["id"])]}
+        if not is_synthetic and not is_drawing:
+            fields |= {"longitude": node["pos"][0], "latitude": node["pos"][1]}
+        part.add(Kind.NODES, Record(fields, where))
+    for edge in data["edges"]:
+        ends = {end: ids[str(edge[end])] for end in ("source", "target")}
+        part.add(Kind.LINKS, Record(ends, where, distance_km=None if is_drawing else edge["dist"]))
+    demands = [
+        Demand(where, "", ids[source], ids[target], value)
+        for source, row in data["graph"]["demands"].items()
+        for target, value in row.items()
+    ]
+    if demands:
+        note(f"{name}: names no unit; assumed Mbit/s (--scale changes the demands)")
+    add_demands(part, demands, Decimal(1), note)
+    return part
