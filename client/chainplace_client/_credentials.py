@@ -1,5 +1,6 @@
 """TLS files and bearer tokens."""
 
+import codecs
 import contextlib
 import os
 from pathlib import Path
@@ -72,8 +73,10 @@ class Token:
 
 
 def _first_token(path: FilePath) -> str:
-    """Of a file in the daemon's format: lines of `TOKEN` or `NAME TOKEN`, and comments."""
-    for line in _read(path).decode("utf-8-sig", "replace").splitlines():
+    """Of a file in the daemon's format: lines of `TOKEN` or `NAME: TOKEN`, and comments."""
+    content = _read(path)
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for line in content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace").splitlines():
         words = line.split()
         if words and not words[0].startswith("#"):
             return words[-1]

@@ -71,6 +71,8 @@ def write_request(kind: type[M], fields: dict[str, Any], keywords: Mapping[str, 
         fields["options"] = options
     try:
         return kind(**fields)
+    except UnicodeError:
+        raise InvalidArgumentError("an id is not valid text") from None
     except ValueError as error:
         raise InvalidArgumentError(f"{kind.__name__}: {error}") from None
 

@@ -15,6 +15,7 @@ from chainplace_client._cli import (
     demo,
     generating,
     holding,
+    importing,
     planning,
     repairing,
     viewing,
@@ -29,6 +30,7 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
     "On their own": {
         ("demo",): demo.demo,
         ("solve",): planning.solve,
+        ("import",): importing.import_files,
         ("generate",): generating.generate,
     },
     "Read a daemon": {

@@ -17,7 +17,7 @@ from chainplace_client._cli.options import (
     Solving,
 )
 from chainplace_client._cli.output import print_reply
-from chainplace_client._files import read_scenario
+from chainplace_client._files import read_network, read_scenario
 
 RequireAllFlag = Annotated[
     bool, typer.Option("--require-all", help="Exit with 3 if any commodity is not served.")
@@ -73,7 +73,7 @@ def reoptimize(
     connection: Connection,
 ) -> None:
     """Move functions along the held routes. Routes stay."""
-    new_network = None if network is None else read_scenario(network).network
+    new_network = None if network is None else read_network(network)
     with writing(connection, guards, solving) as (client, keywords):
         reply = client.reoptimize(new_network, **keywords)
     facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)

@@ -18,7 +18,7 @@ from chainplace_client._cli.options import (
     Solving,
 )
 from chainplace_client._cli.output import print_reply
-from chainplace_client._files import read_scenario
+from chainplace_client._files import read_network
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def update_network(
     connection: Connection,
 ) -> None:
     """Replace the network, repair what that breaks, and retry what waits."""
-    network = read_scenario(file).network
+    network = read_network(file)
     with writing(connection, guards, solving) as (client, keywords):
         reply = client.update_network(network, **keywords)
     _show(reply, guards, every, as_json)
