@@ -1,7 +1,7 @@
 """What Prometheus sees. Gauges of the held state are computed when scraped, not on each write."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
@@ -19,15 +19,15 @@ _GAPS = (0, 0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
 class Usage:
     """The held state at one revision, as far as the gauges show it."""
 
-    revision: int
-    network: Network
-    cost: Cost
-    served: int
-    waiting: int
-    waiting_bps: int
-    instances: Sequence[Instance]
-    link_load_bps: Mapping[str, tuple[int, int]]
-    cores_used: Mapping[str, int]
+    revision: int = 0
+    network: Network = field(default_factory=Network)
+    cost: Cost = field(default_factory=Cost)
+    served: int = 0
+    waiting: int = 0
+    waiting_bps: int = 0
+    instances: Sequence[Instance] = ()
+    link_load_bps: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    cores_used: Mapping[str, int] = field(default_factory=dict)
 
 
 class Metrics:
@@ -199,6 +199,12 @@ def _network_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
         "Cores in use, for each node that has any.",
         ["node"],
         {(node.id,): used[node.id] for node in hosts},
+    )
+    yield _gauge(
+        "chainplace_cores",
+        "Cores on offer, for each node that has any; 0 while it is down.",
+        ["node"],
+        {(node.id,): node.cores if node.up else 0 for node in hosts},
     )
     yield _gauge(
         "chainplace_down",

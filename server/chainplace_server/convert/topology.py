@@ -18,6 +18,7 @@ class Topology:
         self.serialized = canonical(message)
         self.network = network = network_from(message)
         self.names = Names(network)
+        self.parts = len(network.nodes) + len(network.links)
         self._node_ranks = {node.id: rank for rank, node in enumerate(network.nodes)}
         self._function_ranks = {each.id: rank for rank, each in enumerate(network.functions)}
 

@@ -27,6 +27,16 @@ def repeated(number: int, serialized: Iterable[bytes]) -> bytes:
     return b"".join([_header(number, len(each)) + each for each in serialized])
 
 
+def content_of(only_field: bytes) -> bytes:
+    """Undo `field`."""
+    start = 0
+    for _ in ("number", "length"):
+        while only_field[start] & 0x80:
+            start += 1
+        start += 1
+    return only_field[start:]
+
+
 @lru_cache(maxsize=8192)
 def _header(number: int, length: int) -> bytes:
     return _varint(number << 3 | _LENGTH_DELIMITED) + _varint(length)

@@ -1,37 +1,213 @@
 """PlacementService and its life cycle."""
 
-from collections.abc import Callable
+import gc
+import logging
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import grpc
+from google.protobuf.message import DecodeError
 
-from chainplace.v1 import placement_pb2_grpc
-from chainplace_server.metrics import Metrics
-from chainplace_server.store import Store
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.reading import read_id
+from chainplace_server.errors import BusyError, CallError, DefectError, UnavailableError
+from chainplace_server.metrics import Metrics, Usage
+from chainplace_server.rpc import status, writes
+from chainplace_server.state.keeper import AlreadyAnswered, Keeper
+from chainplace_server.store import NotWrittenError, Store, StoreError
+from chainplace_server.workers.pool import SOLVE_QUEUE, STEP_QUEUE, Workers
+from chainplace_solver import routing
+from chainplace_solver.model.faults import Fault, InvalidInputError
 
-THREADS_NEEDED = 64
+_log = logging.getLogger(__name__)
+
+MAX_WATCHERS = 512
+# Each watcher and each queued solve keeps a thread, so those are capped, and 64 are left for calls.
+THREADS_NEEDED = MAX_WATCHERS + SOLVE_QUEUE + STEP_QUEUE + 64
+
+_SERVICE = pb.DESCRIPTOR.services_by_name["PlacementService"]
 
 
 class Service:
+    """The handlers take and return bytes: replies are joined from parts kept serialized."""
+
     THREADS_NEEDED = THREADS_NEEDED
 
     def __init__(self, metrics: Metrics, on_store_failure: Callable[[Exception], None]) -> None:
         self._metrics = metrics
+        self._on_store_failure = on_store_failure
+        self._workers = Workers(metrics)
+        self._watcher_seats = threading.Semaphore(MAX_WATCHERS)
+        self._switching = threading.Lock()
+        self._keeper: Keeper | None = None
+        self._why_inactive = "the daemon is starting; try again shortly"
+        metrics.show_state(self._usage)
 
     def register(self, server: grpc.Server) -> None:
-        placement_pb2_grpc.add_PlacementServiceServicer_to_server(
-            placement_pb2_grpc.PlacementServiceServicer(), server
-        )
+        unary = grpc.unary_unary_rpc_method_handler
+        handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {
+            **{rpc: unary(partial(self._write, rpc)) for rpc in writes.WRITES},
+            "GetState": unary(partial(self._read, "GetState", _get_state)),
+            "GetCommodity": unary(partial(self._read, "GetCommodity", _get_commodity)),
+            "Watch": grpc.unary_stream_rpc_method_handler(self._watch),
+        }
+        generic = grpc.method_handlers_generic_handler(_SERVICE.full_name, handlers)
+        server.add_generic_rpc_handlers([generic])
 
     def warm_up(self) -> None:
         """Block until solves can start at once."""
+        self._workers.supervisor.start()
+        routing.warm_up()
+        _favour_short_calls()
+        self._workers.supervisor.wait_until_ready()
 
     def activate(self, store: Store) -> None:
-        """Load the state and serve it."""
-        self._metrics.active.set(1)
+        """Load the state and serve it. Raises `StoreError`."""
+        keeper = Keeper(store)
+        with self._switching:
+            self._keeper = keeper
+            self._metrics.active.set(1)
 
     def deactivate(self, why: str) -> None:
         """Answer UNAVAILABLE with `why`, and end watches and solves."""
-        self._metrics.active.set(0)
+        with self._switching:
+            self._stop(why)
 
     def close(self) -> None:
-        """Stop the workers."""
+        self.deactivate("the daemon is stopping")
+        self._workers.supervisor.close()
+
+    def _stop(self, why: str) -> None:
+        self._why_inactive = why
+        keeper, self._keeper = self._keeper, None
+        self._metrics.active.set(0)
+        if keeper is not None:
+            keeper.stop(why)
+
+    def _usage(self) -> Usage | None:
+        keeper = self._keeper
+        return None if keeper is None else keeper.holdings.usage() or Usage()
+
+    def _serving(self, keeper: Keeper | None) -> Keeper:
+        if keeper is None:
+            raise UnavailableError("NOT_SERVING", self._why_inactive)
+        keeper.confirm_serving()
+        return keeper
+
+    def _write(self, rpc: str, serialized: bytes, context: grpc.ServicerContext) -> bytes:
+        call, keeper, code = writes.begin(context), self._keeper, "OK"
+        try:
+            serving, request = self._serving(keeper), _parse(rpc, serialized)
+            writes.read_guards(call, rpc, request)
+            serving.recall(call)
+            return writes.WRITES[rpc](serving, self._workers, call, request)
+        except AlreadyAnswered as repeat:
+            call.notes["repeated"] = True
+            return repeat.reply
+        except Exception as error:
+            refusal = self._refusal_for(error, keeper)
+            code, call.notes["error"] = status.code_of(refusal).name, status.message_of(refusal)
+            status.refuse(context, refusal)
+        finally:
+            if call.report is not None and not call.dry_run:
+                self._metrics.observe_solve(call.report)
+            self._metrics.observe_call(rpc, code, call.seconds())
+            writes.log_write(rpc, code, call, context)
+
+    def _read(
+        self,
+        rpc: str,
+        answer: Callable[[Keeper, Any], bytes],
+        serialized: bytes,
+        context: grpc.ServicerContext,
+    ) -> bytes:
+        started, keeper, code = time.monotonic(), self._keeper, "OK"
+        try:
+            serving = self._serving(keeper)
+            try:
+                return answer(serving, _parse(rpc, serialized))
+            finally:
+                serving.confirm_serving()  # The daemon may have been paused and replaced meanwhile.
+        except Exception as error:
+            refusal = self._refusal_for(error, keeper)
+            code = status.code_of(refusal).name
+            status.refuse(context, refusal)
+        finally:
+            self._metrics.observe_call(rpc, code, time.monotonic() - started)
+
+    def _watch(self, serialized: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
+        started, keeper, code = time.monotonic(), self._keeper, "CANCELLED"
+        try:
+            after = _parse("Watch", serialized).after_revision
+            yield from self._follow(self._serving(keeper), after, context)
+        except Exception as error:
+            refusal = self._refusal_for(error, keeper)
+            code = status.code_of(refusal).name
+            status.refuse(context, refusal)
+        finally:
+            self._metrics.observe_call("Watch", code, time.monotonic() - started)
+
+    def _follow(self, keeper: Keeper, after: int, context: grpc.ServicerContext) -> Iterator[bytes]:
+        def go_on() -> bool:
+            keeper.confirm_serving()
+            return context.is_active()
+
+        if not self._watcher_seats.acquire(blocking=False):
+            message = f"{MAX_WATCHERS} Watch streams are open already; close one, or share one"
+            raise BusyError("TOO_MANY_WATCHERS", message)
+        try:
+            with self._metrics.watchers.track_inprogress():
+                context.add_callback(keeper.feed.wake)
+                yield from keeper.feed.follow(after, go_on)
+        finally:
+            self._watcher_seats.release()
+
+    def _refusal_for(self, error: Exception, keeper: Keeper | None) -> status.Refusal:
+        if isinstance(error, CallError | InvalidInputError):
+            return error
+        if isinstance(error, NotWrittenError):
+            self._metrics.count_store_error()
+            return UnavailableError("NOT_WRITTEN", f"nothing was changed: {error}")
+        if isinstance(error, StoreError):
+            self._lose_store(keeper, error)
+            advice = "a retry with the same request_id learns whether a write happened"
+            return UnavailableError("STORE_LOST", f"the store has failed: {error}; {advice}")
+        _log.error("a call failed unexpectedly", exc_info=error)
+        return DefectError("INTERNAL", "the daemon failed unexpectedly; its log says how")
+
+    def _lose_store(self, keeper: Keeper | None, error: StoreError) -> None:
+        with self._switching:
+            if keeper is not self._keeper:
+                return  # This call is from before the last failure.
+            self._stop(f"the store has failed: {error}")
+        self._metrics.count_store_error()
+        self._on_store_failure(error)
+
+
+def _get_state(keeper: Keeper, _request: pb.GetStateRequest) -> bytes:
+    return keeper.holdings.state_reply()
+
+
+def _get_commodity(keeper: Keeper, request: pb.GetCommodityRequest) -> bytes:
+    return keeper.holdings.commodity_reply(read_id(request.id, "id"))
+
+
+def _parse(rpc: str, serialized: bytes) -> Any:
+    name = f"{rpc}Request"
+    try:
+        return getattr(pb, name).FromString(serialized)
+    except DecodeError:
+        problem = f"is not a valid {name}; generate the client from placement.proto"
+        raise InvalidInputError(Fault("request", "MALFORMED", problem)) from None
+
+
+def _favour_short_calls() -> None:
+    # An add takes the GIL several times, and waits this long each time if a busy thread has it.
+    sys.setswitchinterval(0.0005)
+    # Neither numba's objects nor the held state are garbage, and walking them stops every call.
+    gc.freeze()
+    gc.set_threshold(10_000, 5, 100)

@@ -1,0 +1,1 @@
+"""The held state, and the one line that every write travels: solve, check, store, swap, reply."""

@@ -1,0 +1,73 @@
+"""Hands each revision to the watchers. A write only appends; each watcher reads at its own pace."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from chainplace_server.errors import OutOfRangeError
+from chainplace_server.store import HistoryGoneError, Store
+
+# Watchers that keep up are served from here, so that they never contend for the store.
+_RECENT_EVENTS = 1024
+_RECENT_BYTES = 4 << 20
+_BATCH = 64
+_IDLE_SECONDS = 1.0
+
+
+class Feed:
+    def __init__(self, store: Store, revision: int) -> None:
+        self._store = store
+        self._news = threading.Condition(threading.Lock())
+        self._revision = revision
+        self._recent: deque[bytes] = deque()
+        self._recent_bytes = 0
+
+    def publish(self, event: bytes, show: Callable[[], None]) -> None:
+        """Announce the next revision, as a serialized `WatchResponse`, and `show` it to readers.
+
+        The two are one step, so a revision that either has told of is known to the other.
+        """
+        with self._news:
+            show()
+            self._revision += 1
+            self._recent.append(event)
+            self._recent_bytes += len(event)
+            while len(self._recent) > 1 and (
+                len(self._recent) > _RECENT_EVENTS or self._recent_bytes > _RECENT_BYTES
+            ):
+                self._recent_bytes -= len(self._recent.popleft())
+            self._news.notify_all()
+
+    def wake(self) -> None:
+        """Have every watcher ask again whether it should go on."""
+        with self._news:
+            self._news.notify_all()
+
+    def follow(self, after: int, go_on: Callable[[], bool]) -> Iterator[bytes]:
+        """Every revision after this one, in order, for as long as `go_on` says."""
+        while go_on():
+            for event in self._next_events(after):
+                yield event
+                after += 1
+
+    def _next_events(self, after: int) -> list[bytes]:
+        with self._news:
+            if after == self._revision:
+                self._news.wait(_IDLE_SECONDS)
+            behind = self._revision - after
+            if behind < 0:
+                problem = f"{after} is past the latest revision, {self._revision}"
+                raise _out_of_range(problem)
+            if behind <= len(self._recent):
+                start = len(self._recent) - behind
+                return list(islice(self._recent, start, start + _BATCH))
+        try:
+            return [event.payload for event in self._store.history(after)]
+        except HistoryGoneError as gone:
+            raise _out_of_range(f"what followed {after} is no longer kept: {gone}") from None
+
+
+def _out_of_range(problem: str) -> OutOfRangeError:
+    remedy = "call GetState, and watch from its revision"
+    return OutOfRangeError("HISTORY_GONE", f"after_revision: {problem}; {remedy}")

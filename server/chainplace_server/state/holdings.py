@@ -1,0 +1,189 @@
+"""What readers see: the latest stored revision, and never a write that is under way."""
+
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from chainplace_server.convert.topology import Topology
+from chainplace_server.errors import NotFoundError
+from chainplace_server.metrics import Usage
+from chainplace_server.state import replies
+from chainplace_server.state.plan import Entry, Plan
+from chainplace_solver.model import Cost, Instance, Route
+from chainplace_solver.model.faults import shown
+
+_Pool = tuple[str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """What turns the holdings into a plan."""
+
+    topology: Topology | None  # None: it stays.
+    put: list[Entry]
+    removed: list[str]
+    instances: list[Instance]
+    link_loads: dict[str, tuple[int, int]]
+    cost: Cost
+    rejected_bps: int
+
+    def __bool__(self) -> bool:
+        return bool(self.put or self.removed or self.topology)
+
+
+class Holdings:
+    """Only the writer whose turn it is may change it, or read its attributes without the lock."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self.revision = 0
+        self.topology: Topology | None = None
+        self.entries: dict[str, Entry] = {}  # In the order first held.
+        self._instances: dict[_Pool, Instance] = {}
+        self._link_loads: dict[str, tuple[int, int]] = {}
+        self._cost = Cost()
+        self._waiting = 0
+        self._rejected_bps = 0
+        self._report: bytes | None = None
+
+    def state_reply(self) -> bytes:
+        with self._lock:
+            topology, report, entries = self.topology, self._report, list(self.entries.values())
+            usage = self._usage()
+        if topology is None or usage is None:
+            return b""
+        return replies.state_reply(topology.serialized, entries, usage, report)
+
+    def commodity_reply(self, commodity_id: str) -> bytes:
+        with self._lock:
+            entry, revision = self.entry(commodity_id), self.revision
+        return replies.commodity_reply(entry, revision)
+
+    def usage(self) -> Usage | None:
+        with self._lock:
+            return self._usage()
+
+    def entry(self, commodity_id: str) -> Entry:
+        if (entry := self.entries.get(commodity_id)) is None:
+            message = f"commodity {shown(commodity_id)} is not held; GetState lists those that are"
+            raise NotFoundError("UNKNOWN_COMMODITY", message)
+        return entry
+
+    def difference(self, plan: Plan, ids: Iterable[str]) -> Difference:
+        """Compare these commodities, in this order. The plan must hold all others unchanged."""
+        topology = None if plan.topology is self.topology else plan.topology
+        pairs = list(self._differing(plan, ids))
+        if topology is None and all(_is_reworded(old, new) for old, new in pairs):
+            # Fresher figures in a message are not worth a revision.
+            plan.entries.update((old.id, old) for old, _ in pairs if old)
+            pairs = []
+        pools, links = self._touched(plan, pairs)
+        audit, instances = plan.audit, []
+        for pool in sorted(pools, key=plan.topology.rank):
+            instance, held = audit.instance(*pool), self._instances.get(pool)
+            if instance != held and (held or instance.count):
+                instances.append(instance)
+        return Difference(
+            topology,
+            [new for _, new in pairs if new],
+            [old.id for old, new in pairs if old and not new],
+            instances,
+            {link: audit.link_load_bps(link) for link in links},
+            audit.cost(),
+            plan.rejected_bps,
+        )
+
+    def changes_bytes(self, difference: Difference) -> bytes:
+        """The `Changes` message. A commodity may change while its route does not."""
+        held = self.entries
+        visible = [
+            entry
+            for entry in difference.put
+            if entry.id not in held or held[entry.id].serialized != entry.serialized
+        ]
+        return replies.changes_bytes(
+            visible,
+            difference.instances,
+            difference.removed,
+            difference.cost,
+            difference.rejected_bps,
+        )
+
+    def advance(self, revision: int, difference: Difference, report: bytes | None) -> None:
+        with self._lock:
+            self.revision, self._report = revision, report
+            self._cost, self._rejected_bps = difference.cost, difference.rejected_bps
+            if difference.topology is not None:
+                self.topology, self._link_loads = difference.topology, {}
+            self._link_loads.update(difference.link_loads)
+            for commodity_id in difference.removed:
+                self._waiting -= _waits(self.entries.pop(commodity_id))
+            for entry in difference.put:
+                self._waiting += _waits(entry) - _waits(self.entries.get(entry.id))
+                self.entries[entry.id] = entry
+            for instance in difference.instances:
+                if instance.count:
+                    self._instances[instance.node, instance.function] = instance
+                else:
+                    del self._instances[instance.node, instance.function]
+
+    def _differing(
+        self, plan: Plan, ids: Iterable[str]
+    ) -> Iterable[tuple[Entry | None, Entry | None]]:
+        for commodity_id in ids:
+            old, new = self.entries.get(commodity_id), plan.entries.get(commodity_id)
+            if old is new:
+                continue
+            if old and new and old.serialized == new.serialized and _same_demand(old, new):
+                plan.entries[commodity_id] = old  # Keep one copy, and let `is` mean unchanged.
+            else:
+                yield old, new
+
+    def _touched(
+        self, plan: Plan, pairs: list[tuple[Entry | None, Entry | None]]
+    ) -> tuple[set[_Pool], Iterable[str]]:
+        if plan.topology is not self.topology:
+            pools = {(each.node, each.function) for each in plan.audit.instances()}
+            return pools.union(self._instances), plan.topology.names.links
+        pools, links = set(), set[str]()
+        for pair in pairs:
+            for entry in pair:
+                if entry and isinstance(route := entry.outcome, Route):
+                    pools.update([(met.node, met.function) for met in route.assignments])
+                    links.update(route.links)
+        return pools, links
+
+    def _usage(self) -> Usage | None:
+        if (topology := self.topology) is None:
+            return None
+        network = topology.network
+        instances = [self._instances[pool] for pool in sorted(self._instances, key=topology.rank)]
+        cores = {function.id: function.cores for function in network.functions}
+        cores_used = dict.fromkeys(topology.names.nodes, 0)
+        for instance in instances:
+            cores_used[instance.node] += instance.count * cores[instance.function]
+        return Usage(
+            self.revision,
+            network,
+            self._cost,
+            len(self.entries) - self._waiting,
+            self._waiting,
+            self._rejected_bps,
+            instances,
+            self._link_loads.copy(),
+            cores_used,
+        )
+
+
+def _waits(entry: Entry | None) -> int:
+    return entry is not None and not isinstance(entry.outcome, Route)
+
+
+def _same_demand(old: Entry, new: Entry) -> bool:
+    return old.demand.serialized == new.demand.serialized
+
+
+def _is_reworded(old: Entry | None, new: Entry | None) -> bool:
+    if old is None or new is None:
+        return False
+    return old.reason is not None and old.reason is new.reason and _same_demand(old, new)

@@ -1,0 +1,140 @@
+"""A placement under work. No route enters it without passing the independent checker."""
+
+import copy
+from dataclasses import dataclass, replace
+
+from chainplace_server.convert.answer import Outcome, outcome_bytes
+from chainplace_server.convert.reading import Demand
+from chainplace_server.convert.topology import Topology
+from chainplace_server.errors import DefectError
+from chainplace_solver.check import Audit, Violation
+from chainplace_solver.model import Reason, Rejection, Route
+from chainplace_solver.routing import Router
+
+# Costs this close are equal: the difference is rounding, and no cause to move traffic.
+_COST_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A commodity with its route or rejection; `serialized` is the outcome's message."""
+
+    demand: Demand
+    outcome: Outcome
+    serialized: bytes
+
+    @staticmethod
+    def of(demand: Demand, outcome: Outcome) -> "Entry":
+        return Entry(demand, outcome, outcome_bytes(outcome))
+
+    @staticmethod
+    def undecided(demand: Demand) -> "Entry":
+        message = "the time limit ended before the search came to it; allow more time"
+        return Entry.of(demand, Rejection(demand.commodity.id, Reason.SEARCH_LIMIT, message))
+
+    @property
+    def id(self) -> str:
+        return self.demand.commodity.id
+
+    @property
+    def route(self) -> Route | None:
+        return self.outcome if isinstance(self.outcome, Route) else None
+
+    @property
+    def reason(self) -> Reason | None:
+        return self.outcome.reason if isinstance(self.outcome, Rejection) else None
+
+    def for_demand(self, demand: Demand) -> "Entry":
+        """The same outcome for a commodity that may have changed."""
+        return self if demand is self.demand else Entry(demand, self.outcome, self.serialized)
+
+
+class Plan:
+    """Entries on one network, with the router's and the checker's totals. Not thread-safe."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        self.router = Router(topology.network)
+        self.audit = Audit(topology.network)
+        self.entries: dict[str, Entry] = {}
+        self.rejected_bps = 0
+
+    def copy(self) -> "Plan":
+        twin = copy.copy(self)
+        twin.router, twin.audit = self.router.copy(), self.audit.copy()
+        twin.entries = self.entries.copy()
+        return twin
+
+    def put(self, entry: Entry) -> None:
+        """Add what an algorithm has answered, for an id that is not here."""
+        if violations := self._violations(entry):
+            message = f"the checker refused an answer; nothing was changed: {violations[0].message}"
+            raise DefectError("CHECK_FAILED", message)
+        self._book(entry)
+
+    def try_put(self, entry: Entry) -> list[Violation]:
+        """Add an entry if it is valid here, or say why not. Its latency is brought up to date."""
+        violations = self._violations(entry)
+        if violations and isinstance(route := entry.outcome, Route):
+            violations = self.audit.check(entry.demand.commodity, route, stated_latency=False)
+            if not violations:
+                restated = replace(route, latency_ms=self.audit.latency_ms(route))
+                entry = Entry.of(entry.demand, restated)
+        if not violations:
+            self._book(entry)
+        return violations
+
+    def take(self, commodity_id: str) -> Entry | None:
+        """Remove an entry, and free what it holds."""
+        entry = self.entries.pop(commodity_id, None)
+        if entry is not None:
+            commodity = entry.demand.commodity
+            if isinstance(entry.outcome, Route):
+                self.audit.remove(commodity, entry.outcome)
+                self.router.release(commodity, entry.outcome)
+            else:
+                self.rejected_bps -= commodity.bandwidth_bps
+        return entry
+
+    def put_back(self, entry: Entry) -> None:
+        """Undo `take`, on the same totals."""
+        self._book(entry)
+
+    def cost(self) -> float:
+        return self.audit.cost().total
+
+    def beats(self, other: "Plan") -> bool:
+        """Less rejected bandwidth first, and then less cost."""
+        if self.rejected_bps != other.rejected_bps:
+            return self.rejected_bps < other.rejected_bps
+        return is_cheaper(self.cost(), other.cost())
+
+    def _violations(self, entry: Entry) -> list[Violation]:
+        if isinstance(entry.outcome, Route):
+            return self.audit.check(entry.demand.commodity, entry.outcome)
+        return []
+
+    def _book(self, entry: Entry) -> None:
+        commodity = entry.demand.commodity
+        if isinstance(entry.outcome, Route):
+            self.router.charge(commodity, entry.outcome)
+            self.audit.add(commodity, entry.outcome)
+        else:
+            self.rejected_bps += commodity.bandwidth_bps
+        self.entries[commodity.id] = entry
+
+
+def is_cheaper(cost: float, other: float) -> bool:
+    return cost < other * (1 - _COST_TOLERANCE)
+
+
+def is_moved(before: Entry, after: Entry) -> bool:
+    """Whether a served commodity gets other links or other hosts."""
+    old, new = before.route, after.route
+    if old is None or new is None or old is new:
+        return False
+    return old.links != new.links or _hosts(old) != _hosts(new)
+
+
+def _hosts(route: Route) -> list[tuple[int, str]]:
+    return sorted((met.hop, met.function) for met in route.assignments)

@@ -1,0 +1,1 @@
+"""Long solves, in processes that can be killed."""

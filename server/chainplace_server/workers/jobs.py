@@ -1,0 +1,68 @@
+"""What the daemon and a worker say to each other. Deadlines are `time.monotonic()` values."""
+
+import struct
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+from chainplace_solver.model import Commodity, Network, SolveOptions, SolveReport
+
+if TYPE_CHECKING:
+    from chainplace_solver.check import Audit
+    from chainplace_solver.routing import Router
+
+
+class Order(IntEnum):
+    """From the daemon to the template, with the number of a worker."""
+
+    FORK = 1
+    KILL = 2
+
+
+class Frame(IntEnum):
+    """Between the daemon and a worker, with the length of the pickle that follows."""
+
+    JOB = 1
+    BETTER = 2
+    FINAL = 3
+    UNSUPPORTED = 4
+    FAILED = 5
+
+
+HEADER = struct.Struct("!BQ")
+
+
+@dataclass(frozen=True, slots=True)
+class SolveJob:
+    """A Place or a Reoptimize. It carries the held bytes, which cost the daemon nothing to send."""
+
+    network: bytes
+    commodities: list[bytes]
+    routes: list[bytes]
+    keep_served: bool
+    routes_fixed: bool
+    options: SolveOptions
+    deadline: float
+
+
+@dataclass(frozen=True, slots=True)
+class SolveAnswer:
+    """Serialized routes and rejections, by commodity."""
+
+    routes: dict[str, bytes]
+    rejections: dict[str, bytes]
+    report: SolveReport
+
+
+@dataclass(frozen=True, slots=True)
+class StepJob:
+    """One commodity, searched to the end; by SCIP if `audit` is given. The answer is a `Step`."""
+
+    network: Network
+    commodity: Commodity
+    router: "Router"
+    audit: "Audit | None"
+    deadline: float
+
+
+Job = SolveJob | StepJob

@@ -1,0 +1,138 @@
+"""Runs a job in a worker, and keeps its time limit by force."""
+
+import logging
+import pickle
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from chainplace_server.errors import DefectError, PreconditionError
+from chainplace_server.metrics import Metrics
+from chainplace_server.workers.jobs import HEADER, Frame, Job, SolveAnswer, SolveJob, StepJob
+from chainplace_server.workers.lane import POLL_SECONDS, Lane
+from chainplace_server.workers.supervisor import Supervisor
+from chainplace_solver.model import Step, Termination
+
+_log = logging.getLogger(__name__)
+_Answer = TypeVar("_Answer")
+
+SOLVE_QUEUE = 9
+STEP_QUEUE = 65
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Result(Generic[_Answer]):
+    """The best answer, if any. `cut_short` is set if the worker did not reach its own end."""
+
+    answer: _Answer | None
+    cut_short: Termination | None
+
+
+class Workers:
+    """At most two workers run at once: one from each lane, so an add never waits for a Place."""
+
+    def __init__(self, metrics: Metrics) -> None:
+        self._died = metrics.worker_restarts.labels("died")
+        self._stopped = metrics.worker_restarts.labels("stopped")
+        self.supervisor = Supervisor(on_death=self._died.inc)
+        self.solves = Lane("Place and Reoptimize calls", SOLVE_QUEUE, metrics.pending_solves)
+        self.steps = Lane("exact searches for one commodity", STEP_QUEUE, metrics.pending_solves)
+
+    def solve(self, job: SolveJob, until: float, check: Callable[[], None]) -> Result[SolveAnswer]:
+        """`check` is called every few milliseconds, and raises to stop the work."""
+        return self._run(job, SolveAnswer, until, check)
+
+    def step(self, job: StepJob, until: float, check: Callable[[], None]) -> Result[Step]:
+        return self._run(job, Step, until, check)
+
+    def _run(
+        self, job: Job, kind: type[_Answer], until: float, check: Callable[[], None]
+    ) -> Result[_Answer]:
+        best: bytearray | None = None
+        cut_short: Termination | None = Termination.FINISHED
+        payload = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
+        for _ in range(_ATTEMPTS):
+            with self.supervisor.worker() as connection:
+                exchange = _Exchange(connection, until, check)
+                cut_short = self._follow(exchange, payload)
+            best = exchange.best
+            if best is not None or cut_short is not Termination.FINISHED:
+                break
+            time.sleep(2 * POLL_SECONDS)  # If the template died too, let it be replaced.
+        answer = None if best is None else pickle.loads(best)
+        assert answer is None or isinstance(answer, kind)
+        return Result(answer, cut_short)
+
+    def _follow(self, exchange: "_Exchange", payload: bytes) -> Termination | None:
+        try:
+            exchange.send(payload)
+            frame, content = exchange.receive_last()
+        except _OverdueError:
+            self._stopped.inc()
+            return Termination.TIME_LIMIT
+        except (OSError, EOFError):
+            exchange.check()  # The daemon kills its workers when it stops.
+            _log.error("a worker died during a solve")
+            self._died.inc()
+            return Termination.FINISHED
+        except Exception:
+            self._stopped.inc()
+            raise
+        if frame == Frame.UNSUPPORTED:
+            raise PreconditionError("UNSUPPORTED_BY_ALGORITHM", pickle.loads(content))
+        if frame == Frame.FAILED:
+            _log.error("a solve failed", extra={"fields": {"trace": pickle.loads(content)}})
+            self._died.inc()
+            if exchange.best is None:
+                raise DefectError("SOLVER_FAILED", "the solver failed; the daemon's log says how")
+            return Termination.FINISHED
+        return None
+
+
+class _OverdueError(Exception):
+    pass
+
+
+class _Exchange:
+    """One job's traffic. No step of it blocks for long, even if the worker is frozen."""
+
+    def __init__(self, connection: socket.socket, until: float, check: Callable[[], None]) -> None:
+        connection.settimeout(POLL_SECONDS)
+        self._connection = connection
+        self._until = until
+        self.check = check
+        self.best: bytearray | None = None  # Only the last answer is ever unpickled.
+
+    def send(self, payload: bytes) -> None:
+        self._transfer(HEADER.pack(Frame.JOB, len(payload)) + payload, self._connection.send)
+
+    def receive_last(self) -> tuple[int, bytearray]:
+        while True:
+            frame, length = HEADER.unpack(self._receive(HEADER.size))
+            content = self._receive(length)
+            if frame in (Frame.BETTER, Frame.FINAL):
+                self.best = content
+            if frame != Frame.BETTER:
+                return frame, content
+
+    def _receive(self, length: int) -> bytearray:
+        buffer = bytearray(length)
+        self._transfer(buffer, self._connection.recv_into)
+        return buffer
+
+    def _transfer(self, buffer: bytes | bytearray, move: Callable[[memoryview], int]) -> None:
+        rest = memoryview(buffer)
+        while rest:
+            self.check()
+            if time.monotonic() >= self._until:
+                raise _OverdueError
+            try:
+                moved = move(rest)
+            except TimeoutError:
+                continue
+            if not moved:
+                raise EOFError
+            rest = rest[moved:]

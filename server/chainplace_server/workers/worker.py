@@ -1,0 +1,100 @@
+"""The life of a worker: it reads one job, sends each better answer, and ends."""
+
+import pickle
+import socket
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.answer import outcome_bytes, route_from
+from chainplace_server.convert.problem import commodity_from, network_from
+from chainplace_server.workers.jobs import HEADER, Frame, SolveAnswer, SolveJob, StepJob
+from chainplace_solver.ilp import solve_step_ilp
+from chainplace_solver.model import Held, Route, Scenario, Solution, Step, UnsupportedScenarioError
+from chainplace_solver.solve import reoptimize, solve, warm_up
+
+__all__ = ["warm_up", "work"]
+
+# Enough for a first greedy answer on a small scenario, even when the time limit is 0.
+_LEAST_SECONDS = 0.05
+
+
+def work(connection: socket.socket) -> None:
+    sending = threading.Lock()
+
+    def send(frame: Frame, content: object) -> None:
+        payload = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+        with sending:
+            connection.sendall(HEADER.pack(frame, len(payload)) + payload)
+
+    try:
+        with connection.makefile("rb") as stream:
+            _, length = HEADER.unpack(stream.read(HEADER.size))
+            job = pickle.loads(stream.read(length))
+        if isinstance(job, StepJob):
+            send(Frame.FINAL, _step(job))
+        else:
+            send(Frame.FINAL, _solve(job, lambda answer: send(Frame.BETTER, answer)))
+    except UnsupportedScenarioError as error:
+        send(Frame.UNSUPPORTED, str(error))
+    except Exception:
+        send(Frame.FAILED, traceback.format_exc())
+
+
+def _solve(job: SolveJob, offer: Callable[[SolveAnswer], None]) -> SolveAnswer:
+    scenario = Scenario(
+        network_from(pb.Network.FromString(job.network)),
+        tuple(commodity_from(pb.Commodity.FromString(each)) for each in job.commodities),
+    )
+    routes = [route_from(pb.Route.FromString(each)) for each in job.routes]
+    by_commodity = {route.commodity: route for route in routes}
+    held = Held(by_commodity, frozenset(by_commodity if job.keep_served else ()))
+    encoder = _Encoder(routes, job.routes)
+    seconds = max(job.deadline - time.monotonic(), _LEAST_SECONDS)
+    options = replace(job.options, time_limit_seconds=seconds)
+
+    def on_improvement(solution: Solution) -> None:
+        offer(encoder.answer(solution))
+
+    if job.routes_fixed:
+        return encoder.answer(reoptimize(scenario, held, options, on_improvement=on_improvement))
+    return encoder.answer(solve(scenario, options, held=held, on_improvement=on_improvement))
+
+
+class _Encoder:
+    """Serializes only the routes that differ from the last answer's."""
+
+    def __init__(self, routes: list[Route], serialized: list[bytes]) -> None:
+        self._last = {
+            route.commodity: (route, each) for route, each in zip(routes, serialized, strict=True)
+        }
+
+    def answer(self, solution: Solution) -> SolveAnswer:
+        placement = solution.placement
+        return SolveAnswer(
+            {route.commodity: self._bytes(route) for route in placement.routes},
+            {each.commodity: outcome_bytes(each) for each in placement.rejections},
+            solution.report,
+        )
+
+    def _bytes(self, route: Route) -> bytes:
+        last = self._last.get(route.commodity)
+        if last is None or (last[0] is not route and last[0] != route):
+            last = self._last[route.commodity] = route, outcome_bytes(route)
+        return last[1]
+
+
+def _step(job: StepJob) -> Step:
+    commodity, audit = job.commodity, job.audit
+    if audit is None:
+        return job.router.find(commodity, exhaustive=True, deadline=job.deadline)
+    result = solve_step_ilp(job.network, commodity, audit, deadline=job.deadline)
+    complete = result.least_rejection_proved and not result.timed_out
+    if not result.routes:
+        return Step(job.router.explain(commodity), 0.0, 0.0 if complete else None, complete)
+    route, before = result.routes[commodity.id], audit.cost().total
+    audit.add(commodity, route)
+    return Step(route, audit.cost().total - before, result.lower_bound, complete)
