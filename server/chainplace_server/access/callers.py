@@ -1,7 +1,9 @@
 """Names the maker of a call, for the log."""
 
+from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 from urllib.parse import unquote
 
 import grpc
@@ -35,8 +37,8 @@ def caller_of(context: grpc.ServicerContext) -> str:
 
 
 def _certificate_name(context: grpc.ServicerContext) -> str:
-    properties = context.auth_context()
+    properties: Mapping[str, Any] = context.auth_context()
     for key in ("x509_common_name", "x509_subject_alternative_name", "x509_subject"):
         for name in properties.get(key, ()):
-            return name.decode(errors="replace")
+            return str(name, errors="replace")
     return "unnamed"

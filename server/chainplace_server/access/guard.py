@@ -95,7 +95,7 @@ class Guard(grpc.ServerInterceptor):
             token = find_token(self._tokens, digest_of(secret))
             if token is None:
                 return self._refusal(method, _UNAUTHENTICATED, "the token is not known")
-        admission.set(Admission(token and token.name, self._certificates))
+        admission.set(Admission(token.name if token else None, self._certificates))
         if need is None:
             return self._refusal(method, _DENIED, "this RPC is not open to anyone")
         if need is Need.WRITE and token is not None and not token.may_write:

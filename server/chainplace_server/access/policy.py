@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 
+import grpc
 from prometheus_client import CollectorRegistry
 
 from chainplace_server.access.guard import Guard
@@ -20,7 +21,7 @@ class Access:
         _refuse_exposure(settings)
         self._reloaders: dict[str, Callable[[], None]] = {}
         self.credentials = None
-        self.interceptors: list[Guard] = []
+        self.interceptors: list[grpc.ServerInterceptor] = []
 
         if settings.tls_cert and settings.tls_key:
             tls = Tls(settings.tls_cert, settings.tls_key, settings.client_ca)

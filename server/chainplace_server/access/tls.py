@@ -17,7 +17,9 @@ class Tls:
         self._client_ca = client_ca
         self._reloaded: list[grpc.ServerCertificateConfiguration] = []
         self.credentials = grpc.dynamic_ssl_server_credentials(
-            self._read(), self._take_reloaded, require_client_authentication=client_ca is not None
+            self._read(),
+            self._take_reloaded,  # type: ignore[arg-type]  # The stubs omit the documented None.
+            require_client_authentication=client_ca is not None,
         )
 
     def reload(self) -> None:
@@ -35,7 +37,9 @@ class Tls:
         chain = _read_certificates("--tls-cert", self._certificate)
         key = read_small_file("--tls-key", self._key)
         self._check_key()
-        authorities = self._client_ca and _read_certificates("--client-ca", self._client_ca)
+        authorities = (
+            _read_certificates("--client-ca", self._client_ca) if self._client_ca else None
+        )
         return grpc.ssl_server_certificate_configuration([(key, chain)], authorities)
 
     def _check_key(self) -> None:

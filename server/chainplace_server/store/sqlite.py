@@ -184,10 +184,7 @@ def _create(folder: Path, folder_descriptor: int) -> None:
 
 def _check(folder: Path, retention: Retention) -> Index:
     path = folder / DATABASE_FILE
-    if not path.exists():
-        raise DamageError(f"{DATABASE_FILE} is missing")
-    if path.stat().st_size == 0:
-        raise DamageError(f"{DATABASE_FILE} is empty")
+    _check_header(path)
     with _read_only(path) as connection:
         if connection.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
             raise DamageError(f"{DATABASE_FILE} is not a chainplace store")
@@ -197,24 +194,44 @@ def _check(folder: Path, retention: Retention) -> Index:
         if verdict != "ok":
             raise DamageError(f"{DATABASE_FILE} is malformed ({verdict.splitlines()[-1]})")
         index = tables.read_index(connection.execute, retention)
-    if index.head.revision < (floor := _read_floor(folder)):
-        raise DamageError(f"it ends at revision {index.head.revision}, but {floor} was committed")
-    return index
+        if index.head.revision < (floor := _read_floor(folder)):
+            raise DamageError(
+                f"it ends at revision {index.head.revision}, but {floor} was committed"
+            )
+        return index
+
+
+def _check_header(path: Path) -> None:
+    """Find what SQLite would let pass: it takes an empty file for a new database."""
+    if not path.exists():
+        raise DamageError(f"{DATABASE_FILE} is missing")
+    with path.open("rb") as file:
+        header = file.read(100)
+    if not header:
+        raise DamageError(f"{DATABASE_FILE} is empty")
+    # Byte 18 is the write version; with another, SQLite reads the file but never writes it.
+    if not header.startswith(b"SQLite format 3\0") or header[18:19] not in (b"\1", b"\2"):
+        raise DamageError(f"{DATABASE_FILE} is not a sound SQLite database")
 
 
 @contextlib.contextmanager
 def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
-    """A connection that leaves every file as it is, even those that a crash left behind."""
-    wal, shm = Path(f"{path}-wal"), Path(f"{path}-shm")
-    has_wal, had_shm = wal.exists(), shm.exists()
-    options = f"mode=ro&readonly_shm={int(had_shm)}" if has_wal else "immutable=1"
+    """A connection for a check. If that fails, every file is as it was."""
+    # After a crash the log must be read too, and for that SQLite rebuilds its index of the log.
+    options = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    log_index = Path(f"{path}-shm")
+    old_index = log_index.read_bytes() if log_index.exists() else None
     try:
         with contextlib.closing(_connect(path, options)) as connection:
             connection.execute("BEGIN")
             yield connection
-    finally:
-        if not had_shm:
-            shm.unlink(missing_ok=True)
+    except Exception:
+        with contextlib.suppress(OSError):
+            if old_index is None:
+                log_index.unlink()
+            else:
+                log_index.write_bytes(old_index)
+        raise
 
 
 def _read_floor(folder: Path) -> int:
