@@ -18,7 +18,7 @@ _LARGEST_EXACT_WEIGHT = 10**7
 _PLAIN_PRICES = (1e2, 1e7)
 _SCALED_PRICE = 1e6
 _SMALLEST_TRUSTED_COST = 10.0
-_PROOF_TOLERANCE = 1e-8
+_PROOF_TOLERANCE = 1e-7
 # Breaking ties must not take longer than the solve, and must not depend on a clock.
 _TIE_BREAK_NODES = 100
 _TIE_BREAK_FREE_VARIABLES = 1500

@@ -1,6 +1,6 @@
 """A whole integer program: a block for each commodity, what they share, and their moves."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from chainplace_solver.check import Audit
@@ -17,7 +17,7 @@ class Program:
     """A commodity that has no block cannot be served."""
 
     def __init__(
-        self, resources: Resources, commodities: Iterable[Commodity], formulation: Formulation
+        self, resources: Resources, commodities: Sequence[Commodity], formulation: Formulation
     ) -> None:
         self.resources, self.scip = resources, resources.scip
         self.blocks: dict[str, Block] = {}
@@ -25,11 +25,12 @@ class Program:
         self._keep_served: frozenset[str] = frozenset()
         self._unmoved: dict[str, tuple[Route, list[Var], Var]] = {}
         graph = resources.graph
-        for commodity in commodities:
+        for built, commodity in enumerate(commodities, 1):
             if commodity.source in graph.nodes and commodity.destination in graph.nodes:
                 block = formulation(resources, Chain(commodity, graph))
                 if block is not None:
                     self.blocks[commodity.id] = block
+            self.scip.keep_pace(built / len(commodities))
         resources.close()
         self.rejections = [
             (block.chain.commodity.bandwidth_bps, block.rejected) for block in self.blocks.values()

@@ -27,6 +27,9 @@ def round_relaxation(scenario: Scenario, *, deadline: float, seed: int = 0) -> I
     paths = None if is_too_large(scenario) else _relaxed_paths(scenario, deadline, seed)
     if paths is None:
         return NO_ANSWER
+    # The restricted ILP minimizes function cost alone. Routing is fixed, and would dilute its gap.
+    free_links = tuple(replace(link, cost_per_mbps=0.0) for link in scenario.network.links)
+    scenario = replace(scenario, network=replace(scenario.network, links=free_links))
     placed = solve_restricted(scenario, paths, deadline=deadline, gap=SolveOptions().gap, seed=seed)
     routes = placed.routes or {}
     return replace(placed, routes=routes, lower_bound=None, least_rejection_proved=False)

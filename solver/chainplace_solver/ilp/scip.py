@@ -27,6 +27,7 @@ MAX_ITEMS = _MEMORY_BYTES // _BYTES_PER_ITEM
 _PRESOLVE_ROUNDS = 100
 # Copying a model and freeing it cannot be interrupted, and take time in proportion to building.
 _OVERHEAD_PER_BUILD_SECOND = 0.3
+_PACE_SAMPLE_SECONDS = 1.0
 
 
 class OutOfBudgetError(Exception):
@@ -75,6 +76,17 @@ class Scip:
 
     def __len__(self) -> int:
         return len(self._variables)
+
+    def skip_probing(self) -> None:
+        self._model.setParam("propagating/probing/maxprerounds", 0)
+
+    def keep_pace(self, share_built: float) -> None:
+        """Give up early, and spare the memory, if building would plainly outlast the deadline."""
+        spent = time.monotonic() - self._created
+        if spent > _PACE_SAMPLE_SECONDS and spent > share_built * 2 * (
+            self.deadline - self._created
+        ):
+            raise OutOfBudgetError
 
     def variable(self, upper: int = 1) -> Var:
         self._reopen()
@@ -209,4 +221,5 @@ def _quiet_model(seed: int, relaxed: bool) -> Any:
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
         model.setSeparating(SCIP_PARAMSETTING.OFF)
         model.setParam("misc/usesymmetry", 0)
+        model.setParam("presolving/maxrounds", 0)  # It takes longer than it saves the simplex.
     return model

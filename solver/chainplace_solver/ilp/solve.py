@@ -30,7 +30,7 @@ from chainplace_solver.model import (
 )
 
 _NOTHING_HELD = Held()
-_ITEMS_PER_VARIABLE = 3
+_ITEMS_PER_VARIABLE = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,7 +115,8 @@ def solve_restricted(
         return block_on_route(resources, chain, paths.get(chain.commodity.id))
 
     task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
-    return _solve(task, formulation, Audit(scenario.network))
+    # On a thousand commodities, probing takes minutes and fixes almost nothing.
+    return _solve(task, formulation, Audit(scenario.network), probing=False)
 
 
 def solve_step_ilp(
@@ -161,10 +162,12 @@ def refuse_hairpins(network: Network) -> None:
         )
 
 
-def _solve(task: _Task, formulation: Formulation, use: Audit) -> IlpResult:
+def _solve(task: _Task, formulation: Formulation, use: Audit, *, probing: bool = True) -> IlpResult:
     scenario = task.scenario
     candidates = [c for c in scenario.commodities if c.id not in task.unservable]
     with Scip(task.deadline, task.seed) as scip:
+        if not probing:
+            scip.skip_probing()
         try:
             resources = Resources(scip, Graph(scenario.network), use)
             program = Program(resources, candidates, formulation)
