@@ -3,8 +3,10 @@
 import time
 from dataclasses import replace
 from itertools import combinations, pairwise
+from pathlib import Path
 
 import pytest
+import yaml
 
 from chainplace_solver.check import Audit, placement_of
 from chainplace_solver.ilp import (
@@ -30,7 +32,7 @@ from chainplace_solver.model import (
     Scenario,
     UnsupportedScenarioError,
 )
-from tests.support.scenarios import load_scenario
+from tests.support.scenarios import load_scenario, to_scenario
 
 MBPS, GBPS = 10**6, 10**9
 NO_ANSWER = IlpResult(None, None, least_rejection_proved=False, timed_out=True)
@@ -213,3 +215,10 @@ def test_an_error_in_the_listener_reaches_the_caller():
 
     with pytest.raises(BrokenPipeError):
         solve_ilp(four_rivals(), deadline=later(), gap=0, on_improvement=hang_up)
+
+
+def test_the_manuals_example_of_set_ups_and_isolation():
+    page = (Path(__file__).parents[2] / "docs" / "model.md").read_text()
+    scenario = to_scenario(yaml.safe_load(page.split("```yaml")[1].split("```")[0]))
+    placement = proved(scenario)
+    assert (len(placement.instances), placement.cost.total) == (3, 300)
