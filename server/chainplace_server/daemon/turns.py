@@ -1,6 +1,5 @@
 """The active/standby loop: wait for a turn at the store, and serve until it ends."""
 
-import gc
 import logging
 import threading
 from collections.abc import Callable
@@ -14,6 +13,8 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.2
 _STANDBY = "this daemon is the standby; call the active one"
+_STOPPING = "the daemon is stopping"
+_STORE_FAILED = "the store has failed, and the daemon is trying to reach it; its log says why"
 
 
 class Turns:
@@ -48,15 +49,13 @@ class Turns:
         if self._warm.is_set():
             self._ended.wait(patience)
 
-    def _on_store_failure(self, *_: object) -> None:
-        self._status.enter(Phase.STORE_FAILED)
+    def _on_store_failure(self, error: Exception) -> None:
+        """A call met the failure, and the service has counted it and stopped serving."""
+        self._report_failure(error)
         self._interrupted.set()
 
     def _run(self) -> None:
         self.service.warm_up()
-        # numba leaves many objects that live for ever; collections that skip them stay short.
-        gc.collect()
-        gc.freeze()
         self._warm.set()
         while not self._stopping.is_set():
             try:
@@ -66,11 +65,13 @@ class Turns:
                 else:
                     self._serve(store)
             except StoreLostError as error:
+                self._metrics.count_store_error()
                 self._report_failure(error)
+                self.service.deactivate(_STORE_FAILED)
+                self._stopping.wait(_POLL_SECONDS)
             self._stopping.wait(_POLL_SECONDS)
 
     def _serve(self, store: Store) -> None:
-        why = "the store has failed"
         try:
             self._interrupted.clear()
             self.service.activate(store)
@@ -81,10 +82,8 @@ class Turns:
             while not (self._stopping.is_set() or self._interrupted.wait(_POLL_SECONDS)):
                 store.confirm_turn()
         finally:
-            if self._stopping.is_set():
-                why = "the daemon is stopping"
             self._status.enter(Phase.STORE_FAILED)
-            self.service.deactivate(why)
+            self.service.deactivate(_STOPPING if self._stopping.is_set() else _STORE_FAILED)
             store.close()
 
     def _stand_by(self) -> None:
@@ -94,12 +93,8 @@ class Turns:
             self._last_failure = ""
             log.info("standby", extra={"fields": {"state": self._source.description}})
 
-    def _report_failure(self, error: StoreLostError) -> None:
-        self._metrics.count_store_error()
+    def _report_failure(self, error: Exception) -> None:
         self._status.enter(Phase.STORE_FAILED)
         if str(error) != self._last_failure:  # An outage is logged once, not at every try.
             self._last_failure = str(error)
-            # The cause may name hosts and users, so it goes to the log alone.
-            self.service.deactivate("the store has failed; the daemon is trying to reach it again")
             log.error("the store has failed", extra={"fields": {"cause": str(error)}})
-        self._stopping.wait(_POLL_SECONDS)

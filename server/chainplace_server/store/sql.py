@@ -24,8 +24,6 @@ Statement = tuple[str, Sequence[Row]]  # Run once for each row of parameters, wh
 # Old rows are deleted in batches, so that most commits only append.
 _PRUNE_EVERY = 64
 _PRUNE_AFTER_BYTES = 16 << 10
-# Watchers that keep up are served from memory, and never compete with a write for the database.
-_RECENT_EVENTS, _RECENT_BYTES = 512, 2 << 20
 
 _UPDATE_HEAD = (
     "UPDATE chainplace_head SET revision = ?, report = ?, network_checksum = ?, "
@@ -62,8 +60,6 @@ class SqlStore:
         self._receipts = index.receipts
         self._request_ids = index.request_ids
         self._receipt_numbers = {name: number for number, name in index.request_ids.items()}
-        self._recent_window = Window(_RECENT_EVENTS, _RECENT_BYTES, index.events.next)
-        self._recent: dict[int, bytes] = {}
 
     def load(self) -> Snapshot:
         with self._lock:
@@ -90,7 +86,7 @@ class SqlStore:
             for commodity_id in change.removed:
                 self._slots.pop(commodity_id, None)
             self._slots.update(slots)
-            self._remember_event(change)
+            self._events.append(len(change.event))
             if change.receipt is not None:
                 self._remember_receipt(change.receipt)
 
@@ -115,8 +111,8 @@ class SqlStore:
             if after_revision + 1 < self._events.first:
                 raise HistoryGoneError(self._events.first)
             revisions = self._events.batch(after_revision, limit)
-            if not revisions or revisions[0] in self._recent:
-                return [Event(revision, self._recent[revision]) for revision in revisions]
+            if not revisions:
+                return []
             return [Event(*row) for row in self._read_run("events", "revision", revisions)]
 
     def confirm_turn(self) -> None:
@@ -177,12 +173,6 @@ class SqlStore:
     def _write(self, head: Head, statements: list[Statement]) -> None:
         self._database.write([*statements, (_UPDATE_HEAD, [seal(*head)[1:]])], head.revision)
         self._head = head
-
-    def _remember_event(self, change: Change) -> None:
-        self._events.append(len(change.event))
-        self._recent[change.revision] = change.event
-        for revision in self._recent_window.append(len(change.event)):
-            del self._recent[revision]
 
     def _remember_receipt(self, receipt: Receipt) -> None:
         self._request_ids[self._receipts.next] = receipt.request_id
