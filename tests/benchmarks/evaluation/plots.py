@@ -1,5 +1,6 @@
 """A figure for each sweep, and one for the online case."""
 
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -53,6 +54,8 @@ def _sweep(sweep, results):
             if not finished[x]:
                 at_least, _ = mean_and_margin([run.seconds for run in runs[x]])
                 time.plot(x, at_least, color=_STYLES[algorithm]["color"], **_TIME_OUT)
+    for panel in panels:
+        panel.margins(y=0.2)
     time.set(title="Time", ylabel="seconds", yscale="log")
     gap.set(title="Gap", ylabel="% above the best proved bound")
     gap.set_ylim(bottom=0)
@@ -75,8 +78,12 @@ def _series(panel, algorithm, samples):
     known = {x: [v for v in values if v is not None] for x, values in samples.items()}
     points = [(x, *mean_and_margin(values)) for x, values in known.items() if values]
     if points:
-        xs, means, margins = zip(*points, strict=True)
-        panel.errorbar(xs, means, margins, capsize=3, markersize=5, lw=1.2, **_STYLES[algorithm])
+        xs, means, _ = zip(*points, strict=True)
+        panel.plot(xs, means, markersize=5, lw=1.2, **_STYLES[algorithm])
+        bars = [((x, y - margin), (x, y + margin)) for x, y, margin in points if margin > 0]
+        # The interval of two instances is so wide that it must not set the scale.
+        intervals = LineCollection(bars, color=_STYLES[algorithm]["color"], alpha=0.45, lw=2)
+        panel.add_collection(intervals, autolim=False)
 
 
 def _use_log_scale_above(panel, threshold):
