@@ -37,7 +37,8 @@ class BadValue(ValueError):
     def __str__(self) -> str:
         steps = (f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in self.path)
         path = "".join(steps).removeprefix(".")
-        return f"{path}: {self.cause}" if path else self.cause
+        joint = " " if self.cause.startswith(("is ", "has ", "holds ")) else ": "
+        return path + joint + self.cause if path else self.cause
 
 
 def printable(text: str) -> str:

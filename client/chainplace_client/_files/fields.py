@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from functools import cache, partial
+from numbers import Real
 from typing import Any
 
 from chainplace_client._files import chains, quantities
@@ -29,6 +31,7 @@ QUANTITIES = {
     "latitude": (quantities.LATITUDE, -90.0, 90.0),
     "longitude": (quantities.LONGITUDE, -180.0, 180.0),
 }
+_SYNONYMS = {"target": "destination", "destination": "target", "name": "id", "edges": "links"}
 _ANY_NUMBER = (quantities.NUMBER, -math.inf, math.inf)
 
 
@@ -157,7 +160,7 @@ def _truth(value: object) -> bool:
 
 
 def _number(measure: quantities.Measure, least: float, most: float, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool) or not isinstance(value, (str, Real, Decimal)):
         raise BadValue(f"expected {measure.expected}, but found {_described(value)}")
     number = quantities.parse_quantity(str(value), measure)
     if not least <= number <= most:
@@ -192,8 +195,8 @@ def _unknown_field(key: str, descriptor: Any) -> str:
         if inner and not field.is_repeated and folded(key) in _readers(inner):
             return f"{cause}; it belongs under {quoted(field.name)}"
     names = [field.name for field in descriptor.fields]
-    other_end = {"target": "destination", "destination": "target", "name": "id"}.get(key)
-    return cause + suggestion(other_end if other_end in names and other_end else key, names)
+    synonym = _SYNONYMS.get(key, "")
+    return cause + suggestion(synonym if synonym in names else key, names)
 
 
 def _described(value: object) -> str:

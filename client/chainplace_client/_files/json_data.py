@@ -22,7 +22,8 @@ def load(file: TextFile) -> object:
             file.text, object_pairs_hook=_object, parse_int=str, parse_float=str, parse_constant=str
         )
     except json.JSONDecodeError as error:
-        raise file.error(f"not valid JSON: {_explain(error)}", error.lineno) from None
+        offset, cause = _explain(error)
+        raise FileError(file.at(offset), f"not valid JSON: {cause}") from None
     except (RecursionError, _RepeatedKey):
         raise _structural_fault(file) from None
 
@@ -78,15 +79,15 @@ def _structural_fault(file: TextFile) -> FileError:
     return file.error(TOO_DEEP)
 
 
-def _explain(error: json.JSONDecodeError) -> str:
-    rest = error.doc[error.pos : error.pos + 80]
-    if not rest.strip():
-        return "the file ends too early"
+def _explain(error: json.JSONDecodeError) -> tuple[int, str]:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos : error.pos + 80]
+    if not error.doc[error.pos :].strip():
+        return len(before), "the file ends too early"
     if rest.startswith(("//", "/*", "#")):
-        return "JSON has no comments; remove this one, or use YAML"
-    if rest[0] in "]}" and error.doc[: error.pos].rstrip().endswith(","):
-        return f"remove the comma before {rest[0]}"
+        return error.pos, "JSON has no comments; remove this one, or use YAML"
+    if rest[0] in "]}" and before.endswith(","):
+        return len(before), f"remove the comma before {rest[0]}"
     if rest[0] in "'\u2018\u2019\u201c\u201d":
-        return f'text needs straight double quotes ("), not {rest[0]}'
+        return error.pos, f'text needs straight double quotes ("), not {rest[0]}'
     cause = error.msg.removesuffix(" at").removesuffix(" starting")
-    return f"{cause[0].lower()}{cause[1:]} at column {error.colno}"
+    return error.pos, f"{cause[0].lower()}{cause[1:]} at column {error.colno}"

@@ -7,7 +7,8 @@ MAX_BYTES = 64 * MIB
 MAX_DEPTH = 32
 MAX_VALUES = 20_000_000
 MAX_ALIAS_GROWTH = 100
-MAX_ELEMENTS = 2_000_000  # XML elements, GML entries, table rows.
+MAX_ELEMENTS = 1_000_000  # XML elements and GML entries.
+MAX_LINES = 2_000_000  # Above the rows of a sheet, which some exports write out though empty.
 
 TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit"
 

@@ -92,6 +92,11 @@ def decimal_mark(text: str) -> str | None:
     return _proved_mark(match["digits"]) if match else None
 
 
+def reads_either_way(text: str) -> bool:
+    match = _split(text)
+    return bool(match and _EITHER_WAY.fullmatch(match["digits"]))
+
+
 def parse_truth(text: str) -> bool:
     if (truth := _TRUTH.get(text.strip().lower())) is None:
         raise BadValue(f"{quoted(text)} is neither true nor false")

@@ -31,7 +31,7 @@ _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w
 # a run of accented letters (Cyrillic, Greek, CJK), a capital after a small letter (Mac, DOS).
 _SYMBOL = "[£¥¹³¼¾±¶¯¦¬§¢¤†‡‰ƒ\xb8\u02c6\u02dc\u201a]"
 _NOT_WESTERN = re.compile(
-    f"{_SYMBOL}[A-Za-zÀ-ÿ]|[a-zà-ÿ]({_SYMBOL}|[¡¿À-ÖØ-ÞŸŽŠŒ])|[À-ÿ]{{4}}|\ufffd"
+    f"{_SYMBOL}[A-Za-zÀ-ÿ]|[a-zà-ÿ]({_SYMBOL}|[¡¿À-ÖØ-ÞŸŽŠŒ])|[À-ÿ]{{4}}|Ÿ[a-z]|\ufffd"
 )
 _ENCODING_REMEDY = "save it as UTF-8, or name its code page: chainplace import --encoding cp1250"
 
@@ -60,20 +60,22 @@ def read_text(path: str | os.PathLike[str], note: Note, encoding: str | None = N
         raise FileError(Location(name), f"cannot be read: {error.strerror or error}") from None
     text = _decode(data, name, note, encoding).lstrip("\ufeff").rstrip("\x1a")
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
-    file = TextFile(name, text)
+    file = TextFile(name, unicodedata.normalize("NFC", text))  # macOS parts accents from letters.
     if "\0" in text:
-        raise FileError(file.at(text.index("\0")), "holds a NUL byte, so it is not a text file")
+        raise FileError(
+            file.at(file.text.index("\0")), "holds a NUL byte, so it is not a text file"
+        )
     if not text or text.isspace():
         raise file.error("the file is empty")
     return file
 
 
 def tidy(name: str) -> str:
-    """A name without the differences that nobody can see: outer spaces, composed accents."""
+    """A name without the differences that nobody can see: outer spaces, zero-width marks."""
     if name.isascii():
         return name.strip()
     name = re.sub("[\u200b\u200e\u200f\u2060\ufeff\xad]", "", name)
-    return unicodedata.normalize("NFC", re.sub("[\xa0\u202f]", " ", name)).strip()
+    return re.sub("[\xa0\u202f]", " ", name).strip()
 
 
 def _read_bytes(path: str | os.PathLike[str], name: str) -> bytes:

@@ -16,6 +16,7 @@ from chainplace_client._files.text import TextFile
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULL_WORDS = frozenset(["null", "Null", "NULL", "~"])
+_LAYOUT_SPACE = re.compile(r"^[ \xa0-]+|[:,][ \xa0]+", re.MULTILINE)
 _STARTS = (yaml.MappingStartEvent, yaml.SequenceStartEvent)
 _ENDS = (yaml.MappingEndEvent, yaml.SequenceEndEvent)
 
@@ -141,7 +142,10 @@ class _Builder:
 
 
 def _events(file: TextFile) -> Iterator[Any]:
-    return iter(_Loader(file.text).get_event, None)
+    text = file.text
+    if "\xa0" in text:  # Text pasted from a web page has no-break spaces in its layout.
+        text = _LAYOUT_SPACE.sub(lambda match: match[0].replace("\xa0", " "), text)
+    return iter(_Loader(text).get_event, None)
 
 
 def _line(event: Any) -> int:
@@ -154,6 +158,8 @@ def _syntax_error(file: TextFile, error: yaml.MarkedYAMLError) -> FileError:
     line = error.problem_mark.line
     text = "".join(file.text.split("\n", line + 1)[line : line + 1])
     cause = error.problem
+    if "nesting depth" in str(cause):  # A newer libyaml looks ahead, and stops before we do.
+        return file.error(TOO_DEEP, line + 1)
     if re.match(r" *\t", text):
         cause = "indent with spaces, not tabs"
     elif error.context_mark is not None and error.context_mark.line != line:

@@ -78,11 +78,7 @@ def _checked(whole: Part) -> Fields:
     for kind, records in whole.records.items():
         if len(records) > MAX_RECORDS.get(kind, len(records)):
             raise FileError(records[MAX_RECORDS[kind]].locate(), too_many(kind))
-        order = [field.name for field in DESCRIPTORS[kind].fields]
-        lists[kind.value] = [
-            {name: _plain(record.fields[name]) for name in order if name in record.fields}
-            for record in records
-        ]
+        lists[kind.value] = [_canonical(record.fields, DESCRIPTORS[kind]) for record in records]
     commodities = lists.pop(Kind.COMMODITIES)
     scenario = {"network": lists | whole.switches, "commodities": commodities}
     try:
@@ -99,7 +95,19 @@ def _checked(whole: Part) -> Fields:
     return scenario
 
 
+def _canonical(fields: Fields, descriptor: Any) -> Fields:
+    """In the order of the proto, so that the output does not follow the input's layout."""
+    ordered = {}
+    for field in descriptor.fields:
+        if (value := fields.get(field.name)) is None:
+            continue
+        if isinstance(value, dict):
+            value = {key: _plain(value[key]) for key in sorted(value)}
+        elif field.message_type:
+            value = [_canonical(each, field.message_type) for each in value]
+        ordered[field.name] = _plain(value)
+    return ordered
+
+
 def _plain(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _plain(value[key]) for key in sorted(value)}
     return int(value) if isinstance(value, float) and value.is_integer() else value

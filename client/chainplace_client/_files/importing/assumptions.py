@@ -27,7 +27,8 @@ def fill_gaps(whole: Part, options: Options, note: Note) -> None:
     _fill_latencies(nodes, links, options.latency_ms, note)
     _scale_rates(whole.records[Kind.COMMODITIES], options.scale)
     _fill_chains(whole.records[Kind.COMMODITIES], options, note)
-    _fill_functions(whole, note)
+    _fill_functions(whole, options, note)
+    _report_oversized_rates(whole.records[Kind.COMMODITIES], links, note)
     _report_unlinked_nodes(nodes, links, note)
 
 
@@ -163,14 +164,17 @@ def _fill_chains(commodities: list[Record], options: Options, note: Note) -> Non
         note(f"assumed no functions, only a route, for {counted(count, 'commodity')} (--chain)")
 
 
-def _fill_functions(whole: Part, note: Note) -> None:
+def _fill_functions(whole: Part, options: Options, note: Note) -> None:
     functions = whole.records[Kind.FUNCTIONS]
-    if not functions:  # Beside a catalogue, an unknown name is more likely a slip.
+    flagged = {function["id"] for function in options.functions}
+    # Beside a file's catalogue, an unknown name is more likely a slip.
+    if all(function.fields["id"] in flagged for function in functions):
         named = {
             name: commodity
             for commodity in whole.records[Kind.COMMODITIES]
             if not commodity.is_complete or commodity.amendments
             for name in commodity.fields.get("chain") or commodity.fields.get("functions", ())
+            if name not in flagged
         }
         functions += [Record({"id": name}, commodity.where) for name, commodity in named.items()]
     for name, value, words in (
@@ -186,6 +190,12 @@ def _fill_functions(whole: Part, note: Note) -> None:
             _give(lacking, name, value)
             names = some([function.fields["id"] for function in lacking], 10)
             note(f"assumed {words} for an instance of {names} (--function)")
+
+
+def _report_oversized_rates(commodities: list[Record], links: list[Record], note: Note) -> None:
+    widest = max((link.fields["bandwidth_mbps"] for link in links), default=MAX_RATE_MBPS)
+    if count := sum(each.fields.get("bandwidth_mbps", 0) > widest for each in commodities):
+        note(f"no link is wide enough for {counted(count, 'commodity')} (--scale, --bandwidth)")
 
 
 def _report_unlinked_nodes(nodes: list[Record], links: list[Record], note: Note) -> None:

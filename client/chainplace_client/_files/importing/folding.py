@@ -32,9 +32,16 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
         for link in single:
             link.fields["one_way"] = True
         note(
-            f"{part.name}: lists links by direction, so {counted(len(single), 'link')} "
-            f"stay one-way: {some([_name(link) for link in single], 3)}"
+            f"{part.name}: lists links by direction, so took {counted(len(single), 'link')} "
+            f"for one-way: {some([_name(link) for link in single], 3)}"
         )
+    elif fold_opposites:
+        ends = dict.fromkeys(map(_ends, single))
+        if unlike := [f"{a}-{b}" for a, b in ends if a < b and (b, a) in ends]:
+            note(
+                f"{part.name}: the two directions of {some(unlike, 3)} differ, "
+                "so they stay parallel two-way links"
+            )
 
 
 def _without_self_loops(part: Part, note: Note) -> list[Record]:

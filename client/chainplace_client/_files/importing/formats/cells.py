@@ -20,7 +20,7 @@ DESCRIPTORS = {
 }
 _NAME_FIELDS = frozenset(["id", "source", "target", "destination", "first", "second"])
 _DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
-_BLANKS = _DASHES | {"n/a", "na", "n.a.", "none", "null", "nan", "\\n"}
+_BLANKS = _DASHES | {"n/a", "na", "n.a.", "none", "null", "\\n"}
 _SPREADSHEET_ERRORS = frozenset(["#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!"])
 _STATUS = dict.fromkeys(["active", "in service", "live", "ok", "online"], "up")
 _STATUS |= dict.fromkeys(["failed", "drained", "maintenance", "offline", "inactive"], "down")

@@ -4,7 +4,7 @@ import re
 
 from chainplace_client._files.errors import BadValue, FileError, Location, quoted, suggestion
 from chainplace_client._files.importing.formats.sndlib import Demand, Instance, Link, Node, amount
-from chainplace_client._files.limits import MAX_ELEMENTS
+from chainplace_client._files.limits import MAX_LINES
 from chainplace_client._files.quantities import parse_quantity
 from chainplace_client._files.text import TextFile
 
@@ -27,8 +27,8 @@ _ENTRIES = {
 
 
 def parse(file: TextFile) -> Instance:
-    if file.text.count("\n") > MAX_ELEMENTS:
-        raise file.error(f"has more than {MAX_ELEMENTS:,} lines, which is the limit")
+    if file.text.count("\n") > MAX_LINES:
+        raise file.error(f"has more than {MAX_LINES:,} lines, which is the limit")
     instance = Instance(file.name)
     section, opened_at, depth = "", 0, 0
     for number, line in enumerate(file.text.split("\n"), 1):

@@ -16,7 +16,7 @@ from chainplace_client._files.importing.formats.columns import (
     usual_name,
 )
 from chainplace_client._files.importing.parts import Kind, faults_at
-from chainplace_client._files.limits import MAX_ELEMENTS
+from chainplace_client._files.limits import MAX_LINES
 from chainplace_client._files.text import Note, TextFile, tidy
 
 Row = tuple[int, list[str]]  # With the line on which it starts.
@@ -69,8 +69,8 @@ def rows(file: TextFile, delimiter: str, *, strict: bool = True) -> Iterator[Row
 
 def find_layout(file: TextFile, kind: Kind | None, note: Note) -> Layout:
     """The header is the row, among the first few, that names the most fields."""
-    if file.text.count("\n") > MAX_ELEMENTS:
-        raise file.error(f"has more than {MAX_ELEMENTS:,} lines, which is the limit")
+    if file.text.count("\n") > MAX_LINES:
+        raise file.error(f"has more than {MAX_LINES:,} lines, which is the limit")
     start = TextFile(file.name, file.text[:100_000])
     declared = re.match(rf'"?sep=([{_DELIMITERS}])"?\n', file.text)
     candidates = [
@@ -109,7 +109,10 @@ def _cell(text: str) -> str:
 
 def _named(kind: Kind, headers: list[str]) -> set[str]:
     fields = set()
-    for header in filter(None, headers[:_MAX_COLUMNS]):
+    headers = headers[:_MAX_COLUMNS]
+    if any(header[:1].isdigit() for header in headers):
+        headers = [header for header in headers if len(header) > 1]  # "A, B, 10G" is data.
+    for header in filter(None, headers):
         try:
             if column := match_column(kind, header):
                 fields.add(column.field)

@@ -10,7 +10,7 @@ from chainplace_client._files.importing.formats.table_layout import Layout, Row,
 from chainplace_client._files.importing.options import DecimalMark, Options
 from chainplace_client._files.importing.parts import Kind, Listing, Part, Record, too_many
 from chainplace_client._files.limits import MAX_RECORDS
-from chainplace_client._files.quantities import decimal_mark
+from chainplace_client._files.quantities import decimal_mark, reads_either_way
 from chainplace_client._files.text import Note, TextFile
 
 _BOTH_MARKS = {".": ".,", ",": ",."}
@@ -21,6 +21,7 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
     layout = find_layout(file, kind, note)
     body = _without_total(file, list(_body(file, layout)), note)
     marks = _number_marks(layout, body, options.decimal)
+    _settle_doubtful_numbers(file, layout, body, marks, note)
     _note_units(file, layout, body, note)
     part = Part(file.name, Listing.UNSTATED)
     for line, cells in body:
@@ -29,8 +30,8 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
             ((column, cells[at], marks.get(at, "")) for at, column in layout.columns.items()),
             file.line(line),
         )
-        if layout.kind in (Kind.NODES, Kind.FUNCTIONS) and "id" not in record.fields:
-            raise file.error(f"this {layout.kind.noun} has no name", line)
+        if ("latitude" in record.fields) != ("longitude" in record.fields):
+            raise file.error("a position needs both a latitude and a longitude", line)
         if layout.kind is Kind.FUNCTIONS:
             for rule in record.fields.pop("anti_affinity", ()):
                 part.add(Kind.RULES, Record(rule, record.where))
@@ -59,7 +60,8 @@ def _body(file: TextFile, layout: Layout) -> Iterator[Row]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+    is_alone = not any(cells[1:])
+    return cells[0].startswith("# ") or (is_alone and cells[0].startswith(("#", "```")))
 
 
 def _without_total(file: TextFile, body: list[Row], note: Note) -> list[Row]:
@@ -88,6 +90,33 @@ def _number_marks(layout: Layout, body: list[Row], given: DecimalMark | None) ->
         evidence = proved[at] or in_file
         marks[at] = _BOTH_MARKS[min(evidence)] if len(evidence) == 1 else "" if evidence else usual
     return marks
+
+
+def _settle_doubtful_numbers(
+    file: TextFile, layout: Layout, body: list[Row], marks: dict[int, str], note: Note
+) -> None:
+    """Refuse a number like 1,500 that nothing settles; say how one that is settled was read."""
+    readings: dict[tuple[str, str], tuple[int, str]] = {}
+    for at, known in marks.items():
+        column = layout.columns[at]
+        if _is_position(column):
+            continue
+        is_plain = known.startswith(".")  # Then 1.500 is what it seems.
+        for line, cells in body:
+            text = cells[at]
+            if not ("," in text or ("." in text and not is_plain)) or not reads_either_way(text):
+                continue
+            mark = "," if "," in text else "."
+            if mark not in known:
+                raise file.error(
+                    f"{quoted(column.header)}: {quoted(text)} is ambiguous, as {quoted(mark)} may "
+                    "part thousands or decimals; give --decimal point or --decimal comma",
+                    line,
+                )
+            role = "a decimal mark" if mark == known[0] else "a thousands separator"
+            readings.setdefault((mark, role), (line, text))
+    for (mark, role), (line, text) in readings.items():
+        note(f"{file.line(line)}: took the {quoted(mark)} in {quoted(text)} for {role} (--decimal)")
 
 
 def _is_position(column: Column) -> bool:
