@@ -9,7 +9,8 @@ from chainplace_client._map.content import describe
 
 __all__ = ["render_map"]
 
-# They are joined into one module, so each may use what the ones before it define.
+_STYLES = ("page.css", "list.css", "details.css", "map.css")
+# The scripts are joined into one module, so each may use what the ones before it define.
 _SCRIPTS = (
     "elements.js",
     "format.js",
@@ -31,7 +32,7 @@ def render_map(state: pb.GetStateResponse) -> str:
     """Return the page, to be saved as UTF-8. The same state gives the same page."""
     content = json.dumps(describe(state), separators=(",", ":"), allow_nan=False)
     return Template(_read("page.html")).substitute(
-        style=_read("page.css") + _read("map.css"),
+        style="\n".join(_read(name) for name in _STYLES),
         # With no "<" in it, no id can end the element that holds it.
         content=content.replace("<", "\\u003c"),
         script="\n".join(_read(name) for name in _SCRIPTS),

@@ -1,25 +1,39 @@
 // The panel beside the map: the selected item, or else what needs attention.
 
-const jumpTo = (item) => html("button", { class: "jump", click: () => selection.set(item) }, nameOf(item));
+const jumpTo = (item) =>
+  html("button", { class: "jump", click: () => selection.set(item) }, nameOf(item));
 
 function facts(...pairs) {
-  const entries = pairs.filter(Boolean).map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
+  const entries = pairs
+    .filter(Boolean)
+    .map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
   return html("dl", { class: "facts" }, entries);
 }
 
 function section(title, items, noteOf) {
-  return items.length > 0 && [html("h3", {}, title), html("ul", { class: "rows" }, rows(items, 5, noteOf))];
+  return (
+    items.length > 0 && [
+      html("h3", {}, title),
+      html("ul", { class: "rows" }, rows(items, 5, noteOf)),
+    ]
+  );
 }
 
 function overview() {
   const { cost, report } = content;
   const bounded = report && report.lowerBound !== null;
-  const busiest = (items) => ranked(items.filter((item) => item.use > 0), (item) => item.use).slice(0, 4);
+  const busiest = (items) =>
+    ranked(
+      items.filter((item) => item.use > 0),
+      (item) => item.use,
+    ).slice(0, 4);
   return [
     html("h2", {}, "Overview"),
     commodities.length > 0 && html("p", { class: "hint" }, "Pick a commodity to see its route."),
     section("Down", [...downNodes, ...downLinks]),
-    section("Waiting", waiting, ({ rejection }) => [rejection?.reason, rejection?.message].filter(Boolean).join(": ")),
+    section("Waiting", waiting, ({ rejection }) =>
+      [rejection?.reason, rejection?.message].filter(Boolean).join(": "),
+    ),
     html("h3", {}, "Cost"),
     facts(
       ["Routing", number(cost.routing)],
@@ -28,7 +42,12 @@ function overview() {
       ["Total", html("b", {}, number(cost.total))],
       bounded && ["Lower bound", number(report.lowerBound)],
     ),
-    bounded && html("p", { class: "hint" }, "After a Place the bound holds for all routes; after a Reoptimize, only for these."),
+    bounded &&
+      html(
+        "p",
+        { class: "hint" },
+        "After a Place the bound holds for all routes; after a Reoptimize, only for these.",
+      ),
     section("Busiest links", busiest(links)),
     section("Fullest nodes", busiest(nodes)),
   ];
@@ -47,22 +66,43 @@ function commodityDetails(commodity) {
     ),
     route?.steps.length > 0 && [html("h3", {}, "Functions, in order"), stepList(route)],
     html("h3", {}, route ? "Route" : "Waiting"),
-    route ? itinerary(route) : html("p", { class: "rejection" }, html("strong", {}, rejection?.reason), rejection?.message),
+    route
+      ? itinerary(route)
+      : html(
+          "p",
+          { class: "rejection" },
+          html("strong", {}, rejection?.reason),
+          rejection?.message,
+        ),
   ];
 }
 
-const stepTag = ({ name, position }) => html("span", { class: "step" }, `${position}. `, html("bdi", {}, name));
+const stepTag = ({ name, position }) =>
+  html("span", { class: "step" }, `${position}. `, html("bdi", {}, name));
 
 function stepList(route) {
-  const line = (step) => html("li", {}, stepTag(step), " ", html("span", {}, "on ", jumpTo(route.nodes[step.hop])));
+  const line = (step) =>
+    html("li", {}, stepTag(step), " ", html("span", {}, "on ", jumpTo(route.nodes[step.hop])));
   return html("ol", { class: "steps" }, route.steps.map(line));
 }
 
 function itinerary(route) {
   const over = (link) =>
-    html("p", { class: "hint" }, "over ", jumpTo(link), `, ${number(link.latencyMs)} ms, ${percent(link.use)} used`);
+    html(
+      "p",
+      { class: "hint" },
+      "over ",
+      jumpTo(link),
+      `, ${number(link.latencyMs)} ms, ${percent(link.use)} used`,
+    );
   const visit = (node, hop) =>
-    html("li", {}, jumpTo(node), route.steps.filter((s) => s.hop === hop).map(stepTag), route.links[hop] && over(route.links[hop]));
+    html(
+      "li",
+      {},
+      jumpTo(node),
+      route.steps.filter((s) => s.hop === hop).map(stepTag),
+      route.links[hop] && over(route.links[hop]),
+    );
   return html("ol", { class: "itinerary" }, route.nodes.map(visit));
 }
 
@@ -82,14 +122,27 @@ function nodeDetails(node) {
 }
 
 function instanceTable(instances) {
-  const line = (tag, ...cells) => html("tr", {}, cells.map((cell) => html(tag, {}, cell)));
+  const line = (tag, ...cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html(tag, {}, cell)),
+    );
   const instanceLine = ({ function: name, count, loadMbps, capacityMbps }) =>
-    line("td", html("bdi", {}, name), number(count), meter(loadMbps / capacityMbps, rate(loadMbps)));
+    line(
+      "td",
+      html("bdi", {}, name),
+      number(count),
+      meter(loadMbps / capacityMbps, rate(loadMbps)),
+    );
   return html("table", {}, line("th", "Function", "Count", "Load"), instances.map(instanceLine));
 }
 
 function linkDetails(link) {
-  const direction = (to, mbps) => [["Towards ", jumpTo(to)], meter(mbps / link.bandwidthMbps, rate(mbps))];
+  const direction = (to, mbps) => [
+    ["Towards ", jumpTo(to)],
+    meter(mbps / link.bandwidthMbps, rate(mbps)),
+  ];
   return [
     facts(
       ["State", link.down ? downTag() : "up"],
@@ -98,7 +151,10 @@ function linkDetails(link) {
       direction(link.target, link.forwardMbps),
       !link.oneWay && direction(link.source, link.reverseMbps),
     ),
-    section("Carries", commodities.filter(({ route }) => route?.links.includes(link))),
+    section(
+      "Carries",
+      commodities.filter(({ route }) => route?.links.includes(link)),
+    ),
   ];
 }
 
@@ -106,11 +162,21 @@ function showDetails(item) {
   const panel = byId("details");
   const hadFocus = panel.contains(document.activeElement);
   const detailsOf = { commodity: commodityDetails, node: nodeDetails, link: linkDetails };
-  const close = { class: "close", "aria-label": "Back to the overview", title: "Close (Esc)", click: () => selection.set(null) };
+  const close = {
+    class: "close",
+    "aria-label": "Back to the overview",
+    title: "Close (Esc)",
+    click: () => selection.set(null),
+  };
   replaceContent(
     panel,
     item
-      ? [html("button", close, "×"), html("p", { class: "kind" }, item.kind), html("h2", {}, nameOf(item)), detailsOf[item.kind](item)]
+      ? [
+          html("button", close, "×"),
+          html("p", { class: "kind" }, item.kind),
+          html("h2", {}, nameOf(item)),
+          detailsOf[item.kind](item),
+        ]
       : overview(),
   );
   panel.scrollTop = 0;

@@ -10,7 +10,22 @@ function boundsOf(points) {
   return { x, y, width: Math.max(...xs) - x, height: Math.max(...ys) - y };
 }
 
-const squareAround = ({ x, y }, half) => ({ x: x - half, y: y - half, width: 2 * half, height: 2 * half });
+/** The distance from a typical point to the next. */
+function typicalSpacing(points) {
+  const stride = Math.ceil(points.length / 200);
+  const nearest = points
+    .filter((_, index) => index % stride === 0)
+    .map((a) => Math.min(...points.map((b) => Math.hypot(a.x - b.x, a.y - b.y) || Infinity)))
+    .sort((a, b) => a - b);
+  return nearest[Math.floor(nearest.length / 2)];
+}
+
+const squareAround = ({ x, y }, half) => ({
+  x: x - half,
+  y: y - half,
+  width: 2 * half,
+  height: 2 * half,
+});
 
 function sharedArea(a, b) {
   const width = Math.min(a.x + a.width, b.x + b.width) - Math.max(a.x, b.x);
@@ -29,7 +44,8 @@ class Grid {
   #eachKey({ x, y, width, height }, visit) {
     const size = this.cellSize;
     for (let column = Math.floor(x / size); column * size <= x + width; column++) {
-      for (let row = Math.floor(y / size); row * size <= y + height; row++) visit(column * 32749 + row);
+      for (let row = Math.floor(y / size); row * size <= y + height; row++)
+        visit(column * 32749 + row);
     }
   }
 
@@ -52,7 +68,8 @@ function separate(discs, gap) {
     moved = false;
     const grid = new Grid(2 * reach);
     for (const disc of discs) {
-      for (const other of grid.near(squareAround(disc, reach))) moved = push(disc, other, gap) || moved;
+      for (const other of grid.near(squareAround(disc, reach)))
+        moved = push(disc, other, gap) || moved;
       grid.add(squareAround(disc, 0), disc);
     }
   }

@@ -15,7 +15,16 @@ function textWidth(text, style) {
 
 const LARGEST_RADIUS = 14; // Of a node.
 const OUTSIDE_WORTH = 100;
-const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
+const SIDES = [
+  [1, 0],
+  [-1, 0],
+  [0, -1],
+  [0, 1],
+  [1, -1],
+  [1, 1],
+  [-1, -1],
+  [-1, 1],
+];
 
 /** The screen, and which parts of it are taken. */
 class Space {
@@ -33,11 +42,19 @@ class Space {
     if (sharedArea(box, this.screen)) this.#taken.add(box, { box, worth });
   }
 
+  isFree(box) {
+    const inside = sharedArea(box, this.screen) > box.width * box.height - 1;
+    return inside && this.#taken.near(box).every((other) => sharedArea(box, other.box) < 1);
+  }
+
   /** How much of a box would be off the screen or on top of something. */
   clash(box) {
     const outside = box.width * box.height - sharedArea(box, this.screen);
-    const covered = sum([...new Set(this.#taken.near(box))], (other) => other.worth * sharedArea(box, other.box));
-    return Math.round(OUTSIDE_WORTH * outside + covered);
+    const covered = sum(
+      [...new Set(this.#taken.near(box))],
+      (other) => other.worth * sharedArea(box, other.box),
+    );
+    return OUTSIDE_WORTH * outside + covered;
   }
 }
 
@@ -47,7 +64,8 @@ function clearestSides(node) {
     const other = link.source === node ? link.target : link.source;
     return Math.atan2(other.y - node.y, other.x - node.x);
   });
-  const clearance = ([dx, dy]) => -Math.max(0.6, ...headings.map((heading) => Math.cos(heading - Math.atan2(dy, dx))));
+  const clearance = ([dx, dy]) =>
+    -Math.max(0.6, ...headings.map((heading) => Math.cos(heading - Math.atan2(dy, dx))));
   return ranked(SIDES, clearance);
 }
 
@@ -62,11 +80,16 @@ function boxesBeside(node, { width, height }, gap) {
   });
 }
 
-const byImportance = ranked(nodes, (node) => 1e9 * node.down + 100 * node.instanceCount + node.links.length);
+const byImportance = ranked(
+  nodes,
+  (node) => 1e9 * node.down + 100 * node.instanceCount + node.links.length,
+);
 
 function drawLabels(space, selected, carded) {
   const onRoute = new Set(selected?.route?.nodes);
-  const visible = [...new Set([...onRoute, ...byImportance])].filter((node) => !carded.has(node) && space.shows(node.disc));
+  const visible = [...new Set([...onRoute, ...byImportance])].filter(
+    (node) => !carded.has(node) && space.shows(node.disc),
+  );
   // In a crowd, even names that do not touch would hide the links.
   const room = (space.screen.width * space.screen.height) / 9000;
   const names = [];
@@ -75,13 +98,14 @@ function drawLabels(space, selected, carded) {
     const lit = onRoute.has(node);
     const text = shorten(node.id);
     const size = { width: textWidth(text, lit ? "bold 11px" : "11px"), height: 12 };
-    const box = boxesBeside(node, size, 3).find((candidate) => !space.clash(candidate));
+    const box = boxesBeside(node, size, 3).find((candidate) => space.isFree(candidate));
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });
     names.push({ node, box, text, style: classes("name", lit && "lit") });
   }
   const cores = selected?.route ? [] : names.flatMap((name) => coresBeside(name, space));
-  const draw = ({ box, text, style }) => svg("text", { class: style, x: box.x, y: box.y + box.height / 2 }, text);
+  const draw = ({ box, text, style }) =>
+    svg("text", { class: style, x: box.x, y: box.y + box.height / 2 }, text);
   replaceContent(byId("labels"), [...names, ...cores].map(draw));
 }
 
@@ -93,7 +117,7 @@ function coresBeside({ node, box: name }, space) {
   const towardsNode = clamp((node.disc.x - name.x) / name.width, 0, 1);
   const x = name.x + towardsNode * (name.width - width);
   const box = { x, y: name.y + (name.y + name.height < node.disc.y ? -12 : 12), width, height: 12 };
-  if (space.clash(box)) return [];
+  if (!space.isFree(box)) return [];
   space.take(box);
   return [{ box, text, style: "cores" }];
 }

@@ -8,7 +8,8 @@ function startMap() {
   selection.listeners.push((item) => {
     drawing.highlight(item);
     // What was picked on the map is in view already, and must not slip from under the pointer.
-    if (item && !(item.symbol?.matches(":hover") && document.activeElement === map)) viewport.reveal(nodesOf(item));
+    if (item && !(item.symbol?.matches(":hover") && document.activeElement === map))
+      viewport.reveal(nodesOf(item));
     drawing.draw(viewport);
   });
 }
@@ -28,7 +29,9 @@ function followShortcuts() {
 function followAddress() {
   const selectNamed = () => {
     const named = new URLSearchParams(location.hash.slice(1));
-    selection.set([commodities, nodes, links].flat().find((item) => named.get(item.kind) === item.id) ?? null);
+    selection.set(
+      [commodities, nodes, links].flat().find((item) => named.get(item.kind) === item.id) ?? null,
+    );
   };
   selectNamed();
   addEventListener("hashchange", selectNamed);

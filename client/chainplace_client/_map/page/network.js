@@ -2,6 +2,8 @@
 
 const CROSS = "M-4-4 4 4M-4 4 4-4";
 const SMALLEST_NUMBERED_RADIUS = 8;
+// A few data centres stay large, however many routers lie around them.
+const hostsAreFew = nodes.filter((node) => node.cores).length <= 30;
 
 function nodeSymbol(node) {
   const digits = String(node.instanceCount);
@@ -9,10 +11,16 @@ function nodeSymbol(node) {
   return svg(
     "g",
     {
-      class: classes("node", useClass(node.use), node.down ? "down" : !node.cores && !hosts && "forwards", node.estimated && "estimated"),
+      class: classes(
+        "node",
+        useClass(node.use),
+        node.down ? "down" : !node.cores && !hosts && "forwards",
+        node.estimated && "estimated",
+      ),
     },
     svg("circle", { class: "body", r: 10 }),
-    hosts && svg("circle", { class: "gauge", r: 8.1, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
+    hosts &&
+      svg("circle", { class: "gauge", r: 8.1, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
     hosts && svg("text", { "font-size": Math.min(8.5, 18 / digits.length) }, digits),
     node.down && svg("path", { class: "cross", d: CROSS }),
   );
@@ -22,7 +30,15 @@ function linkSymbol(link) {
   const cutOff = link.source?.down || link.target?.down;
   return svg(
     "g",
-    { class: classes("link", useClass(link.use), link.down && "down", cutOff && "cut-off", link.oneWay && "one-way") },
+    {
+      class: classes(
+        "link",
+        useClass(link.use),
+        link.down && "down",
+        cutOff && "cut-off",
+        link.oneWay && "one-way",
+      ),
+    },
     svg("path", { class: "reach" }),
     svg("path", { class: "line" }),
     link.down && svg("path", { class: "cross", d: CROSS }),
@@ -31,9 +47,13 @@ function linkSymbol(link) {
 
 function tooltip(item) {
   if (item.down) return `${item.id}: down`;
-  if (item.kind === "link") return `${item.id}: ${percent(item.use)} of ${rate(item.bandwidthMbps)}`;
+  if (item.kind === "link")
+    return `${item.id}: ${percent(item.use)} of ${rate(item.bandwidthMbps)}`;
   const instances = item.instances.map((instance) => `${instance.count} × ${instance.function}`);
-  return [`${item.id}: ${number(item.coresUsed)} of ${count(item.cores, "core")}`, ...instances].join("\n");
+  return [
+    `${item.id}: ${number(item.coresUsed)} of ${count(item.cores, "core")}`,
+    ...instances,
+  ].join("\n");
 }
 
 /** Give parallel links lanes on either side of the straight line. */
@@ -53,19 +73,9 @@ function assignLanes() {
   }
 }
 
-/** The distance from a typical node to the next, which decides how large nodes can be drawn. */
-function typicalSpacing() {
-  const stride = Math.ceil(nodes.length / 200);
-  const nearest = nodes
-    .filter((_, index) => index % stride === 0)
-    .map((a) => Math.min(...nodes.map((b) => Math.hypot(a.x - b.x, a.y - b.y) || Infinity)))
-    .sort((a, b) => a - b);
-  return nearest[Math.floor(nearest.length / 2)];
-}
-
 class NetworkDrawing {
-  #spacing = typicalSpacing();
   #scale = null;
+  #drawnAt = null;
   #marked = [];
 
   constructor() {
@@ -97,18 +107,24 @@ class NetworkDrawing {
   }
 
   draw(viewport) {
-    if (viewport.scale !== this.#scale) this.#arrange(viewport.scale);
+    const zoomed = viewport.scale !== this.#scale;
+    if (zoomed) this.#arrange(viewport.scale);
     const origin = viewport.toScreen({ x: 0, y: 0 });
-    const shift = `translate(${origin.x} ${origin.y})`;
-    const countryScale = viewport.scale / (content.countries?.unitsPerDegree ?? 1);
-    byId("countries").setAttribute("transform", `${shift} scale(${countryScale})`);
-
-    for (const node of nodes) {
-      const { x, y, radius } = node.spot;
-      node.disc = { x: x + origin.x, y: y + origin.y, radius };
-      node.symbol.setAttribute("transform", `translate(${node.disc.x} ${node.disc.y}) scale(${radius / 10})`);
+    for (const node of nodes)
+      node.disc = { ...node.spot, x: node.spot.x + origin.x, y: node.spot.y + origin.y };
+    if (zoomed) {
+      nodes.forEach(drawNode);
+      for (const link of links) drawLink(link, viewport.globeWidth);
+      this.#drawnAt = origin;
     }
-    for (const link of links) drawLink(link, viewport.globeWidth);
+    // A pan only slides what is drawn.
+    const slide = `translate(${origin.x - this.#drawnAt.x} ${origin.y - this.#drawnAt.y})`;
+    for (const layer of ["links", "nodes"]) byId(layer).setAttribute("transform", slide);
+    const countryScale = viewport.scale / (content.countries?.unitsPerDegree ?? 1);
+    byId("countries").setAttribute(
+      "transform",
+      `translate(${origin.x} ${origin.y}) scale(${countryScale})`,
+    );
 
     const space = new Space(viewport);
     drawRoute(selection.item, space, viewport.globeWidth);
@@ -119,17 +135,26 @@ class NetworkDrawing {
   /** Size the nodes for this zoom and move them off each other. */
   #arrange(scale) {
     this.#scale = scale;
-    const radius = clamp(0.3 * this.#spacing * scale, nodes.length > 100 ? 2.5 : 10, LARGEST_RADIUS);
-    const few = nodes.filter((node) => node.cores).length <= 30;
-    const radiusOf = (node) => {
-      if (node.down) return Math.max(0.8 * radius, 7);
-      if (node.instanceCount) return few ? Math.max(radius, 12) : Math.max(radius, 3);
-      return node.cores ? Math.max(0.6 * radius, few ? 6 : 2) : Math.max(0.4 * radius, 2);
-    };
-    for (const node of nodes) node.spot = { x: node.x * scale, y: node.y * scale, radius: radiusOf(node) };
-    separate(nodes.map((node) => node.spot), radius < 6 ? 0.5 : radius);
-    map.classList.toggle("small", !few && radius < SMALLEST_NUMBERED_RADIUS);
+    const radius = clamp(0.3 * nodeSpacing * scale, nodes.length > 100 ? 2.5 : 10, LARGEST_RADIUS);
+    for (const node of nodes)
+      node.spot = { x: node.x * scale, y: node.y * scale, radius: radiusOf(node, radius) };
+    separate(
+      nodes.map((node) => node.spot),
+      radius < 6 ? 0.5 : radius,
+    );
+    map.classList.toggle("small", !hostsAreFew && radius < SMALLEST_NUMBERED_RADIUS);
   }
+}
+
+function radiusOf(node, usual) {
+  if (node.down) return Math.max(0.8 * usual, 7);
+  if (node.instanceCount) return Math.max(usual, hostsAreFew ? 12 : 3);
+  if (node.cores) return Math.max(0.6 * usual, hostsAreFew ? 6 : 2);
+  return Math.max(0.4 * usual, 2);
+}
+
+function drawNode({ symbol, disc }) {
+  symbol.setAttribute("transform", `translate(${disc.x} ${disc.y}) scale(${disc.radius / 10})`);
 }
 
 function drawLink(link, globeWidth) {

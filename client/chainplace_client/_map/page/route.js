@@ -8,7 +8,10 @@ const CARD_WORTH = 40;
 
 function drawRoute(item, space, globeWidth) {
   const shown = item?.kind === "commodity";
-  replaceContent(byId("route"), shown && (item.route ? served(item.route, space, globeWidth) : wished(item, globeWidth)));
+  replaceContent(
+    byId("route"),
+    shown && (item.route ? served(item.route, space, globeWidth) : wished(item, globeWidth)),
+  );
 }
 
 function wished({ source, destination }, globeWidth) {
@@ -20,7 +23,8 @@ function served(route, space, globeWidth) {
   const passes = passesOf(route, globeWidth);
   for (const { pointAt, length } of passes) {
     const samples = Math.min(Math.ceil(length / 8), 400);
-    for (let sample = 0; sample <= samples; sample++) space.take(squareAround(pointAt(sample / samples), 4), ROUTE_WORTH);
+    for (let sample = 0; sample <= samples; sample++)
+      space.take(squareAround(pointAt(sample / samples), 4), ROUTE_WORTH);
   }
   const arrow = ({ middle, degrees }) =>
     svg("path", {
@@ -40,9 +44,16 @@ function passesOf(route, globeWidth) {
   return route.links.flatMap((link, hop) => {
     const [from, to] = [route.nodes[hop], route.nodes[hop + 1]];
     const repeated = route.links.indexOf(link) !== route.links.lastIndexOf(link);
-    const before = route.links.filter((other, at) => at < hop && other === link && route.nodes[at] === from);
+    const before = route.links.filter(
+      (other, at) => at < hop && other === link && route.nodes[at] === from,
+    );
     const lane = repeated ? 10 + 14 * before.length : 0;
-    return curvesBetween(from.disc, to.disc, (from === link.source ? link.bow : -link.bow) + lane, globeWidth);
+    return curvesBetween(
+      from.disc,
+      to.disc,
+      (from === link.source ? link.bow : -link.bow) + lane,
+      globeWidth,
+    );
   });
 }
 
@@ -51,7 +62,10 @@ function drawStops(item, space) {
   const stops = item ? stopsOf(item) : new Map();
   const shown = [...stops].filter(([node]) => space.shows(node.disc));
   for (const [{ disc }] of shown) space.take(squareAround(disc, disc.radius), CARD_WORTH);
-  replaceContent(byId("stops"), shown.map(([node, lines]) => drawStop(node, lines, space)));
+  replaceContent(
+    byId("stops"),
+    shown.map(([node, lines]) => drawStop(node, lines, space)),
+  );
   return stops;
 }
 
@@ -71,17 +85,32 @@ function stopsOf(item) {
 function drawStop(node, lines, space) {
   const { disc } = node;
   const title = shorten(node.id);
-  const widest = Math.max(textWidth(title, "bold 12px"), ...lines.map((line) => textWidth(line, "12px")));
-  const size = { width: widest + 2 * CARD_PADDING, height: (lines.length + 1) * CARD_LINE + CARD_PADDING };
-  const candidates = [8, 26, 56].flatMap((gap) => boxesBeside(node, size, gap).map((box) => ({ box, gap })));
-  const [{ box }] = ranked(candidates, ({ box, gap }) => -space.clash(box) - 10 * gap);
+  const widest = Math.max(
+    textWidth(title, "bold 12px"),
+    ...lines.map((line) => textWidth(line, "12px")),
+  );
+  const size = {
+    width: widest + 2 * CARD_PADDING,
+    height: (lines.length + 1) * CARD_LINE + CARD_PADDING,
+  };
+  const candidates = [8, 26, 56].flatMap((gap) =>
+    boxesBeside(node, size, gap).map((box) => ({ box, gap })),
+  );
+  const [{ box }] = ranked(candidates, ({ box, gap }) => -Math.round(space.clash(box)) - 10 * gap);
   space.take(box, CARD_WORTH);
-  const corner = { x: clamp(disc.x, box.x, box.x + box.width), y: clamp(disc.y, box.y, box.y + box.height) };
+  const corner = {
+    x: clamp(disc.x, box.x, box.x + box.width),
+    y: clamp(disc.y, box.y, box.y + box.height),
+  };
   const rim = disc.radius / (Math.hypot(corner.x - disc.x, corner.y - disc.y) || 1);
   const text = (line, row) =>
     svg(
       "text",
-      { class: row ? "" : "title", x: box.x + CARD_PADDING, y: box.y + CARD_PADDING / 2 + (row + 0.5) * CARD_LINE },
+      {
+        class: row ? "" : "title",
+        x: box.x + CARD_PADDING,
+        y: box.y + CARD_PADDING / 2 + (row + 0.5) * CARD_LINE,
+      },
       line,
     );
   return svg(

@@ -19,7 +19,12 @@ const ROW_PARTS = {
   ],
   link: (link) => [
     link.down ? downTag() : meter(link.use),
-    [nameOf(link.source), link.oneWay ? " → " : " – ", nameOf(link.target), `, ${rate(link.bandwidthMbps)}`],
+    [
+      nameOf(link.source),
+      link.oneWay ? " → " : " – ",
+      nameOf(link.target),
+      `, ${rate(link.bandwidthMbps)}`,
+    ],
   ],
 };
 

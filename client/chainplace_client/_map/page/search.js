@@ -5,13 +5,22 @@ const CATALOGUES = [
     title: "Commodities",
     hint: "Search by id, end or function",
     items: ranked(commodities, (commodity) => !commodity.route),
-    words: (c) => [c.source.id, c.destination.id, ...c.functions, c.route ? "" : `waiting ${c.rejection?.reason ?? ""}`],
+    words: (c) => [
+      c.source.id,
+      c.destination.id,
+      ...c.functions,
+      c.route ? "" : `waiting ${c.rejection?.reason ?? ""}`,
+    ],
   },
   {
     title: "Nodes",
     hint: "Search by id, zone or function",
     items: ranked(nodes, urgency),
-    words: (node) => [node.zone, ...node.instances.map((instance) => instance.function), node.down ? "down" : ""],
+    words: (node) => [
+      node.zone,
+      ...node.instances.map((instance) => instance.function),
+      node.down ? "down" : "",
+    ],
   },
   {
     title: "Links",
@@ -41,11 +50,13 @@ class SearchList {
   #catalogue;
 
   constructor() {
-    const tab = (catalogue) => html("button", { click: () => this.#open(catalogue) }, catalogue.title);
+    const tab = (catalogue) =>
+      html("button", { click: () => this.#open(catalogue) }, catalogue.title);
     replaceContent(byId("tabs"), CATALOGUES.map(tab));
     this.#box.addEventListener("input", () => this.#show());
     this.#box.addEventListener("keydown", (event) => {
-      if (event.key === "Enter" || event.key === "ArrowDown") this.#pick(this.#list.firstChild, event);
+      if (event.key === "Enter" || event.key === "ArrowDown")
+        this.#pick(this.#list.firstChild, event);
     });
     this.#list.addEventListener("keydown", (event) => {
       const current = event.target.closest("li");
@@ -64,7 +75,9 @@ class SearchList {
 
   #open(catalogue) {
     this.#catalogue = catalogue;
-    [...byId("tabs").children].forEach((tab, index) => tab.setAttribute("aria-pressed", CATALOGUES[index] === catalogue));
+    [...byId("tabs").children].forEach((tab, index) =>
+      tab.setAttribute("aria-pressed", CATALOGUES[index] === catalogue),
+    );
     this.#box.placeholder = catalogue.hint;
     this.#box.value = "";
     this.#show();
@@ -73,8 +86,14 @@ class SearchList {
   #show() {
     const all = this.#catalogue.items.length;
     const found = matching(this.#catalogue, this.#box.value);
-    byId("matches").textContent = found.length < all ? `${number(found.length)} of ${number(all)} match` : `${number(all)} in all`;
-    replaceContent(this.#list, rows(found, 250, (item) => item.rejection?.reason));
+    byId("matches").textContent =
+      found.length < all
+        ? `${number(found.length)} of ${number(all)} match`
+        : `${number(all)} in all`;
+    replaceContent(
+      this.#list,
+      rows(found, 250, (item) => item.rejection?.reason),
+    );
     this.#list.scrollTop = 0;
     this.#stopTabAt(this.#list.querySelector("button"));
   }
@@ -87,6 +106,7 @@ class SearchList {
 
   /** Tab passes the list in one step; the arrow keys move within it. */
   #stopTabAt(stop) {
-    for (const button of this.#list.querySelectorAll("button")) button.tabIndex = button === stop ? 0 : -1;
+    for (const button of this.#list.querySelectorAll("button"))
+      button.tabIndex = button === stop ? 0 : -1;
   }
 }

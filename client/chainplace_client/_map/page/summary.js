@@ -13,7 +13,11 @@ function figure(name, value, note, trouble = false) {
 function gapFigure(report) {
   if (!report) return figure("Proved gap", "none", "no solve made this revision");
   if (report.gap === null) return figure("Proved gap", "none", "the solve proved no bound");
-  return figure("Proved gap", gapPercent(report.gap), report.timedOut ? "at the time limit" : "by the last solve");
+  return figure(
+    "Proved gap",
+    gapPercent(report.gap),
+    report.timedOut ? "at the time limit" : "by the last solve",
+  );
 }
 
 function showFigures() {
@@ -21,15 +25,25 @@ function showFigures() {
   const coresUp = sum(nodes, (node) => (node.down ? 0 : node.cores));
   const coresUsed = sum(nodes, (node) => node.coresUsed);
   const down = downNodes.length + downLinks.length;
-  byId("revision").textContent = `revision ${content.revision} · ${count(nodes.length, "node")} · ${count(links.length, "link")}`;
+  byId("revision").textContent =
+    `revision ${content.revision} · ${count(nodes.length, "node")} · ${count(links.length, "link")}`;
   replaceContent(
     byId("figures"),
     figure("Cost", number(content.cost.total), `${number(content.cost.routing)} for routing`),
     gapFigure(content.report),
     figure("Served", number(served.length), rate(sum(served, (commodity) => commodity.mbps))),
     figure("Waiting", number(waiting.length), rate(content.waitingMbps), waiting.length > 0),
-    figure("Instances", number(sum(nodes, (node) => node.instanceCount)), `${number(coresUsed)} of ${count(coresUp, "core")}`),
-    figure("Down", number(down), `${count(downNodes.length, "node")}, ${count(downLinks.length, "link")}`, down > 0),
+    figure(
+      "Instances",
+      number(sum(nodes, (node) => node.instanceCount)),
+      `${number(coresUsed)} of ${count(coresUp, "core")}`,
+    ),
+    figure(
+      "Down",
+      number(down),
+      `${count(downNodes.length, "node")}, ${count(downLinks.length, "link")}`,
+      down > 0,
+    ),
   );
 }
 
@@ -43,9 +57,16 @@ function showLegend() {
     return entry(symbol, text);
   };
   const nodeEntry = (node, size, text) =>
-    entry(fill(nodeSymbol({ use: 0, cores: 1, ...node }), { transform: `scale(${size})` }, []), text);
+    entry(
+      fill(nodeSymbol({ use: 0, cores: 1, ...node }), { transform: `scale(${size})` }, []),
+      text,
+    );
   const useText = (limit, index) =>
-    limit === Infinity ? `over ${percent(USE_LIMITS[index - 1])}` : limit ? `to ${percent(limit)}` : "idle";
+    limit === Infinity
+      ? `over ${percent(USE_LIMITS[index - 1])}`
+      : limit
+        ? `to ${percent(limit)}`
+        : "idle";
   replaceContent(
     byId("legend"),
     html(

@@ -1,5 +1,8 @@
 // Zoom and pan, by wheel, drag, pinch, buttons and keys.
 
+const nodeSpacing = typicalSpacing(nodes);
+const ROOMY_SPACING = 70; // Pixels between nodes, past which zooming in shows nothing more.
+
 class Viewport {
   scale = 1; // Pixels to a unit of the layout.
   centre = { x: 0, y: 0 };
@@ -43,7 +46,7 @@ class Viewport {
     const inView = shown
       .map((node) => this.toScreen(node))
       .every(({ x, y }) => x > 20 && y > 20 && x < this.width - 20 && y < this.height - 20);
-    const closest = Math.max(this.scale, this.#wholeScale * Math.max(1, Math.sqrt(nodes.length) / 3));
+    const closest = Math.max(this.scale, ROOMY_SPACING / nodeSpacing);
     const scale = Math.min(fitting, closest);
     if (!inView || scale > 1.5 * this.scale) this.#show(box, scale);
   }
@@ -112,7 +115,11 @@ class Viewport {
       addEventListener(end, (event) => this.#pointers.delete(event.pointerId));
     }
     // The click that ends a drag selects nothing.
-    map.addEventListener("click", (event) => this.#dragged > 4 && event.stopImmediatePropagation(), true);
+    map.addEventListener(
+      "click",
+      (event) => this.#dragged > 4 && event.stopImmediatePropagation(),
+      true,
+    );
   }
 
   #drag(event) {
