@@ -17,16 +17,16 @@ class FieldViolation:
 class ChainplaceError(Exception):
     """A call failed. Demand that does not fit is a rejection in the reply, never an error.
 
+    `reason` is the daemon's stable name for the cause, such as STALE_REVISION, if it gave one.
     `request_id` is that of a failed write. Repeat the write with it to learn whether it happened.
     """
 
     code: grpc.StatusCode = grpc.StatusCode.UNKNOWN
+    reason: str = ""
+    violations: tuple[FieldViolation, ...] = ()
 
-    def __init__(
-        self, message: str, violations: tuple[FieldViolation, ...] = (), request_id: str = ""
-    ) -> None:
+    def __init__(self, message: str, request_id: str = "") -> None:
         super().__init__(message)
-        self.violations = violations
         self.request_id = request_id
 
 
@@ -96,26 +96,23 @@ class PermissionDeniedError(ChainplaceError):
     code = grpc.StatusCode.PERMISSION_DENIED
 
 
+_DETAILS_KEY = "grpc-status-details-bin"
 _BY_CODE = {kind.code: kind for kind in ChainplaceError.__subclasses__()}
 
 
 def from_rpc_error(error: grpc.RpcError, request_id: str = "") -> ChainplaceError:
-    code = error.code()
-    kind = _BY_CODE.get(code, ChainplaceError)
-    result = kind(error.details() or code.name, _violations(error), request_id)
-    result.code = code
-    return result
-
-
-def _violations(error: grpc.RpcError) -> tuple[FieldViolation, ...]:
     from google.rpc import error_details_pb2, status_pb2
 
+    code = error.code()
+    result = _BY_CODE.get(code, ChainplaceError)(error.details() or code.name, request_id)
+    result.code = code
     trailers = dict(error.trailing_metadata() or ())  # type: ignore[arg-type, var-annotated]
-    status = status_pb2.Status.FromString(trailers.get("grpc-status-details-bin", b""))
-    for detail in status.details:
-        if detail.Unpack(bad_request := error_details_pb2.BadRequest()):
-            return tuple(
+    for detail in status_pb2.Status.FromString(trailers.get(_DETAILS_KEY, b"")).details:
+        if detail.Unpack(info := error_details_pb2.ErrorInfo()):
+            result.reason = info.reason
+        elif detail.Unpack(bad_request := error_details_pb2.BadRequest()):
+            result.violations = tuple(
                 FieldViolation(fault.field, fault.description, fault.reason)
                 for fault in bad_request.field_violations
             )
-    return ()
+    return result

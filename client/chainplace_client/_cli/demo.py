@@ -1,6 +1,8 @@
 """A guided run on GEANT, with a private daemon."""
 
 import itertools
+import os
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,15 +21,17 @@ from chainplace_client._files.errors import counted
 
 _PLANNED, _ARRIVING = 40, 60
 _TIME_LIMIT_SECONDS = 5
+_MAP_NAME = "chainplace-demo.html"
 _ROUTES_SHOWN = 3
 _READING_SECONDS = 1.2
 
 
 def demo(
     *,
-    output: Annotated[Path, typer.Option("--output", "-o", help="Where to write the map.")] = Path(
-        "chainplace-demo.html"
-    ),
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help=f"Where to write the map; {_MAP_NAME} by default."),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Another seed draws other chains and prices.")] = 0,
 ) -> None:
     """Take a guided run on GEANT, with a private daemon."""
@@ -90,8 +94,7 @@ class _Tour:
         self._heading("Reoptimize: routes stay, functions move")
         with progress("Solving", _TIME_LIMIT_SECONDS):
             reply = self._client.reoptimize(time_limit_seconds=_TIME_LIMIT_SECONDS)
-        moved = counted(len(reply.changes.routes), "chain")
-        _tell(f"Functions of {moved} moved, to share instances better.")
+        _tell_moves(reply.changes, "to share instances better")
         self._tell_change(reply.placement.cost)
         self._record("Reoptimize", reply.report.seconds)
 
@@ -129,18 +132,18 @@ class _Tour:
         self._heading("Re-plan: routes may move too")
         with progress("Solving", _TIME_LIMIT_SECONDS):
             reply = self._client.place(time_limit_seconds=_TIME_LIMIT_SECONDS)
-        moved = counted(len(reply.changes.routes), "chain")
-        _tell(f"The reply lists what to change for {moved}; --max-moves would cap that.")
+        _tell_moves(reply.changes, "with no cap from --max-moves")
         self._tell_change(reply.placement.cost)
         _tell_proof(reply.report)
         self._record("Re-plan", reply.report.seconds)
 
-    def finish(self, output: Path) -> None:
+    def finish(self, output: Path | None) -> None:
         from chainplace_client._map import render_map
 
         self._heading("What each step cost and saved")
         say()
         tables.print_table(self._ledger)
+        output = output or _default_map_path()
         write_file(output, render_map(self._client.get_state()))
         say()
         console().print(plain(f"The map is in {output.absolute()}", "bold"), soft_wrap=True)
@@ -174,8 +177,20 @@ class _Tour:
         )
 
 
+def _default_map_path() -> Path:
+    folder = "." if os.access(".", os.W_OK) else tempfile.mkdtemp(prefix="chainplace-")
+    return Path(folder, _MAP_NAME)
+
+
 def _tell(text: str, style: str = "") -> None:
     _print_indented(plain(text, style), 3)
+
+
+def _tell_moves(changes: pb.Changes, remark: str) -> None:
+    if changes.routes:
+        _tell(f"It changed {counted(len(changes.routes), 'chain')}, {remark}.")
+    else:
+        _tell("It found nothing cheaper, so nothing moved.")
 
 
 def _tell_proof(report: pb.SolveReport) -> None:

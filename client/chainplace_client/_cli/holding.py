@@ -116,6 +116,8 @@ def adopt(
         if not saved.HasField("scenario"):
             raise FileError(Location(file), "it has no scenario; adopt takes a file from export")
         scenario, placement = saved.scenario, saved.placement
+        if saved.revision:
+            _mark_the_rest_up(scenario.network)
     else:
         scenario, placement = read_scenario(file), read_message(placement_file, pb.Placement)
     with writing(connection, guards) as (client, keywords):
@@ -126,3 +128,10 @@ def adopt(
         tables.show_placement(reply.placement, every)
         facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
         tables.show_facts(tables.placement_facts(reply.placement) | facts)
+
+
+def _mark_the_rest_up(network: pb.Network) -> None:
+    """In a saved state what is not down was up. Left unset, it would keep what is held now."""
+    for elements in (network.nodes, network.links):
+        for element in elements:
+            element.availability = element.availability or pb.AVAILABILITY_UP

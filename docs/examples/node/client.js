@@ -1,0 +1,81 @@
+// Calls chainplaced from Node.js, with nothing but the .proto.
+//
+//   npm install
+//   node client.js [HOST:PORT] [path/to/placement.proto]
+
+const { randomUUID } = require("node:crypto");
+const path = require("node:path");
+const { promisify } = require("node:util");
+const grpc = require("@grpc/grpc-js");
+const protoLoader = require("@grpc/proto-loader");
+
+const [
+  address = "127.0.0.1:50051",
+  proto = path.join(__dirname, "../../../proto/chainplace/v1/placement.proto"),
+] = process.argv.slice(2);
+
+const definition = protoLoader.loadSync(proto, {
+  keepCase: true,
+  longs: String,
+  enums: String,
+  defaults: true,
+});
+const { PlacementService } = grpc.loadPackageDefinition(definition).chainplace.v1;
+const client = new PlacementService(address, grpc.credentials.createInsecure(), {
+  "grpc.max_receive_message_length": -1,
+});
+
+// Send a write again with the same request_id, and it still happens only once.
+const write = (method, request) =>
+  promisify(client[method]).call(
+    client,
+    { request_id: randomUUID(), ...request },
+    { deadline: Date.now() + 60_000 },
+  );
+
+const link = (source, target) => ({
+  id: `${source}-${target}`,
+  source,
+  target,
+  bandwidth_mbps: 1000,
+  cost_per_mbps: 1,
+});
+const network = {
+  nodes: [{ id: "paris" }, { id: "lyon", cores: 4 }, { id: "nice" }],
+  links: [link("paris", "lyon"), link("lyon", "nice")],
+  functions: [{ id: "fw", capacity_mbps: 1000, cost: 50 }],
+};
+const commodity = (id, bandwidth_mbps) => ({
+  id,
+  source: "paris",
+  destination: "nice",
+  bandwidth_mbps,
+  chain: ["fw"],
+});
+
+async function main() {
+  const placed = await write("Place", {
+    scenario: { network, commodities: [commodity("web", 300)] },
+  });
+  console.log(`placed at cost ${placed.placement.cost.total}`);
+
+  for (const [id, mbps] of [["backup", 900], ["mail", 100]]) {
+    const { route, rejection } = await write("AddCommodity", { commodity: commodity(id, mbps) });
+    console.log(`${id}: ${route ? route.nodes.join(" > ") : rejection.reason}`);
+  }
+
+  const watch = client.Watch({ after_revision: placed.revision });
+  for await (const { revision, changes } of watch) {
+    const routed = changes.routes.map((route) => route.commodity);
+    console.log(`revision ${revision} routes ${routed}, at cost ${changes.cost.total}`);
+    break;
+  }
+  watch.cancel();
+}
+
+main()
+  .catch((error) => {
+    console.error(error.message);
+    process.exitCode = 1;
+  })
+  .finally(() => client.close());

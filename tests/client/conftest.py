@@ -1,0 +1,28 @@
+import pytest
+
+from chainplace_client import Client
+from tests.support.clients import command_runner, commodity, diamond
+from tests.support.daemon import Daemon
+
+
+@pytest.fixture(scope="session")
+def shared_daemon():
+    with Daemon() as daemon:
+        yield daemon
+
+
+@pytest.fixture
+def client(shared_daemon):
+    """Its daemon holds the diamond with "web", 100 Mbit/s by way of b: 200 + 50 = 250."""
+    route = {"commodity": "web", "nodes": ["a", "b", "d"], "links": ["ab", "bd"]}
+    route["assignments"] = [{"function": "fw", "node": "b", "hop": 1}]
+    with Client(shared_daemon.address) as client:
+        client.adopt(diamond(commodity("web")), {"routes": [route]}, replace=True)
+        yield client
+
+
+@pytest.fixture
+def chainplace(client, shared_daemon, capsys, monkeypatch, tmp_path):
+    """Runs the command in an empty folder, against the daemon of `client`."""
+    monkeypatch.chdir(tmp_path)
+    return command_runner(capsys, monkeypatch, shared_daemon.address)

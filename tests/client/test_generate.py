@@ -1,0 +1,114 @@
+import statistics
+
+import networkx as nx
+import pytest
+
+from chainplace_client._files import read_scenario
+from chainplace_client._generate import generate
+from tests.support.scenarios import FOLDER
+
+
+def profile(scenario):
+    network, commodities = scenario.network, scenario.commodities
+    return {
+        "cores": [node.cores for node in network.nodes],
+        "links": [(link.bandwidth_mbps, link.latency_ms) for link in network.links],
+        "capacities": [function.capacity_mbps for function in network.functions],
+        "rules": len({frozenset((rule.first, rule.second)) for rule in network.anti_affinity}),
+        "pairs by length": {(len(each.functions), len(each.order)) for each in commodities},
+    }
+
+
+def latency_graph(network):
+    return nx.Graph((link.source, link.target, {"ms": link.latency_ms}) for link in network.links)
+
+
+def test_defaults_are_the_set_up_of_the_known_scenarios():
+    scenario = generate(commodities=1000)
+    assert profile(scenario) == profile(read_scenario(FOLDER / "geant-1000.json"))
+    rates = [each.bandwidth_mbps for each in scenario.commodities]
+    assert 100 <= min(rates) < 110 and 490 < max(rates) <= 500
+    assert statistics.mean(rates) == pytest.approx(300, abs=15)
+    assert all(8 <= link.cost_per_mbps <= 12 for link in scenario.network.links)
+    assert all(160 <= function.cost <= 240 for function in scenario.network.functions)
+    assert all(each.source != each.destination for each in scenario.commodities)
+
+
+@pytest.mark.parametrize("density", [0, 0.25, 1])
+def test_orders_have_the_density_and_no_cycle(density):
+    for each in generate(commodities=30, order_density=density).commodities:
+        order = nx.DiGraph((pair.before, pair.after) for pair in each.order)
+        size = len(each.functions)
+        assert len(order.edges) == round(density * size * (size - 1) / 2)
+        assert nx.is_directed_acyclic_graph(order)
+
+
+def test_a_sweep_changes_only_what_is_swept():
+    base = generate(commodities=20, seed=3)
+    assert generate(commodities=20, seed=3) == base != generate(commodities=20, seed=4)
+    assert generate(commodities=40, seed=3).commodities[:20] == list(base.commodities)
+    more_rules = generate(commodities=20, seed=3, anti_affinity=12)
+    del more_rules.network.anti_affinity[6:]
+    assert more_rules == base
+    for each in base.commodities:
+        each.ClearField("order")
+    assert generate(commodities=20, seed=3, order_density=0) == base
+
+
+def test_a_slack_of_a_fifth_is_the_rule_of_the_tight_latency_scenario():
+    for scenario in (
+        generate(latency_slack=0.2),
+        read_scenario(FOLDER / "geant-100-tight-latency.json"),
+    ):
+        graph = latency_graph(scenario.network)
+        for each in scenario.commodities:
+            fastest = nx.shortest_path_length(graph, each.source, each.destination, "ms")
+            assert each.max_latency_ms == pytest.approx(1.2 * fastest + 5, abs=0.001)
+
+
+def test_data_centres_have_cores_for_the_demand():
+    scenario = generate(commodities=1000, data_centres=4, hairpin=True)
+    cores = [node.cores for node in scenario.network.nodes if node.cores]
+    load = sum(each.bandwidth_mbps * len(each.functions) for each in scenario.commodities)
+    assert len(cores) == 4
+    assert sum(cores) >= load / 5000 + 4 * 10
+    assert scenario.network.allow_hairpin
+
+
+def test_a_share_of_nodes_hosts_and_links_can_be_free():
+    network = generate("gabriel/500/0", commodities=0, host_share=0.1, link_cost=0, cores=7).network
+    assert sorted(node.cores for node in network.nodes) == [0] * 450 + [7] * 50
+    assert not any(link.cost_per_mbps for link in network.links)
+
+
+@pytest.mark.parametrize(
+    ("topology", "is_geographic"),
+    [
+        ("sndlib/germany50", True),
+        ("backbone/africa", True),  # Has nodes with no name.
+        ("caida/2024-08/7922", True),  # Has nodes that share a name.
+        ("sndlib/atlanta", False),
+        ("gabriel/5/0", False),
+    ],
+)
+def test_ids_are_unique_and_coordinates_are_real(topology, is_geographic):
+    network = generate(topology, commodities=1).network
+    ids = {node.id for node in network.nodes}
+    assert len(ids) == len(network.nodes) and all(ids)
+    assert {node.HasField("latitude") for node in network.nodes} == {is_geographic}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"topology": "germany5"}, 'try "sndlib/germany50"'),
+        ({"commodities": -1}, "commodities must be from 0 to 100,000"),
+        ({"order_density": float("nan")}, "order density"),
+        ({"anti_affinity": 46}, "from 0 to 45"),
+        ({"data_centres": 23}, "from 1 to 22"),
+        ({"data_centres": 2, "host_share": 0.5}, "not both"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        generate(**arguments)

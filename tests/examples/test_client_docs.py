@@ -1,0 +1,48 @@
+"""Runs what the quick start and the pages on the command and the Python client show."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from chainplace_client import Client
+from tests.support.clients import command_runner
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def address(start_module_daemon):
+    return start_module_daemon().address
+
+
+@pytest.fixture(autouse=True)
+def nothing_held(address):
+    with Client(address) as client:
+        client.adopt({"network": {"nodes": [{"id": "none"}]}}, {}, replace=True)
+
+
+def test_the_commands_run_as_shown(address, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    chainplace = command_runner(capsys, monkeypatch, address)
+    Path("network.yaml").write_text(*blocks("quickstart.md", "yaml"))
+    shown = {}
+    for line in "".join(blocks("quickstart.md", "sh") + blocks("commands.md", "sh")).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "chainplace":
+            result = chainplace(*arguments)
+            assert result.code == 0, (line, result)
+            shown[line] = result.out
+    solved = shown["chainplace solve network.yaml"]
+    assert "paris > lyon (nat, fw) > nice (ids)" in solved and "850.00" in solved
+    assert "1,050.00" in shown["chainplace place --max-moves 2"]
+
+
+def test_the_python_runs_as_shown(address, capsys):
+    exec("\n".join(blocks("python.md", "python")).replace("127.0.0.1:50051", address), {})
+    assert "Mbit/s" in capsys.readouterr().out
