@@ -161,8 +161,9 @@ class Service:
             raise BusyError("TOO_MANY_WATCHERS", message)
         try:
             with self._metrics.watchers.track_inprogress():
-                context.add_callback(keeper.feed.wake)
-                yield from keeper.feed.follow(after, go_on)
+                alarm = threading.Event()
+                context.add_callback(alarm.set)
+                yield from keeper.feed.follow(after, go_on, alarm)
         finally:
             self._watcher_seats.release()
 

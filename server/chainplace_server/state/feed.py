@@ -18,17 +18,18 @@ _IDLE_SECONDS = 1.0
 class Feed:
     def __init__(self, store: Store, revision: int) -> None:
         self._store = store
-        self._news = threading.Condition(threading.Lock())
+        self._lock = threading.Lock()
         self._revision = revision
         self._recent: deque[bytes] = deque()
         self._recent_bytes = 0
+        self._sleepers: set[threading.Event] = set()
 
     def publish(self, event: bytes, show: Callable[[], None]) -> None:
         """Announce the next revision, as a serialized `WatchResponse`, and `show` it to readers.
 
         The two are one step, so a revision that either has told of is known to the other.
         """
-        with self._news:
+        with self._lock:
             show()
             self._revision += 1
             self._recent.append(event)
@@ -37,31 +38,44 @@ class Feed:
                 len(self._recent) > _RECENT_EVENTS or self._recent_bytes > _RECENT_BYTES
             ):
                 self._recent_bytes -= len(self._recent.popleft())
-            self._news.notify_all()
+        if self._sleepers:
+            self.wake()
 
     def wake(self) -> None:
-        """Have every watcher ask again whether it should go on."""
-        with self._news:
-            self._news.notify_all()
+        """Have every watcher look for news, and ask again whether it should go on."""
+        with self._lock:
+            sleepers, self._sleepers = self._sleepers, set()
+        for alarm in sleepers:
+            alarm.set()
 
-    def follow(self, after: int, go_on: Callable[[], bool]) -> Iterator[bytes]:
-        """Every revision after this one, in order, for as long as `go_on` says."""
-        while go_on():
-            for event in self._next_events(after):
-                yield event
-                after += 1
+    def follow(
+        self, after: int, go_on: Callable[[], bool], alarm: threading.Event
+    ) -> Iterator[bytes]:
+        """Every revision after this one, in order, for as long as `go_on` says.
 
-    def _next_events(self, after: int) -> list[bytes]:
-        with self._news:
-            if after == self._revision:
-                self._news.wait(_IDLE_SECONDS)
+        Set `alarm` to have it ask `go_on` at once.
+        """
+        try:
+            while go_on():
+                events = self._next_events(after, alarm)
+                if not events:
+                    alarm.wait(_IDLE_SECONDS)
+                    alarm.clear()
+                yield from events
+                after += len(events)
+        finally:
+            with self._lock:
+                self._sleepers.discard(alarm)
+
+    def _next_events(self, after: int, alarm: threading.Event) -> list[bytes]:
+        with self._lock:
             behind = self._revision - after
             if behind < 0:
-                problem = f"{after} is past the latest revision, {self._revision}"
-                raise _out_of_range(problem)
+                raise _out_of_range(f"{after} is past the latest revision, {self._revision}")
+            if behind == 0:
+                self._sleepers.add(alarm)
             if behind <= len(self._recent):
-                start = len(self._recent) - behind
-                return list(islice(self._recent, start, start + _BATCH))
+                return list(islice(reversed(self._recent), behind))[::-1][:_BATCH]
         try:
             return [event.payload for event in self._store.history(after)]
         except HistoryGoneError as gone:

@@ -1,0 +1,124 @@
+"""How long AddCommodity takes, round trip included."""
+
+import statistics
+import tempfile
+import time
+from itertools import cycle
+
+from chainplace_client._generate import generate
+from chainplace_solver.check import Audit
+from chainplace_solver.ilp import solve_step_ilp
+from tests.benchmarks.daemon.measuring import (
+    GREEDY,
+    Row,
+    add_and_remove,
+    median_adds,
+    ms,
+    p99,
+    part_of,
+    roomy,
+    scaled,
+    timed,
+)
+from tests.support.api import Api, scenario_message, solver_route, solver_scenario
+from tests.support.daemon import Daemon
+
+
+def _hold_half_of_geant_100(daemon):
+    """Returns the other half."""
+    scenario = scenario_message("geant-100")
+    Api(daemon.stub).Place(scenario=part_of(scenario, scenario.commodities[:50]), options=GREEDY)
+    return scenario.commodities[50:]
+
+
+def against_the_ilp(scale):
+    with Daemon() as daemon:
+        newcomers = _hold_half_of_geant_100(daemon)[: scaled(50, scale)]
+        (router,) = median_adds([daemon], newcomers, scaled(20, scale))
+        by_scip = {"algorithm": "ALGORITHM_ILP"}
+        calls = [add_and_remove(daemon.stub, each, options=by_scip)[0] for each in newcomers]
+        routes = Api(daemon.stub).GetState().placement.routes
+    # The same steps in SCIP alone, so that no cost of the daemon's counts against the ILP.
+    scenario = solver_scenario(scenario_message("geant-100"))
+    use = Audit(scenario.network)
+    for commodity, route in zip(scenario.commodities[:50], routes, strict=True):
+        use.add(commodity, solver_route(route))
+    alone = [
+        timed(solve_step_ilp, scenario.network, each, use, deadline=time.monotonic() + 60)[0]
+        for each in scenario.commodities[50:][: len(newcomers)]
+    ]
+    yield Row("AddCommodity on GEANT with 50 held, median", ms(router))
+    for name, seconds in [("AddCommodity with ALGORITHM_ILP", calls), ("That ILP alone", alone)]:
+        ilp = statistics.median(seconds)
+        figure = f"{ms(ilp)}, {ilp / router:.0f} times as long"
+        yield Row(f"{name}, median", figure, "at least 70 times", ilp >= 70 * router)
+
+
+def with_many_held(scale):
+    many = scaled(5000, scale)
+    scenario = roomy(many + 50)
+    newcomers, others = scenario.commodities[:50], scenario.commodities[50:]
+    with Daemon() as small, Daemon() as large:
+        Api(small.stub).Place(scenario=part_of(scenario, others[:50]), options=GREEDY)
+        held = Api(large.stub).Place(scenario=part_of(scenario, others), options=GREEDY)
+        assert not held.placement.rejections
+        few, most = median_adds([small, large], newcomers, scaled(20, scale))
+    figure = f"{ms(most)} against {ms(few)}, {most / few:.2f} times"
+    measure = f"AddCommodity with {many:,} held against 50, median"
+    yield Row(measure, figure, "at most 1.5 times", most <= 1.5 * few)
+
+
+def durable_against_none(scale):
+    with tempfile.TemporaryDirectory() as folder, Daemon() as none, Daemon(state=folder) as durable:
+        _hold_half_of_geant_100(none)
+        newcomers = _hold_half_of_geant_100(durable)
+        quick, stored = median_adds([none, durable], newcomers, scaled(20, scale))
+    figure = f"{ms(stored)} against {ms(quick)}, {stored / quick:.2f} times"
+    measure = "AddCommodity with SQLite against `--state none`, median"
+    yield Row(measure, figure, "at most 2 times", stored <= 2 * quick)
+
+
+def during_a_long_place(scale):
+    scenario = scenario_message("geant-1000")
+    with tempfile.TemporaryDirectory() as folder, Daemon(state=folder) as daemon:
+        api = Api(daemon.stub)
+        before = api.Place(scenario=scenario, options=GREEDY).placement
+        limit = max(1, 10 * scale)
+        solve, adds, reads = (
+            api.start("Place", options={"gap": 0, "time_limit_seconds": limit}),
+            [],
+            [],
+        )
+        for number, commodity in enumerate(cycle(scenario.commodities)):
+            commodity.id, commodity.bandwidth_mbps = f"late{number}", 1
+            adds.append(timed(api.AddCommodity, commodity=commodity, keep_waiting=True)[0])
+            reads.append(timed(api.GetCommodity, id=commodity.id)[0])
+            if solve.done():
+                break
+            time.sleep(0.005)
+        reply, after = solve.result(), api.checked_state()
+    assert len(after.scenario.commodities) == 1000 + len(adds)
+    for name, seconds in [("AddCommodity", adds), ("GetCommodity", reads)]:
+        figure = f"{ms(p99(seconds))} of {len(seconds):,} calls; longest {ms(max(seconds))}"
+        measure = f"{name} during a Place of geant-1000, 99th percentile"
+        yield Row(measure, figure, "under 20 ms", p99(seconds) < 0.02)
+    figure = f"{reply.report.seconds:.1f} s, cost {before.cost.total:,.0f} to "
+    figure += f"{reply.placement.cost.total:,.0f} with the adds"
+    yield Row("That Place, from a greedy placement", figure, "lands", bool(reply.changes.routes))
+
+
+def on_500_nodes(scale):
+    variants = {"plain": {}, "one node in ten hosting": {"host_share": 0.1}}
+    variants["free links"] = {"link_cost": 0}
+    with Daemon() as daemon:
+        api = Api(daemon.stub)
+        for name, settings in variants.items():
+            scenario = generate("gabriel/500/0", commodities=scaled(1000, scale), **settings)
+            api.hold(scenario.network)
+            results = [timed(api.AddCommodity, commodity=each) for each in scenario.commodities]
+            seconds = [took for took, _ in results]
+            served = len(api.checked_state().placement.routes)
+            figure = f"{ms(p99(seconds))}; median {ms(statistics.median(seconds))}; "
+            figure += f"{served:,} of {len(seconds):,} served"
+            measure = f"AddCommodity on 500 nodes, {name}, 99th percentile"
+            yield Row(measure, figure, "under 50 ms", p99(seconds) < 0.05)

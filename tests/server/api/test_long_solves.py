@@ -1,0 +1,278 @@
+"""Place and Reoptimize: answers, time limits, cancelling, dead workers and merging."""
+
+import os
+import signal
+import time
+from contextlib import suppress
+from itertools import count
+
+import pytest
+from grpc import StatusCode
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.workers.pool import SOLVE_QUEUE
+from tests.support.api import (
+    DOWN,
+    Api,
+    Mirror,
+    assert_valid,
+    by_commodity,
+    commodity,
+    ids,
+    link,
+    network,
+    reason_of,
+    route,
+    scenario_message,
+)
+from tests.support.daemon import wait_until
+from tests.support.processes import children, is_running, workers
+
+GREEDY = {"algorithm": "ALGORITHM_GREEDY"}
+ENDLESS = {"algorithm": "ALGORITHM_ILP", "time_limit_seconds": 600, "gap": 0}
+SMALL = {"network": network("ab", "bc"), "commodities": [commodity("x", chain=["fw"])]}
+
+
+@pytest.fixture
+def geant(api):
+    """A held placement that the paper's ILP needs minutes to prove anything about."""
+    api.Place(scenario=scenario_message("geant-50"), options=GREEDY)
+    return api.GetState()
+
+
+@pytest.fixture
+def worker(shared_daemon):
+    """Waits for a worker to be at work, and gives its pid."""
+    wait_until(lambda: not workers(shared_daemon.pid), "earlier workers to end")
+    return lambda: wait_until(lambda: workers(shared_daemon.pid), "a worker")[0]
+
+
+def assert_next_solve_is_sound(api):
+    reply = api.Place(scenario=SMALL, replace=True, options={"time_limit_seconds": 100})
+    assert (reply.report.termination, reply.placement.cost.total) == (pb.TERMINATION_OPTIMAL, 210)
+
+
+def adopt_detours(api, rates):
+    """Each commodity goes by b, which costs twice as much as the direct link."""
+    demand = [commodity(name, mbps=mbps) for name, mbps in rates.items()]
+    api.Adopt(
+        scenario={"network": network("ab", "bc", "ac"), "commodities": demand},
+        placement={"routes": [route(name, "abc") for name in rates]},
+    )
+
+
+def test_a_replan_spends_its_moves_where_they_save_most(api):
+    adopt_detours(api, {"x": 10, "y": 300, "z": 20})
+    assert api.Place(options={"max_moves": 0}).changes.routes == []
+    reply = api.Place(options={"max_moves": 1})
+    assert (ids(reply.changes.routes), reply.placement.cost.total) == (["y"], 360)
+    assert api.GetState().report == reply.report
+    api.RemoveCommodity(id="x")
+    assert not api.GetState().HasField("report")
+
+
+@pytest.mark.parametrize("algorithm", pb.Algorithm.keys()[1:])
+def test_a_replan_that_gains_nothing_moves_nothing(api, algorithm):
+    square = network("ab", "bc", "ad", "dc")
+    scenario = {"network": square, "commodities": [commodity("x", chain=["fw"])]}
+    for held in (route("x", "abc", fw="c"), route("x", "adc", fw="d")):
+        revision = api.Adopt(scenario=scenario, placement={"routes": [held]}).revision
+        for rpc, fields in [
+            ("Place", {}),
+            ("Place", {"scenario": scenario}),
+            ("Place", {"scenario": scenario, "replace": True}),
+            ("Reoptimize", {}),
+        ]:
+            reply = getattr(api, rpc)(**fields, options={"algorithm": algorithm})
+            assert (reply.revision, reply.changes.routes) == (revision, [])
+
+
+def test_a_replan_never_trades_a_served_commodity_for_a_larger_one(api):
+    api.hold(network("ac"), commodity("small", mbps=200), commodity("large", mbps=900))
+    assert ids(api.Place().placement.routes) == ["small"]
+    assert ids(api.Place(replace=True).placement.routes) == ["small"]
+    scenario = api.GetState().scenario
+    assert reason_of(api.refusal("Place", scenario=scenario)) == "REPLACE_NEEDED"
+    assert ids(api.Place(scenario=scenario, replace=True).placement.routes) == ["large"]
+
+
+def test_reoptimize_moves_functions_and_never_routes(api):
+    demand = [commodity(name, chain=["fw"]) for name in "xy"]
+    api.Adopt(
+        scenario={"network": network("ab", "bc", "ac"), "commodities": demand},
+        placement={"routes": [route("x", "abc", fw="b"), route("y", "abc", fw="c")]},
+    )
+    assert api.Reoptimize().placement.cost.total == 410
+    narrower = api.Reoptimize(network=network(link("ab", 150), "bc", "ac"))
+    assert [each.links for each in narrower.placement.routes] == [["ab", "bc"]]
+    assert len(narrower.placement.rejections) == 1
+    api.checked_state()
+
+
+@pytest.mark.parametrize("limit", [0, 0.5])
+def test_a_time_limit_stops_scip_with_a_valid_answer(api, limit):
+    scenario = scenario_message("geant-200")
+    reply = api.Place(scenario=scenario, options={**ENDLESS, "time_limit_seconds": limit})
+    assert reply.report.termination == pb.TERMINATION_TIME_LIMIT
+    assert_valid(scenario, reply.placement)
+    assert_next_solve_is_sound(api)
+
+
+def test_a_shorter_deadline_shortens_the_time_limit(api, geant):
+    reply = api.Place(options=ENDLESS, timeout=4, dry_run=True)
+    assert reply.report.termination == pb.TERMINATION_TIME_LIMIT
+    assert reply.placement.cost.total <= geant.placement.cost.total
+
+
+def test_a_frozen_worker_cannot_overrun_the_limit(api, shared_daemon):
+    (template,) = children(shared_daemon.pid)
+    os.kill(template, signal.SIGSTOP)
+    try:
+        options = {"time_limit_seconds": 0.2}
+        reply = api.Place(scenario=SMALL, options=options)
+        added = api.AddCommodity(commodity=commodity("y"), options={**ENDLESS, **options})
+    finally:
+        os.kill(template, signal.SIGCONT)
+    for report in (reply.report, added.report):
+        assert report.termination == pb.TERMINATION_TIME_LIMIT
+        assert not report.HasField("lower_bound")
+    api.checked_state()
+
+
+def test_cancelling_stops_the_work_and_changes_nothing(api, geant, worker):
+    for _ in range(3):
+        solve = api.start("Place", options=ENDLESS, request_id="cancelled")
+        pid = worker()
+        solve.cancel()
+        wait_until(lambda pid=pid: not is_running(pid), "the worker to be stopped")
+    assert api.GetState() == geant
+    assert_next_solve_is_sound(api)
+
+
+@pytest.mark.parametrize("with_template", [False, True])
+def test_a_dead_worker_is_replaced(api, geant, worker, shared_daemon, with_template):
+    deaths = shared_daemon.metric("chainplace_worker_restarts_total", cause="died")
+    solve = api.start("Place", options=ENDLESS)
+    victim = worker()
+    os.kill(children(shared_daemon.pid)[0] if with_template else victim, signal.SIGKILL)
+
+    def kill_successors():
+        for pid in workers(shared_daemon.pid):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        return solve.done()
+
+    wait_until(lambda: not is_running(victim), "the worker to die")
+    wait_until(kill_successors, "the best answer so far", 120)
+    assert solve.result().report.termination == pb.TERMINATION_FINISHED
+    assert api.checked_state().placement.cost.total <= geant.placement.cost.total
+    assert_next_solve_is_sound(api)
+    assert shared_daemon.metric("chainplace_worker_restarts_total", cause="died") > deaths
+
+
+def test_no_worker_outlives_a_killed_daemon(daemon):
+    api = Api(daemon.stub)
+    solve = api.start("Place", scenario=scenario_message("geant-50"), options=ENDLESS)
+    family = wait_until(lambda: workers(daemon.pid), "a worker") + children(daemon.pid)
+    daemon.kill()
+    wait_until(lambda: not any(map(is_running, family)), "the workers to end")
+    assert solve.exception().code() == StatusCode.UNAVAILABLE
+
+
+def test_the_queue_is_bounded_and_holds_up_no_other_call(api, geant, shared_daemon):
+    def pending():
+        return shared_daemon.metric("chainplace_pending_solves")
+
+    solves = [api.start("Place", options=ENDLESS)]
+    wait_until(lambda: pending() == 1, "the first solve")
+    queued = api.Place(options={"time_limit_seconds": 0.1})
+    assert queued.placement == geant.placement
+    assert queued.report.termination == pb.TERMINATION_TIME_LIMIT
+    solves += [api.start("Place", options=ENDLESS) for _ in range(SOLVE_QUEUE - 1)]
+    wait_until(lambda: pending() == SOLVE_QUEUE, "a full queue")
+    assert api.refusal("Reoptimize").code() == StatusCode.RESOURCE_EXHAUSTED
+    by_scip = api.AddCommodity(commodity=commodity("x", ("n0", "n1")), options=ENDLESS)
+    assert by_scip.report.termination == pb.TERMINATION_OPTIMAL
+    assert shared_daemon.health() == "SERVING"
+    for solve in solves:
+        solve.cancel()
+    wait_until(lambda: pending() == 0, "an empty queue")
+
+
+@pytest.fixture
+def during_place(api, shared_daemon):
+    """Makes writes after a Place has taken its snapshot, and before it can answer."""
+
+    def run(writes, **fields):
+        (template,) = children(shared_daemon.pid)
+        os.kill(template, signal.SIGSTOP)
+        try:
+            solve = api.start("Place", options={"time_limit_seconds": 100}, **fields)
+            wait_until(lambda: shared_daemon.metric("chainplace_pending_solves"), "the solve")
+            writes()
+        finally:
+            os.kill(template, signal.SIGCONT)
+        return solve
+
+    return run
+
+
+def test_a_result_is_merged_with_later_writes(api, during_place):
+    adopt_detours(api, {"x": 100, "y": 100, "z": 100})
+
+    def writes():
+        api.RemoveCommodity(id="x")
+        api.UpdateCommodity(commodity=commodity("y", "ab"))
+        api.AddCommodity(commodity=commodity("new", "bc"))
+
+    reply = during_place(writes).result()
+    links = {each.commodity: each.links for each in reply.placement.routes}
+    assert (links, ids(reply.changes.routes)) == ({"y": ["ab"], "z": ["ac"], "new": ["bc"]}, ["z"])
+    assert reply.report.termination == pb.TERMINATION_FINISHED
+    assert not reply.report.HasField("lower_bound")
+    assert not reply.report.HasField("gap")
+
+
+def test_replace_does_not_drop_an_add_that_came_later(api, during_place):
+    api.hold(SMALL["network"], commodity("old"))
+    solve = during_place(
+        lambda: api.AddCommodity(commodity=commodity("late")), scenario=SMALL, replace=True
+    )
+    assert ids(solve.result().placement.routes) == ["late", "x"]
+
+
+def test_a_result_is_aborted_by_an_outage_or_by_its_own_guard(api, during_place):
+    adopt_detours(api, {"x": 100})
+    solve = during_place(lambda: api.SetAvailability(links=["ac"], availability=DOWN))
+    assert reason_of(solve.exception()) == "MERGE_CONFLICT"
+    revision = api.GetState().revision
+    solve = during_place(lambda: api.RemoveCommodity(id="x"), expected_revision=revision)
+    assert reason_of(solve.exception()) == "STALE_REVISION"
+
+
+@pytest.mark.parametrize(("rpc", "most"), [("Place", None), ("Place", 5), ("Reoptimize", None)])
+def test_a_replan_lands_under_a_steady_stream_of_adds(api, rpc, most):
+    scenario = scenario_message("geant-200")
+    api.hold(scenario.network, *scenario.commodities)
+    first = api.GetState()
+    solve = api.start(rpc, options={"time_limit_seconds": 1.5, "gap": 0, "max_moves": most})
+    added = []
+    for number in count():
+        small = pb.Commodity()
+        small.CopyFrom(scenario.commodities[number % 200])
+        small.id, small.bandwidth_mbps = f"late{number}", 0.5
+        added += ids(api.AddCommodity(commodity=small).changes.routes)
+        if solve.done():
+            break
+        time.sleep(0.005)
+    reply, last = solve.result(), api.checked_state()
+    assert by_commodity(last.placement.routes).keys() == {*ids(first.placement.routes), *added}
+    mirror, stream = Mirror(first.placement), api.Watch(after_revision=first.revision)
+    for revision in range(first.revision + 1, last.revision + 1):
+        cost, changes = mirror.totals[0].total, next(stream).changes
+        mirror.apply(changes)
+        if revision == reply.revision and changes == reply.changes:
+            assert changes.cost.total < cost
+            assert most is None or len(changes.routes) <= most
+    stream.cancel()
+    assert mirror == Mirror(last.placement)
