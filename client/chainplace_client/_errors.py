@@ -73,7 +73,10 @@ class OutOfRangeError(ChainplaceError):
 
 
 class UnavailableError(ChainplaceError):
-    """No daemon served the call, retries included. A write may or may not have happened."""
+    """No daemon served the call, retries included.
+
+    A write may or may not have happened, unless `reason` is NOT_WRITTEN.
+    """
 
     code = grpc.StatusCode.UNAVAILABLE
 

@@ -26,6 +26,9 @@ _RETRY_SECONDS = 30
 # Where nothing has ever listened, a wrong address is likelier than a failover.
 _FIRST_CONTACT_SECONDS = 3
 _PAUSE_SECONDS = (0.02, 0.25)
+_PASSING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+# The active daemon's disk is full, say. That takes an operator, not a retry.
+_STORE_REFUSED = "NOT_WRITTEN"
 # How gRPC words a failure that came before any daemon saw the call.
 _NO_CONTACT = ("failed to connect", "errors resolving", "dns resolution", "empty address list")
 _CAUSES = {
@@ -146,20 +149,21 @@ class Retry:
         """Where to try again, after a pause if all have failed. Raises if it is no use."""
         transport = self._transport
         transport.check_open()
-        if error.code() is grpc.StatusCode.UNAUTHENTICATED:
+        failure = from_rpc_error(error, self._request_id)
+        if failure.code is grpc.StatusCode.UNAUTHENTICATED:
             transport.token.reload()
             if transport.token.metadata != sent_metadata:
                 return peer
-        if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
+        if failure.code is grpc.StatusCode.DEADLINE_EXCEEDED:
             self._causes[peer.address] = "no reply in time"
             if len(transport.peers) == 1 or self._deadline < math.inf:
                 transport.active = self._after(peer)
                 raise self._failure(DeadlineExceededError) from None
-        elif error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
-            self._causes[peer.address] = self._cause(error.details() or "")
+        elif failure.code in _PASSING and failure.reason != _STORE_REFUSED:
+            self._causes[peer.address] = self._cause(str(failure))
         else:
             transport.served_by(peer)
-            raise from_rpc_error(error, self._request_id) from None
+            raise failure from None
         following = self._after(peer)
         if following.address == next(iter(self._causes)):
             self._pause()

@@ -82,3 +82,6 @@ class _StreamEndedError(grpc.RpcError):
 
     def details(self) -> str:
         return "it ended the stream"
+
+    def trailing_metadata(self) -> tuple[()]:
+        return ()

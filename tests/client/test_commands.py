@@ -109,6 +109,17 @@ def test_adopt_restores_an_export(chainplace, client):
     assert (after.scenario, after.placement) == (before.scenario, before.placement)
 
 
+def test_a_restore_revives_what_went_down_since(chainplace, client):
+    client.adopt({"network": {"nodes": [{"id": "x"}, {"id": "y"}]}}, {}, replace=True)
+    chainplace("export", "backup.json")
+    client.set_availability("down", nodes="x")
+    for _ in range(2):
+        assert chainplace("adopt", "backup.json", "--request-id", "restore").code == 0
+    x, y = client.get_state().scenario.network.nodes
+    assert x.availability == pb.AVAILABILITY_UP
+    assert y.availability != pb.AVAILABILITY_DOWN
+
+
 def test_adopt_takes_a_scenario_and_a_placement(chainplace):
     state = chainplace("state", "--json").json
     files = saved("s.json", state["scenario"]), saved("p.json", state["placement"])

@@ -1,4 +1,5 @@
 import os
+import resource
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -54,6 +55,15 @@ def test_a_timeout_caps_a_call_to_a_hung_daemon(client, shared_daemon):
             client.get_state(timeout=0.3)
     finally:
         shared_daemon.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
+def test_a_full_disk_is_reported_and_not_retried(start_daemon, tmp_path):
+    daemon = start_daemon(state=tmp_path)
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+    with Client(daemon.address) as client, pytest.raises(UnavailableError) as raised:
+        client.adopt(diamond(), {})
+    assert raised.value.reason == "NOT_WRITTEN"
 
 
 def test_calls_and_a_watch_follow_a_hang_and_then_a_death(postgres, start_daemon):

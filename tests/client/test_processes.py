@@ -72,6 +72,13 @@ def test_ctrl_c_cancels_a_solve(client, shared_daemon):
     assert client.get_state().scenario == before.scenario
 
 
+def test_a_failed_handshake_is_one_line(shared_daemon):
+    with start("state", "--tls", "--retry", 0, "-s", shared_daemon.address) as process:
+        (line,) = process.stderr
+    assert process.returncode == 6
+    assert "it does not speak TLS" in line
+
+
 def test_a_closed_pipe_is_quiet():
     with start("generate", "-n", 500) as process:
         process.stdout.close()

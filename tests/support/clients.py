@@ -53,6 +53,7 @@ def command_runner(capsys, monkeypatch, address):
     for name in [name for name in os.environ if name.startswith(("CHAINPLACE_", "FORCE_COLOR"))]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("CHAINPLACE_SERVER", address)
+    monkeypatch.setenv("GRPC_VERBOSITY", "NONE")  # Or main would leave it set for other tests.
     output.console.cache_clear()
 
     def run(*arguments):

@@ -115,13 +115,14 @@ def adopt(
         saved = read_message(file, pb.GetStateResponse)
         if not saved.HasField("scenario"):
             raise FileError(Location(file), "it has no scenario; adopt takes a file from export")
-        scenario, placement = saved.scenario, saved.placement
-        if saved.revision:
-            _mark_the_rest_up(scenario.network)
     else:
-        scenario, placement = read_scenario(file), read_message(placement_file, pb.Placement)
+        placement = read_message(placement_file, pb.Placement)
+        saved = pb.GetStateResponse(scenario=read_scenario(file), placement=placement)
     with writing(connection, guards) as (client, keywords):
-        reply = client.adopt(scenario, placement, replace=replace, **keywords)
+        if saved.revision:
+            held = client.get_state(timeout=connection.timeout)
+            _restore_availability(saved.scenario.network, held.scenario.network)
+        reply = client.adopt(saved.scenario, saved.placement, replace=replace, **keywords)
     if as_json:
         print_reply(reply)
     else:
@@ -130,8 +131,10 @@ def adopt(
         tables.show_facts(tables.placement_facts(reply.placement) | facts)
 
 
-def _mark_the_rest_up(network: pb.Network) -> None:
-    """In a saved state what is not down was up. Left unset, it would keep what is held now."""
-    for elements in (network.nodes, network.links):
+def _restore_availability(saved: pb.Network, held: pb.Network) -> None:
+    """In a saved state, unset means up. To the daemon it would mean what it holds now."""
+    for elements, held_elements in ((saved.nodes, held.nodes), (saved.links, held.links)):
+        marked = {element.id for element in held_elements if element.availability}
         for element in elements:
-            element.availability = element.availability or pb.AVAILABILITY_UP
+            if element.id in marked and not element.availability:
+                element.availability = pb.AVAILABILITY_UP

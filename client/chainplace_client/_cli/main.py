@@ -55,6 +55,8 @@ _FLAGS = ("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # gRPC would log each failed handshake, ahead of the message that explains it.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
