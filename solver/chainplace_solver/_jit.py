@@ -1,12 +1,15 @@
 """How kernels are compiled and cached, and the clock they read."""
 
+import atexit
 import fcntl
 import hashlib
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
 
@@ -20,30 +23,29 @@ Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value", covariant=True)
 
-_KERNEL_FOLDERS = ("routing", "search", "bound")
+_KERNEL_PACKAGES = ("routing", "search", "bound")  # Each may call those before it.
 _MONOTONIC = time.CLOCK_MONOTONIC
 
 
-def _cache_folder() -> str:
+@cache
+def _cache_folder(package: str) -> str:
     """A folder for these exact sources: numba itself misses a change in a callee's file."""
-    package = Path(__file__).parent
     sources = [Path(__file__)]
-    for folder in _KERNEL_FOLDERS:
-        sources += sorted((package / folder).glob("*.py"))
+    for callee in _KERNEL_PACKAGES[: _KERNEL_PACKAGES.index(package) + 1]:
+        sources += sorted((Path(__file__).parent / callee).glob("*.py"))
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sources:
         digest.update(source.read_bytes())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    cache = Path(home, "chainplace", digest.hexdigest()[:16])
+    folder = Path(home, "chainplace", f"{package}-{digest.hexdigest()[:16]}")
     try:
-        cache.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=cache).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return tempfile.mkdtemp(prefix="chainplace-kernels-")
-    return str(cache)
-
-
-_CACHE = _cache_folder()
+        scratch = tempfile.mkdtemp(prefix="chainplace-kernels-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        return scratch
+    return str(folder)
 
 
 # Kernels never allocate, so they do without reference counts, which cost more than their work.
@@ -61,21 +63,23 @@ def _settings(**values: object) -> Iterator[None]:
         vars(numba.config).update(theirs)
 
 
-def compiling() -> AbstractContextManager[None]:
+def _compiling(function: Callable[..., Any]) -> AbstractContextManager[None]:
     # The loops here are short: vectorising them takes a fifth of the compile time for nothing.
-    return _settings(CACHE_DIR=_CACHE, LOOP_VECTORIZE=False)
+    return _settings(
+        CACHE_DIR=_cache_folder(function.__module__.split(".")[1]), LOOP_VECTORIZE=False
+    )
 
 
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls. It releases the GIL."""
     jit = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    with compiling():
+    with _compiling(function):
         return cast(_Function, jit(function))
 
 
 def precompile(function: Any, *arguments: object) -> None:
     """Compile a kernel for arguments like these, without running it."""
-    with compiling():
+    with _compiling(function):
         function.compile(tuple(map(numba.typeof, arguments)))
 
 
@@ -83,6 +87,11 @@ def inner(function: _Function) -> _Function:
     """A compiled function that only other compiled functions may call."""
     jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
     return cast(_Function, jit(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """An `inner` function that returns a view of an array, which numba allows only inline."""
+    return cast(_Function, numba.njit(inline="always")(function))
 
 
 class Ref(Protocol[_Value]):
@@ -110,7 +119,7 @@ def subroutine(function: Callable[[Ref[Any]], float], sample: object) -> Any:
     numba compiles a callee again into each of its callers, at seconds apiece for a large one.
     """
     signature = numba.float64(numba.types.CPointer(numba.typeof(sample)))
-    with compiling(), open(Path(_CACHE, f"{function.__name__}.lock"), "w") as lock:
+    with _compiling(function), open(Path(numba.config.CACHE_DIR, "lock"), "w") as lock:
         # Of processes that start together, one compiles and the others load its work.
         fcntl.flock(lock, fcntl.LOCK_EX)
         return numba.cfunc(signature, cache=True, **_OPTIONS)(function)

@@ -110,9 +110,8 @@ class _Inquiry:
             free = capacity - int(self._use.arc_load[arc])
             if passes * bps > free:
                 times = f", and is passed {passes} times" if passes > 1 else ""
-                full.append(
-                    f'link "{link}" from "{tail}" has {_mbps(free)} free of {_mbps(capacity)}{times}'
-                )
+                room = f"{_mbps(free)} free of {_mbps(capacity)}"
+                full.append(f'link "{link}" from "{tail}" has {room}{times}')
         return f"no {self._route} has bandwidth for {_mbps(bps)}; on the cheapest, {_some(full)}"
 
     def _cores_lacking(self, route: Route) -> str:
@@ -131,7 +130,9 @@ class _Inquiry:
             index = topology.node_index[node]
             total = topology.network.nodes[index].cores
             free = total - int(self._use.hosts["cores"][index])
-            if sum(cores.values()) > free:
+            if not total:
+                short.append(f'node "{node}" has no cores, and only forwards')
+            elif sum(cores.values()) > free:
                 short.append(
                     f'node "{node}" has {free} of {total} cores free, and needs '
                     f"{sum(cores.values())} for {', '.join(cores)}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chainplace_solver._jit import Array, Ref, inner
-from chainplace_solver.routing.query import Routing
+from chainplace_solver.routing.query import Routing, draw
 from chainplace_solver.routing.use import instances_to_add
 
 
@@ -39,6 +39,7 @@ def quote_node(routing: Ref[Routing], node: int) -> None:
     commodity = demand.commodities[query.commodity]
     free = graph.nodes[node].cores - use.hosts[node].cores
     closed = node == commodity.source and not graph.host_at_source
+    closed |= graph.nodes[node].cores == 0 and not query.any_cores
     slot = -1
     for candidate in range(prices.share_nodes.shape[1]):
         if prices.share_nodes[query.commodity, candidate] == node:
@@ -64,6 +65,8 @@ def quote_node(routing: Ref[Routing], node: int) -> None:
             most_cores += added * kind.cores
         price = query.instance_weight * added * (site_cost + prices.core[node] * kind.cores)
         price += query.load_weight * commodity.mbps * prices.load[node, stage.function]
+        if query.noise:
+            price += query.noise * draw(query)
         if slot >= 0:
             price += prices.shares[commodity.first_stage + index, slot]
         scratch.quotes[index, node] = price

@@ -22,7 +22,7 @@ def path_price(routing: Ref[Routing], path: Array) -> float:
         room = graph.arcs[arc].capacity - use.arc_load[arc]
         if passes * commodity.bps > room and not scratch.query[0].any_bandwidth:
             return np.inf
-        price += prices.arc[arc]
+        price += graph.arcs[arc].cost + scratch.query[0].load_weight * prices.toll[arc]
         latency += graph.arcs[arc].latency
     scratch.query[0].work += 20
     if latency > commodity.latency_budget or not graph.nodes[commodity.source].up:
@@ -109,6 +109,9 @@ def price_of_hosts(routing: Ref[Routing], path: Array, hops: Array) -> float:
     price = 0.0
     for index in range(commodity.stage_count):
         hop = hops[index]
+        for earlier in range(index):
+            if demand.stages[commodity.first_stage + index].after >> earlier & 1:
+                price += np.inf if hops[earlier] > hop else 0.0
         node = np.int64(graph.arcs[path[hop - 1]].head if hop else commodity.source)
         if scratch.notes[node].quoted != query.serial:
             quote_node(routing, node)

@@ -66,7 +66,7 @@ def _search(
     if not on_path:
         bound = max(0.0, bound - free_hop * len(routing.scratch.arcs))
         for arc in routing.scratch.arcs[: query.length if query.found else 0]:
-            real = routing.demand.commodities[0].mbps * routing.prices.arc[arc]
+            real = routing.demand.commodities[0].mbps * routing.graph.arcs[arc].cost
             price -= max(0.0, free_hop - real)
     return query.length if query.found else -1, max(price, 0.0), bound, complete
 

@@ -1,6 +1,6 @@
 """One question to the router: its prices, its scratch space and its best answer so far."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ ROUNDING = 1e-12
 QUERY = record(
     # Set by the caller, and kept between questions.
     instance_weight="f8",  # Weighs the cost of the instances that a route would add.
-    load_weight="f8",  # Weighs `Prices.load`.
+    load_weight="f8",  # Weighs `Prices.toll` and `Prices.load`.
+    noise="f8",  # Quotes are raised at random by up to this much.
     any_bandwidth="?",
     any_cores="?",
     free_hop="f8",  # Charged for a free arc, so that ties go to short routes.
@@ -35,6 +36,7 @@ QUERY = record(
     price="f8",
     length="i8",
     # Running counts.
+    random="u8",
     trace="i8",
     work="i8",  # In units of about a nanosecond; counted, so that it repeats exactly.
 )
@@ -64,9 +66,9 @@ ENTRY = record(key="f8", item="i8")
 
 
 class Prices(NamedTuple):
-    """What the router minimises, beside the cost of new instances."""
+    """What the router minimises, beside the cost of arcs and of new instances."""
 
-    arc: Array  # Per Mbit/s.
+    toll: Array  # [arc], per Mbit/s.
     load: Array  # [node, function], per Mbit/s.
     core: Array  # [node], for each core that a new instance takes.
     share_nodes: Array  # [commodity, slot]: the nodes that have shares; -1 ends a row.
@@ -104,7 +106,7 @@ class Routing(NamedTuple):
 def true_prices(graph: Graph, commodities: int) -> Prices:
     """Prices under which a route pays exactly what it adds to the cost."""
     return Prices(
-        graph.arcs["cost"].copy(),
+        np.zeros(len(graph.arcs)),
         np.zeros(graph.site_cost.shape),
         np.zeros(len(graph.nodes)),
         np.empty((commodities, 0), np.int32),
@@ -153,6 +155,13 @@ def ask(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
     query.serial += 1
     query.found = False
     query.price = cutoff
+
+
+@inner
+def draw(query: Any) -> float:
+    """The next of a seeded series of numbers from 0 to 1."""
+    query.random = query.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(query.random >> np.uint64(11)) / 2.0**53
 
 
 @inner

@@ -104,7 +104,8 @@ def _price_arcs(routing: Ref[Routing]) -> None:
         if soonest == np.inf or soonest > commodity.latency_budget:
             lengths[index] = np.inf
         else:
-            lengths[index] = max(commodity.mbps * prices.arc[index], query.free_hop)
+            rate = graph.arcs[index].cost + query.load_weight * prices.toll[index]
+            lengths[index] = max(commodity.mbps * rate, query.free_hop)
 
 
 @inner

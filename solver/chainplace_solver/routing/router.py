@@ -13,6 +13,7 @@ from chainplace_solver.model import (
     Node,
     Rejection,
     Route,
+    Scenario,
     Step,
 )
 from chainplace_solver.routing.explain import explain
@@ -46,10 +47,10 @@ class Router:
 
     def charge(self, commodity: Commodity, route: Route) -> None:
         """Take what a valid route needs."""
-        self._shift(route, commodity.bandwidth_bps)
+        shift_use(self._topology, self._use, route, commodity.bandwidth_bps)
 
     def release(self, commodity: Commodity, route: Route) -> None:
-        self._shift(route, -commodity.bandwidth_bps)
+        shift_use(self._topology, self._use, route, -commodity.bandwidth_bps)
 
     def find(
         self, commodity: Commodity, *, exhaustive: bool = False, deadline: float | None = None
@@ -70,20 +71,25 @@ class Router:
         """Why the commodity is not served, at the present use rates."""
         return explain(self._probe, self._use, commodity, Limits())
 
-    def _shift(self, route: Route, bps: int) -> None:
-        topology = self._topology
-        arcs = [topology.arc_index[way] for way in zip(route.links, route.nodes, strict=False)]
-        nodes = [topology.node_index[met.node] for met in route.assignments]
-        functions = [topology.function_index[met.function] for met in route.assignments]
-        indices = (np.array(values, np.int32) for values in (arcs, nodes, functions))
-        shift_route(topology.graph, self._use, *indices, bps)
+
+def shift_use(topology: Topology, use: Use, route: Route, bps: int) -> None:
+    arcs = [topology.arc_index[way] for way in zip(route.links, route.nodes, strict=False)]
+    nodes = [topology.node_index[met.node] for met in route.assignments]
+    functions = [topology.function_index[met.function] for met in route.assignments]
+    indices = np.array(arcs, np.int32), np.array(nodes, np.int32), np.array(functions, np.int32)
+    shift_route(topology.graph, use, *indices, bps)
+
+
+SAMPLE = Scenario(
+    Network((Node("a"), Node("b", cores=1)), (Link("ab", "a", "b", 1),), (Function("f", 1),)),
+    (Commodity("c", "a", "b", 1, chain=("f",)),),
+)
+"""Gives kernels their argument types. There is room for its commodity once, and not twice."""
 
 
 def warm_up() -> None:
     """Compile the router's kernels, or load them from the cache."""
-    nodes = (Node("a"), Node("b", cores=1))
-    router = Router(Network(nodes, (Link("ab", "a", "b", 1),), (Function("f", 1),)))
-    commodity = Commodity("c", "a", "b", 1, chain=("f",))
+    router, commodity = Router(SAMPLE.network), SAMPLE.commodities[0]
     route = router.find(commodity).outcome
     assert isinstance(route, Route)
     router.charge(commodity, route)

@@ -1,0 +1,1 @@
+"""Proved lower bounds, and the advice that their relaxations give the search."""

@@ -1,0 +1,110 @@
+"""Column generation with the router as pricer, and a dive to whole instance counts."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from chainplace_solver._jit import Array
+from chainplace_solver.bound.master import Master
+from chainplace_solver.bound.pricer import Pricer
+from chainplace_solver.routing.query import true_prices
+from chainplace_solver.search.layout import CURRENT
+from chainplace_solver.search.searcher import Advice
+from chainplace_solver.search.task import Plan, Task
+
+_MOST_ROUNDS = 200
+_SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
+_WHOLE = 1e-6
+
+
+class ColumnGeneration:
+    """Its generators yield after each LP, so that the caller can share out the time."""
+
+    def __init__(self, task: Task, start: Plan, deadline: float) -> None:
+        self._task, self._deadline = task, deadline
+        self._pricer = Pricer(task, true_prices(task.graph, task.size), deadline)
+        self._pricer.load(start, CURRENT)
+        self._master = Master(task, start.score.cost / task.size or 1.0, _rejection_price(task))
+        self._master.add_routes(start)
+        self._master.add_routes(task.plan_of({}))
+        self.bound = 0.0
+        self.solved = False
+
+    @property
+    def work(self) -> int:
+        return self._pricer.work + self._master.work
+
+    def relax(self, spare_bps: float) -> Iterator[None]:
+        """Raise `bound`, for placements that reject at most `spare_bps` by choice."""
+        self._master.allow_rejection(spare_bps)
+        self._master.free_counts()
+        self.bound = 0.0
+        yield from self._generate(_MOST_ROUNDS, proving=True)
+
+    def dive(self) -> Iterator[None]:
+        """Round the counts of one crowded node after another, and let the routes make way."""
+        master, cores = self._master, self._task.graph.nodes["cores"]
+        while self.solved:
+            counts = master.counts()
+            wanted = np.bincount(master.nodes, np.ceil(counts - _WHOLE) * master.cores, len(cores))
+            crowded = np.flatnonzero(wanted > cores)
+            if not len(crowded):
+                return
+            dearest = np.argsort(-master.duals().load[crowded].mean(axis=1), kind="stable")
+            for node in crowded[dearest[: 1 + len(crowded) // 8]]:
+                sites = np.flatnonzero(master.nodes == node)
+                rounded = _round_within(counts[sites], master.cores[sites], cores[node])
+                for site, count in zip(sites.tolist(), rounded.tolist(), strict=True):
+                    master.limit_count(site, 0, count)
+            yield from self._generate(2, proving=False)
+
+    def advice(self) -> Advice:
+        master, duals = self._master, self._master.duals()
+        counts = np.zeros(self._task.graph.site_cost.shape, np.int64)
+        counts[master.nodes, master.functions] = np.ceil(master.counts() - _WHOLE)
+        routes, weights = master.likeliest_routes()
+        order = np.lexsort((-self._task.bps, weights < 1 - _WHOLE, ~self._task.terms["kept"]))
+        return Advice(counts, routes, order, duals.toll, duals.load)
+
+    def _generate(self, rounds: int, *, proving: bool) -> Iterator[None]:
+        master, pricer = self._master, self._pricer
+        value = master.solve(self._deadline, dual=True)
+        exact = True
+        for _ in range(rounds):
+            self.solved = value is not None
+            yield
+            if value is None:
+                return
+            duals = master.duals()
+            pricer.routing.prices.toll[:], pricer.routing.prices.load[:] = duals.toll, duals.load
+            pricer.price(exact=exact, rejection=duals.rejection)
+            if exact and proving:
+                self.bound = max(self.bound, float(pricer.bounds.sum()) + duals.constant)
+            gain = master.add_routes(pricer.plan(CURRENT))
+            value = master.solve(self._deadline)
+            settled = value is not None and gain <= _SETTLED * value
+            if settled and exact:
+                break
+            exact = settled or self._task.size <= 2000
+        self.solved = value is not None
+
+
+def _rejection_price(task: Task) -> float:
+    """Per Mbit/s: well above what serving it is likely to cost."""
+    mbps, costs = task.demand.commodities["mbps"], task.graph.site_cost
+    instance = costs[costs < inf].max(initial=0.0) + task.graph.nodes["activation"].max()
+    hosting = instance * len(task.owners) / mbps.sum()
+    routing = max((task.terms["floor"] / mbps).max(), task.graph.arcs["cost"].max(initial=0.0))
+    return 10 * float(routing + hosting) or 1.0
+
+
+def _round_within(counts: Array, cores: Array, available: int) -> Array:
+    """Round down, and then up again, largest fraction first, while the cores last."""
+    rounded = np.floor(counts + _WHOLE)
+    available -= int((rounded * cores).sum())
+    for site in np.argsort(rounded - counts, kind="stable"):
+        if counts[site] > rounded[site] + _WHOLE and cores[site] <= available:
+            rounded[site] += 1
+            available -= cores[site]
+    return np.asarray(rounded)

@@ -1,0 +1,75 @@
+"""The Lagrangian relaxation of a task, under limits on instance counts."""
+
+from math import inf
+
+import numpy as np
+
+from chainplace_solver._jit import Array, precompile
+from chainplace_solver.bound.pricer import Pricer, least_instances, most_instances
+from chainplace_solver.bound.sites import OFFER, RUN, SITE_CHOICE, Market
+from chainplace_solver.bound.volume import ASCENT, Dual, ascend
+from chainplace_solver.routing.query import ENTRY, true_prices
+from chainplace_solver.search.task import Task
+
+_MOST_SLOTS, _LEAST_SLOTS = 32, 4
+_MOST_SHARES = 200_000
+
+
+class Lagrangian(Pricer):
+    def __init__(self, task: Task, deadline: float, *, connected: bool = True) -> None:
+        graph, stages = task.graph, len(task.owners)
+        hosts = int(np.count_nonzero(graph.nodes["cores"]))
+        slots = min(hosts, _MOST_SLOTS, max(_LEAST_SLOTS, _MOST_SHARES // max(stages, 1)))
+        self._rejection = len(graph.arcs) + len(graph.functions)
+        centre, trial, gradient, direction = np.zeros((4, self._rejection + 1 + stages * slots))
+        prices = true_prices(graph, task.size)._replace(
+            share_nodes=np.full((task.size, slots), -1, np.int32),
+            shares=trial[self._rejection + 1 :].reshape(stages, slots),
+        )
+        super().__init__(task, prices, deadline, connected=connected)
+        offers = stages * slots
+        runs = 3 * offers + 2 * len(graph.functions)
+        self._market = Market(
+            np.zeros(graph.site_cost.shape, SITE_CHOICE),
+            np.empty(offers, OFFER),
+            np.empty(offers, OFFER),
+            np.empty(runs, RUN),
+            np.empty(runs, ENTRY),
+        )
+        ascents = np.zeros(1, ASCENT)
+        least = np.zeros(len(graph.functions))
+        self._dual = Dual(ascents, centre, trial, gradient, direction, least, self.bounds)
+        self.ascent = ascents[0]
+        self.ascent["unit_mbps"] = 2 * task.bps.sum() / max(task.size, 1) / 1e6
+        self.sites = self._market.sites
+        self.multipliers: Array = centre
+        self.most: Array = most_instances(task)
+
+    def precompile(self) -> None:
+        super().precompile()
+        precompile(ascend, self.routing, self.layout, self._market, self._dual, 0, 0.0, 0.0)
+
+    @property
+    def tolls(self) -> Array:
+        return np.asarray(self.multipliers[: len(self.task.graph.arcs)] / self.ascent["unit_mbps"])
+
+    def allow_rejection(self, spare_bps: float, cost: float) -> None:
+        """Bound the placements that reject at most `spare_bps` beyond the hopeless commodities."""
+        if spare_bps and not self.multipliers[self._rejection]:
+            per_mbps = cost / self.task.bps.sum() * 1e6
+            self.multipliers[self._rejection] = 2 * per_mbps * self.ascent["unit_mbps"]
+        self.ascent["spare_mbps"] = spare_bps / 1e6
+        self._dual.least_instances[:] = least_instances(self.task, spare_bps)
+
+    def limit(self, least: Array, most: Array, pace: float) -> None:
+        """Start a new ascent, from the present multipliers, with counts within these limits."""
+        self.sites["least"], self.sites["most"] = least, most
+        self.routing.prices.load[:] = np.where(most > 0, 0.0, inf)
+        self.ascent["pace"], self.ascent["blend"] = pace, 0.1
+        self.ascent["failures"], self.ascent["fresh"] = 0, True
+
+    def ascend(self, steps: int, target: float, goal: float) -> float:
+        """Return a proved bound."""
+        self.make_room()
+        ascend(self.routing, self.layout, self._market, self._dual, steps, target, goal)
+        return float(self.ascent["bound"])

@@ -1,0 +1,197 @@
+"""The master LP of column generation: routes share arcs, instances and cores.
+
+Instances may be fractional, which is close to the truth where they are many, as when cores are
+scarce. A column routes one bundle of commodities; bundles keep the LP small at any scale.
+"""
+
+import time
+from math import ceil, inf
+from typing import NamedTuple
+
+import numpy as np
+from pyscipopt import LP, SCIP_LPPARAM
+
+from chainplace_solver._jit import Array
+from chainplace_solver.bound.pricer import least_instances, most_instances
+from chainplace_solver.search.task import Plan, Task
+
+_MOST_BUNDLES = 1000
+
+
+class Duals(NamedTuple):
+    toll: Array  # [arc], per Mbit/s.
+    load: Array  # [node, function], per Mbit/s.
+    rejection: float  # Per Mbit/s.
+    constant: float  # With the cheapest routes at these prices, this makes a bound.
+
+
+class Master:
+    """Rows are in units of one average commodity or one instance, and costs of `cost_unit`."""
+
+    def __init__(self, task: Task, cost_unit: float, rejection_price: float) -> None:
+        self._task, self._cost_unit = task, cost_unit
+        graph, commodities = task.graph, task.demand.commodities
+        self._mbps = commodities["mbps"]
+        self._unit = float(self._mbps.mean())
+        alike = np.lexsort((commodities["destination"], commodities["source"]))
+        self._bundle = np.empty(task.size, np.int64)
+        self._bundle[alike] = np.arange(task.size) // ceil(task.size / _MOST_BUNDLES)
+        self._bundles = int(self._bundle.max()) + 1
+
+        most = most_instances(task)
+        self.nodes, self.functions = np.nonzero(most)
+        self._most = most[self.nodes, self.functions]
+        self.cores: Array = graph.functions["cores"][self.functions]
+        sizes = [self._bundles, len(graph.arcs), len(self.nodes), *graph.site_cost.shape, 1]
+        starts = np.cumsum([0, *sizes]).tolist()
+        _, self._arc_rows, self._site_rows, self._node_rows, self._function_rows, _ = (
+            slice(start, end) for start, end in zip(starts, starts[1:], strict=False)
+        )
+        self._rows = starts[-1]
+        self._site_row = np.full(graph.site_cost.shape, -1)
+        self._site_row[self.nodes, self.functions] = np.arange(self._rows)[self._site_rows]
+
+        self._lp = LP()
+        self._add_rows()
+        self._add_instance_columns()
+        self._add_artificial_columns(rejection_price)
+        self._first_route_column = self._lp.ncols()
+        self._plans: list[Plan] = []
+        self._columns: list[Array] = []  # For each plan, the bundles that it gave a column.
+        self._row_duals = np.full(self._rows, np.nan)
+        self.work = 0
+
+    def allow_rejection(self, spare_bps: float) -> None:
+        self._limits[-1] = spare_bps / 1e6 / self._unit
+        self._limits[self._function_rows] = -least_instances(self._task, spare_bps)
+        for row in range(self._function_rows.start, self._rows):
+            self._lp.chgSide(row, -self._lp.infinity(), self._limits[row])
+
+    def limit_count(self, site: int, least: float, most: float) -> None:
+        self._lp.chgBound(site, least, min(most, self._most[site]))
+
+    def free_counts(self) -> None:
+        for site in range(len(self._most)):
+            self.limit_count(site, 0, inf)
+
+    def add_routes(self, plan: Plan) -> float:
+        """Add the plan's bundles that may lower the cost; return by how much, at most."""
+        costs, bundles, rows, values = self._entries(plan)
+        reduced = costs - np.bincount(bundles, values * self._row_duals[rows], self._bundles)
+        wanted = np.flatnonzero(~(reduced > -1e-6))
+        starts, ends = (np.searchsorted(bundles, wanted, side) for side in ("left", "right"))
+        entries = list(zip(rows.tolist(), values.tolist(), strict=True))
+        if len(wanted):
+            columns = [entries[start:end] for start, end in zip(starts, ends, strict=True)]
+            self._lp.addCols(columns, costs[wanted].tolist())
+            self._plans.append(plan)
+            self._columns.append(wanted)
+        self.work += 300_000 + 150 * len(entries)
+        return -float(reduced[wanted].sum()) * self._cost_unit
+
+    def solve(self, deadline: float, *, dual: bool = False) -> float | None:
+        """The LP's optimum, or None if it was not reached."""
+        self._lp.setRealParam(
+            SCIP_LPPARAM.LPTILIM, min(max(deadline - time.monotonic(), 1e-3), 1e9)
+        )
+        try:
+            value = self._lp.solve(dual)
+        except Exception:  # PySCIPOpt raises the bare class on numerical trouble.
+            return None
+        if not self._lp.isOptimal():
+            return None
+        self.work += (self._lp.getNIterations() + 20) * 8 * (self._rows + self._lp.ncols())
+        self._row_duals = np.array(self._lp.getDual())
+        return float(value) * self._cost_unit
+
+    def duals(self) -> Duals:
+        """Any prices of the right sign give a bound, so the LP's tolerances cannot spoil it."""
+        graph = self._task.graph
+        prices = np.maximum(-self._row_duals, 0.0) * self._cost_unit
+        site_prices = prices[self._site_rows]
+        load = np.zeros(graph.site_cost.shape)
+        capacity_mbps = graph.functions["capacity"][self.functions] / 1e6
+        load[self.nodes, self.functions] = site_prices / capacity_mbps
+        reduced = self._instance_costs - site_prices - prices[self._function_rows][self.functions]
+        reduced += prices[self._node_rows][self.nodes] * self.cores
+        shared = slice(self._bundles, None)
+        constant = (np.minimum(reduced, 0) * self._most).sum()
+        constant -= (prices[shared] * self._limits[shared]).sum()
+        return Duals(
+            prices[self._arc_rows] / self._unit, load, prices[-1] / self._unit, float(constant)
+        )
+
+    def counts(self) -> Array:
+        return np.array(self._lp.getPrimal()[: len(self._most)])
+
+    def likeliest_routes(self) -> tuple[Plan, Array]:
+        """Each commodity's route in the heaviest column of its bundle, and that weight."""
+        weights = np.array(self._lp.getPrimal()[self._first_route_column :])
+        bundles = np.concatenate(self._columns)
+        plans = np.repeat(np.arange(len(self._plans)), [len(each) for each in self._columns])
+        by_weight = np.lexsort((weights, bundles))
+        heaviest = by_weight[np.searchsorted(bundles[by_weight], self._bundle, "right") - 1]
+        return self._task.spliced(self._plans, plans[heaviest]), weights[heaviest]
+
+    def _add_rows(self) -> None:
+        graph = self._task.graph
+        self._limits = np.zeros(self._rows)
+        self._limits[: self._bundles] = 1.0
+        self._limits[self._arc_rows] = graph.arcs["capacity"] / 1e6 / self._unit  # Equation 2.
+        self._limits[self._node_rows] = graph.nodes["cores"]  # Equation 4.
+        lower = [1.0] * self._bundles + [-self._lp.infinity()] * (self._rows - self._bundles)
+        self._lp.addRows([[] for _ in lower], lower, self._limits.tolist())
+
+    def _add_instance_columns(self) -> None:
+        graph = self._task.graph
+        # Activation is spread over the node's cores, so it is paid in full only by a full node.
+        nodes = graph.nodes[self.nodes]
+        self._instance_costs = graph.site_cost[self.nodes, self.functions]
+        self._instance_costs += nodes["activation"] * self.cores / nodes["cores"]
+        columns = [
+            [
+                (self._site_rows.start + site, -1.0),  # Equation 5.
+                *([(self._node_rows.start + node, float(cores))] if cores else []),
+                (self._function_rows.start + function, -1.0),
+            ]
+            for site, (node, function, cores) in enumerate(
+                zip(self.nodes.tolist(), self.functions.tolist(), self.cores.tolist(), strict=True)
+            )
+        ]
+        if columns:
+            costs = (self._instance_costs / self._cost_unit).tolist()
+            self._lp.addCols(columns, costs, [0.0] * len(columns), self._most.tolist())
+
+    def _add_artificial_columns(self, rejection_price: float) -> None:
+        """Rejecting more, or running too few instances, is dear but keeps the LP feasible."""
+        rows = range(self._function_rows.start, self._rows)
+        cost = rejection_price * self._unit / self._cost_unit
+        self._lp.addCols([[(row, -1.0)] for row in rows], [cost] * len(rows))
+
+    def _entries(self, plan: Plan) -> tuple[Array, Array, Array, Array]:
+        """The cost of each bundle's column; and the bundle, row and value of each entry."""
+        task, graph = self._task, self._task.graph
+        served = plan.lengths >= 0
+        passers = np.repeat(np.arange(task.size), np.maximum(plan.lengths, 0))
+        stages = np.flatnonzero(served[task.owners])
+        users, functions = task.owners[stages], task.demand.stages["function"][stages]
+        waiting = np.flatnonzero(~served & ~task.terms["hopeless"])
+        bundles = [np.arange(self._bundles), *(self._bundle[k] for k in (passers, users, waiting))]
+        rows = [
+            np.arange(self._bundles),
+            self._arc_rows.start + plan.arcs,
+            self._site_row[task.hosts(plan)[stages], functions],
+            np.full(len(waiting), self._rows - 1),
+        ]
+        values = [
+            np.ones(self._bundles),
+            self._mbps[passers] / self._unit,
+            task.bps[users] / graph.functions["capacity"][functions],
+            self._mbps[waiting] / self._unit,
+        ]
+        keys = np.concatenate(bundles) * self._rows + np.concatenate(rows)
+        keys, places = np.unique(keys, return_inverse=True)
+        routing = self._mbps[passers] * graph.arcs["cost"][plan.arcs]
+        costs = np.bincount(self._bundle[passers], routing, self._bundles) / self._cost_unit
+        summed = np.bincount(places, np.concatenate(values))
+        return costs, keys // self._rows, keys % self._rows, summed

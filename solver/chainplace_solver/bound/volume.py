@@ -1,0 +1,169 @@
+"""The Lagrangian bound, raised by the volume algorithm of Barahona and Anbil.
+
+Routes and sites are chosen apart, and multipliers charge for their disagreement. They lie in one
+vector: a toll for each arc (2), a subsidy for each function's least number of instances, the price
+of rejection, and a share for each stage and each node that its commodity has used (5, 14).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference
+from chainplace_solver.bound.pricing import price_routes
+from chainplace_solver.bound.sites import Market, choose_sites
+from chainplace_solver.routing.query import Routing
+from chainplace_solver.routing.topology import record
+from chainplace_solver.search.layout import CURRENT, Layout
+from chainplace_solver.search.paths import NO_PATH, arcs_of
+
+ASCENT = record(
+    unit_mbps="f8",  # Tolls and rejection are priced per this much, to weigh like a share.
+    spare_mbps="f8",  # What may be rejected.
+    value="f8",  # At the centre, over the known paths.
+    bound="f8",  # At the centre, over all routes.
+    pace="f8",
+    blend="f8",  # The most that one subgradient counts in the direction.
+    failures="i8",
+    fresh="?",  # The direction and the means are yet to be set.
+)
+
+_FAILURES_BEFORE_SLOWING = 6
+
+
+class Dual(NamedTuple):
+    ascent: Array
+    centre: Array  # The best multipliers so far.
+    trial: Array  # `Prices.shares` is a view of its end.
+    gradient: Array
+    direction: Array
+    least_instances: Array  # [function]
+    bounds: Array  # [commodity]
+
+
+@inner
+def _count_uses(routing: Ref[Routing], layout: Ref[Layout], dual: Ref[Dual]) -> None:
+    """Add the CURRENT routes to the gradient, and give each node that they use a slot."""
+    graph, demand, _, prices, _ = routing[0]
+    paths, path, hops, _, _, terms, _ = layout[0]
+    gradient, unit = dual[0].gradient, dual[0].ascent[0].unit_mbps
+    rejection, slots = len(graph.arcs) + len(graph.functions), prices.shares.shape[1]
+    for index in range(len(terms)):
+        commodity = demand.commodities[index]
+        if path[CURRENT, index] == NO_PATH:
+            gradient[rejection] += 0.0 if terms[index].hopeless else commodity.mbps / unit
+            continue
+        arcs = arcs_of(paths.store, path[CURRENT, index])
+        for arc in arcs:
+            gradient[arc] += commodity.mbps / unit
+        for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
+            hop = hops[CURRENT, stage]
+            node = graph.arcs[arcs[hop - 1]].head if hop else commodity.source
+            for slot in range(slots):
+                if prices.share_nodes[index, slot] == node or prices.share_nodes[index, slot] < 0:
+                    prices.share_nodes[index, slot] = node
+                    gradient[rejection + 1 + stage * slots + slot] = 1.0
+                    break
+
+
+@inner
+def _evaluate(
+    routing: Ref[Routing], layout: Ref[Layout], market: Ref[Market], dual: Ref[Dual], exact: bool
+) -> float:
+    """The Lagrangian at `trial`, and its `gradient`. If `exact`, it also sets the bound."""
+    graph, _, _, prices, _ = routing[0]
+    ascents, _, trial, gradient, _, least_instances, bounds = dual[0]
+    ascent, sites = ascents[0], market[0].sites
+    arcs, rejection = len(graph.arcs), len(graph.arcs) + len(graph.functions)
+    gradient[:] = 0.0
+    value = 0.0
+    for arc in range(arcs):
+        prices.toll[arc] = trial[arc] / ascent.unit_mbps
+        gradient[arc] = -graph.arcs[arc].capacity / 1e6 / ascent.unit_mbps
+        value += trial[arc] * gradient[arc]
+    gradient[rejection] = -ascent.spare_mbps / ascent.unit_mbps
+    value += trial[rejection] * gradient[rejection]
+    waiting = trial[rejection] / ascent.unit_mbps if ascent.spare_mbps else np.inf
+    routes = price_routes(routing, layout, exact, waiting, bounds)
+    _count_uses(routing, layout, dual)
+    value += choose_sites(routing, market, trial[arcs:rejection], gradient[rejection + 1 :])
+    for function in range(len(graph.functions)):
+        value += trial[arcs + function] * least_instances[function]
+        gradient[arcs + function] = least_instances[function]
+        for node in range(len(graph.nodes)):
+            gradient[arcs + function] -= sites[node, function].count
+    if exact:
+        ascent.bound = value
+        for bound in bounds:
+            ascent.bound += bound
+    return float(value + routes)
+
+
+@inner
+def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
+    """Mix the gradient into the direction; return their product, and the direction's norm²."""
+    ascents, centre, _, gradient, direction, _, _ = dual[0]
+    ascent, sites = ascents[0], market[0].sites
+    new = old = both = 0.0
+    for index in range(len(centre)):
+        if centre[index] > 0 or direction[index] > 0 or gradient[index] > 0:
+            new += gradient[index] ** 2
+            old += direction[index] ** 2
+            both += gradient[index] * direction[index]
+    shortest = (old - both) / max(new + old - 2 * both, 1e-300)
+    weight = 1.0 if ascent.fresh else min(ascent.blend, max(ascent.blend / 10, shortest))
+    ascent.fresh = False
+    norm = 0.0
+    for index in range(len(centre)):
+        direction[index] += weight * (gradient[index] - direction[index])
+        if centre[index] > 0 or direction[index] > 0:
+            norm += direction[index] ** 2
+    for node in range(sites.shape[0]):
+        for function in range(sites.shape[1]):
+            site = sites[node, function]
+            site.mean_count += weight * (site.count - site.mean_count)
+            site.mean_margin += weight * (site.margin - site.mean_margin)
+    return both, norm
+
+
+@kernel
+def ascend(
+    routing: Routing,
+    layout: Layout,
+    market: Market,
+    dual: Dual,
+    steps: int,
+    target: float,
+    goal: float,
+) -> None:
+    """Step toward `target`, or until `goal` is met, and then prove the bound at the centre."""
+    routing_ref, layout_ref = reference(routing), reference(layout)
+    market_ref, dual_ref = reference(market), reference(dual)
+    ascent, query, centre, trial = dual.ascent[0], routing.scratch.query[0], dual.centre, dual.trial
+    stride = 0.0
+    for step in range(steps + 2):
+        last = step > steps or clock() > query.deadline or (step > 0 and ascent.value >= goal)
+        for index in range(len(centre)):
+            trial[index] = max(
+                0.0, centre[index] + (0.0 if last else stride) * dual.direction[index]
+            )
+        value = _evaluate(routing_ref, layout_ref, market_ref, dual_ref, last)
+        query.work += 5 * len(centre)
+        if last or step == 0:
+            ascent.value = value
+        if last:
+            return
+        improved = step > 0 and value > ascent.value
+        if improved:
+            ascent.value = value
+            for index in range(len(centre)):
+                centre[index] = trial[index]
+        agreement, norm = _blend(market_ref, dual_ref)
+        if improved:
+            ascent.failures = 0
+            ascent.pace = min(2.0, ascent.pace * (1.2 if agreement > 0 else 1.05))
+        elif step:
+            ascent.failures += 1
+            if ascent.failures % _FAILURES_BEFORE_SLOWING == 0:
+                ascent.pace *= 0.67
+        stride = ascent.pace * max(target - ascent.value, 0.0) / max(norm, 1e-6)

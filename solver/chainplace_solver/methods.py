@@ -1,0 +1,163 @@
+"""The four algorithms. Each starts from what is held, and ends no worse."""
+
+import time
+from collections.abc import Callable, Mapping
+from math import inf
+
+import numpy as np
+
+from chainplace_solver import ilp
+from chainplace_solver.auto import search_and_bound
+from chainplace_solver.model import Algorithm, Route, Solution, SolveOptions, Termination
+from chainplace_solver.search.searcher import Searcher
+from chainplace_solver.search.task import Plan, Task
+from chainplace_solver.standing import Listener, Standing, working_deadline
+
+# SCIP closes programs of up to this many variables; it needs minutes for larger ones.
+_CLOSABLE = 12_000
+_PATIENCE_A_VARIABLE = 20  # Times the variables squared: fruitless work before SCIP takes over.
+_WORK_OF_A_DESCENT = 200_000  # For each commodity.
+
+
+class Solve:
+    """One call's state, and the steps that the algorithms are made of."""
+
+    def __init__(
+        self, task: Task, options: SolveOptions, started: float, listener: Listener | None
+    ) -> None:
+        self.task, self.options = task, options
+        self.deadline = working_deadline(task, started, options.time_limit_seconds)
+        self.searcher = Searcher(task, options.seed, self.deadline)
+        self.searcher.adopt(task.home)
+        self.standing = Standing(task, self.searcher.best, options, started, listener)
+        self.standing.deadline = self.deadline
+        self._start = self.standing.plan
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    def greedy(self, routes: Mapping[str, Route]) -> None:
+        """Algorithm 1 on the commodities that `routes` leave out."""
+        self.searcher.adopt(self.task.plan_of(routes))
+        self.searcher.complete()
+        self.standing.offer(self.searcher.best)
+
+    def greedy_from_held(self) -> None:
+        self.searcher.adopt(self.standing.plan)
+        self.searcher.complete()
+        self.standing.offer(self.searcher.best)
+
+    def descend(self) -> None:
+        """Spend a scarce budget of moves, which a plan made afresh would waste."""
+        self.searcher.adopt(self.standing.plan)
+        self.searcher.heat(_WORK_OF_A_DESCENT * self.task.size, 0.0)
+        self.searcher.cool(_WORK_OF_A_DESCENT * self.task.size)
+        self.standing.offer(self.searcher.best)
+
+    def run_scip(self, start: Plan | None) -> bool:
+        """Solve the exact program; return whether it ran to its end."""
+        task, standing = self.task, self.standing
+        hopeless = np.flatnonzero(task.terms["hopeless"])
+        standing.publish(now=True)
+
+        def take(result: ilp.IlpResult) -> None:
+            if result.routes is not None:
+                self.searcher.adopt(task.plan_of(result.routes))
+                found = self.searcher.best
+                standing.offer(found)
+                if found.score.rejected_bps >= standing.plan.score.rejected_bps:
+                    standing.take_bound(result.lower_bound)
+                    standing.least_rejection_proved |= result.least_rejection_proved
+                standing.publish(now=True)
+
+        program, paths = ilp.solve_ilp, ()
+        if task.paths_fixed:
+            program, paths = ilp.solve_restricted, (task.held.routes,)
+        elif task.graph.hairpin:
+            program = ilp.solve_walks
+        result = program(
+            task.scenario,
+            *paths,
+            deadline=self.deadline,
+            gap=self.options.gap,
+            seed=self.options.seed,
+            start=start and task.routes_of(start),
+            held=task.held,
+            max_moves=self.options.max_moves,
+            unservable=frozenset(task.scenario.commodities[index].id for index in hopeless),
+            on_improvement=take,
+        )
+        take(result)
+        return not result.timed_out
+
+    def finish(self, termination: Termination) -> Solution:
+        standing = self.standing
+        if not standing.plan.score.saves_on(self._start.score):
+            standing.plan = self._start
+        elif standing.plan.score.moves:
+            self.searcher.adopt(standing.plan)
+            self.searcher.send_home()
+            standing.offer(self.searcher.best)
+        return standing.solution(Termination.OPTIMAL if standing.is_proved else termination)
+
+
+def _auto(solve: Solve) -> Solution:
+    task, standing = solve.task, solve.standing
+    if task.size == 0:
+        standing.take_bound(0.0)
+        return solve.finish(Termination.FINISHED)
+    size = _variables(task)
+    patience = _PATIENCE_A_VARIABLE * size**2 if size <= _CLOSABLE else inf
+    search_and_bound(task, solve.searcher, standing, solve.options.seed, patience)
+    if not standing.is_proved and not solve.out_of_time:
+        solve.run_scip(standing.plan)
+    return solve.finish(Termination.TIME_LIMIT if solve.out_of_time else Termination.FINISHED)
+
+
+def _variables(task: Task) -> int:
+    if task.paths_fixed:
+        return int(np.maximum(task.held_paths.lengths, 0)[task.owners].sum()) + task.size
+    return ilp.model_size(task.scenario)
+
+
+def _ilp(solve: Solve) -> Solution:
+    """Greedy's answer is only a fallback: SCIP starts from what is held, if anything."""
+    solve.greedy_from_held()
+    return solve.finish(Termination.FINISHED if solve.run_scip(None) else Termination.TIME_LIMIT)
+
+
+def _greedy(solve: Solve) -> Solution:
+    solve.greedy_from_held()
+    if solve.task.moves_are_scarce:
+        solve.descend()
+    elif solve.task.held.routes:
+        solve.greedy({})
+    return solve.finish(Termination.TIME_LIMIT if solve.out_of_time else Termination.FINISHED)
+
+
+def _lp_heuristic(solve: Solve) -> Solution:
+    """Algorithm 2. On fixed routes only its restricted ILP is left."""
+    task, standing = solve.task, solve.standing
+    if task.paths_fixed:
+        return _ilp(solve)
+    start = standing.plan
+    solve.greedy_from_held()
+    standing.publish(now=True)
+    result = ilp.round_relaxation(task.scenario, deadline=solve.deadline, seed=solve.options.seed)
+    if result.routes is not None:
+        if not result.timed_out and not task.held.routes:
+            standing.plan = start  # The paper's answer stands, even where Greedy's is better.
+        solve.searcher.extend_deadline(0.1)
+        solve.greedy(result.routes)
+    if task.moves_are_scarce:
+        solve.descend()
+    return solve.finish(Termination.TIME_LIMIT if result.timed_out else Termination.FINISHED)
+
+
+METHODS: Mapping[Algorithm, Callable[[Solve], Solution]] = {
+    Algorithm.AUTO: _auto,
+    Algorithm.ILP: _ilp,
+    Algorithm.GREEDY: _greedy,
+    Algorithm.LP_HEURISTIC: _lp_heuristic,
+}

@@ -1,0 +1,1 @@
+"""Ruin-and-recreate search over the routes of all commodities."""

@@ -1,0 +1,200 @@
+"""The search's kernels: build a layout, and improve it by ruin and recreate under annealing."""
+
+import numpy as np
+
+from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference
+from chainplace_solver.routing.query import Routing, draw
+from chainplace_solver.routing.topology import record
+from chainplace_solver.routing.use import shift_site
+from chainplace_solver.search.layout import (
+    BEST,
+    CURRENT,
+    HOME,
+    SAVED,
+    Layout,
+    copy_route,
+    insert,
+    shift,
+)
+from chainplace_solver.search.paths import NO_PATH
+from chainplace_solver.search.ruin import Ruin, choose_ruin
+
+# Costs closer than this share are equal.
+COST_TOLERANCE = 1e-10
+
+SCHEDULE = record(
+    start="i8",  # In the router's count of work. It cools from `start` to `end`.
+    end="i8",
+    hot="f8",
+    cold="f8",
+    hot_bps="f8",  # The temperature of rejected bandwidth, at the start.
+    scale="i8",  # Of a ruin, in commodities.
+    curiosity="f8",  # The share of insertions that search all routes.
+    guidance="f8",  # The share of trials that heed the prices.
+    noise="f8",
+    move_price="f8",
+    sweep="i8",  # If set, this many commodities are left to send home, one to a trial.
+)
+
+
+@kernel
+def fill(routing: Routing, layout: Layout, order: Array, favoured: int, boldness: int) -> None:
+    """Insert the waiting commodities of `order`, until the deadline."""
+    routing_ref, layout_ref = reference(routing), reference(layout)
+    for position in range(len(order)):
+        if boldness and clock() > routing.scratch.query[0].deadline:
+            return
+        if layout.path[CURRENT, order[position]] == NO_PATH:
+            insert(routing_ref, layout_ref, order[position], favoured, boldness)
+
+
+@inner
+def _copy_score(scores: Array, source: int, target: int) -> None:
+    scores[target] = scores[source]
+
+
+@inner
+def _is_better(scores: Array, version: int, other: int) -> bool:
+    ours, theirs = scores[version], scores[other]
+    if ours.abandoned != theirs.abandoned:
+        return bool(ours.abandoned < theirs.abandoned)
+    if ours.rejected_bps != theirs.rejected_bps:
+        return bool(ours.rejected_bps < theirs.rejected_bps)
+    if abs(ours.cost - theirs.cost) > COST_TOLERANCE * theirs.cost:
+        return bool(ours.cost < theirs.cost)
+    return bool(ours.moves < theirs.moves)
+
+
+@inner
+def _reserve(routing: Ref[Routing], node: int, function: int, extra: int) -> float:
+    """Run `extra` more instances than the load needs, if they fit; return the change in cost."""
+    graph, use = routing[0].graph, routing[0].use
+    site, kind = use.sites[node, function], graph.functions[function]
+    fits = use.hosts[node].cores + extra * kind.cores <= graph.nodes[node].cores
+    allowed = graph.site_cost[node, function] < np.inf and site.count < kind.most
+    site.reserved = site.count + extra if extra and fits and allowed else 0
+    return shift_site(graph, use, node, function, np.int64(0))
+
+
+@inner
+def _recreate(
+    routing: Ref[Routing],
+    layout: Ref[Layout],
+    ruin: Ref[Ruin],
+    curiosity: float,
+    most_cost: float,
+    most_rejected_bps: float,
+) -> bool:
+    """Put the ruin's members back; give up as soon as the result must be too poor.
+
+    A negative `curiosity` tries nothing but their home routes.
+    """
+    demand, query = routing[0].demand, routing[0].scratch.query[0]
+    path, terms, scores = layout[0].path, layout[0].terms, layout[0].scores
+    members = ruin[0].members[: ruin[0].trial[0].size]
+    floor = bps_to_come = 0.0
+    for index in members:
+        floor += terms[index].floor
+        bps_to_come += demand.commodities[index].bps
+    for index in members:
+        boldness = 3 if draw(query) < curiosity else 2 if draw(query) < 4 * curiosity else 1
+        insert(routing, layout, index, np.int64(HOME), np.int64(boldness if curiosity >= 0 else 0))
+        floor -= terms[index].floor
+        bps_to_come -= demand.commodities[index].bps
+        least_rejected = scores[CURRENT].rejected_bps - bps_to_come
+        if path[CURRENT, index] == NO_PATH and least_rejected > most_rejected_bps:
+            return False
+        no_other_way = least_rejected == scores[SAVED].rejected_bps == most_rejected_bps
+        if no_other_way and scores[CURRENT].cost + floor > most_cost:
+            return False
+    return True
+
+
+@inner
+def _shuffle(routing: Ref[Routing], members: Array) -> None:
+    """Put the members in random order; at times the larger ones first, as they fit least."""
+    commodities, query = routing[0].demand.commodities, routing[0].scratch.query[0]
+    for position in range(1, len(members)):
+        other = int(draw(query) * (position + 1))
+        members[position], members[other] = members[other], members[position]
+    if draw(query) < 0.4:
+        for position in range(1, len(members)):
+            index = members[position]
+            while position and commodities[members[position - 1]].bps < commodities[index].bps:
+                members[position] = members[position - 1]
+                position -= 1
+            members[position] = index
+
+
+@kernel
+def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until: int) -> None:
+    """Try ruins until the router's work reaches `until`, and keep the best layout as BEST."""
+    routing_ref, layout_ref, ruin_ref = reference(routing), reference(layout), reference(ruin)
+    query, schedule, trial = routing.scratch.query[0], schedules[0], ruin.trial[0]
+    scores, rules, prices = layout.scores, layout.rules[0], routing.prices
+    current, best, saved = np.int64(CURRENT), np.int64(BEST), np.int64(SAVED)
+    while query.work < until and clock() < query.deadline:
+        progress = (query.work - schedule.start) / (schedule.end - schedule.start)
+        heat = schedule.hot * (schedule.cold / schedule.hot) ** progress if schedule.hot else 0.0
+        luck = -np.log(1.0 - draw(query))
+        most_cost = scores[CURRENT].cost * (1 + COST_TOLERANCE / 2) + heat * luck
+        most_rejected_bps = scores[CURRENT].rejected_bps
+        if most_rejected_bps > rules.least_rejected_bps:
+            most_rejected_bps += schedule.hot_bps * max(0.0, 1 - 2 * progress) * luck
+        guided = draw(query) < schedule.guidance
+        query.load_weight = 0.5 + 0.7 * draw(query) if guided else 0.0
+        query.instance_weight = 1.0 if draw(query) < 0.7 else draw(query)
+        query.noise = schedule.noise * draw(query) ** 3
+        rules.move_price = query.free_hop + schedule.move_price * draw(query) ** 3
+
+        _copy_score(scores, current, saved)
+        curiosity = schedule.curiosity
+        if schedule.sweep:
+            schedule.sweep -= 1
+            trial.size, trial.closed, trial.opened, curiosity = 1, -1, -1, -1.0
+            ruin.members[0] = schedule.sweep
+            until = until if schedule.sweep else 0
+        else:
+            choose_ruin(routing_ref, layout_ref, ruin_ref, schedule.scale)
+        members = ruin.members[: trial.size]
+        _shuffle(routing_ref, members)
+        for index in members:
+            ruin.taken[index] = False
+            copy_route(routing_ref, layout_ref, index, current, saved)
+            shift(routing_ref, layout_ref, index, np.int64(-1))
+        load_price = reserved_cost = 0.0
+        if trial.closed >= 0:
+            load_price = prices.load[trial.closed, trial.closed_function]
+            prices.load[trial.closed, trial.closed_function] = np.inf
+            query.load_weight = max(query.load_weight, 1e-30)
+        if trial.opened >= 0:
+            reserved_cost = _reserve(routing_ref, trial.opened, trial.opened_function, np.int64(1))
+        done = _recreate(routing_ref, layout_ref, ruin_ref, curiosity, most_cost, most_rejected_bps)
+        if trial.opened >= 0:
+            reserved_cost += _reserve(routing_ref, trial.opened, trial.opened_function, np.int64(0))
+        if trial.closed >= 0:
+            prices.load[trial.closed, trial.closed_function] = load_price
+        scores[CURRENT].cost += reserved_cost
+
+        new, old = scores[CURRENT], scores[SAVED]
+        if not done or new.abandoned != old.abandoned:
+            accepted = done and new.abandoned < old.abandoned
+        elif new.rejected_bps != old.rejected_bps:
+            accepted = new.rejected_bps <= most_rejected_bps
+        elif heat == 0 and new.moves > old.moves:
+            accepted = _is_better(scores, current, saved)
+        else:
+            accepted = new.cost <= most_cost
+        if not accepted:
+            for index in members:
+                shift(routing_ref, layout_ref, index, np.int64(-1))
+            for index in members:
+                copy_route(routing_ref, layout_ref, index, saved, current)
+                shift(routing_ref, layout_ref, index, np.int64(1))
+            _copy_score(scores, saved, current)
+        elif _is_better(scores, current, best):
+            _copy_score(scores, current, best)
+            for index in range(len(layout.terms)):
+                copy_route(routing_ref, layout_ref, index, current, best)
+            query.work += len(layout.hosts)
+        query.work += 200

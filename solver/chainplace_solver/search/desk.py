@@ -1,0 +1,90 @@
+"""One thread's working copy of a task: a router, and a layout with its known paths."""
+
+import time
+
+import numpy as np
+
+from chainplace_solver._jit import Array, kernel_deadline
+from chainplace_solver.routing.cheapest import connect
+from chainplace_solver.routing.probe import QUICK_EFFORT, QUICK_LABELS
+from chainplace_solver.routing.query import Prices, Routing, free_hop_price, new_scratch
+from chainplace_solver.routing.use import no_use
+from chainplace_solver.search.layout import CURRENT, HOME, OFFERED, RULES, SCORE, VERSIONS, Layout
+from chainplace_solver.search.paths import NO_PATH, Paths, compacted, learn, spans
+from chainplace_solver.search.task import Plan, Score, Task
+
+
+class Desk:
+    def __init__(
+        self, task: Task, prices: Prices, deadline: float, *, connected: bool = True
+    ) -> None:
+        """A desk that is not `connected` to the router serves only to compile kernels."""
+        self.task, self._deadline = task, deadline
+        graph, commodities = task.graph, task.demand.commodities
+        scratch = new_scratch(
+            graph,
+            int(commodities["state_count"].max(initial=1)),
+            QUICK_LABELS,
+            int(task.held_paths.lengths.max(initial=0)),
+        )
+        self.routing = Routing(graph, task.demand, no_use(graph), prices, scratch)
+        if connected:
+            connect(self.routing)
+        self.query = scratch.query[0]
+        self.query["free_hop"] = free_hop_price(graph, commodities["mbps"].min(initial=1.0))
+        self.query["effort"], self.query["deadline"] = QUICK_EFFORT, kernel_deadline(deadline)
+        # Enough for a new path for every commodity, of a length that few networks exceed.
+        self._room = (1 << 16) + task.size * min(len(scratch.arcs) + 1, 256) + len(scratch.arcs)
+        known = 1 if task.paths_fixed else 16 if task.size <= 2000 else 8
+        stages = len(task.owners)
+        self.layout = Layout(
+            Paths(np.ones(1, np.int32), np.full((task.size, known), NO_PATH)),
+            np.full((VERSIONS, task.size), NO_PATH),
+            np.zeros((VERSIONS, stages), np.int32),
+            np.zeros(VERSIONS, SCORE),
+            np.full(stages, -1, np.int32),
+            task.terms.copy(),
+            np.array([(task.max_moves, 0.0, task.paths_fixed, 0.0)], RULES),
+        )
+        self.layout.scores[CURRENT]["rejected_bps"] = task.bps.sum()
+        self.layout.scores[CURRENT]["abandoned"] = task.terms["kept"].sum()
+        self.load(task.held_paths, OFFERED)
+        self.load(task.home, HOME)
+
+    @property
+    def work(self) -> int:
+        return int(self.query["work"])
+
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self._deadline
+
+    def extend_deadline(self, seconds: float) -> None:
+        """Allow a last step at least this long."""
+        self._deadline = max(self._deadline, time.monotonic() + seconds)
+        self.query["deadline"] = kernel_deadline(self._deadline)
+
+    def heed_terms(self) -> None:
+        """Take in what the task has learned about its commodities."""
+        self.layout.terms[:] = self.task.terms
+        self.layout.rules["least_rejected_bps"] = self.task.least_rejected_bps
+
+    def make_room(self, extra: int = 0) -> None:
+        store = self.layout.paths.store
+        if len(store) - store[0] < self._room + extra:
+            paths = compacted(self.layout.paths, self.layout.path, 2 * self._room + extra)
+            self.layout = self.layout._replace(paths=paths)
+
+    def load(self, plan: Plan, version: int) -> None:
+        """Make a plan one of the layout's versions, uncharged, and get to know its paths."""
+        self.make_room(len(plan.arcs) + len(plan.lengths))
+        learn(self.layout.paths, plan.lengths, plan.arcs, self.layout.path[version])
+        self.layout.hops[version] = plan.hops
+
+    def plan(self, version: int) -> Plan:
+        store, path = self.layout.paths.store, self.layout.path[version]
+        served = path != NO_PATH
+        lengths: Array = np.where(served, store[path], -1).astype(np.int64)
+        arcs = store[spans(path[served] + 1, lengths[served])]
+        score = Score(*self.layout.scores[version].item())
+        return Plan(lengths, arcs, self.layout.hops[version].copy(), score)

@@ -1,0 +1,173 @@
+"""One thread's search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chainplace_solver._jit import Array, precompile
+from chainplace_solver.routing.probe import QUICK_EFFORT
+from chainplace_solver.routing.query import true_prices
+from chainplace_solver.search.anneal import SCHEDULE, anneal, fill
+from chainplace_solver.search.desk import Desk
+from chainplace_solver.search.layout import BEST, CURRENT, HOME, OFFERED
+from chainplace_solver.search.paths import NO_PATH
+from chainplace_solver.search.ruin import TRIAL, Ruin
+from chainplace_solver.search.task import Plan, Score, Task
+
+_NOTHING, _KNOWN_PATHS, _ANY_ROUTE_IF_STUCK, _ANY_ROUTE = range(4)
+_LARGEST_RUIN = 64
+_WORK_OF_TIDYING = 50_000  # For each commodity.
+_SEARCH_EFFORT = 300_000
+
+
+@dataclass(frozen=True, slots=True)
+class Advice:
+    """What a relaxation suggests: instances to run, routes to try first, and scarcity prices."""
+
+    counts: Array  # [node, function]
+    routes: Plan | None
+    order: Array  # Of the commodities: the surest routes first.
+    toll: Array  # [arc], per Mbit/s.
+    load: Array  # [node, function], per Mbit/s.
+
+
+class Searcher(Desk):
+    def __init__(self, task: Task, seed: int, deadline: float, *, connected: bool = True) -> None:
+        super().__init__(task, true_prices(task.graph, task.size), deadline, connected=connected)
+        self.query["random"] = np.random.default_rng(seed).integers(2**63)
+        self._kept_first = np.argsort(~task.terms["kept"], kind="stable")
+        self._schedules = np.zeros(1, SCHEDULE)
+        self._ruin = Ruin(
+            np.zeros(1, TRIAL),
+            np.empty(_LARGEST_RUIN, np.int64),
+            np.zeros(task.size, bool),
+            task.owners,
+        )
+        self._guided = False
+        self.layout.scores[BEST] = Score()
+
+    def precompile(self) -> None:
+        precompile(fill, self.routing, self.layout, self._kept_first, 0, 0)
+        precompile(anneal, self.routing, self.layout, self._ruin, self._schedules, 0)
+
+    @property
+    def best(self) -> Plan:
+        return self.plan(BEST)
+
+    @property
+    def score(self) -> Score:
+        return Score(*self.layout.scores[BEST].item())
+
+    @property
+    def is_cold(self) -> bool:
+        return bool(self.work >= self._schedules[0]["end"])
+
+    def adopt(self, plan: Plan) -> None:
+        """Start from as much of a plan as is valid; what must stay served comes first."""
+        self._clear()
+        self.load(plan, OFFERED)
+        self._fill(self._kept_first, OFFERED, _NOTHING)
+        self._mark_best()
+
+    def complete(self, effort: int = QUICK_EFFORT) -> None:
+        """Greedy (Algorithm 1) on the waiting commodities, in their order."""
+        self.query["effort"] = effort
+        self._fill(self._kept_first, HOME, _ANY_ROUTE)
+        self._mark_best()
+
+    def heed_prices(self, advice: Advice) -> None:
+        prices = self.routing.prices
+        prices.toll[:], prices.load[:] = advice.toll, advice.load
+        self._guided = bool(advice.toll.any() or advice.load.any())
+
+    def follow(self, advice: Advice) -> None:
+        """Start afresh with the advised instances already running."""
+        self._clear()
+        self.heed_prices(advice)
+        self._reserve(advice.counts)
+        if advice.routes is not None:
+            self.load(advice.routes, OFFERED)
+            self._fill(advice.order, OFFERED, _NOTHING)
+        self.query["effort"] = _SEARCH_EFFORT
+        self._fill(advice.order, HOME, _ANY_ROUTE, load_weight=1.0)
+        self._reserve(np.zeros_like(advice.counts))
+        self._fill(advice.order, HOME, _ANY_ROUTE, load_weight=1.0)
+        self._mark_best()
+
+    def heat(self, work: int, warmth: float) -> None:
+        """Begin a cooling that lasts for `work`. A `warmth` of 0 takes no step for the worse."""
+        task, use, score = self.task, self.routing.use, self.layout.scores[CURRENT]
+        running = use.sites["count"] > 0
+        per_commodity = score["cost"] / task.size
+        instance = task.graph.site_cost[running].mean() if running.any() else 0.0
+        unit = max(instance, 0.02 * per_commodity) or 1.0
+        self._schedules[0] = (
+            self.work,
+            self.work + max(work, 1),
+            warmth * unit * 0.3,
+            warmth * unit * 0.02,
+            warmth * 0.1 * task.bps.mean(),
+            12,
+            0.02,
+            0.7 * self._guided,
+            unit * 0.3,
+            per_commodity * task.moves_are_scarce,
+            0,
+        )
+
+    def cool(self, work: int) -> None:
+        """Go on with the cooling for at most `work`."""
+        self.make_room()
+        self.query["effort"] = _SEARCH_EFFORT
+        until = min(self.work + work, int(self._schedules[0]["end"]))
+        anneal(self.routing, self.layout, self._ruin, self._schedules, until)
+
+    def send_home(self) -> None:
+        """Undo the moves that gain nothing: in groups at random, and then each on its own."""
+        self.extend_deadline(0.05 + 2e-5 * self.task.size)
+        self._sweep()
+        self.heat(_WORK_OF_TIDYING * self.task.size, 0.0)
+        self._schedules["guidance"] = self._schedules["noise"] = self._schedules["curiosity"] = 0
+        self.cool(_WORK_OF_TIDYING * self.task.size)
+        self.extend_deadline(0.05 + 2e-5 * self.task.size)
+        self._sweep()
+
+    def _sweep(self) -> None:
+        moves = self.task.size + 1
+        while 0 < self.score.moves < moves:
+            moves = self.score.moves
+            self.heat(1 << 60, 0.0)
+            self._schedules["sweep"] = self.task.size
+            self.cool(1 << 60)
+
+    def _fill(self, order: Array, favoured: int, boldness: int, load_weight: float = 0.0) -> None:
+        self.query["instance_weight"], self.query["noise"] = 1.0, 0.0
+        self.query["load_weight"] = load_weight
+        self.layout.rules["move_price"] = self.query["free_hop"]
+        self.make_room()
+        fill(self.routing, self.layout, order, favoured, boldness)
+
+    def _clear(self) -> None:
+        for array in self.routing.use:
+            array.fill(0)
+        self.layout.path[CURRENT], self.layout.hosts[:] = NO_PATH, -1
+        self.layout.scores[CURRENT] = (self.task.terms["kept"].sum(), self.task.bps.sum(), 0.0, 0)
+
+    def _reserve(self, counts: Array) -> None:
+        functions, use = self.task.graph.functions, self.routing.use
+        needed = -(-use.sites["load"] // functions["capacity"])
+        use.sites["reserved"], use.sites["count"] = counts, np.maximum(needed, counts)
+        use.hosts["cores"] = use.sites["count"] @ functions["cores"]
+        use.hosts["instances"] = use.sites["count"].sum(axis=1)
+
+    def _mark_best(self) -> None:
+        """Make the present layout the best, with its cost summed afresh."""
+        graph, use, layout = self.task.graph, self.routing.use, self.layout
+        running = use.sites["count"] > 0
+        layout.scores[CURRENT]["cost"] = (
+            (use.arc_load * graph.arcs["cost"]).sum() / 1e6
+            + (use.sites["count"][running] * graph.site_cost[running]).sum()
+            + graph.nodes["activation"][running.any(axis=1)].sum()
+        )
+        for versions in (layout.path, layout.hops, layout.scores):
+            versions[BEST] = versions[CURRENT]

@@ -1,0 +1,151 @@
+"""A scenario compiled for the kernels, and answers to it in their compact form."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from chainplace_solver._jit import Array
+from chainplace_solver.model import Commodity, Held, Route, Scenario
+from chainplace_solver.routing.demand import QUICK_TABLE, Codec
+from chainplace_solver.routing.topology import Topology
+from chainplace_solver.search.anneal import COST_TOLERANCE
+from chainplace_solver.search.layout import TERMS
+from chainplace_solver.search.paths import spans
+
+
+class Score(NamedTuple):
+    abandoned: int = 0
+    rejected_bps: float = inf
+    cost: float = inf
+    moves: int = 0
+
+    def saves_on(self, other: "Score") -> bool:
+        if self[:2] != other[:2]:
+            return self[:2] < other[:2]
+        return self.cost < other.cost * (1 - COST_TOLERANCE)
+
+    def beats(self, other: "Score") -> bool:
+        return self.saves_on(other) or (not other.saves_on(self) and self.moves < other.moves)
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """A route for some of the commodities."""
+
+    lengths: Array  # [commodity], in arcs; -1 without a route.
+    arcs: Array  # Of each route in turn.
+    hops: Array  # [stage]
+    score: Score = field(default_factory=Score)
+
+
+class Task:
+    """What is to be solved. With `paths_fixed`, a commodity keeps its held path or waits."""
+
+    def __init__(
+        self, scenario: Scenario, held: Held, max_moves: int | None, *, paths_fixed: bool = False
+    ) -> None:
+        self.scenario, self.held, self.paths_fixed = scenario, held, paths_fixed
+        self.topology = Topology(scenario.network)
+        self.graph = self.topology.graph
+        self.codec = Codec(self.topology)
+        self.demand = self.codec.demand(scenario.commodities, QUICK_TABLE)
+        self.size = len(scenario.commodities)
+        self.bps: Array = self.demand.commodities["bps"].astype(float)
+        self.owners: Array = np.repeat(
+            np.arange(self.size, dtype=np.int32), self.demand.commodities["stage_count"]
+        )
+        self._functions: list[int] = self.demand.stages["function"].tolist()
+        self._stages = [
+            slice(first, first + count)
+            for first, count in self.demand.commodities[["first_stage", "stage_count"]].tolist()
+        ]
+        self.terms = np.zeros(self.size, TERMS)
+        self.terms["held"] = [c.id in held.routes for c in scenario.commodities]
+        self.terms["kept"] = [c.id in held.keep_served for c in scenario.commodities]
+        self.max_moves = self.size if max_moves is None else min(max_moves, self.size)
+        self.held_paths = self.plan_of(held.routes, paths_only=True)
+        self.home = self.plan_of(held.routes)
+
+    @property
+    def moves_are_scarce(self) -> bool:
+        return bool(self.max_moves < self.terms["held"].sum())
+
+    @property
+    def least_rejected_bps(self) -> float:
+        return float(self.bps[self.terms["hopeless"]].sum())
+
+    def plan_of(self, routes: Mapping[str, Route], *, paths_only: bool = False) -> Plan:
+        """Leaves out a route that is not one for its commodity on this network."""
+        lengths = np.full(self.size, -1, np.int64)
+        hops = np.zeros(len(self._functions), np.int32)
+        all_arcs = []
+        for index, commodity in enumerate(self.scenario.commodities if routes else ()):
+            route = routes.get(commodity.id)
+            if route is None or (arcs := self.arcs_of(commodity, route)) is None:
+                continue
+            if not paths_only:
+                stage_hops = self.codec.hops(route, self._functions[self._stages[index]])
+                if stage_hops is None:
+                    continue
+                hops[self._stages[index]] = stage_hops
+            lengths[index] = len(arcs)
+            all_arcs.append(arcs)
+        return Plan(lengths, np.fromiter(chain.from_iterable(all_arcs), np.int32), hops)
+
+    def routes_of(self, plan: Plan) -> dict[str, Route]:
+        """A route that has not moved keeps the held order of the functions that share a hop."""
+        arcs, hops, end = plan.arcs.tolist(), plan.hops.tolist(), 0
+        routes = {}
+        for commodity, length, stages in zip(
+            self.scenario.commodities, plan.lengths.tolist(), self._stages, strict=True
+        ):
+            if length < 0:
+                continue
+            end += length
+            route = self.codec.route(
+                commodity, arcs[end - length : end], self._functions[stages], hops[stages]
+            )
+            held = self.held.routes.get(commodity.id)
+            if held and held.assignments != route.assignments and _as_held(commodity, route, held):
+                route = replace(route, assignments=held.assignments)
+            routes[commodity.id] = route
+        return routes
+
+    def hosts(self, plan: Plan) -> Array:
+        """[stage]: its node, where its commodity has a route."""
+        lengths = np.maximum(plan.lengths, 0)
+        places = (np.cumsum(lengths) - lengths)[self.owners] + plan.hops - 1
+        away = (plan.hops > 0) & (plan.lengths >= 0)[self.owners]
+        hosts = self.demand.commodities["source"][self.owners]
+        hosts[away] = self.graph.arcs["head"][plan.arcs[places[away]]]
+        return np.asarray(hosts)
+
+    def spliced(self, plans: Sequence[Plan], choice: Array) -> Plan:
+        """Each commodity as it is in `plans[choice[commodity]]`."""
+        lengths = np.stack([plan.lengths for plan in plans])
+        sizes = np.maximum(lengths, 0)
+        starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
+        chosen = choice, np.arange(self.size)
+        arcs = np.concatenate([plan.arcs for plan in plans])[spans(starts[chosen], sizes[chosen])]
+        hops = np.stack([plan.hops for plan in plans])
+        return Plan(lengths[chosen], arcs, hops[choice[self.owners], np.arange(len(self.owners))])
+
+    def arcs_of(self, commodity: Commodity, route: Route) -> list[int] | None:
+        nodes = route.nodes
+        if (nodes[0], nodes[-1]) != (commodity.source, commodity.destination):
+            return None
+        if not self.graph.hairpin and len(set(nodes)) < len(nodes):
+            return None
+        return self.codec.arcs(route)
+
+
+def _as_held(commodity: Commodity, route: Route, held: Route) -> bool:
+    if commodity.chain or route.links != held.links:
+        return False
+    met = {assignment.function: rank for rank, assignment in enumerate(held.assignments)}
+    same = set(route.assignments) == set(held.assignments) and len(met) == len(held.assignments)
+    return same and all(met[before] < met[after] for before, after in commodity.order)

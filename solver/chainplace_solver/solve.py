@@ -1,0 +1,79 @@
+"""The solver's entry points: place a scenario, or move functions along fixed routes."""
+
+import time
+from dataclasses import replace
+from functools import cache
+
+from chainplace_solver import routing
+from chainplace_solver.bound.lagrangian import Lagrangian
+from chainplace_solver.check import find_violations
+from chainplace_solver.ilp.solve import refuse_hairpins
+from chainplace_solver.methods import METHODS, Solve
+from chainplace_solver.model import Algorithm, Held, Scenario, Solution, SolveOptions
+from chainplace_solver.model.validation import validate
+from chainplace_solver.routing.router import SAMPLE
+from chainplace_solver.search.searcher import Searcher
+from chainplace_solver.search.task import Task
+from chainplace_solver.standing import Listener
+
+__all__ = ["reoptimize", "solve", "warm_up"]
+
+_DEFAULTS = SolveOptions()
+_NOTHING_HELD = Held()
+
+
+def solve(
+    scenario: Scenario,
+    options: SolveOptions = _DEFAULTS,
+    *,
+    held: Held = _NOTHING_HELD,
+    on_improvement: Listener | None = None,
+) -> Solution:
+    """Choose routes and hosts: least rejected bandwidth first, and then least cost.
+
+    If the held routes are all valid, the answer is either better or those very routes.
+    `on_improvement` gets valid answers along the way, for a caller that may have to kill the
+    process: SCIP can overrun the time limit.
+    """
+    if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
+        refuse_hairpins(scenario.network)
+    return _run(scenario, options, held, on_improvement, paths_fixed=False)
+
+
+def reoptimize(
+    scenario: Scenario,
+    held: Held,
+    options: SolveOptions = _DEFAULTS,
+    *,
+    on_improvement: Listener | None = None,
+) -> Solution:
+    """As `solve`, but a commodity keeps the nodes and links of its held route, or is rejected."""
+    return _run(scenario, options, held, on_improvement, paths_fixed=True)
+
+
+@cache
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache. A first solve does this otherwise."""
+    task = Task(SAMPLE, _NOTHING_HELD, None)
+    # The router comes last, as a daemon that starts beside its worker compiles that meanwhile.
+    Searcher(task, 0, 0.0, connected=False).precompile()
+    Lagrangian(task, 0.0, connected=False).precompile()
+    routing.warm_up()
+
+
+def _run(
+    scenario: Scenario,
+    options: SolveOptions,
+    held: Held,
+    listener: Listener | None,
+    *,
+    paths_fixed: bool,
+) -> Solution:
+    warm_up()
+    started = time.monotonic()
+    validate(scenario)
+    task = Task(scenario, held, options.max_moves, paths_fixed=paths_fixed)
+    solution = METHODS[options.algorithm](Solve(task, options, started, listener))
+    if violations := find_violations(scenario, solution.placement):
+        raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
+    return replace(solution, report=replace(solution.report, seconds=time.monotonic() - started))

@@ -1,0 +1,130 @@
+"""The best answer of a solve so far, what is proved about it, and its form for the caller."""
+
+import time
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from chainplace_solver.check import placement_of
+from chainplace_solver.model import (
+    Commodity,
+    Reason,
+    Rejection,
+    Route,
+    Solution,
+    SolveOptions,
+    SolveReport,
+    Termination,
+)
+from chainplace_solver.routing.explain import explain
+from chainplace_solver.routing.probe import Limits, Probe
+from chainplace_solver.routing.router import shift_use
+from chainplace_solver.routing.use import Use, no_use
+from chainplace_solver.search.task import Plan, Task
+
+Listener = Callable[[Solution], None]
+
+# A gap below this is rounding, in the bound's sums or in SCIP's.
+_EXACT = 1e-9
+
+# What it takes to write an answer out and check it, and to explain a rejection on a small network.
+_SECONDS_A_COMMODITY = 1e-4
+_SECONDS_A_REJECTION = 1e-3
+
+
+class Standing:
+    def __init__(
+        self,
+        task: Task,
+        start: Plan,
+        options: SolveOptions,
+        started: float,
+        listener: Listener | None,
+    ) -> None:
+        self._task, self._options, self._listener = task, options, listener
+        self.started, self.plan = started, start
+        self.gap = max(options.gap, _EXACT)
+        self.bound: float | None = None
+        self.least_rejection_proved = False
+        self._end = started + options.time_limit_seconds
+        self._published: tuple[Plan, float | None] | None = None
+        self._next_publication = started + min(0.25, options.time_limit_seconds / 4)
+
+    @property
+    def is_proved(self) -> bool:
+        score = self.plan.score
+        least = self.least_rejection_proved or score.rejected_bps <= self._task.least_rejected_bps
+        return least and self.bound is not None and self.bound >= score.cost * (1 - self.gap)
+
+    def offer(self, plan: Plan) -> bool:
+        """Keep the plan if it is better, and say whether it saves anything."""
+        saves = plan.score.saves_on(self.plan.score)
+        if plan.score.moves > self._task.max_moves:
+            return False
+        if plan.score.beats(self.plan.score):
+            self.plan = plan
+        return saves
+
+    def take_bound(self, bound: float | None) -> None:
+        """It must hold for every placement that rejects no more than `plan`."""
+        if bound is not None:
+            self.bound = max(bound, self.bound or 0.0)
+
+    def publish(self, *, now: bool = False) -> None:
+        """Tell the listener of any news, but spend no more than a twentieth of the time on it."""
+        began = time.monotonic()
+        news = self._published is None or self._published[0] is not self.plan
+        news = news or self._published[1] != self.bound
+        if self._listener is None or not news or (began < self._next_publication and not now):
+            return
+        self._listener(self.solution(Termination.TIME_LIMIT, min(self._end, began + 0.1)))
+        self._published = self.plan, self.bound
+        ended = time.monotonic()
+        self._next_publication = ended + max(0.5, 20 * (ended - began))
+
+    def solution(self, termination: Termination, deadline: float | None = None) -> Solution:
+        """Rejections that there is no time to explain by `deadline` say so."""
+        routes = self._task.routes_of(self.plan)
+        if deadline is None:
+            deadline = max(self._end, time.monotonic()) + 0.1
+        placement = placement_of(self._task.scenario, routes, self._rejections(routes, deadline))
+        cost, bound, gap = placement.cost.total, self.bound, None
+        if bound is not None:
+            bound = cost if bound >= cost * (1 - _EXACT) else bound
+            gap = (cost - bound) / cost if cost else 0.0
+        seconds = time.monotonic() - self.started
+        return Solution(
+            placement, SolveReport(self._options.algorithm, termination, bound, gap, seconds)
+        )
+
+    def _rejections(self, routes: Mapping[str, Route], deadline: float) -> dict[str, Rejection]:
+        task = self._task
+        if len(routes) == task.size:
+            return {}
+        probe, use = Probe(task.topology), no_use(task.graph)
+        for commodity in task.scenario.commodities:
+            if commodity.id in routes:
+                shift_use(task.topology, use, routes[commodity.id], commodity.bandwidth_bps)
+        return {
+            commodity.id: self._explain(probe, use, commodity, deadline)
+            for commodity in task.scenario.commodities
+            if commodity.id not in routes
+        }
+
+    def _explain(self, probe: Probe, use: Use, commodity: Commodity, deadline: float) -> Rejection:
+        if time.monotonic() > deadline:
+            why = "the time limit came before it was placed, or its cause was found"
+            return Rejection(commodity.id, Reason.SEARCH_LIMIT, why)
+        path = None
+        if self._task.paths_fixed and commodity.id in self._task.held.routes:
+            arcs = self._task.arcs_of(commodity, self._task.held.routes[commodity.id])
+            if arcs is None:
+                why = "its route is down, gone or no longer allowed, and Reoptimize keeps routes"
+                return Rejection(commodity.id, Reason.UNREACHABLE, why)
+            path = np.array(arcs, np.int32)
+        return explain(probe, use, commodity, Limits(deadline=deadline, path=path))
+
+
+def working_deadline(task: Task, started: float, limit: float) -> float:
+    """When to stop searching, so that the answer is ready at the time limit."""
+    return started + limit - min(0.3 * limit, _SECONDS_A_COMMODITY * task.size)
