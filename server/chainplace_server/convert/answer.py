@@ -5,7 +5,7 @@ from sys import intern
 from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_server.convert.wire import field
+from chainplace_server.convert.wire import double, field
 from chainplace_solver.model import (
     BPS_PER_MBPS,
     Algorithm,
@@ -21,6 +21,7 @@ from chainplace_solver.model import (
 
 Outcome = Route | Rejection
 
+_LOAD = pb.Instance.LOAD_MBPS_FIELD_NUMBER
 _REASON_NUMBERS: dict[Reason, Any] = {
     each: pb.Reason.Value(f"REASON_{each.name}") for each in Reason
 }
@@ -69,14 +70,11 @@ def outcome_bytes(outcome: Outcome) -> bytes:
 
 
 def instance_bytes(instance: Instance) -> bytes:
-    return pb.Instance(
-        node=instance.node,
-        function=instance.function,
-        count=instance.count,
-        load_mbps=mbps(instance.load_bps),
-    ).SerializeToString()
+    pool = _pool_bytes(instance.node, instance.function, instance.count)
+    return pool + double(_LOAD, instance.load_bps / BPS_PER_MBPS)
 
 
+@lru_cache(maxsize=1)  # A reply states the cost twice.
 def cost_bytes(cost: Cost) -> bytes:
     return pb.Cost(
         routing=cost.routing, functions=cost.functions, total=cost.total, activation=cost.activation
@@ -101,3 +99,8 @@ def mbps(bps: int) -> float:
 def _assignment_field(function: str, node: str, hop: int) -> bytes:
     serialized = pb.Assignment(function=function, node=node, hop=hop).SerializeToString()
     return field(pb.Route.ASSIGNMENTS_FIELD_NUMBER, serialized)
+
+
+@lru_cache(maxsize=1 << 13)
+def _pool_bytes(node: str, function: str, count: int) -> bytes:
+    return pb.Instance(node=node, function=function, count=count).SerializeToString()

@@ -4,12 +4,14 @@ On the wire, a message is its fields one after another. So what is held is seria
 reply that lists 100,000 routes is a join of bytes, the same before and after a restart.
 """
 
+import struct
 from collections.abc import Iterable
 from functools import lru_cache
 
 from google.protobuf.message import Message
 
-_LENGTH_DELIMITED = 2
+_FIXED_64, _LENGTH_DELIMITED = 1, 2
+_DOUBLE = struct.Struct("<Bd")
 
 
 def canonical(message: Message) -> bytes:
@@ -25,6 +27,16 @@ def field(number: int, serialized: bytes) -> bytes:
 
 def repeated(number: int, serialized: Iterable[bytes]) -> bytes:
     return b"".join([_header(number, len(each)) + each for each in serialized])
+
+
+def double(number: int, value: float) -> bytes:
+    """A double without presence, as a field whose number is below 16."""
+    return _DOUBLE.pack(number << 3 | _FIXED_64, value) if value else b""
+
+
+def integer(number: int, value: int) -> bytes:
+    """An unsigned integer without presence, as a field."""
+    return _varint(number << 3) + _varint(value) if value else b""
 
 
 def content_of(only_field: bytes) -> bytes:

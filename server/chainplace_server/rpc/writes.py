@@ -56,8 +56,8 @@ def read_guards(call: Call, rpc: str, request: Any) -> None:
 
 
 def log_write(rpc: str, status: str, call: Call, context: grpc.ServicerContext) -> None:
-    failed = status == "INTERNAL"
-    if not _log.isEnabledFor(logging.ERROR if failed else logging.INFO):
+    level = logging.ERROR if status == "INTERNAL" else logging.INFO
+    if not _log.isEnabledFor(level):
         return
     fields: dict[str, object] = {"rpc": rpc, "status": status, "caller": caller_of(context)}
     fields.update({name: _short(value) for name, value in call.notes.items()})
@@ -70,7 +70,10 @@ def log_write(rpc: str, status: str, call: Call, context: grpc.ServicerContext) 
     if call.dry_run:
         fields["dry_run"] = True
     fields["seconds"] = round(call.seconds(), 6)
-    _log.log(logging.ERROR if failed else logging.INFO, "write", extra={"fields": fields})
+    # Not log(), which walks the stack to find this line.
+    _log.handle(
+        _log.makeRecord(_log.name, level, "", 0, "write", (), None, extra={"fields": fields})
+    )
 
 
 def _short(value: object) -> object:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server import store
-from chainplace_server.convert.wire import field
+from chainplace_server.convert.wire import field, integer
 from chainplace_server.errors import AbortedError, BusyError, PreconditionError, UnavailableError
 from chainplace_server.state.call import Budget, Call
 from chainplace_server.state.feed import Feed
@@ -126,7 +126,7 @@ class Keeper:
         reply = b"".join(
             (
                 body,
-                _AnyReply(revision=revision).SerializeToString(),
+                integer(_AnyReply.REVISION_FIELD_NUMBER, revision),
                 field(_AnyReply.CHANGES_FIELD_NUMBER, changes),
             )
         )
@@ -134,7 +134,7 @@ class Keeper:
         if call.request_id and not call.dry_run:
             receipt = store.Receipt(call.request_id, call.fingerprint, reply)
         if lands:
-            event = pb.WatchResponse(revision=revision).SerializeToString()
+            event = integer(pb.WatchResponse.REVISION_FIELD_NUMBER, revision)
             event += field(pb.WatchResponse.CHANGES_FIELD_NUMBER, changes)
             network = difference.topology.serialized if difference.topology else None
             put = self._records(difference)

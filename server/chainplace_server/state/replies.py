@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.answer import cost_bytes, instance_bytes, mbps
-from chainplace_server.convert.wire import field, repeated
+from chainplace_server.convert.wire import double, field, integer, repeated
 from chainplace_server.metrics import Usage
 from chainplace_server.state.plan import Entry, Plan
 from chainplace_solver.model import Cost, Instance, Route
@@ -21,7 +21,7 @@ def placement_bytes(
             repeated(kind.INSTANCES_FIELD_NUMBER, map(instance_bytes, instances)),
             repeated(kind.REJECTIONS_FIELD_NUMBER, rejections),
             field(kind.COST_FIELD_NUMBER, cost_bytes(cost)),
-            kind(rejected_mbps=mbps(rejected_bps)).SerializeToString(),
+            double(kind.REJECTED_MBPS_FIELD_NUMBER, mbps(rejected_bps)),
         )
     )
 
@@ -46,8 +46,9 @@ def changes_bytes(
             repeated(kind.ROUTES_FIELD_NUMBER, routes),
             repeated(kind.REJECTIONS_FIELD_NUMBER, rejections),
             repeated(kind.INSTANCES_FIELD_NUMBER, map(instance_bytes, instances)),
+            repeated(kind.REMOVED_FIELD_NUMBER, map(str.encode, removed)),
             field(kind.COST_FIELD_NUMBER, cost_bytes(cost)),
-            kind(removed=removed, rejected_mbps=mbps(rejected_bps)).SerializeToString(),
+            double(kind.REJECTED_MBPS_FIELD_NUMBER, mbps(rejected_bps)),
         )
     )
 
@@ -66,7 +67,7 @@ def held_outcome(entry: Entry) -> bytes:
 def commodity_reply(entry: Entry, revision: int) -> bytes:
     kind = pb.GetCommodityResponse
     commodity = field(kind.COMMODITY_FIELD_NUMBER, entry.demand.serialized)
-    return commodity + held_outcome(entry) + kind(revision=revision).SerializeToString()
+    return commodity + held_outcome(entry) + integer(kind.REVISION_FIELD_NUMBER, revision)
 
 
 def state_reply(
