@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
+from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._cli.options import OptionGroup, panel
@@ -25,12 +26,10 @@ _FUNCTION_KEYS = {"capacity": "capacity_mbps", "latency": "latency_ms"}
 
 @dataclass(frozen=True)
 class Gaps(OptionGroup):
-    cores: Annotated[
-        int | None, _lack(min=0, max=2**32 - 1, metavar="N", help="Of a node; 20 by default.")
-    ] = None
+    cores: Annotated[int | None, _lack(min=0, metavar="N", help="Of a node; 20 by default.")] = None
     bandwidth: Annotated[
         str | None,
-        _lack("--bandwidth", "--link-bandwidth", metavar="RATE", help="Of a link; 10G by default."),
+        _lack(metavar="RATE", help="Of a link; 10G by default."),
     ] = None
     link_cost: Annotated[
         str | None, _lack(metavar="COST", help="Of 1 Mbit/s on a link; 1 by default.")
@@ -102,7 +101,7 @@ def import_files(
     files: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="GML, GraphML, SNDlib, CSV, JSON or YAML files, or topohub names like "
             'sndlib/geant; "-" is stdin.',
         ),
@@ -134,10 +133,10 @@ def _options(gaps: Gaps, doubts: Doubts) -> Options:
     if not 0 < gaps.scale < math.inf:
         raise typer.BadParameter("it must be a number above 0", param_hint="--scale")
     return Options(
-        cores=gaps.cores,
-        bandwidth_mbps=_link_field("--bandwidth", "bandwidth_mbps", gaps.bandwidth),
-        link_cost=_link_field("--link-cost", "cost_per_mbps", gaps.link_cost),
-        latency_ms=_link_field("--latency", "latency_ms", gaps.latency),
+        cores=_field("--cores", pb.Node, "cores", gaps.cores),
+        bandwidth_mbps=_field("--bandwidth", pb.Link, "bandwidth_mbps", gaps.bandwidth),
+        link_cost=_field("--link-cost", pb.Link, "cost_per_mbps", gaps.link_cost),
+        latency_ms=_field("--latency", pb.Link, "latency_ms", gaps.latency),
         functions=tuple(_parsed("--function", _function, text) for text in gaps.function or ()),
         chains=tuple(_parsed("--chain", parse_order, text) for text in gaps.chain or ()),
         rules=tuple(
@@ -163,10 +162,13 @@ def _parsed(flag: str, parse: Callable[[str], T], text: str) -> T:
         raise typer.BadParameter(fault.cause, param_hint=flag) from None
 
 
-def _link_field(flag: str, name: str, text: str | None) -> Any:
-    if text is None:
+def _field(flag: str, message: type[Message], name: str, given: object) -> Any:
+    """A flag's value, read and checked as the field that it fills."""
+    if given is None:
         return None
-    return _parsed(flag, lambda value: typed_fields({name: value}, pb.Link.DESCRIPTOR)[name], text)
+    return _parsed(
+        flag, lambda text: typed_fields({name: text}, message.DESCRIPTOR)[name], str(given)
+    )
 
 
 def _function(text: str) -> Fields:

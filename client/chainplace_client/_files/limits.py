@@ -6,7 +6,7 @@ MAX_JSON_BYTES = 256 * MIB  # An exported state of 100,000 commodities fits.
 MAX_BYTES = 64 * MIB
 MAX_DEPTH = 32
 MAX_VALUES = 20_000_000
-MAX_ALIAS_GROWTH = 100
+ALIAS_VALUES_PER_CHARACTER = 12
 MAX_ELEMENTS = 1_000_000  # XML elements and GML entries.
 MAX_LINES = 2_000_000  # Above the rows of a sheet, which some exports write out though empty.
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from chainplace_client._files.errors import FileError, Location, quoted
-from chainplace_client._files.limits import MAX_BYTES, MAX_JSON_BYTES, MIB
+from chainplace_client._files.limits import MAX_BYTES, MAX_JSON_BYTES, MAX_LINES, MIB
 
 Note = Callable[[str], None]
 
@@ -49,6 +49,10 @@ class TextFile:
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         return FileError(self.line(line), cause)
+
+    def limit_lines(self) -> None:
+        if self.text.count("\n") > MAX_LINES:
+            raise self.error(f"has more than {MAX_LINES:,} lines, which is the limit")
 
 
 def read_text(path: str | os.PathLike[str], note: Note, encoding: str | None = None) -> TextFile:

@@ -11,7 +11,12 @@ import yaml
 
 from chainplace_client._files.errors import FieldPath, FileError, quoted
 from chainplace_client._files.fields import NullWord
-from chainplace_client._files.limits import MAX_ALIAS_GROWTH, MAX_DEPTH, MAX_VALUES, TOO_DEEP
+from chainplace_client._files.limits import (
+    ALIAS_VALUES_PER_CHARACTER,
+    MAX_DEPTH,
+    MAX_VALUES,
+    TOO_DEEP,
+)
 from chainplace_client._files.text import TextFile
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -62,7 +67,7 @@ class _Builder:
         self._events = _events(file)
         self._anchors: dict[str, tuple[object, int]] = {}
         self._values = 0
-        self._most_values = min(MAX_VALUES, 100_000 + MAX_ALIAS_GROWTH * len(file.text) // 8)
+        self._most_values = min(MAX_VALUES, 100_000 + ALIAS_VALUES_PER_CHARACTER * len(file.text))
 
     def document(self) -> object:
         data = None

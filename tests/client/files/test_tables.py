@@ -129,8 +129,13 @@ def test_every_field_has_a_column(write, imported):
     }
     assert result.links["L1"]["one_way"] is True
     assert result.functions["fw"] == {
-        "id": "fw", "capacity_mbps": 2000, "cost": 5, "cores": 2, "latency_ms": 0.1,
-        "nodes": ["NA", "007"], "cost_at": {"NA": 2.5, "007": 3},
+        "id": "fw",
+        "capacity_mbps": 2000,
+        "cost": 5,
+        "cores": 2,
+        "latency_ms": 0.1,
+        "nodes": ["NA", "007"],
+        "cost_at": {"NA": 2.5, "007": 3},
     }
     assert result.column("functions", "cores") == [2, 0, 1]
     assert result.scenario["network"]["anti_affinity"] == [

@@ -66,10 +66,17 @@ class Part:
 
     def add(self, kind: Kind, record: Record) -> None:
         self.records[kind].append(record)
-        limit = MAX_RECORDS.get(kind)
-        # A link may be listed once for each direction.
-        if limit and len(self.records[kind]) > limit * (2 if kind is Kind.LINKS else 1):
-            raise FileError(record.locate(), too_many(kind))
+        try:
+            check_count(kind, len(self.records[kind]))
+        except BadValue as fault:
+            raise FileError(record.locate(), fault.cause) from None
+
+
+def check_count(kind: Kind, count: int) -> None:
+    """Stops the reading of a file as soon as it holds too much."""
+    listings = 2 if kind is Kind.LINKS else 1  # A link may be listed once for each direction.
+    if count > listings * MAX_RECORDS.get(kind, count):
+        raise BadValue(too_many(kind))
 
 
 def too_many(kind: Kind) -> str:

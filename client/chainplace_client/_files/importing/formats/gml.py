@@ -43,6 +43,7 @@ def read_gml(file: TextFile, note: Note) -> Part:
 
 
 def parse(file: TextFile) -> list[Entry]:
+    file.limit_lines()
     open_lists = [Entry("", top := list[Entry](), 1)]
     entries = top
     tokens = _tokens(file)

@@ -4,7 +4,7 @@ import re
 
 from chainplace_client._files.errors import BadValue, FileError, Location, quoted, suggestion
 from chainplace_client._files.importing.formats.sndlib import Demand, Instance, Link, Node, amount
-from chainplace_client._files.limits import MAX_LINES
+from chainplace_client._files.importing.parts import Kind, check_count
 from chainplace_client._files.quantities import parse_quantity
 from chainplace_client._files.text import TextFile
 
@@ -27,8 +27,7 @@ _ENTRIES = {
 
 
 def parse(file: TextFile) -> Instance:
-    if file.text.count("\n") > MAX_LINES:
-        raise file.error(f"has more than {MAX_LINES:,} lines, which is the limit")
+    file.limit_lines()
     instance = Instance(file.name)
     section, opened_at, depth = "", 0, 0
     for number, line in enumerate(file.text.split("\n"), 1):
@@ -45,6 +44,9 @@ def parse(file: TextFile) -> Instance:
                 depth = 0
             else:
                 _add_entry(instance, section, line, file.line(number))
+                check_count(Kind.NODES, len(instance.nodes))
+                check_count(Kind.LINKS, len(instance.links))
+                check_count(Kind.COMMODITIES, len(instance.demands))
         except BadValue as fault:
             raise FileError(file.line(number), str(fault)) from None
     if depth:

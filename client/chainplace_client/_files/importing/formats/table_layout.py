@@ -16,7 +16,7 @@ from chainplace_client._files.importing.formats.columns import (
     usual_name,
 )
 from chainplace_client._files.importing.parts import Kind, faults_at
-from chainplace_client._files.limits import MAX_LINES
+from chainplace_client._files.limits import MAX_VALUES
 from chainplace_client._files.text import Note, TextFile, tidy
 
 Row = tuple[int, list[str]]  # With the line on which it starts.
@@ -69,8 +69,9 @@ def rows(file: TextFile, delimiter: str, *, strict: bool = True) -> Iterator[Row
 
 def find_layout(file: TextFile, kind: Kind | None, note: Note) -> Layout:
     """The header is the row, among the first few, that names the most fields."""
-    if file.text.count("\n") > MAX_LINES:
-        raise file.error(f"has more than {MAX_LINES:,} lines, which is the limit")
+    file.limit_lines()
+    if max(map(file.text.count, _DELIMITERS)) > MAX_VALUES:
+        raise file.error(f"holds more than {MAX_VALUES:,} values, which is the limit")
     start = TextFile(file.name, file.text[:100_000])
     declared = re.match(rf'"?sep=([{_DELIMITERS}])"?\n', file.text)
     candidates = [

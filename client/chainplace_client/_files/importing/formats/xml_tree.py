@@ -45,7 +45,7 @@ class Tag:
 
 
 def parse(file: TextFile) -> Tag:
-    if file.text.count("<") > 2 * MAX_ELEMENTS:
+    if file.text.count("<") - file.text.count("</") > MAX_ELEMENTS:
         raise file.error(f"holds more than {MAX_ELEMENTS:,} elements, which is the limit")
     source = InputSource()
     text = _NEEDLESS.sub(lambda match: "\n" * match[0].count("\n"), file.text, count=2)
