@@ -109,6 +109,15 @@ def test_a_table_of_two_possible_kinds_needs_a_name_or_the_option(write, importe
     assert '"bandwidth" names no unit; assumed Mbit/s' in result.notes
 
 
+def test_a_column_tells_the_kind_even_if_misspelt(write, imported, refused):
+    assert 'did you mean "cores"?' in refused(write("t.csv", "id,coers\na,1\n"))
+    assert list(imported(write("t.csv", "from,to,bandwidth,latency\na,b,1,2\n")).links) == ["a-b"]
+
+
+def test_a_short_row_is_reported(write, imported):
+    assert "where a row is short: line 4" in imported(write("t.csv", LINKS + "Lyon,Paris\n")).notes
+
+
 def test_every_field_has_a_column(write, imported):
     tables = [
         "Site,Name,vCPU,Lat,Long,Zone,Fixed cost,Status\nNA,x,8,1.5 S,2 W,z,$90,maintenance\n007",

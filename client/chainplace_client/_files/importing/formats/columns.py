@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 
 from chainplace_client._files.errors import BadValue, nearest, quoted
 from chainplace_client._files.fields import QUANTITIES
@@ -103,6 +103,7 @@ def assumed_unit(column: Column) -> str | None:
     return next((unit for measure, unit in units if measure is measure_of(column.field)), None)
 
 
+@lru_cache(maxsize=4096)
 def match_column(kind: Kind, header: str) -> Column | None:
     """The field that a header names. Raises BadValue if its unit cannot be one of that field."""
     if len(header) > 100:
@@ -140,6 +141,7 @@ def _fields(kind: Kind) -> dict[str, tuple[str, int]]:
     }
 
 
+@lru_cache(maxsize=1024)
 def _readings(header: str) -> list[tuple[str, str]]:
     """The ways to part a header into a name, in small words, and a unit, as written."""
     text = unicodedata.normalize("NFKC", header).strip(" *:#")

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 from chainplace_client._files.errors import BadValue, FileError, Location, counted, quoted, some
 from chainplace_client._files.importing.formats.cells import read_record
@@ -129,15 +128,12 @@ def _known_attributes(
     with faults_at(element.where):
         for name in element.attributes:
             # The Zoo's LinkSpeed is only the figure of a label, without its unit.
-            column = None if name.startswith("LinkSpeed") else _column(kind, name)
+            column = None if name.startswith("LinkSpeed") else match_column(kind, name)
             if column and column.field in wanted and (text := element.get(name)):
                 known[column.field] = (column, text)
                 if text[-1].isdigit() and (unit := assumed_unit(column)):
                     findings.assumed_units[name] = unit
     return known
-
-
-_column = lru_cache(maxsize=256)(match_column)
 
 
 def _report(name: str, findings: _Findings, note: Note) -> None:

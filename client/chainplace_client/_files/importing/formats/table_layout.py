@@ -134,8 +134,7 @@ def _kind(file_name: str, headers: list[str]) -> Kind:
             + 1.5 * bool(named and re.search(_FILE_NAMES[kind], stem))
             + 0.25 * written.issuperset(_KEYS[kind])
             - 0.5 * (not named.issuperset(_KEYS[kind]))
-            # Nearly every table of functions gives a capacity or a cost, and so names more.
-            + 0.25 * (kind is Kind.NODES and "cores" in named)
+            + 0.25 * _has_telling_column(kind, named, headers)
         )
     best = [kind for kind in Kind if scores[kind] == max(scores.values())]
     if len(best) > 1:
@@ -144,6 +143,15 @@ def _kind(file_name: str, headers: list[str]) -> Kind:
             f"give the file as {' or '.join(f'--{kind} FILE' for kind in best)}"
         )
     return best[0]
+
+
+def _has_telling_column(kind: Kind, named: set[str], headers: list[str]) -> bool:
+    """Functions have cores too, and commodities a latency, but seldom with nothing else."""
+    telling = {Kind.NODES: "cores", Kind.LINKS: "latency_ms"}.get(kind)
+    if telling is None or telling in named:
+        return telling is not None
+    near = (nearest_column(kind, header, _SURELY_MISSPELT) for header in headers[:_MAX_COLUMNS])
+    return any(column and column.field == telling for column in near)
 
 
 def _columns(kind: Kind, headers: list[str]) -> dict[int, Column]:

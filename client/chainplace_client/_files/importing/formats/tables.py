@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from chainplace_client._files.errors import quoted
+from chainplace_client._files.errors import quoted, some
 from chainplace_client._files.importing.formats.cells import is_blank, read_record
 from chainplace_client._files.importing.formats.columns import Column, assumed_unit, measure_of
 from chainplace_client._files.importing.formats.table_layout import Layout, Row, find_layout, rows
@@ -19,7 +19,7 @@ _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) -> Part:
     layout = find_layout(file, kind, note)
-    body = _without_total(file, list(_body(file, layout)), note)
+    body = _without_total(file, list(_body(file, layout, note)), note)
     marks = _number_marks(layout, body, options.decimal)
     _settle_doubtful_numbers(file, layout, body, marks, note)
     _note_units(file, layout, body, note)
@@ -39,10 +39,11 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
     return part
 
 
-def _body(file: TextFile, layout: Layout) -> Iterator[Row]:
+def _body(file: TextFile, layout: Layout, note: Note) -> Iterator[Row]:
     width = len(layout.headers)
     named_width = max(position for position, header in enumerate(layout.headers) if header) + 1
     most = 2 * MAX_RECORDS.get(layout.kind, MAX_RECORDS["commodities"])
+    short_lines = []
     for count, (line, cells) in enumerate(rows(file, layout.delimiter)):
         if line <= layout.line or cells == layout.headers or _is_comment(cells):
             continue
@@ -56,7 +57,13 @@ def _body(file: TextFile, layout: Layout) -> Iterator[Row]:
             )
         if len(cells) == 1 < width and re.search("[,;\t]", cells[0]):
             raise file.error(f"its cells are not parted by {quoted(layout.delimiter)}", line)
+        if len(cells) <= max(layout.columns):
+            short_lines.append(f"line {line}")
         yield line, cells + [""] * (width - len(cells))
+    if short_lines:
+        note(
+            f"{file.name}: took the last cells for empty where a row is short: {some(short_lines)}"
+        )
 
 
 def _is_comment(cells: list[str]) -> bool:
