@@ -190,3 +190,12 @@ class Daemon:
                 return False
 
         wait_until(holds, what, START_SECONDS)
+
+
+def status_of(call, *arguments, **options):
+    """The name of the status that a call ends with."""
+    try:
+        call(*arguments, **options)
+    except grpc.RpcError as error:
+        return error.code().name
+    return "OK"

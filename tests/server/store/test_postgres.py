@@ -1,0 +1,186 @@
+"""Turns, fencing and failures of the PostgreSQL store, against a real server."""
+
+import contextlib
+import time
+
+import pytest
+
+from chainplace_server.store import (
+    Change,
+    Entry,
+    NotWrittenError,
+    Receipt,
+    StoreError,
+    StoreLostError,
+    UnusableStoreError,
+)
+from tests.support.daemon import wait_until
+from tests.support.postgres import PASSWORD, USER, Proxy
+
+END_SESSIONS = f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '{USER}'"
+
+
+class Sources:
+    """Makes sources and stores, and closes them all after the test."""
+
+    def __init__(self, stack):
+        self._stack = stack
+
+    def make(self, url, takeover_seconds=60):
+        from chainplace_server.store.postgres import PostgresSource
+
+        return self._stack.enter_context(contextlib.closing(PostgresSource(url, takeover_seconds)))
+
+    def open(self, url, takeover_seconds=60):
+        store = wait_until(self.make(url, takeover_seconds).try_open, "the turn")
+        return self._stack.enter_context(contextlib.closing(store))
+
+
+@pytest.fixture
+def url(postgres):
+    return postgres.new_database()
+
+
+@pytest.fixture
+def sources(postgres):
+    with contextlib.ExitStack() as stack:
+        yield Sources(stack)
+
+
+def add(revision):
+    entry = Entry(f"c{revision}", revision, b"commodity", b"route")
+    return Change(revision, b"event", put=[entry], receipt=Receipt(f"r{revision}", b"", b"reply"))
+
+
+def test_one_has_the_turn_at_a_time(sources, url):
+    first = sources.open(url)
+    first.commit(add(1))
+    assert sources.make(url).try_open() is None
+    first.close()
+    assert sources.open(url).load().revision == 1
+    for action in (first.confirm_turn, lambda: first.commit(add(2))):
+        with pytest.raises(StoreLostError):
+            action()
+
+
+def test_an_idle_holder_keeps_its_turn(sources, url):
+    store, standby = sources.open(url), sources.make(url, takeover_seconds=2)
+    deadline = time.monotonic() + 2.5
+    while time.monotonic() < deadline:
+        assert standby.try_open() is None
+        time.sleep(0.1)
+    store.confirm_turn()
+    store.commit(add(1))
+
+
+def test_each_schema_is_a_store_of_its_own(postgres, sources, url):
+    other = f"{url}?options=-csearch_path%3Dsouth"
+    with pytest.raises(UnusableStoreError, match="no schema"):
+        sources.make(other).try_open()
+    postgres.execute(f"CREATE SCHEMA south AUTHORIZATION {USER}", url)
+    sources.open(url).commit(add(1))
+    assert sources.open(other).load().revision == 0
+
+
+def test_a_holder_that_is_cut_off_stops_reading_before_the_next_can_write(postgres, sources, url):
+    # The worst case: the lock is free at once, and no word of that reaches the holder.
+    with Proxy(postgres, url) as proxy:
+        old = sources.open(proxy.url, takeover_seconds=2)
+        old.commit(add(1))
+        proxy.freeze()
+        postgres.execute(END_SESSIONS)
+        new = sources.open(url)
+        new.commit(add(2))
+        with pytest.raises(StoreLostError, match="did not answer"):
+            old.confirm_turn()
+        proxy.thaw()
+        with pytest.raises(StoreLostError):
+            old.commit(add(2))
+
+
+@pytest.mark.parametrize("delivered", [False, True])
+def test_a_connection_lost_in_a_commit_leaves_all_or_nothing(postgres, sources, url, delivered):
+    with Proxy(postgres, url) as proxy:
+        store = sources.open(proxy.url)
+        proxy.cut_next_commit(delivered=delivered)
+        with pytest.raises(StoreLostError, match="lost the database"):
+            store.commit(add(1))
+        with pytest.raises(StoreLostError):
+            store.confirm_turn()
+    store = sources.open(url)
+    snapshot = store.load()
+    assert snapshot.revision == len(snapshot.entries) == len(store.history(0)) == int(delivered)
+    assert (store.receipt("r1") is not None) == delivered
+
+
+def test_a_full_disk_fails_one_write_and_keeps_the_turn(postgres, sources, url):
+    store = sources.open(url)
+    store.commit(add(1))
+    before = store.load()
+    postgres.execute(
+        "CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS "
+        "$$BEGIN RAISE 'No space left on device' USING ERRCODE = 'disk_full'; END$$;"
+        "CREATE TRIGGER fail BEFORE INSERT ON chainplace_events EXECUTE FUNCTION fail()",
+        url,
+    )
+    many = [Entry(f"m{n}", n, b"", b"") for n in range(300)]
+    for change in (add(2), Change(2, b"", put=many, removed=["c1"])):
+        with pytest.raises(NotWrittenError, match="No space left on device"):
+            store.commit(change)
+    assert store.load() == before
+    assert store.receipt("r2") is None
+    postgres.execute("DROP FUNCTION fail CASCADE", url)
+    store.commit(add(2))
+    assert store.load().revision == 2
+
+
+def test_commits_are_durable_whatever_the_default(sources, url):
+    store = sources.open(f"{url}?options=-csynchronous_commit%3Doff")
+    store.confirm_turn()  # A heartbeat, which turns it off for itself alone.
+    assert store._database.query("SELECT current_setting('synchronous_commit')") == [("on",)]
+
+
+@pytest.mark.parametrize(
+    ("sql", "message"),
+    [
+        ("UPDATE chainplace_format SET version = 2", "format version 2, which is newer"),
+        ("UPDATE chainplace_commodities SET outcome = 'rout3'", "fails its checksum"),
+        ("DELETE FROM chainplace_commodities", "not those of revision 1"),
+        ("DROP TABLE chainplace_head", "chainplace_head is missing"),
+        ("DROP TABLE chainplace_format", "chainplace_format is missing"),
+    ],
+)
+def test_a_newer_or_damaged_store_is_refused(postgres, sources, url, sql, message):
+    store = sources.open(url)
+    store.commit(add(1))
+    store.close()
+    postgres.execute(sql, url)
+    with pytest.raises(UnusableStoreError, match=message) as refusal:
+        sources.open(url)
+    assert PASSWORD not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "postgresql://chainplace:hunter2@{place}/postgres",
+        "postgresql://chainplace@{place}/postgres?password=hunter2",
+        "postgresql://chainplace:hunter%32@{place}/postgres",
+        "postgresql://chainplace:hunter2@{place}/postgres?no_such_option=1",
+        "postgresql://chainplace:hunter2@{place}/postgres?sslmode=hunter2",
+        "postgresql://chainplace:hunter2%zz@{place}/postgres",
+        "postgresql://chainplace:hunter2%ff@{place}/postgres",
+        "postgresql://chainplace:a@hunter2@{place}/postgres",
+        "postgresql://chainplace:1/hunter2@{place}/postgres",
+        "postgresql://chainplace:hunter2@[{place}/postgres",
+        "postgresql://127.0.0.1:hunter2/postgres",
+    ],
+)
+def test_no_error_shows_the_password(postgres, sources, template):
+    description = ""
+    with pytest.raises(StoreError) as failure:
+        source = sources.make(template.format(place=f"127.0.0.1:{postgres.port}"))
+        description = source.description
+        source.try_open()
+    assert "hunter" not in f"{failure.value} {description}"
+    assert failure.value.__cause__ is None
