@@ -16,7 +16,8 @@ RUN python -m venv /opt/chainplace \
 # numba keys its cache by processor. Generic code runs wherever the image does.
 ENV PATH=/opt/chainplace/bin:$PATH \
     NUMBA_CPU_NAME=generic
-RUN XDG_CACHE_HOME=/opt/chainplace/kernels python -c "from chainplace_solver import warm_up; warm_up()"
+RUN XDG_CACHE_HOME=/opt/chainplace/kernels \
+    python -c "from chainplace_solver.solve import warm_up; warm_up()"
 COPY deploy/with-kernels /opt/chainplace/bin/
 
 # On these addresses the daemon starts only with TLS and a way to authenticate, or with --insecure.
