@@ -47,10 +47,10 @@ class Budget:
         self.reply_by = min(start + 1.1 * limit + 0.5 + allowance, call.deadline)
         span = self.reply_by - start
         # After the last search in this process, the changes are listed, stored and sent.
-        self.last_search = self.reply_by - min(0.15 + 40e-6 * size + 5e-6 * parts, 0.35 * span)
+        self.last_search = self.reply_by - min(0.15 + 55e-6 * size + 5e-6 * parts, 0.35 * span)
         self.search_until = min(start + limit + 0.25 + allowance, self.last_search)
         # A worker's answer must also be read, checked and merged.
-        self.kill_at = self.reply_by - min(0.2 + 130e-6 * size + 20e-6 * parts, 0.65 * span)
+        self.kill_at = self.reply_by - min(0.2 + 145e-6 * size + 20e-6 * parts, 0.65 * span)
         self.solve_until = min(
             start + limit + 0.2 * allowance, start + 0.92 * (self.kill_at - start) - 0.03
         )

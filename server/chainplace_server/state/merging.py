@@ -23,6 +23,7 @@ class Terms:
     max_moves: int | None
     until: float
     confirm: Callable[[], None]
+    late_ids: set[str]  # What came during the solve; each merge adds to it.
 
 
 def merge(result: Plan, seen: dict[str, Entry], now: Plan, terms: Terms) -> Plan:
@@ -50,6 +51,7 @@ class _Merge:
                 self._note_late(entry, before)
         if len(result.entries) + len(self._late) > MAX_COMMODITIES:
             raise conflict(f"together they pass the limit of {MAX_COMMODITIES:,} commodities")
+        terms.late_ids.update(entry.id for entry in self._late)
         self._proposed = list(result.entries.values())
 
     def best(self) -> Plan:
@@ -75,7 +77,9 @@ class _Merge:
     def _candidates(self) -> Iterator[Plan | None]:
         yield self._settle(self._result, self._late)
         if time.monotonic() < self._terms.until:
-            yield self._settle(Plan(self._result.topology), self._late + self._proposed)
+            late_ids = self._terms.late_ids
+            others = sorted(self._proposed, key=lambda entry: entry.id not in late_ids)
+            yield self._settle(Plan(self._result.topology), self._late + others)
         if self._terms.is_replan and time.monotonic() < self._terms.until:
             yield self._moves_that_fit()
 
@@ -87,7 +91,11 @@ class _Merge:
             if terms.routes_fixed:
                 return None
             reroute(plan, displaced, terms.until, terms.confirm)
-            guarded = self._late if terms.may_stop_serving else self._now.entries.values()
+            guarded = (
+                entry
+                for key, entry in self._now.entries.items()
+                if key in terms.late_ids or not terms.may_stop_serving
+            )
             if no_longer_served(guarded, plan) or self._spare_moves(plan) < 0:
                 return None
         if not terms.routes_fixed:

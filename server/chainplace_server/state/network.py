@@ -65,7 +65,7 @@ def _repair_on(
     if topology is keeper.holdings.topology:
         plan = keeper.current_plan().copy()
         waiting = [entry for entry in entries if not entry.route]
-        in_time = not waiting or reroute(plan, waiting, budget.search_until, confirm)
+        in_time = reroute(plan, waiting, budget.search_until, confirm)
     else:
         plan = Plan(topology)
         in_time = repair(plan, entries, budget.search_until, confirm)

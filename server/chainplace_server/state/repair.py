@@ -23,26 +23,35 @@ def keep_valid(plan: Plan, entries: Iterable[Entry], confirm: Callable[[], None]
     return [entry for entry in confirming(entries, confirm) if plan.try_put(entry)]
 
 
-def reroute(
-    plan: Plan, entries: Iterable[Entry], until: float, confirm: Callable[[], None]
-) -> bool:
+def reroute(plan: Plan, entries: list[Entry], until: float, confirm: Callable[[], None]) -> bool:
     """Give each entry the cheapest route there is, or a rejection. False if time ran out."""
-    for entry in entries:
-        plan.take(entry.id)
-        if time.monotonic() >= until:
-            plan.put(Entry.undecided(entry.demand) if entry.route else entry)
-            continue
+    tried = [_route_or_reject(plan, entry, until, confirm) for entry in entries]
+    in_time = time.monotonic() < until
+    while tried and not tried[-1].route:
+        tried.pop()
+    # Those served later may have filled a link, and that reason comes before a lack of cores.
+    for entry in tried:
+        if entry.reason is Reason.CORES:
+            _route_or_reject(plan, entry, until, confirm)
+    return in_time or not entries
+
+
+def _route_or_reject(plan: Plan, entry: Entry, until: float, confirm: Callable[[], None]) -> Entry:
+    plan.take(entry.id)
+    found = None
+    if time.monotonic() < until:
         confirm()
         step = plan.router.find(entry.demand.commodity, deadline=until)
         found = Entry.of(entry.demand, step.outcome)
-        # A search that was cut off says less than a reason that is known.
-        cut_off = found.reason is Reason.SEARCH_LIMIT and time.monotonic() >= until
-        plan.put(entry if cut_off and entry.reason else found)
-    return time.monotonic() < until
+    # A search that was cut off says less than a reason that is known.
+    if found is None or (found.reason is Reason.SEARCH_LIMIT and time.monotonic() >= until):
+        found = Entry.undecided(entry.demand) if entry.route else entry
+    plan.put(found)
+    return found
 
 
 def repair(plan: Plan, entries: list[Entry], until: float, confirm: Callable[[], None]) -> bool:
     """Fill an empty plan: valid routes stay, broken ones go next, and then what waits."""
     broken = keep_valid(plan, entries, confirm)
     pending = broken + [entry for entry in entries if not entry.route]
-    return reroute(plan, pending, until, confirm) or not pending
+    return reroute(plan, pending, until, confirm)

@@ -1,5 +1,6 @@
 """The long solves, Place and Reoptimize: snapshot, solve in a worker, check, merge, commit."""
 
+import time
 from dataclasses import replace
 
 from chainplace.v1 import placement_pb2 as pb
@@ -13,10 +14,11 @@ from chainplace_server.state.call import Budget, Call
 from chainplace_server.state.keeper import Keeper
 from chainplace_server.state.merging import Terms, conflict, merge
 from chainplace_server.state.plan import Plan, is_moved
+from chainplace_server.state.repair import reroute
 from chainplace_server.state.replies import plan_bytes
 from chainplace_server.workers.jobs import SolveAnswer, SolveJob
 from chainplace_server.workers.pool import Result, Workers
-from chainplace_solver.model import Algorithm, SolveOptions, SolveReport, Termination
+from chainplace_solver.model import Algorithm, Reason, SolveOptions, SolveReport, Termination
 
 # ReoptimizeResponse has the same fields.
 _Reply = pb.PlaceResponse
@@ -51,6 +53,7 @@ class _LongSolve:
         self._keeper, self._call, self._options = keeper, call, options
         self._routes_fixed = routes_fixed
         self._position_on_arrival = keeper.next_position
+        self._late_ids: set[str] = set()
 
     def run(
         self,
@@ -153,7 +156,27 @@ class _LongSolve:
             return question.plan_without_answer(self._budget.last_search), report
         plan, report = question.plan_of(result.answer), result.answer.report
         report = replace(report, termination=result.cut_short or report.termination)
-        staying = None
+        solved_cost = plan.cost()
+        if report.termination is Termination.TIME_LIMIT:
+            self._try_the_undecided(plan)
+        plan = self._unless_gainless(plan)
+        if report.lower_bound is not None and plan.cost() != solved_cost:
+            # It rejects no more than the solver's answer did, so the bound still holds.
+            report = rules.with_bound(report, report.lower_bound, plan.cost())
+        return plan, report
+
+    def _try_the_undecided(self, plan: Plan) -> None:
+        """Spend the time that is spare on commodities that the worker did not come to."""
+        if not self._routes_fixed and self._options.max_moves is None:
+            undecided = [
+                each for each in plan.entries.values() if each.reason is Reason.SEARCH_LIMIT
+            ]
+            until = (time.monotonic() + self._budget.last_search) / 2  # A merge may need the rest.
+            reroute(plan, undecided, until, self._confirm)
+
+    def _unless_gainless(self, plan: Plan) -> Plan:
+        """Of equally good answers, the one that moves nothing wins."""
+        question, base, staying = self._question, self._base, None
         if base and self._is_replan:
             self._confirm_gentle(base, plan)
             staying = None if plan.beats(base) else base.copy()
@@ -162,11 +185,7 @@ class _LongSolve:
             is_auto = self._options.algorithm is Algorithm.AUTO
             if plan.beats(staying) or (staying.beats(plan) and not is_auto):
                 staying = None
-        if staying is None:
-            return plan, report
-        if report.lower_bound is not None and staying.cost() != plan.cost():
-            report = rules.with_bound(report, report.lower_bound, staying.cost())
-        return staying, report
+        return staying or plan
 
     def _confirm_gentle(self, base: Plan, plan: Plan) -> None:
         if rules.no_longer_served(base.entries.values(), plan):
@@ -206,6 +225,7 @@ class _LongSolve:
             self._options.max_moves,
             self._budget.last_search,
             self._confirm,
+            self._late_ids,
         )
         merged = merge(plan, base.entries, now, terms)
         self._base, self._revision = now, revision

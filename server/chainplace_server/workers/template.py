@@ -18,7 +18,7 @@ from chainplace_server.workers.jobs import HEADER, Order
 
 _PR_SET_PDEATHSIG = 1
 # Calls to the daemon must win the processor from a solve that uses every core.
-_NICENESS = 5
+_NICENESS = 3
 
 
 def main() -> None:
@@ -47,6 +47,7 @@ def _warm_up(daemon: int) -> Callable[[socket.socket], None]:
     warm.set()
     follower.join()  # No thread may be alive at a fork.
     gc.freeze()  # Or a worker's first collection copies every page that it shares.
+    gc.set_threshold(50_000)  # A large solve makes millions of objects, and little garbage.
     return work
 
 

@@ -3,13 +3,14 @@
 import os
 import signal
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count
 
 import pytest
 from grpc import StatusCode
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_client._generate import generate
 from chainplace_server.workers.pool import SOLVE_QUEUE
 from tests.support.api import (
     DOWN,
@@ -45,6 +46,16 @@ def worker(shared_daemon):
     """Waits for a worker to be at work, and gives its pid."""
     wait_until(lambda: not workers(shared_daemon.pid), "earlier workers to end")
     return lambda: wait_until(lambda: workers(shared_daemon.pid), "a worker")[0]
+
+
+@contextmanager
+def no_worker_starting(daemon):
+    (template,) = children(daemon.pid)
+    os.kill(template, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(template, signal.SIGCONT)
 
 
 def assert_next_solve_is_sound(api):
@@ -125,14 +136,10 @@ def test_a_shorter_deadline_shortens_the_time_limit(api, geant):
 
 
 def test_a_frozen_worker_cannot_overrun_the_limit(api, shared_daemon):
-    (template,) = children(shared_daemon.pid)
-    os.kill(template, signal.SIGSTOP)
-    try:
+    with no_worker_starting(shared_daemon):
         options = {"time_limit_seconds": 0.2}
         reply = api.Place(scenario=SMALL, options=options)
         added = api.AddCommodity(commodity=commodity("y"), options={**ENDLESS, **options})
-    finally:
-        os.kill(template, signal.SIGCONT)
     for report in (reply.report, added.report):
         assert report.termination == pb.TERMINATION_TIME_LIMIT
         assert not report.HasField("lower_bound")
@@ -200,24 +207,48 @@ def test_the_queue_is_bounded_and_holds_up_no_other_call(api, geant, shared_daem
 
 
 @pytest.fixture
-def during_place(api, shared_daemon):
-    """Makes writes after a Place has taken its snapshot, and before it can answer."""
+def during_solve(api, shared_daemon):
+    """Makes writes after a solve has taken its snapshot, and before it can answer."""
 
-    def run(writes, **fields):
-        (template,) = children(shared_daemon.pid)
-        os.kill(template, signal.SIGSTOP)
-        try:
-            solve = api.start("Place", options={"time_limit_seconds": 100}, **fields)
+    def run(writes, rpc="Place", options=None, **fields):
+        with no_worker_starting(shared_daemon):
+            solve = api.start(rpc, options={"time_limit_seconds": 100, **(options or {})}, **fields)
             wait_until(lambda: shared_daemon.metric("chainplace_pending_solves"), "the solve")
             writes()
-        finally:
-            os.kill(template, signal.SIGCONT)
         return solve
 
     return run
 
 
-def test_a_result_is_merged_with_later_writes(api, during_place):
+def test_an_exact_add_holds_up_no_write_and_respects_it(api, during_solve):
+    api.hold(network("ab", "bc", "ac"))
+    solve = during_solve(
+        lambda: api.AddCommodity(commodity=commodity("quick", mbps=600)),
+        "AddCommodity",
+        ENDLESS,
+        commodity=commodity("exact", mbps=600),
+    )
+    assert solve.result().route.links == ["ab", "bc"]
+    assert not solve.result().report.HasField("lower_bound")
+
+
+def test_with_gap_0_an_incomplete_search_goes_on_in_a_worker(api, during_solve):
+    scenario = generate("gabriel/500/0", commodities=100, link_cost=0)
+    api.hold(scenario.network)
+    for hard in scenario.commodities:
+        if api.AddCommodity(commodity=hard).report.termination == pb.TERMINATION_FINISHED:
+            break
+    api.RemoveCommodity(id=hard.id)
+    capped = api.AddCommodity(commodity=hard, dry_run=True)
+    assert capped.report.termination == pb.TERMINATION_FINISHED
+    options = {"gap": 0, "time_limit_seconds": 1.5}
+    exact = during_solve(api.GetState, "AddCommodity", options, commodity=hard).result()
+    assert exact.report.termination in (pb.TERMINATION_OPTIMAL, pb.TERMINATION_TIME_LIMIT)
+    assert exact.report.lower_bound <= exact.cost.total <= capped.cost.total
+    api.checked_state()
+
+
+def test_a_result_is_merged_with_later_writes(api, during_solve):
     adopt_detours(api, {"x": 100, "y": 100, "z": 100})
 
     def writes():
@@ -225,7 +256,7 @@ def test_a_result_is_merged_with_later_writes(api, during_place):
         api.UpdateCommodity(commodity=commodity("y", "ab"))
         api.AddCommodity(commodity=commodity("new", "bc"))
 
-    reply = during_place(writes).result()
+    reply = during_solve(writes).result()
     links = {each.commodity: each.links for each in reply.placement.routes}
     assert (links, ids(reply.changes.routes)) == ({"y": ["ab"], "z": ["ac"], "new": ["bc"]}, ["z"])
     assert reply.report.termination == pb.TERMINATION_FINISHED
@@ -233,20 +264,20 @@ def test_a_result_is_merged_with_later_writes(api, during_place):
     assert not reply.report.HasField("gap")
 
 
-def test_replace_does_not_drop_an_add_that_came_later(api, during_place):
+def test_replace_does_not_drop_an_add_that_came_later(api, during_solve):
     api.hold(SMALL["network"], commodity("old"))
-    solve = during_place(
+    solve = during_solve(
         lambda: api.AddCommodity(commodity=commodity("late")), scenario=SMALL, replace=True
     )
     assert ids(solve.result().placement.routes) == ["late", "x"]
 
 
-def test_a_result_is_aborted_by_an_outage_or_by_its_own_guard(api, during_place):
+def test_a_result_is_aborted_by_an_outage_or_by_its_own_guard(api, during_solve):
     adopt_detours(api, {"x": 100})
-    solve = during_place(lambda: api.SetAvailability(links=["ac"], availability=DOWN))
+    solve = during_solve(lambda: api.SetAvailability(links=["ac"], availability=DOWN))
     assert reason_of(solve.exception()) == "MERGE_CONFLICT"
     revision = api.GetState().revision
-    solve = during_place(lambda: api.RemoveCommodity(id="x"), expected_revision=revision)
+    solve = during_solve(lambda: api.RemoveCommodity(id="x"), expected_revision=revision)
     assert reason_of(solve.exception()) == "STALE_REVISION"
 
 

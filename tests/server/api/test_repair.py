@@ -51,6 +51,12 @@ def test_what_waits_is_retried_oldest_first_after_what_broke(api):
     assert ids(api.checked_state().placement.rejections) == ["y"]
 
 
+def test_a_reason_holds_at_the_end_of_its_repair(api):
+    api.hold(network("ac", cores=0), commodity("x", chain=["fw"]), commodity("y", mbps=1100))
+    changes = api.UpdateNetwork(network=network(link("ac", 1100), cores=0)).changes
+    assert (ids(changes.routes), changes.rejections[0].reason) == (["y"], pb.REASON_LINK_CAPACITY)
+
+
 def test_a_repair_with_no_change_retries_what_waits(api):
     api.hold(network("ac"), commodity("x", mbps=900), commodity("y", mbps=900))
     api.RemoveCommodity(id="x")

@@ -21,6 +21,7 @@ REPLAN = Terms(
     max_moves=None,
     until=inf,
     confirm=lambda: None,
+    late_ids=set(),
 )
 SCENARIO = replace(REPLAN, is_replan=False, may_stop_serving=True)
 
@@ -39,7 +40,7 @@ def plan(*entries, topology=TRIANGLE):
 
 
 def merged(before, result, late, terms, topology=TRIANGLE):
-    seen = plan(*before).entries
+    seen, terms = plan(*before).entries, replace(terms, late_ids=set())
     return merge(plan(*result, topology=topology), seen, plan(*before, *late), terms)
 
 
