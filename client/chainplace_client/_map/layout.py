@@ -1,8 +1,7 @@
 """Positions for nodes that have no coordinates. A position is x + yj.
 
-The method is stress majorization (Gansner, Koren and North: Graph Drawing by Stress Majorization)
-over a sparse set of node pairs, so that 5,000 nodes take seconds. networkx's own layouts need
-SciPy at this size.
+The method is stress majorization over a sparse set of node pairs, so that 5,000 nodes take
+seconds. networkx's own layouts need SciPy at this size.
 """
 
 import cmath

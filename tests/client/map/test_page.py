@@ -131,6 +131,16 @@ def test_parallel_links_can_each_be_picked(show, europe):
         expect(page.locator("#details h2")).to_have_text(id)
 
 
+def test_a_link_bows_around_a_node_in_its_way(show):
+    row = [place(id, 0, 10 * index) for index, id in enumerate("abc")]
+    page = show(network_state(row, [("a", "c"), ("a", "b")]))
+    heights = [
+        symbol(page, id).locator(".line").evaluate("l => l.getBBox().height") for id in ("l0", "l1")
+    ]
+    assert heights[0] > symbol(page, "b").bounding_box()["height"] / 2
+    assert heights[1] == 0
+
+
 def test_a_hairpin_shows_each_pass_and_each_function_in_order(show, europe):
     page = show(europe)
     page.locator("#list .row", has_text="voice").click()

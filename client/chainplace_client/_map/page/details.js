@@ -93,7 +93,7 @@ function itinerary(route) {
       { class: "hint" },
       "over ",
       jumpTo(link),
-      `, ${number(link.latencyMs)} ms, ${percent(link.use)} used`,
+      `, ${number(link.latencyMs)} ms, ${percent(link.use)}\u00a0used`,
     );
   const visit = (node, hop) =>
     html(

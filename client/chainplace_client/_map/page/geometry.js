@@ -120,6 +120,20 @@ function curve(from, to, bow) {
   };
 }
 
+/** The least bow that takes a curve past these discs, so that it does not seem to end at one. */
+function bowAround(from, to, discs) {
+  const [dx, dy] = [to.x - from.x, to.y - from.y];
+  const length = Math.hypot(dx, dy) || 1;
+  const hit = (bow, { x, y, radius }) => {
+    const along = ((x - from.x) * dx + (y - from.y) * dy) / length ** 2;
+    const across = ((y - from.y) * dx - (x - from.x) * dy) / length;
+    return along > 0 && along < 1 && Math.abs(across - 4 * bow * along * (1 - along)) < radius + 4;
+  };
+  const others = discs.filter((disc) => disc !== from && disc !== to);
+  const bows = [0, 10, -10, 20, -20, 32, -32].filter((bow) => Math.abs(bow) <= length / 4);
+  return ranked(bows, (bow) => -sum(others, (disc) => hit(bow, disc)))[0];
+}
+
 /** One curve; or two, where the shorter way round the globe leaves at one edge and returns at the other. */
 function curvesBetween(from, to, bow, globeWidth) {
   const turns = Math.round((to.x - from.x) / globeWidth);

@@ -2,6 +2,8 @@
 
 const CROSS = "M-4-4 4 4M-4 4 4-4";
 const SMALLEST_NUMBERED_RADIUS = 8;
+const runningNodes = nodes.filter((node) => node.instanceCount).length;
+const isLarge = nodes.length > 100;
 // A few data centres stay large, however many routers lie around them.
 const hostsAreFew = nodes.filter((node) => node.cores).length <= 30;
 
@@ -114,7 +116,8 @@ class NetworkDrawing {
       node.disc = { ...node.spot, x: node.spot.x + origin.x, y: node.spot.y + origin.y };
     if (zoomed) {
       nodes.forEach(drawNode);
-      for (const link of links) drawLink(link, viewport.globeWidth);
+      const obstacles = isLarge ? [] : nodes.map((node) => node.disc);
+      for (const link of links) drawLink(link, obstacles, viewport.globeWidth);
       this.#drawnAt = origin;
     }
     // A pan only slides what is drawn.
@@ -127,6 +130,8 @@ class NetworkDrawing {
     );
 
     const space = new Space(viewport);
+    const zoomButtons = { x: viewport.width - 50, y: 0, width: 50, height: 110 };
+    space.take(zoomButtons, CARD_WORTH);
     drawRoute(selection.item, space, viewport.globeWidth);
     for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
     drawLabels(space, selection.item, drawStops(selection.item, space));
@@ -135,7 +140,7 @@ class NetworkDrawing {
   /** Size the nodes for this zoom and move them off each other. */
   #arrange(scale) {
     this.#scale = scale;
-    const radius = clamp(0.3 * nodeSpacing * scale, nodes.length > 100 ? 2.5 : 10, LARGEST_RADIUS);
+    const radius = clamp(0.3 * nodeSpacing * scale, isLarge ? 2.5 : 10, LARGEST_RADIUS);
     for (const node of nodes)
       node.spot = { x: node.x * scale, y: node.y * scale, radius: radiusOf(node, radius) };
     separate(
@@ -148,7 +153,7 @@ class NetworkDrawing {
 
 function radiusOf(node, usual) {
   if (node.down) return Math.max(0.8 * usual, 7);
-  if (node.instanceCount) return Math.max(usual, hostsAreFew ? 12 : 3);
+  if (node.instanceCount) return Math.max(usual, hostsAreFew ? 12 : runningNodes <= 100 ? 5 : 3);
   if (node.cores) return Math.max(0.6 * usual, hostsAreFew ? 6 : 2);
   return Math.max(0.4 * usual, 2);
 }
@@ -157,10 +162,13 @@ function drawNode({ symbol, disc }) {
   symbol.setAttribute("transform", `translate(${disc.x} ${disc.y}) scale(${disc.radius / 10})`);
 }
 
-function drawLink(link, globeWidth) {
+function drawLink(link, obstacles, globeWidth) {
   const [from, to] = [link.source.disc, link.target.disc];
   const length = Math.hypot(to.x - from.x, to.y - from.y);
-  link.bow = link.lane * clamp(length / 4 / link.lanes, 3, 11);
+  link.bow =
+    link.lanes > 1
+      ? link.lane * clamp(length / 4 / link.lanes, 3, 11)
+      : bowAround(from, to, obstacles);
   const curves = curvesBetween(from, to, link.bow, globeWidth);
   const path = curves.map((part) => part.path).join("");
   const { middle } = curves[0];

@@ -3,8 +3,8 @@
 const CARD_LINE = 16;
 const CARD_PADDING = 6;
 // A card would rather cover other nodes than the route, and the route than another card.
-const ROUTE_WORTH = 10;
-const CARD_WORTH = 40;
+const ROUTE_WORTH = 4;
+const CARD_WORTH = 30;
 
 function drawRoute(item, space, globeWidth) {
   const shown = item?.kind === "commodity";
