@@ -14,16 +14,24 @@ from chainplace_server.store import StoreError
 
 log = logging.getLogger(__name__)
 
+_EXIT_PATIENCE_SECONDS = 2.0
+
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
     """Run the daemon. Exits with 0 when told to stop, 1 if it cannot run, and 2 for bad flags."""
     settings = parse_settings(sys.argv[1:] if argv is None else argv, os.environ)
     configure_logging(settings.log_format, settings.log_level)
-    status = _run(settings)
+    _exit(_run(settings))
+
+
+def _exit(status: int) -> NoReturn:
+    """The store is closed and the workers are gone, so no thread is worth waiting long for."""
     if any(thread.name == "turns" for thread in threading.enumerate()):
         # Compiling cannot be interrupted, and tearing Python down under it could crash.
-        sys.stderr.flush()
         os._exit(status)
+    last_resort = threading.Timer(_EXIT_PATIENCE_SECONDS, os._exit, [status])
+    last_resort.daemon = True
+    last_resort.start()
     sys.exit(status)
 
 
@@ -36,7 +44,7 @@ def _run(settings: Settings) -> int:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
     try:
-        # Imported late: --help stays quick, and a spawned worker imports this module again.
+        # Imported late: --help stays quick, and signals are already handled meanwhile.
         from chainplace_server.daemon.lifecycle import run
 
         run(settings, orders)

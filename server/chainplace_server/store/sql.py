@@ -144,8 +144,10 @@ class SqlStore:
             new[name] = Slot(row[0], row[-1])
             self._next_slot += 1
         if old:
-            numbers = sorted((slot.number,) for slot in old)
-            statements.append(("DELETE FROM chainplace_commodities WHERE slot = ?", numbers))
+            runs = _runs(sorted(slot.number for slot in old))
+            statements.append(
+                ("DELETE FROM chainplace_commodities WHERE slot BETWEEN ? AND ?", runs)
+            )
         if rows:
             statements.append(("INSERT INTO chainplace_commodities VALUES (?,?,?,?,?,?)", rows))
         difference = sum(row[-1] for row in rows) - sum(slot.checksum for slot in old)
@@ -199,3 +201,14 @@ def _first_to_keep(window: Window, size: int, first_stored: int) -> int:
     first_kept = window.first + window.displaced_by(size)
     is_due = first_kept - first_stored >= _PRUNE_EVERY or size > _PRUNE_AFTER_BYTES
     return first_kept if is_due else first_stored
+
+
+def _runs(numbers: Sequence[int]) -> list[tuple[int, int]]:
+    """The first and last of each stretch of consecutive numbers."""
+    runs: list[tuple[int, int]] = []
+    for number in numbers:
+        if runs and runs[-1][1] == number - 1:
+            runs[-1] = (runs[-1][0], number)
+        else:
+            runs.append((number, number))
+    return runs

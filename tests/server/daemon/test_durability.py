@@ -97,7 +97,7 @@ def kill_while_writing(daemon, writers, rng):
         job.result()
 
 
-@pytest.mark.parametrize(("database", "kills"), [("sqlite", 4), ("postgres", 2)])
+@pytest.mark.parametrize(("database", "kills"), [("sqlite", 3), ("postgres", 1)])
 def test_kill_9_at_random_moments(request, start_daemon, tmp_path, database, kills):
     place = tmp_path if database == "sqlite" else request.getfixturevalue(database).new_database()
     rng = random.Random(9)

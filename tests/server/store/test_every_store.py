@@ -114,6 +114,16 @@ def test_any_text_is_an_id(place):
     assert [store.receipt(name).reply.decode() for name in names] == names
 
 
+def test_a_change_to_many_entries(place):
+    store = place.open()
+    store.commit(Change(1, b"", put=[entry(str(n), n) for n in range(1000)]))
+    moved = [entry(str(n), n, b"moved") for n in range(0, 1000, 3)]
+    store.commit(Change(2, b"", put=moved, removed=[str(n) for n in range(1, 1000, 6)]))
+    assert place.open().load().entries == [
+        entry(str(n), n, b"route" if n % 3 else b"moved") for n in range(1000) if n % 6 != 1
+    ]
+
+
 def test_a_receipt_alone_makes_no_revision(place):
     store = place.open()
     store.commit(Change(1, b"1", b"net", b"report"))

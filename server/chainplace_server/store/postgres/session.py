@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import re
 import socket
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import psycopg
 
@@ -15,6 +17,8 @@ from chainplace_server.store.sql import Statement
 from chainplace_server.store.tables import Row
 
 _WATCH_SECONDS = 0.25
+# No heartbeat is seen during a commit, so a large one must be quick.
+_BULK_ROWS = 100
 # Errors that the server reports after it rolled back, and that leave the session sound.
 _REFUSALS = (
     psycopg.errors.DiskFull,
@@ -44,16 +48,16 @@ class Session:
             return cursor.fetchall() if cursor.description else []
 
     def write(self, statements: Sequence[Statement]) -> None:
-        """Run one transaction, in one round trip."""
+        """Run one transaction."""
         with self._exchange():
             try:
-                with self._connection.pipeline(), self._connection.cursor() as cursor:
+                # A pipeline makes a small write one round trip, but does not allow COPY.
+                is_small = all(len(rows) < _BULK_ROWS for _, rows in statements)
+                batching = self._connection.pipeline() if is_small else contextlib.nullcontext()
+                with batching, self._connection.cursor() as cursor:
                     cursor.execute("BEGIN")
                     for sql, rows in statements:
-                        if len(rows) == 1:
-                            cursor.execute(_native(sql), rows[0])
-                        else:
-                            cursor.executemany(_native(sql), rows)
+                        _run(cursor, sql, rows)
                     cursor.execute("COMMIT")
             except _REFUSALS as error:
                 self._connection.rollback()
@@ -98,6 +102,18 @@ class Session:
         self.failure = self.failure or why
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
+
+
+def _run(cursor: psycopg.Cursor[Any], sql: str, rows: Sequence[Row]) -> None:
+    if len(rows) == 1:
+        cursor.execute(_native(sql), rows[0])
+    elif len(rows) >= _BULK_ROWS and (insert := re.match(r"INSERT INTO (\w+) VALUES", sql)):
+        with cursor.copy(f"COPY {insert[1]} FROM STDIN (FORMAT BINARY)".encode()) as copy:
+            copy.set_types(["bigint" if isinstance(value, int) else "bytea" for value in rows[0]])
+            for row in rows:
+                copy.write_row(row)
+    else:
+        cursor.executemany(_native(sql), rows)
 
 
 def _native(sql: str) -> bytes:
