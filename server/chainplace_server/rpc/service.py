@@ -20,7 +20,6 @@ from chainplace_server.rpc import status, writes
 from chainplace_server.state.keeper import AlreadyAnswered, Keeper
 from chainplace_server.store import NotWrittenError, Store, StoreError
 from chainplace_server.workers.pool import SOLVE_QUEUE, STEP_QUEUE, Workers
-from chainplace_solver import routing
 from chainplace_solver.model.faults import Fault, InvalidInputError
 
 _log = logging.getLogger(__name__)
@@ -61,6 +60,9 @@ class Service:
     def warm_up(self) -> None:
         """Block until solves can start at once."""
         self._workers.supervisor.start()
+        # Imported only now, so that both processes load numba at the same time.
+        from chainplace_solver import routing
+
         routing.warm_up()
         _favour_short_calls()
         self._workers.supervisor.wait_until_ready()

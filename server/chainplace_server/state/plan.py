@@ -9,7 +9,6 @@ from chainplace_server.convert.topology import Topology
 from chainplace_server.errors import DefectError
 from chainplace_solver.check import Audit, Violation
 from chainplace_solver.model import Reason, Rejection, Route
-from chainplace_solver.routing import Router
 
 # Costs this close are equal: the difference is rounding, and no cause to move traffic.
 _COST_TOLERANCE = 1e-9
@@ -53,6 +52,8 @@ class Plan:
     """Entries on one network, with the router's and the checker's totals. Not thread-safe."""
 
     def __init__(self, topology: Topology) -> None:
+        from chainplace_solver.routing import Router  # Late, as `Service.warm_up` explains.
+
         self.topology = topology
         self.router = Router(topology.network)
         self.audit = Audit(topology.network)

@@ -1,6 +1,8 @@
 """Seeded random histories of every write, against a simple model and the checker."""
 
 import random
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
 import grpc
@@ -23,6 +25,7 @@ from tests.support.api import (
 
 NODES = "abcde"
 QUICK = {"time_limit_seconds": 0.1}
+LOST_RACES = (StatusCode.ABORTED, StatusCode.ALREADY_EXISTS, StatusCode.NOT_FOUND)
 
 
 def random_network(rng):
@@ -232,6 +235,16 @@ class History:
         return self.place("Adopt")
 
 
+def assert_watcher_rebuilds(stream, first, last):
+    mirror = Mirror(first.placement)
+    for revision in range(first.revision + 1, last.revision + 1):
+        event = next(stream)
+        assert event.revision == revision
+        mirror.apply(event.changes)
+    stream.cancel()
+    assert mirror == Mirror(last.placement)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_random_history_and_a_watcher_that_rebuilds_it(api, seed):
     history = History(api, seed)
@@ -239,11 +252,41 @@ def test_a_random_history_and_a_watcher_that_rebuilds_it(api, seed):
     stream = api.Watch(after_revision=first.revision)
     for _ in range(120):
         history.step()
-    mirror = Mirror(first.placement)
-    for revision in range(first.revision + 1, history.state.revision + 1):
-        event = next(stream)
-        assert event.revision == revision
-        mirror.apply(event.changes)
-    stream.cancel()
     assert history.state.revision > first.revision + 30
-    assert mirror == Mirror(history.state.placement)
+    assert_watcher_rebuilds(stream, first, history.state)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_racing_writers_leave_a_valid_state_that_a_watcher_can_rebuild(api, seed):
+    writers = [History(api, seed * 10 + number) for number in range(4)]
+    for writer in writers:
+        writer.network = network("ab", "bc", "cd", "de")  # What every random network has.
+    first = writers[-1].state
+    stream = api.Watch(after_revision=first.revision)
+    solves = ["replan", "replan", "reoptimize", "place"]
+    edits = ["add"] * 30 + ["update", "remove"] * 12 + ["switch"]
+    solving = threading.Event()
+
+    def write(writer, names):
+        rpc, fields, _ = getattr(writer, writer.rng.choice(names))()
+        try:
+            getattr(api, rpc)(**fields)
+        except grpc.RpcError as error:
+            assert error.code() in LOST_RACES, error.details()
+
+    def edit(writer):
+        while solving.is_set():
+            write(writer, edits)
+            api.checked_state()
+
+    solving.set()
+    with ThreadPoolExecutor(3) as pool:
+        editors = [pool.submit(edit, writer) for writer in writers[1:]]
+        try:
+            for _ in range(20):
+                write(writers[0], solves)
+        finally:
+            solving.clear()
+    for editor in editors:
+        editor.result()
+    assert_watcher_rebuilds(stream, first, api.checked_state())
