@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -22,6 +23,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value", covariant=True)
+
+word: Callable[[Any], int] = cast(Any, np.int64)
+"""Widens an argument, or numba would compile its callee again for each width and constant."""
 
 _KERNEL_PACKAGES = ("routing", "search", "bound")  # Each may call those before it.
 _MONOTONIC = time.CLOCK_MONOTONIC

@@ -4,63 +4,59 @@ The two threads work in rounds of counted work and trade answers only between ro
 outcome does not depend on their speed.
 """
 
-import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 
 from chainplace_solver.bound.prover import Prover, survey
 from chainplace_solver.routing.probe import QUICK_EFFORT
 from chainplace_solver.search.cycles import Cycles
-from chainplace_solver.search.layout import OFFERED
 from chainplace_solver.search.searcher import Searcher
-from chainplace_solver.search.task import Task
 from chainplace_solver.standing import Standing
 
-_FIRST_ROUND, _LONGEST_ROUND = 500_000, 100_000_000
-_EFFORT_OF_GREEDY, _LEAST_EFFORT = 500_000_000, 100_000
+_FIRST_ROUND = 10_000  # Work for each commodity.
+_SHORTEST_ROUND, _LONGEST_ROUND = 500_000, 100_000_000
+_EFFORT_OF_GREEDY, _LEAST_EFFORT = 200_000_000, 100_000
 
 
-def search_and_bound(
-    task: Task, searcher: Searcher, standing: Standing, seed: int, patience: float
-) -> None:
-    """Improve `standing` until it is proved, or time is up, or `patience` work has gained nothing."""
-    deadline = standing.deadline
+def search_and_bound(searcher: Searcher, standing: Standing, seed: int, patience: float) -> None:
+    """Improve `standing` until it is proved, time is up, or `patience` work has gained nothing."""
+    task = searcher.task
+    partner = Searcher(task, seed + 1, searcher.deadline)
     with ThreadPoolExecutor(1, "chainplace-bound") as second_core:
-
-        def together(first: Callable[[], object], second: Callable[[], object]) -> None:
-            other = second_core.submit(second)
-            first()
-            other.result()
-
-        partner = Searcher(task, seed + 1, deadline)
-
-        def look_ahead() -> None:
-            partner.load(survey(task, deadline), OFFERED)
-
         effort = min(QUICK_EFFORT, max(_LEAST_EFFORT, _EFFORT_OF_GREEDY // task.size))
-        together(lambda: searcher.complete(effort), look_ahead)
+        _together(
+            second_core, partial(searcher.complete, effort), partial(survey, task, partner.deadline)
+        )
+        standing.offer(searcher.best)
+        searcher.stop_at(standing.deadline)
+        partner.stop_at(standing.deadline)
         searcher.heed_terms()
         partner.heed_terms()
-        standing.offer(searcher.best)
-        prover = Prover(task, partner, standing.plan, standing.gap, deadline)
-        ours, theirs = Cycles(searcher, 1.0), Cycles(partner, 0.5)
-        work, idle = _FIRST_ROUND + 10_000 * task.size, 0
+        prover = Prover(partner, standing.plan, standing.gap)
+        ours, theirs = Cycles(searcher), Cycles(partner)
+        work, idle = min(_LONGEST_ROUND, _SHORTEST_ROUND + _FIRST_ROUND * task.size), 0
         while True:
             standing.take_bound(prover.bound_for(standing.plan.score.rejected_bps))
-            if standing.is_proved or time.monotonic() >= deadline or idle > patience:
+            if standing.is_proved or searcher.out_of_time or idle > patience:
                 return
             standing.publish()
-            best = prover.best = standing.plan
-            bound = standing.bound
-            if prover.finished:
-                together(lambda: ours.advance(best, work), lambda: theirs.advance(best, work))
-                standing.offer(partner.best)
-            else:
-                together(lambda: ours.advance(best, work), lambda: prover.advance(work))
+            best = standing.plan
+            second = theirs.advance if prover.finished else prover.advance
+            _together(second_core, partial(ours.advance, best, work), partial(second, best, work))
             standing.offer(searcher.best)
-            if prover.advice is not None:
-                searcher.heed_prices(prover.advice)
             if standing.offer(prover.found):
                 ours.restart()
+            standing.offer(partner.best)
+            if prover.advice is not None:
+                searcher.heed_prices(prover.advice)
             idle = 0 if standing.plan.score.saves_on(best.score) else idle + work
             work = min(_LONGEST_ROUND, work * 5 // 4)
+
+
+def _together(
+    second_core: Executor, first: Callable[[], object], second: Callable[[], object]
+) -> None:
+    other = second_core.submit(second)
+    first()
+    other.result()

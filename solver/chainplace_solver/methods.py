@@ -1,7 +1,7 @@
 """The four algorithms. Each starts from what is held, and ends no worse."""
 
-import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -11,7 +11,7 @@ from chainplace_solver.auto import search_and_bound
 from chainplace_solver.model import Algorithm, Route, Solution, SolveOptions, Termination
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Plan, Task
-from chainplace_solver.standing import Listener, Standing, working_deadline
+from chainplace_solver.standing import Listener, Standing
 
 # SCIP closes programs of up to this many variables; it needs minutes for larger ones.
 _CLOSABLE = 12_000
@@ -26,16 +26,15 @@ class Solve:
         self, task: Task, options: SolveOptions, started: float, listener: Listener | None
     ) -> None:
         self.task, self.options = task, options
-        self.deadline = working_deadline(task, started, options.time_limit_seconds)
-        self.searcher = Searcher(task, options.seed, self.deadline)
+        self.searcher = Searcher(task, options.seed, inf)
         self.searcher.adopt(task.home)
         self.standing = Standing(task, self.searcher.best, options, started, listener)
-        self.standing.deadline = self.deadline
         self._start = self.standing.plan
+        self.searcher.stop_at(self.standing.deadline)
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return self.searcher.out_of_time
 
     def greedy(self, routes: Mapping[str, Route]) -> None:
         """Algorithm 1 on the commodities that `routes` leave out."""
@@ -71,18 +70,17 @@ class Solve:
                     standing.least_rejection_proved |= result.least_rejection_proved
                 standing.publish(now=True)
 
-        program, paths = ilp.solve_ilp, ()
+        program: Callable[..., ilp.IlpResult]
         if task.paths_fixed:
-            program, paths = ilp.solve_restricted, (task.held.routes,)
-        elif task.graph.hairpin:
-            program = ilp.solve_walks
+            program = partial(ilp.solve_restricted, paths=task.held.routes)
+        else:
+            program = ilp.solve_walks if task.graph.hairpin else ilp.solve_ilp
         result = program(
             task.scenario,
-            *paths,
-            deadline=self.deadline,
+            deadline=self.searcher.deadline,
             gap=self.options.gap,
             seed=self.options.seed,
-            start=start and task.routes_of(start),
+            start=None if start is None else task.routes_of(start),
             held=task.held,
             max_moves=self.options.max_moves,
             unservable=frozenset(task.scenario.commodities[index].id for index in hopeless),
@@ -109,10 +107,9 @@ def _auto(solve: Solve) -> Solution:
         return solve.finish(Termination.FINISHED)
     size = _variables(task)
     patience = _PATIENCE_A_VARIABLE * size**2 if size <= _CLOSABLE else inf
-    search_and_bound(task, solve.searcher, standing, solve.options.seed, patience)
-    if not standing.is_proved and not solve.out_of_time:
-        solve.run_scip(standing.plan)
-    return solve.finish(Termination.TIME_LIMIT if solve.out_of_time else Termination.FINISHED)
+    search_and_bound(solve.searcher, standing, solve.options.seed, patience)
+    finished = standing.is_proved or (not solve.out_of_time and solve.run_scip(standing.plan))
+    return solve.finish(Termination.FINISHED if finished else Termination.TIME_LIMIT)
 
 
 def _variables(task: Task) -> int:
@@ -144,7 +141,9 @@ def _lp_heuristic(solve: Solve) -> Solution:
     start = standing.plan
     solve.greedy_from_held()
     standing.publish(now=True)
-    result = ilp.round_relaxation(task.scenario, deadline=solve.deadline, seed=solve.options.seed)
+    result = ilp.round_relaxation(
+        task.scenario, deadline=solve.searcher.deadline, seed=solve.options.seed
+    )
     if result.routes is not None:
         if not result.timed_out and not task.held.routes:
             standing.plan = start  # The paper's answer stands, even where Greedy's is better.

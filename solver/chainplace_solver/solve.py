@@ -10,7 +10,8 @@ from chainplace_solver.check import find_violations
 from chainplace_solver.ilp.solve import refuse_hairpins
 from chainplace_solver.methods import METHODS, Solve
 from chainplace_solver.model import Algorithm, Held, Scenario, Solution, SolveOptions
-from chainplace_solver.model.validation import validate
+from chainplace_solver.model.faults import refuse_any
+from chainplace_solver.model.validation import option_faults, validate
 from chainplace_solver.routing.router import SAMPLE
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
@@ -72,6 +73,7 @@ def _run(
     warm_up()
     started = time.monotonic()
     validate(scenario)
+    refuse_any(option_faults(options, "options"))
     task = Task(scenario, held, options.max_moves, paths_fixed=paths_fixed)
     solution = METHODS[options.algorithm](Solve(task, options, started, listener))
     if violations := find_violations(scenario, solution.placement):

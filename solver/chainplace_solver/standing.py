@@ -27,9 +27,8 @@ Listener = Callable[[Solution], None]
 # A gap below this is rounding, in the bound's sums or in SCIP's.
 _EXACT = 1e-9
 
-# What it takes to write an answer out and check it, and to explain a rejection on a small network.
-_SECONDS_A_COMMODITY = 1e-4
-_SECONDS_A_REJECTION = 1e-3
+_SECONDS_A_COMMODITY = 1e-4  # To write the answer out and check it.
+_SECONDS_A_REJECTION = 1e-3  # To explain it, on a small network.
 
 
 class Standing:
@@ -42,12 +41,12 @@ class Standing:
         listener: Listener | None,
     ) -> None:
         self._task, self._options, self._listener = task, options, listener
-        self.started, self.plan = started, start
+        self._started, self.plan = started, start
         self.gap = max(options.gap, _EXACT)
         self.bound: float | None = None
         self.least_rejection_proved = False
         self._end = started + options.time_limit_seconds
-        self._published: tuple[Plan, float | None] | None = None
+        self._published: tuple[Plan | None, float | None] = None, None
         self._next_publication = started + min(0.25, options.time_limit_seconds / 4)
 
     @property
@@ -55,6 +54,13 @@ class Standing:
         score = self.plan.score
         least = self.least_rejection_proved or score.rejected_bps <= self._task.least_rejected_bps
         return least and self.bound is not None and self.bound >= score.cost * (1 - self.gap)
+
+    @property
+    def deadline(self) -> float:
+        """When to stop searching, so that the answer is ready at the time limit."""
+        waiting = np.count_nonzero(self.plan.lengths < 0) if self.plan.arcs.size else 0
+        needed = _SECONDS_A_COMMODITY * self._task.size + _SECONDS_A_REJECTION * waiting
+        return self._end - min(0.3 * self._options.time_limit_seconds, float(needed))
 
     def offer(self, plan: Plan) -> bool:
         """Keep the plan if it is better, and say whether it saves anything."""
@@ -73,8 +79,7 @@ class Standing:
     def publish(self, *, now: bool = False) -> None:
         """Tell the listener of any news, but spend no more than a twentieth of the time on it."""
         began = time.monotonic()
-        news = self._published is None or self._published[0] is not self.plan
-        news = news or self._published[1] != self.bound
+        news = self._published[0] is not self.plan or self._published[1] != self.bound
         if self._listener is None or not news or (began < self._next_publication and not now):
             return
         self._listener(self.solution(Termination.TIME_LIMIT, min(self._end, began + 0.1)))
@@ -92,7 +97,7 @@ class Standing:
         if bound is not None:
             bound = cost if bound >= cost * (1 - _EXACT) else bound
             gap = (cost - bound) / cost if cost else 0.0
-        seconds = time.monotonic() - self.started
+        seconds = time.monotonic() - self._started
         return Solution(
             placement, SolveReport(self._options.algorithm, termination, bound, gap, seconds)
         )
@@ -123,8 +128,3 @@ class Standing:
                 return Rejection(commodity.id, Reason.UNREACHABLE, why)
             path = np.array(arcs, np.int32)
         return explain(probe, use, commodity, Limits(deadline=deadline, path=path))
-
-
-def working_deadline(task: Task, started: float, limit: float) -> float:
-    """When to stop searching, so that the answer is ready at the time limit."""
-    return started + limit - min(0.3 * limit, _SECONDS_A_COMMODITY * task.size)

@@ -1,106 +1,148 @@
 """Best-first branch and bound on instance counts, over the Lagrangian."""
 
 import heapq
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from math import floor, inf
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count
+from math import floor, inf, prod
 
 import numpy as np
 
 from chainplace_solver._jit import Array
+from chainplace_solver.bound.counts import FRACTIONAL
 from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.search.searcher import Advice
-from chainplace_solver.search.task import Task
 
 _MOST_BYTES = 200_000_000
 _STEPS = 20  # Between two proofs of the bound.
-_FRACTIONAL = 0.1
+_PROBE_STEPS = 30
+_MOST_PROBES = 5
+_PACE = 0.1
+
+# An ascent ends when three proofs in a row close less than this share of the gap.
+_ROOT_PROGRESS, _BRANCH_PROGRESS, _LAST_PROGRESS = 0.08, 0.2, 0.002
+
+_LEAST_GAIN, _GOOD_GAIN = 0.01, 0.3  # Shares of the gap that a split closes.
+
+_Site = tuple[int, int]
 
 
 @dataclass(order=True, frozen=True, slots=True)
 class _Branch:
     bound: float
     serial: int
-    limits: tuple[tuple[int, int, float, float], ...] = field(compare=False)
+    limits: tuple[tuple[_Site, float, float], ...] = field(compare=False)
     multipliers: Array = field(compare=False)
 
 
 class Tree:
-    """Raises `bound` toward `goal`; the caller keeps that, and `cost`, current."""
+    """Raises its bound toward `goal`; the caller keeps that, and `cost`, current."""
 
-    def __init__(self, task: Task, lagrangian: Lagrangian) -> None:
-        self._task, self._lagrangian = task, lagrangian
-        self._open = [_Branch(0.0, 0, (), lagrangian.multipliers.astype(np.float32))]
-        self._active = inf
-        self.branches = 0
+    def __init__(self, lagrangian: Lagrangian) -> None:
+        self._lagrangian = lagrangian
+        self._serials = count()
+        self._open = [self._branch(0.0, ())]
+        self._promise = np.ones(lagrangian.most.shape)  # How well splitting each site has paid.
+        self.explored = 0
         self.cost = self.goal = inf
         self.stuck = False
 
-    @property
-    def bound(self) -> float:
-        return min(self._active, self._open[0].bound if self._open else inf)
+    def explore(self, spare_bps: float) -> Iterator[float]:
+        """Bound the weakest branch and split it, or set `stuck`; yield the tree's bound meanwhile.
 
-    def explore(self) -> Iterator[None]:
-        """Bound the weakest branch, and split it. Sets `stuck` if that cannot help."""
+        It is for placements that reject at most `spare_bps` by choice, which may only ever fall.
+        The Lagrangian is left at that branch.
+        """
+        lagrangian = self._lagrangian
+        lagrangian.allow_rejection(spare_bps, self.cost)
         branch = heapq.heappop(self._open)
-        self._active = branch.bound
-        self.branches += 1
+        self.explored += 1
+        self._enter(branch)
+        for progress in (_BRANCH_PROGRESS if branch.limits else _ROOT_PROGRESS, _LAST_PROGRESS):
+            branch = yield from self._ascend(branch, progress)
+            sites = self._doubtful_sites() if branch.bound < self.goal else []
+            if sites:
+                break
+        children = [branch]
+        if sites:
+            means = lagrangian.sites.copy()
+            children = yield from self._split(branch, sites, means)
+            self._enter(branch)
+            lagrangian.sites[:] = means
+        for child in children:
+            heapq.heappush(self._open, child)
+        full = len(self._open) * branch.multipliers.nbytes > _MOST_BYTES
+        self.stuck = full or (not sites and branch.bound < self.goal) or self._open[0].bound == inf
+        yield self._bound_with(self._open[0])
+
+    @property
+    def _target(self) -> float:
+        """A little beyond the cost: steps aimed right at it would shrink, and never arrive."""
+        return self.cost * (1 + 3e-5)
+
+    def _branch(self, bound: float, limits: tuple[tuple[_Site, float, float], ...]) -> _Branch:
+        multipliers = self._lagrangian.multipliers.astype(np.float32)
+        return _Branch(bound, next(self._serials), limits, multipliers)
+
+    def _bound_with(self, branch: _Branch) -> float:
+        """The tree's bound, if this branch is open too. 0 if none is feasible: that is rounding."""
+        bound = min([branch, *self._open[:1]]).bound
+        return bound if bound < inf else 0.0
+
+    def _enter(self, branch: _Branch) -> None:
         lagrangian = self._lagrangian
         least, most = np.zeros_like(lagrangian.most), lagrangian.most.copy()
-        for node, function, low, high in branch.limits:
-            least[node, function], most[node, function] = low, high
+        for site, low, high in branch.limits:
+            least[site], most[site] = low, high
         lagrangian.multipliers[:] = branch.multipliers
-        lagrangian.limit(least, most, 0.1)
-        yield from self._ascend(0.03 if not branch.limits else 0.1)
-        site = self._site_to_split() if self._active < self.goal else None
-        if site is None and self._active < self.goal:
-            yield from self._ascend(0.002)
-            site = self._site_to_split()
-        multipliers = lagrangian.multipliers.astype(np.float32)
-        splits: list[tuple[tuple[int, int, float, float], ...]] = [()]
-        if site is not None and self._active < self.goal:
-            count = floor(lagrangian.sites[site]["mean_count"])
-            splits = [((*site, least[site], count),), ((*site, count + 1, most[site]),)]
-        elif self._active < self.goal:
-            self.stuck = True
-        for rank, split in enumerate(splits if self._active < inf else ()):
-            limits = branch.limits + split
-            heapq.heappush(
-                self._open, _Branch(self._active, 2 * self.branches + rank, limits, multipliers)
+        lagrangian.limit(least, most, _PACE)
+
+    def _ascend(self, branch: _Branch, progress: float) -> Generator[float, None, _Branch]:
+        bounds = [-inf]
+        while branch.bound < self.goal:
+            bounds.append(max(bounds[-1], self._lagrangian.ascend(_STEPS, self._target, self.goal)))
+            branch = replace(branch, bound=max(branch.bound, bounds[-1]))
+            yield self._bound_with(branch)
+            if len(bounds) > 3 and bounds[-1] - bounds[-4] <= progress * (self.goal - bounds[-1]):
+                break
+        return self._branch(branch.bound, branch.limits)
+
+    def _doubtful_sites(self) -> list[_Site]:
+        sites = self._lagrangian.sites
+        doubt = np.abs(sites["mean_count"] - np.rint(sites["mean_count"]))
+        weight = doubt * self._promise * (1 + sites["offered_mbps"])
+        nodes, functions = np.nonzero(doubt > FRACTIONAL)
+        best = np.argsort(-weight[nodes, functions], kind="stable")[:_MOST_PROBES]
+        return list(zip(nodes[best].tolist(), functions[best].tolist(), strict=True))
+
+    def _split(
+        self, branch: _Branch, sites: list[_Site], means: Array
+    ) -> Generator[float, None, list[_Branch]]:
+        """Strong branching: many a count is fractional only because two choices tie."""
+        best, best_gain = [branch], 0.0
+        for site in sites:
+            least, most, mean = (means[name][site] for name in ("least", "most", "mean_count"))
+            below = min(max(floor(mean), least), most - 1)
+            children = []
+            for limit in ((site, least, below), (site, below + 1, most)):
+                limits = (*branch.limits, limit)
+                self._enter(replace(branch, limits=limits))
+                bound = self._lagrangian.ascend(_PROBE_STEPS, self._target, self.goal)
+                children.append(self._branch(max(branch.bound, bound), limits))
+                yield self._bound_with(branch)
+            weaker, stronger = sorted(children)
+            if weaker.bound >= self.goal:
+                return children
+            if stronger.bound >= self.goal:
+                # One side is done with, so the other takes the branch's place for free.
+                heapq.heappush(self._open, stronger)
+                branch, best, best_gain = weaker, [weaker], _LEAST_GAIN * 2
+                continue
+            gains = (
+                (child.bound - branch.bound) / (self.goal - branch.bound) for child in children
             )
-        self._active = inf
-        self.stuck |= not self._open or self.branches * multipliers.nbytes > _MOST_BYTES
-
-    def advice(self) -> Advice:
-        """The last branch's mean counts, rounded within each node's cores."""
-        task, sites = self._task, self._lagrangian.sites
-        counts = np.rint(sites["mean_count"])
-        cores = task.graph.functions["cores"]
-        for node in np.flatnonzero(counts @ cores > task.graph.nodes["cores"]):
-            counts[node] = np.floor(sites["mean_count"][node] + 1e-9)
-        order = np.lexsort((-task.bps, ~task.terms["kept"]))
-        margins = np.where(counts > 0, sites["mean_margin"], 0.0)
-        return Advice(counts.astype(np.int64), None, order, self._lagrangian.tolls, margins)
-
-    def _ascend(self, least_progress: float) -> Iterator[None]:
-        """Go on until three proofs in a row close less than that share of the gap that is left."""
-        lagrangian = self._lagrangian
-        bounds: list[float] = []
-        while self._active < self.goal:
-            bound = lagrangian.ascend(_STEPS, self.cost, self.goal)
-            bounds.append(max([bound, *bounds[-1:]]))
-            self._active = max(self._active, bound)
-            yield
-            if len(bounds) > 3 and bounds[-1] - bounds[-4] <= least_progress * (
-                self.goal - bounds[-1]
-            ):
-                return
-
-    def _site_to_split(self) -> tuple[int, int] | None:
-        counts = self._lagrangian.sites["mean_count"]
-        doubt = np.abs(counts - np.rint(counts))
-        if not doubt.size or doubt.max() < _FRACTIONAL:
-            return None
-        weight = doubt * (1 + self._lagrangian.sites["offered_mbps"])
-        node, function = np.unravel_index(np.argmax(weight * (doubt >= _FRACTIONAL)), doubt.shape)
-        return int(node), int(function)
+            self._promise[site] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
+            if gain > best_gain:
+                best, best_gain = children, gain
+            if gain > _GOOD_GAIN:
+                break
+        return best

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from chainplace_solver._jit import Array
+from chainplace_solver.bound.counts import WHOLE, round_within
 from chainplace_solver.bound.master import Master
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.routing.query import true_prices
@@ -15,7 +15,7 @@ from chainplace_solver.search.task import Plan, Task
 
 _MOST_ROUNDS = 200
 _SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
-_WHOLE = 1e-6
+_FEW_COMMODITIES = 2000  # With more, most rounds price only the known paths.
 
 
 class ColumnGeneration:
@@ -28,18 +28,16 @@ class ColumnGeneration:
         self._master = Master(task, start.score.cost / task.size or 1.0, _rejection_price(task))
         self._master.add_routes(start)
         self._master.add_routes(task.plan_of({}))
-        self.bound = 0.0
         self.solved = False
 
     @property
     def work(self) -> int:
         return self._pricer.work + self._master.work
 
-    def relax(self, spare_bps: float) -> Iterator[None]:
-        """Raise `bound`, for placements that reject at most `spare_bps` by choice."""
+    def relax(self, spare_bps: float) -> Iterator[float]:
+        """Yield bounds on the placements that reject at most `spare_bps` by choice."""
         self._master.allow_rejection(spare_bps)
         self._master.free_counts()
-        self.bound = 0.0
         yield from self._generate(_MOST_ROUNDS, proving=True)
 
     def dive(self) -> Iterator[None]:
@@ -47,46 +45,45 @@ class ColumnGeneration:
         master, cores = self._master, self._task.graph.nodes["cores"]
         while self.solved:
             counts = master.counts()
-            wanted = np.bincount(master.nodes, np.ceil(counts - _WHOLE) * master.cores, len(cores))
+            wanted = np.bincount(master.nodes, np.ceil(counts - WHOLE) * master.cores, len(cores))
             crowded = np.flatnonzero(wanted > cores)
             if not len(crowded):
                 return
             dearest = np.argsort(-master.duals().load[crowded].mean(axis=1), kind="stable")
             for node in crowded[dearest[: 1 + len(crowded) // 8]]:
                 sites = np.flatnonzero(master.nodes == node)
-                rounded = _round_within(counts[sites], master.cores[sites], cores[node])
+                rounded = round_within(counts[sites], master.cores[sites], cores[node])
                 for site, count in zip(sites.tolist(), rounded.tolist(), strict=True):
                     master.limit_count(site, 0, count)
-            yield from self._generate(2, proving=False)
+            for _ in self._generate(2, proving=False):
+                yield
 
     def advice(self) -> Advice:
         master, duals = self._master, self._master.duals()
         counts = np.zeros(self._task.graph.site_cost.shape, np.int64)
-        counts[master.nodes, master.functions] = np.ceil(master.counts() - _WHOLE)
+        counts[master.nodes, master.functions] = np.ceil(master.counts() - WHOLE)
         routes, weights = master.likeliest_routes()
-        order = np.lexsort((-self._task.bps, weights < 1 - _WHOLE, ~self._task.terms["kept"]))
+        order = np.lexsort((-self._task.bps, weights < 1 - WHOLE, ~self._task.terms["kept"]))
         return Advice(counts, routes, order, duals.toll, duals.load)
 
-    def _generate(self, rounds: int, *, proving: bool) -> Iterator[None]:
+    def _generate(self, rounds: int, *, proving: bool) -> Iterator[float]:
         master, pricer = self._master, self._pricer
         value = master.solve(self._deadline, dual=True)
-        exact = True
+        few = self._task.size <= _FEW_COMMODITIES
+        exact = proving or few
         for _ in range(rounds):
-            self.solved = value is not None
-            yield
             if value is None:
-                return
+                break
             duals = master.duals()
             pricer.routing.prices.toll[:], pricer.routing.prices.load[:] = duals.toll, duals.load
             pricer.price(exact=exact, rejection=duals.rejection)
-            if exact and proving:
-                self.bound = max(self.bound, float(pricer.bounds.sum()) + duals.constant)
+            yield float(pricer.bounds.sum()) + duals.constant if exact else 0.0
             gain = master.add_routes(pricer.plan(CURRENT))
             value = master.solve(self._deadline)
             settled = value is not None and gain <= _SETTLED * value
-            if settled and exact:
+            if settled and (exact or not proving):
                 break
-            exact = settled or self._task.size <= 2000
+            exact = settled or few
         self.solved = value is not None
 
 
@@ -97,14 +94,3 @@ def _rejection_price(task: Task) -> float:
     hosting = instance * len(task.owners) / mbps.sum()
     routing = max((task.terms["floor"] / mbps).max(), task.graph.arcs["cost"].max(initial=0.0))
     return 10 * float(routing + hosting) or 1.0
-
-
-def _round_within(counts: Array, cores: Array, available: int) -> Array:
-    """Round down, and then up again, largest fraction first, while the cores last."""
-    rounded = np.floor(counts + _WHOLE)
-    available -= int((rounded * cores).sum())
-    for site in np.argsort(rounded - counts, kind="stable"):
-        if counts[site] > rounded[site] + _WHOLE and cores[site] <= available:
-            rounded[site] += 1
-            available -= cores[site]
-    return np.asarray(rounded)

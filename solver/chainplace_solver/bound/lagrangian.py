@@ -5,7 +5,8 @@ from math import inf
 import numpy as np
 
 from chainplace_solver._jit import Array, precompile
-from chainplace_solver.bound.pricer import Pricer, least_instances, most_instances
+from chainplace_solver.bound.counts import least_instances, most_instances
+from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.bound.sites import OFFER, RUN, SITE_CHOICE, Market
 from chainplace_solver.bound.volume import ASCENT, Dual, ascend
 from chainplace_solver.routing.query import ENTRY, true_prices
@@ -61,12 +62,13 @@ class Lagrangian(Pricer):
         self.ascent["spare_mbps"] = spare_bps / 1e6
         self._dual.least_instances[:] = least_instances(self.task, spare_bps)
 
-    def limit(self, least: Array, most: Array, pace: float) -> None:
+    def limit(self, least: Array, most: Array, pace: float, *, keep_means: bool = False) -> None:
         """Start a new ascent, from the present multipliers, with counts within these limits."""
         self.sites["least"], self.sites["most"] = least, most
         self.routing.prices.load[:] = np.where(most > 0, 0.0, inf)
-        self.ascent["pace"], self.ascent["blend"] = pace, 0.1
-        self.ascent["failures"], self.ascent["fresh"] = 0, True
+        self.ascent["pace"], self.ascent["blend"] = pace, 0.3
+        self.ascent["patience"] = 8
+        self.ascent["failures"], self.ascent["fresh"] = 0, not keep_means
 
     def ascend(self, steps: int, target: float, goal: float) -> float:
         """Return a proved bound."""

@@ -5,6 +5,7 @@ scarce. A column routes one bundle of commodities; bundles keep the LP small at 
 """
 
 import time
+from itertools import pairwise
 from math import ceil, inf
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from pyscipopt import LP, SCIP_LPPARAM
 
 from chainplace_solver._jit import Array
-from chainplace_solver.bound.pricer import least_instances, most_instances
+from chainplace_solver.bound.counts import least_instances, most_instances
 from chainplace_solver.search.task import Plan, Task
 
 _MOST_BUNDLES = 1000
@@ -45,7 +46,7 @@ class Master:
         sizes = [self._bundles, len(graph.arcs), len(self.nodes), *graph.site_cost.shape, 1]
         starts = np.cumsum([0, *sizes]).tolist()
         _, self._arc_rows, self._site_rows, self._node_rows, self._function_rows, _ = (
-            slice(start, end) for start, end in zip(starts, starts[1:], strict=False)
+            slice(start, end) for start, end in pairwise(starts)
         )
         self._rows = starts[-1]
         self._site_row = np.full(graph.site_cost.shape, -1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner
+from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
@@ -70,7 +70,7 @@ def _collect_offers(routing: Ref[Routing], market: Ref[Market], uses: Array) -> 
                     site.first_offer, count = count, count + site.end_offer
                     site.end_offer = site.first_offer
                 elif site.offered_mbps * 1e6 > graph.functions[function].capacity:
-                    size = np.int64(0)
+                    size = word(0)
                     for position in range(site.first_offer, site.end_offer):
                         unsorted[position] = offers[position]
                         rate = offers[position].share / offers[position].mbps
@@ -154,7 +154,7 @@ def choose_sites(
     _collect_offers(routing, market, uses)
     total = 0.0
     for node in range(len(graph.nodes)):
-        free, end, profit, running = float(graph.nodes[node].cores), np.int64(0), 0.0, False
+        free, end, profit, running = float(graph.nodes[node].cores), word(0), 0.0, False
         for function in range(len(graph.functions)):
             kind = graph.functions[function]
             cost = graph.site_cost[node, function] - subsidies[function]
@@ -164,7 +164,7 @@ def choose_sites(
             running |= sites[node, function].least > 0
         if free < 0:
             return np.inf
-        size = np.int64(0)
+        size = word(0)
         for index in range(end):
             cores = graph.functions[runs[index].function].cores
             size = push(heap, size, -runs[index].profit / cores if cores else -np.inf, index)

@@ -24,11 +24,13 @@ ASCENT = record(
     bound="f8",  # At the centre, over all routes.
     pace="f8",
     blend="f8",  # The most that one subgradient counts in the direction.
+    patience="i8",  # Failures in a row that slow the pace.
     failures="i8",
     fresh="?",  # The direction and the means are yet to be set.
 )
 
-_FAILURES_BEFORE_SLOWING = 6
+
+_LONGEST_ASCENT = 300_000_000  # In work; the other thread waits for it to end.
 
 
 class Dual(NamedTuple):
@@ -112,6 +114,7 @@ def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
             both += gradient[index] * direction[index]
     shortest = (old - both) / max(new + old - 2 * both, 1e-300)
     weight = 1.0 if ascent.fresh else min(ascent.blend, max(ascent.blend / 10, shortest))
+    mean_weight = 1.0 if ascent.fresh else min(weight, 0.05)
     ascent.fresh = False
     norm = 0.0
     for index in range(len(centre)):
@@ -121,8 +124,8 @@ def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
     for node in range(sites.shape[0]):
         for function in range(sites.shape[1]):
             site = sites[node, function]
-            site.mean_count += weight * (site.count - site.mean_count)
-            site.mean_margin += weight * (site.margin - site.mean_margin)
+            site.mean_count += mean_weight * (site.count - site.mean_count)
+            site.mean_margin += mean_weight * (site.margin - site.mean_margin)
     return both, norm
 
 
@@ -140,9 +143,10 @@ def ascend(
     routing_ref, layout_ref = reference(routing), reference(layout)
     market_ref, dual_ref = reference(market), reference(dual)
     ascent, query, centre, trial = dual.ascent[0], routing.scratch.query[0], dual.centre, dual.trial
-    stride = 0.0
+    stride, until = 0.0, query.work + _LONGEST_ASCENT
     for step in range(steps + 2):
         last = step > steps or clock() > query.deadline or (step > 0 and ascent.value >= goal)
+        last |= step > 1 and query.work > until
         for index in range(len(centre)):
             trial[index] = max(
                 0.0, centre[index] + (0.0 if last else stride) * dual.direction[index]
@@ -164,6 +168,6 @@ def ascend(
             ascent.pace = min(2.0, ascent.pace * (1.2 if agreement > 0 else 1.05))
         elif step:
             ascent.failures += 1
-            if ascent.failures % _FAILURES_BEFORE_SLOWING == 0:
+            if ascent.failures % ascent.patience == 0:
                 ascent.pace *= 0.67
         stride = ascent.pace * max(target - ascent.value, 0.0) / max(norm, 1e-6)

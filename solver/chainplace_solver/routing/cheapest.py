@@ -33,11 +33,12 @@ def _search(routing: Ref[Routing]) -> float:
         bound = query.path_price + scratch.to_go[0]
         if beats(bound, query.price) and follow_relaxation(routing, path):
             bound = query.price
-    stop, width, dived = query.work + query.effort, 2, False
+    allowed = query.effort + query.savings // 2
+    stop, width, dived = query.work + allowed, 2, False
     while beats(bound, query.price) and query.work < stop and width < 4 * len(scratch.labels):
         # Until there is an answer, keep effort back for a dive that settles for any.
         cautious = not dived and query.price == np.inf
-        dive = cautious and (width > 8 or query.work > stop - query.effort // 2)
+        dive = cautious and (width > 8 or query.work > stop - allowed // 2)
         effort = (stop - query.work) // (2 if cautious else 1)
         reached = search_labels(routing, 0 if dive else width, effort)
         if dive:
@@ -46,6 +47,8 @@ def _search(routing: Ref[Routing]) -> float:
             bound, width = max(bound, reached), width * 4
         if clock() > query.deadline:
             break
+    if query.path_length < 0:
+        query.savings = max(0, min(query.most_savings, query.savings // 2 + stop - query.work))
     return 0.0 if commodity.narrowed else bound
 
 

@@ -58,7 +58,8 @@ class Codec:
         graph = self._topology.graph
         most = table // (len(graph.nodes) + len(graph.arcs) + 1)
         most = min(MOST_STATES, max(_STATES_OF_A_TOTAL_ORDER, most))
-        rows, stage_rows = [], []
+        rows = []
+        stage_rows: list[_StageRow] = []
         states, steps = bytearray(), bytearray()
         shapes: dict[tuple[tuple[int, ...], ...], tuple[int, int, int, bool]] = {}
         for commodity in commodities:

@@ -7,7 +7,7 @@ estimate among those left out bounds what the search may have missed.
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner
+from chainplace_solver._jit import Array, Ref, clock, inner, word
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import stage_price
 from chainplace_solver.routing.query import Routing, beats
@@ -70,11 +70,12 @@ def _dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) 
     if commodity.latency_budget < np.inf and theirs.latency > ours.latency:
         return False
     state = demand.states[commodity.first_state + ours.state]
-    to_do = ~np.int64(state.done)
+    to_do = ~word(state.done)
     last = earlier
     while labels[last].parent >= 0:
-        node, via = labels[last].node, np.int64(labels[last].via)
+        node, via = labels[last].node, word(labels[last].via)
         last = labels[last].parent
+        query.work += 3
         if via >= 0:
             if on_path:
                 continue
@@ -121,7 +122,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
     root = labels[0]
     root.price, root.latency, root.state, root.parent = start_price, 0.0, 0, -1
     root.node, root.vertex = commodity.source, 0 if on_path else commodity.source
-    size = push(heap, np.int64(0), start_price + scratch.to_go[root.vertex], np.int64(0))
+    size = push(heap, word(0), start_price + scratch.to_go[root.vertex], word(0))
     count, missed, stop = 1, np.inf, query.work + effort
     while size:
         estimate, current = heap[0].key, heap[0].item
@@ -138,7 +139,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
             break
         cell = label.state * vertices + label.vertex
         label.rival = rival = scratch.expanded[cell]
-        while rival >= 0 and not _dominates(routing, np.int64(rival), current, on_path):
+        while rival >= 0 and not _dominates(routing, word(rival), current, on_path):
             rival = labels[rival].rival
         if rival >= 0:
             continue
@@ -162,10 +163,10 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                 step = demand.steps[commodity.first_step + state.first_step + move - arcs]
                 new.node, new.vertex = label.node, label.vertex
                 new.state, new.via = step.state, -1 - step.stage
-                stage, node, done = np.int64(step.stage), np.int64(label.node), np.int64(state.done)
+                stage, node, done = word(step.stage), word(label.node), word(state.done)
                 new.price += stage_price(routing, stage, node, done)
             else:
-                via = np.int64(first_arc + move)
+                via = word(first_arc + move)
                 arc = graph.arcs[via]
                 new.node, new.vertex = arc.head, label.vertex + 1 if on_path else arc.head
                 new.state, new.via = state.unbarred, via
@@ -186,7 +187,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                         continue
             to_go = scratch.to_go[new.state * vertices + new.vertex]
             if beats(new.price + to_go, query.price):
-                size = push(heap, size, new.price + to_go if width else to_go, np.int64(count))
+                size = push(heap, size, new.price + to_go if width else to_go, word(count))
                 count += 1
     for index in range(count):
         scratch.expanded[labels[index].state * vertices + labels[index].vertex] = -1

@@ -7,7 +7,7 @@ the node lifts the bars, which leads to the state's `unbarred` twin.
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner, kernel
+from chainplace_solver._jit import Array, inner, kernel, word
 from chainplace_solver.routing.topology import record
 
 # One occurrence of a function in a commodity. The masks have a bit for each stage of it.
@@ -19,7 +19,7 @@ STAGE = record(
     zone_rivals="u4",  # Must be in other zones.
     twins="u4",  # Other occurrences of the same function.
 )
-STATE = record(done="u4", barred="u4", unbarred="i4", first_step="i4", end_step="i4")
+STATE = record(done="u4", barred="u4", unbarred="i4", first_step="i4", end_step="i4", slot="i4")
 STEP = record(stage="i4", state="i4")
 
 MOST_STATES = 12_288
@@ -31,19 +31,24 @@ def state_buffers() -> tuple[Array, Array, Array]:
     return (
         np.empty(MOST_STATES + 64, STATE),
         np.empty((MOST_STATES + 64) * 32, STEP),
-        np.full(_SLOTS, -1, np.int32),
+        np.zeros(_SLOTS, np.int32),
     )
 
 
 @inner
-def _slot_of(done: int, barred: int, states: Array, count: int, table: Array) -> int:
-    """The slot that holds this state, or the free one that it belongs in."""
+def _find_or_add(done: int, barred: int, states: Array, count: int, table: Array) -> int:
+    """The index of this state; `count` if it is new.
+
+    A slot is taken only if its state points back to it, so the table needs no clearing.
+    """
     slot = ((done * 0x9E3779B1 + barred * 0x3779B1) >> 13) & (_SLOTS - 1)
-    while 0 <= table[slot] < count:
+    while table[slot] < count and states[table[slot]].slot == slot:
         if states[table[slot]].done == done and states[table[slot]].barred == barred:
-            break
+            return int(table[slot])
         slot = (slot + 1) & (_SLOTS - 1)
-    return slot
+    table[slot] = count
+    states[count].done, states[count].barred, states[count].slot = done, barred, slot
+    return count
 
 
 @kernel
@@ -55,13 +60,13 @@ def list_states(
     Without `bar`, states ignore anti-affinity. With `linear`, stages run in the order given.
     Returns 0 if there are more than `most`.
     """
-    table[:] = -1
+    states[0].slot = -1
     states[0].done = states[0].barred = states[0].unbarred = 0
-    count, step_count, current = 1, 0, 0
+    count, step_count, current = word(1), 0, 0
     while current < count:
         if count > most:
             return 0
-        done, barred = np.int64(states[current].done), np.int64(states[current].barred)
+        done, barred = word(states[current].done), word(states[current].barred)
         states[current].first_step = step_count
         for stage in range(len(stages)):
             if done >> stage & 1 or stages[stage].after & ~done:
@@ -69,17 +74,11 @@ def list_states(
             if not barred >> stage & 1:
                 next_done = done | 1 << stage
                 next_barred = (barred | stages[stage].rivals) & ~next_done if bar else 0
-                unbarred = target = -1
-                for bars in (0, next_barred):
-                    slot = _slot_of(next_done, bars, states, count, table)
-                    if table[slot] < 0:
-                        table[slot] = count
-                        states[count].done, states[count].barred = next_done, bars
-                        count += 1
-                    target = table[slot]
-                    if bars == 0:
-                        unbarred = target
-                    states[target].unbarred = unbarred
+                unbarred = _find_or_add(next_done, word(0), states, count, table)
+                count += unbarred == count
+                target = _find_or_add(next_done, next_barred, states, count, table)
+                count += target == count
+                states[unbarred].unbarred = states[target].unbarred = unbarred
                 steps[step_count].stage, steps[step_count].state = stage, target
                 step_count += 1
             if linear:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner
+from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.hosting import quote_node, stage_price
 from chainplace_solver.routing.query import Routing, beats
 
@@ -40,7 +40,7 @@ def relax_on_path(routing: Ref[Routing], path: Array) -> None:
     steps = demand.steps[commodity.first_step :]
     vertices = len(path) + 1
     for hop in range(len(path), -1, -1):
-        node = np.int64(graph.arcs[path[hop - 1]].head if hop else commodity.source)
+        node = word(graph.arcs[path[hop - 1]].head if hop else commodity.source)
         if scratch.notes[node].quoted != query.serial:
             quote_node(routing, node)
         if hop == 0 and len(path) and not graph.host_at_source:
@@ -68,26 +68,26 @@ def follow_relaxation(routing: Ref[Routing], path: Array) -> bool:
     query, to_go = scratch.query[0], scratch.to_go
     commodity = demand.commodities[query.commodity]
     vertices = len(path) + 1
-    hop = index = np.int64(0)
+    hop = index = word(0)
     price = query.path_price
     if len(path) and not graph.host_at_source:
         hop += 1
     while index < commodity.state_count - 1:
         state = demand.states[commodity.first_state + index]
-        node = np.int64(graph.arcs[path[hop - 1]].head if hop else commodity.source)
+        node = word(graph.arcs[path[hop - 1]].head if hop else commodity.source)
         least = to_go[state.unbarred * vertices + hop + 1] if hop < len(path) else np.inf
         activation = scratch.notes[node].activation if index == 0 else 0.0
-        stage = np.int64(-1)
+        stage = word(-1)
         for position in range(state.first_step, state.end_step):
             step = demand.steps[commodity.first_step + position]
             to_pay = scratch.quotes[step.stage, node] + activation
             if to_pay + to_go[step.state * vertices + hop] < least:
                 least = to_pay + to_go[step.state * vertices + hop]
-                stage, index = np.int64(step.stage), np.int64(step.state)
+                stage, index = word(step.stage), word(step.state)
         if stage < 0:
-            hop, index = hop + 1, np.int64(state.unbarred)
+            hop, index = hop + 1, word(state.unbarred)
         else:
-            price += stage_price(routing, stage, node, np.int64(state.done))
+            price += stage_price(routing, stage, node, word(state.done))
             scratch.hosts[stage], scratch.trial_hops[stage] = node, hop
     query.work += 40 * commodity.stage_count
     if beats(query.path_price + to_go[0], price):
@@ -112,9 +112,9 @@ def price_of_hosts(routing: Ref[Routing], path: Array, hops: Array) -> float:
         for earlier in range(index):
             if demand.stages[commodity.first_stage + index].after >> earlier & 1:
                 price += np.inf if hops[earlier] > hop else 0.0
-        node = np.int64(graph.arcs[path[hop - 1]].head if hop else commodity.source)
+        node = word(graph.arcs[path[hop - 1]].head if hop else commodity.source)
         if scratch.notes[node].quoted != query.serial:
             quote_node(routing, node)
-        price += stage_price(routing, index, node, (1 << index) - 1)
+        price += stage_price(routing, word(index), node, word((1 << index) - 1))
         scratch.hosts[index] = node
     return price

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel, kernel_deadline, reference
+from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, word
 from chainplace_solver.model import Commodity, Route
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, connect
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec, Demand
@@ -20,8 +20,8 @@ from chainplace_solver.routing.query import (
 from chainplace_solver.routing.topology import Topology
 from chainplace_solver.routing.use import Use
 
-# The default cap on one search: some ten milliseconds.
-QUICK_EFFORT = 10_000_000
+# The default cap on one search: ten to twenty milliseconds.
+QUICK_EFFORT = 8_000_000
 QUICK_LABELS = 250_000
 _ALL_EFFORT = 1 << 60
 _ALL_LABELS = 8_000_000
@@ -59,7 +59,7 @@ def _search(
     query.any_bandwidth, query.any_cores = any_bandwidth, any_cores
     query.free_hop, query.effort, query.deadline = free_hop, effort, deadline
     ref = reference(routing)
-    ask(ref, np.int64(0), np.inf)
+    ask(ref, word(0), np.inf)
     bound = cheapest_on_path(ref, path) if on_path else cheapest_route(ref)
     complete = not beats(bound, query.price)
     price = query.price

@@ -22,7 +22,8 @@ QUERY = record(
     any_bandwidth="?",
     any_cores="?",
     free_hop="f8",  # Charged for a free arc, so that ties go to short routes.
-    effort="i8",  # Cap on the work of one label search.
+    effort="i8",  # The work that one search may spend on labels.
+    most_savings="i8",  # How much unspent effort easy searches may leave to hard ones.
     deadline="f8",
     search="i8",  # The address of the compiled search.
     # Set by `ask`.
@@ -36,9 +37,10 @@ QUERY = record(
     price="f8",
     length="i8",
     # Running counts.
+    savings="i8",
     random="u8",
     trace="i8",
-    work="i8",  # In units of about a nanosecond; counted, so that it repeats exactly.
+    work="i8",  # In units of about two nanoseconds; counted, so that it repeats exactly.
 )
 NOTE = record(
     quoted="i8",  # The query whose prices `Scratch.quotes` holds for this node.

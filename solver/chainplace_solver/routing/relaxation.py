@@ -5,7 +5,7 @@ A walk may repeat nodes, and forgets where its stages ran as soon as it moves on
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner
+from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import quote_node
 from chainplace_solver.routing.query import Routing
@@ -15,13 +15,13 @@ from chainplace_solver.routing.topology import Graph
 @inner
 def settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
     """Lower `distances[node]` to the least of a way's `lengths` plus the distance at its end."""
-    size = np.int64(0)
+    size = word(0)
     for arc in range(len(graph.arcs)):
         tail = graph.arcs[arc].tail
         distance = lengths[arc] + distances[graph.arcs[arc].head]
         if distance < distances[tail]:
             distances[tail] = distance
-            size = push(heap, size, distance, np.int64(tail))
+            size = push(heap, size, distance, word(tail))
     while size:
         reached, node = heap[0].key, heap[0].item
         size = pop(heap, size)
@@ -32,7 +32,7 @@ def settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
             tail = graph.arcs[arc].tail
             if reached + lengths[arc] < distances[tail]:
                 distances[tail] = reached + lengths[arc]
-                size = push(heap, size, distances[tail], np.int64(tail))
+                size = push(heap, size, distances[tail], word(tail))
 
 
 @inner
@@ -85,7 +85,7 @@ def _price_arcs(routing: Ref[Routing]) -> None:
     graph, demand, use, prices, scratch = routing[0]
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
-    source, destination = np.int64(commodity.source), np.int64(commodity.destination)
+    source, destination = word(commodity.source), word(commodity.destination)
     lengths = scratch.arc_prices
     for index in range(len(graph.arcs)):
         arc = graph.arcs[index]

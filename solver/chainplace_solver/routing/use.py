@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner, kernel
+from chainplace_solver._jit import Array, inner, kernel, word
 from chainplace_solver.routing.topology import Graph, record
 
 # One function on one node. `reserved` instances run even while they have no load.
@@ -61,4 +61,4 @@ def shift_route(
     for arc in arcs:
         use.arc_load[arc] += bps
     for stage in range(len(nodes)):
-        shift_site(graph, use, np.int64(nodes[stage]), np.int64(functions[stage]), bps)
+        shift_site(graph, use, word(nodes[stage]), word(functions[stage]), bps)

@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference
+from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference, word
 from chainplace_solver.routing.query import Routing, draw
 from chainplace_solver.routing.topology import record
 from chainplace_solver.routing.use import shift_site
 from chainplace_solver.search.layout import (
+    ANY_ROUTE,
+    ANY_ROUTE_IF_STUCK,
     BEST,
     CURRENT,
     HOME,
+    KNOWN_PATHS,
+    NOTHING_ELSE,
     SAVED,
     Layout,
     copy_route,
@@ -28,7 +32,6 @@ SCHEDULE = record(
     hot="f8",
     cold="f8",
     hot_bps="f8",  # The temperature of rejected bandwidth, at the start.
-    scale="i8",  # Of a ruin, in commodities.
     curiosity="f8",  # The share of insertions that search all routes.
     guidance="f8",  # The share of trials that heed the prices.
     noise="f8",
@@ -68,12 +71,14 @@ def _is_better(scores: Array, version: int, other: int) -> bool:
 @inner
 def _reserve(routing: Ref[Routing], node: int, function: int, extra: int) -> float:
     """Run `extra` more instances than the load needs, if they fit; return the change in cost."""
+    if node < 0:
+        return 0.0
     graph, use = routing[0].graph, routing[0].use
     site, kind = use.sites[node, function], graph.functions[function]
     fits = use.hosts[node].cores + extra * kind.cores <= graph.nodes[node].cores
     allowed = graph.site_cost[node, function] < np.inf and site.count < kind.most
     site.reserved = site.count + extra if extra and fits and allowed else 0
-    return shift_site(graph, use, node, function, np.int64(0))
+    return shift_site(graph, use, node, function, word(0))
 
 
 @inner
@@ -97,8 +102,10 @@ def _recreate(
         floor += terms[index].floor
         bps_to_come += demand.commodities[index].bps
     for index in members:
-        boldness = 3 if draw(query) < curiosity else 2 if draw(query) < 4 * curiosity else 1
-        insert(routing, layout, index, np.int64(HOME), np.int64(boldness if curiosity >= 0 else 0))
+        boldness, chance = KNOWN_PATHS if curiosity >= 0 else NOTHING_ELSE, draw(query)
+        if chance < 5 * curiosity:
+            boldness = ANY_ROUTE if chance < curiosity else ANY_ROUTE_IF_STUCK
+        insert(routing, layout, index, word(HOME), word(boldness))
         floor -= terms[index].floor
         bps_to_come -= demand.commodities[index].bps
         least_rejected = scores[CURRENT].rejected_bps - bps_to_come
@@ -132,7 +139,7 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
     routing_ref, layout_ref, ruin_ref = reference(routing), reference(layout), reference(ruin)
     query, schedule, trial = routing.scratch.query[0], schedules[0], ruin.trial[0]
     scores, rules, prices = layout.scores, layout.rules[0], routing.prices
-    current, best, saved = np.int64(CURRENT), np.int64(BEST), np.int64(SAVED)
+    current, best, saved = word(CURRENT), word(BEST), word(SAVED)
     while query.work < until and clock() < query.deadline:
         progress = (query.work - schedule.start) / (schedule.end - schedule.start)
         heat = schedule.hot * (schedule.cold / schedule.hot) ** progress if schedule.hot else 0.0
@@ -149,29 +156,30 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
 
         _copy_score(scores, current, saved)
         curiosity = schedule.curiosity
+        trial.size, trial.closed, ruin.openings[0].node, ruin.openings[1].node = 0, -1, -1, -1
         if schedule.sweep:
             schedule.sweep -= 1
-            trial.size, trial.closed, trial.opened, curiosity = 1, -1, -1, -1.0
+            trial.size, curiosity = 1, -1.0
             ruin.members[0] = schedule.sweep
             until = until if schedule.sweep else 0
         else:
-            choose_ruin(routing_ref, layout_ref, ruin_ref, schedule.scale)
+            choose_ruin(routing_ref, layout_ref, ruin_ref)
         members = ruin.members[: trial.size]
         _shuffle(routing_ref, members)
         for index in members:
             ruin.taken[index] = False
             copy_route(routing_ref, layout_ref, index, current, saved)
-            shift(routing_ref, layout_ref, index, np.int64(-1))
+            shift(routing_ref, layout_ref, index, word(-1))
         load_price = reserved_cost = 0.0
         if trial.closed >= 0:
             load_price = prices.load[trial.closed, trial.closed_function]
             prices.load[trial.closed, trial.closed_function] = np.inf
             query.load_weight = max(query.load_weight, 1e-30)
-        if trial.opened >= 0:
-            reserved_cost = _reserve(routing_ref, trial.opened, trial.opened_function, np.int64(1))
+        for opening in ruin.openings:
+            reserved_cost += _reserve(routing_ref, opening.node, opening.function, word(1))
         done = _recreate(routing_ref, layout_ref, ruin_ref, curiosity, most_cost, most_rejected_bps)
-        if trial.opened >= 0:
-            reserved_cost += _reserve(routing_ref, trial.opened, trial.opened_function, np.int64(0))
+        for opening in ruin.openings:
+            reserved_cost += _reserve(routing_ref, opening.node, opening.function, word(0))
         if trial.closed >= 0:
             prices.load[trial.closed, trial.closed_function] = load_price
         scores[CURRENT].cost += reserved_cost
@@ -187,10 +195,10 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
             accepted = new.cost <= most_cost
         if not accepted:
             for index in members:
-                shift(routing_ref, layout_ref, index, np.int64(-1))
+                shift(routing_ref, layout_ref, index, word(-1))
             for index in members:
                 copy_route(routing_ref, layout_ref, index, saved, current)
-                shift(routing_ref, layout_ref, index, np.int64(1))
+                shift(routing_ref, layout_ref, index, word(1))
             _copy_score(scores, saved, current)
         elif _is_better(scores, current, best):
             _copy_score(scores, current, best)

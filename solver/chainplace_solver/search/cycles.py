@@ -6,26 +6,33 @@ from chainplace_solver.search.task import Plan
 _FIRST_COOLING = 50_000  # Work for each commodity.
 _LONGEST_COOLING = 1_000_000_000
 
+# A hot cooling can move whole instances, but melts a good answer; a mild one refines it.
+_HOT, MILD = 1.0, 0.2
+
 
 class Cycles:
-    def __init__(self, searcher: Searcher, warmth: float) -> None:
-        self._searcher, self._warmth = searcher, warmth
+    def __init__(self, searcher: Searcher) -> None:
+        self._searcher = searcher
         self._length = min(_LONGEST_COOLING, _FIRST_COOLING * searcher.task.size)
+        self._warmth = _HOT
         self._cooling = False
 
     def restart(self) -> None:
-        """Give up the present cooling, because a better start is known."""
-        self._cooling = False
+        """Give up the present cooling, because there is a better answer to refine."""
+        self._cooling, self._warmth = False, MILD
 
     def advance(self, best: Plan, work: int) -> None:
         searcher = self._searcher
         until = searcher.work + work
         while searcher.work < until and not searcher.out_of_time:
             if not self._cooling:
-                searcher.adopt(searcher.best if searcher.score.beats(best.score) else best)
+                self._start = searcher.best if searcher.score.beats(best.score) else best
+                searcher.adopt(self._start)
                 searcher.heat(self._length, self._warmth)
                 self._cooling = True
             searcher.cool(until - searcher.work)
             if searcher.is_cold:
                 self._cooling = False
                 self._length = min(_LONGEST_COOLING, 2 * self._length)
+                if not searcher.score.saves_on(self._start.score):
+                    self._warmth = _HOT + MILD - self._warmth

@@ -19,7 +19,7 @@ class Desk:
         self, task: Task, prices: Prices, deadline: float, *, connected: bool = True
     ) -> None:
         """A desk that is not `connected` to the router serves only to compile kernels."""
-        self.task, self._deadline = task, deadline
+        self.task = task
         graph, commodities = task.graph, task.demand.commodities
         scratch = new_scratch(
             graph,
@@ -32,10 +32,14 @@ class Desk:
             connect(self.routing)
         self.query = scratch.query[0]
         self.query["free_hop"] = free_hop_price(graph, commodities["mbps"].min(initial=1.0))
-        self.query["effort"], self.query["deadline"] = QUICK_EFFORT, kernel_deadline(deadline)
+        self.query["effort"] = QUICK_EFFORT
+        self.stop_at(deadline)
+        self.query["savings"] = self.query["most_savings"] = QUICK_EFFORT
         # Enough for a new path for every commodity, of a length that few networks exceed.
         self._room = (1 << 16) + task.size * min(len(scratch.arcs) + 1, 256) + len(scratch.arcs)
-        known = 1 if task.paths_fixed else 16 if task.size <= 2000 else 8
+        known = (
+            1 if task.paths_fixed else 32 if task.size <= 300 else 16 if task.size <= 2000 else 8
+        )
         stages = len(task.owners)
         self.layout = Layout(
             Paths(np.ones(1, np.int32), np.full((task.size, known), NO_PATH)),
@@ -57,12 +61,14 @@ class Desk:
 
     @property
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self._deadline
+        return time.monotonic() >= self.deadline
+
+    def stop_at(self, deadline: float) -> None:
+        self.deadline, self.query["deadline"] = deadline, kernel_deadline(deadline)
 
     def extend_deadline(self, seconds: float) -> None:
         """Allow a last step at least this long."""
-        self._deadline = max(self._deadline, time.monotonic() + seconds)
-        self.query["deadline"] = kernel_deadline(self._deadline)
+        self.stop_at(max(self.deadline, time.monotonic() + seconds))
 
     def heed_terms(self) -> None:
         """Take in what the task has learned about its commodities."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner
+from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.cheapest import cheapest_route
 from chainplace_solver.routing.paths import path_price, price_of_hosts
 from chainplace_solver.routing.query import Routing, ask
@@ -22,6 +22,9 @@ from chainplace_solver.search.paths import (
 # Versions of a layout. HOME is what was in service, and SAVED undoes a trial.
 CURRENT, BEST, HOME, SAVED, OFFERED = range(5)
 VERSIONS = 5
+
+# What an insertion searches, beside the favoured route.
+NOTHING_ELSE, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(4)
 
 # Less is better, field by field.
 SCORE = record(abandoned="i8", rejected_bps="f8", cost="f8", moves="i8")
@@ -76,8 +79,8 @@ def shift(routing: Ref[Routing], layout: Ref[Layout], index: int, sign: int) -> 
     first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
     for stage in range(first, end):
         hop = hops[CURRENT, stage]
-        node = np.int64(graph.arcs[arcs[hop - 1]].head if hop else commodity.source)
-        score.cost += shift_site(graph, use, node, np.int64(demand.stages[stage].function), bps)
+        node = word(graph.arcs[arcs[hop - 1]].head if hop else commodity.source)
+        score.cost += shift_site(graph, use, node, word(demand.stages[stage].function), bps)
         hosts[stage] = node if sign > 0 else -1
     score.rejected_bps -= bps
     score.abandoned -= sign * terms[index].kept
@@ -112,11 +115,7 @@ def note_answer(routing: Ref[Routing], layout: Ref[Layout], index: int) -> None:
 def insert(
     routing: Ref[Routing], layout: Ref[Layout], index: int, favoured: int, boldness: int
 ) -> None:
-    """Serve a waiting commodity if it fits, on its `favoured` version unless a move saves enough.
-
-    `boldness` says what else is searched: 0 nothing, 1 its known paths, 2 all routes if it fits
-    on none of those, 3 all routes.
-    """
+    """Serve a waiting commodity if it fits: as in `favoured`, unless a move saves enough."""
     commodity, query = routing[0].demand.commodities[index], routing[0].scratch.query[0]
     paths, path, hops, scores, _, terms, rules = layout[0]
     ask(routing, index, np.inf)
@@ -130,10 +129,10 @@ def insert(
         query.price = stay - rules[0].move_price
         cheapest_known(routing, paths, index)
         stuck = query.price == np.inf
-        if not rules[0].paths_fixed and (boldness == 3 or (boldness == 2 and stuck)):
+        if not rules[0].paths_fixed and boldness >= (ANY_ROUTE_IF_STUCK if stuck else ANY_ROUTE):
             cheapest_route(routing)
     if query.found:
         note_answer(routing, layout, index)
     elif stay < np.inf:
-        copy_route(routing, layout, index, favoured, np.int64(CURRENT))
-    shift(routing, layout, index, np.int64(1))
+        copy_route(routing, layout, index, favoured, word(CURRENT))
+    shift(routing, layout, index, word(1))

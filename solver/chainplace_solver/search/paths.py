@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inlined, inner, kernel
+from chainplace_solver._jit import Array, Ref, inlined, inner, kernel, word
 from chainplace_solver.routing.cheapest import cheapest_on_path
 from chainplace_solver.routing.query import Routing
 
@@ -44,7 +44,7 @@ def remember(paths: Paths, commodity: int, arcs: Array) -> int:
         rank += 1
     path = known[rank]
     if not is_path(store, path, arcs):
-        path = np.int64(store[0])
+        path = word(store[0])
         if path + len(arcs) >= len(store):
             return NO_PATH
         store[0], store[path] = path + len(arcs) + 1, len(arcs)
@@ -81,7 +81,7 @@ def cheapest_known(routing: Ref[Routing], paths: Paths, commodity: int) -> float
 def spans(starts: Array, lengths: Array) -> Array:
     """All of range(start, start + length), one after another."""
     offsets = np.cumsum(lengths) - lengths
-    return np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())
+    return np.asarray(np.repeat(starts - offsets, lengths) + np.arange(lengths.sum()))
 
 
 def compacted(paths: Paths, others: Array, room: int) -> Paths:

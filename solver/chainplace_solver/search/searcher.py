@@ -9,15 +9,14 @@ from chainplace_solver.routing.probe import QUICK_EFFORT
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.search.anneal import SCHEDULE, anneal, fill
 from chainplace_solver.search.desk import Desk
-from chainplace_solver.search.layout import BEST, CURRENT, HOME, OFFERED
+from chainplace_solver.search.layout import ANY_ROUTE, BEST, CURRENT, HOME, NOTHING_ELSE, OFFERED
 from chainplace_solver.search.paths import NO_PATH
-from chainplace_solver.search.ruin import TRIAL, Ruin
+from chainplace_solver.search.ruin import OPENING, TRIAL, Ruin
 from chainplace_solver.search.task import Plan, Score, Task
 
-_NOTHING, _KNOWN_PATHS, _ANY_ROUTE_IF_STUCK, _ANY_ROUTE = range(4)
 _LARGEST_RUIN = 64
 _WORK_OF_TIDYING = 50_000  # For each commodity.
-_SEARCH_EFFORT = 300_000
+_SEARCH_EFFORT = 100_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +38,7 @@ class Searcher(Desk):
         self._schedules = np.zeros(1, SCHEDULE)
         self._ruin = Ruin(
             np.zeros(1, TRIAL),
+            np.zeros(2, OPENING),
             np.empty(_LARGEST_RUIN, np.int64),
             np.zeros(task.size, bool),
             task.owners,
@@ -66,13 +66,13 @@ class Searcher(Desk):
         """Start from as much of a plan as is valid; what must stay served comes first."""
         self._clear()
         self.load(plan, OFFERED)
-        self._fill(self._kept_first, OFFERED, _NOTHING)
+        self._fill(self._kept_first, OFFERED, NOTHING_ELSE)
         self._mark_best()
 
     def complete(self, effort: int = QUICK_EFFORT) -> None:
         """Greedy (Algorithm 1) on the waiting commodities, in their order."""
         self.query["effort"] = effort
-        self._fill(self._kept_first, HOME, _ANY_ROUTE)
+        self._fill(self._kept_first, HOME, ANY_ROUTE)
         self._mark_best()
 
     def heed_prices(self, advice: Advice) -> None:
@@ -87,33 +87,27 @@ class Searcher(Desk):
         self._reserve(advice.counts)
         if advice.routes is not None:
             self.load(advice.routes, OFFERED)
-            self._fill(advice.order, OFFERED, _NOTHING)
+            self._fill(advice.order, OFFERED, NOTHING_ELSE)
         self.query["effort"] = _SEARCH_EFFORT
-        self._fill(advice.order, HOME, _ANY_ROUTE, load_weight=1.0)
+        self._fill(advice.order, HOME, ANY_ROUTE, load_weight=1.0)
         self._reserve(np.zeros_like(advice.counts))
-        self._fill(advice.order, HOME, _ANY_ROUTE, load_weight=1.0)
+        self._fill(advice.order, HOME, ANY_ROUTE, load_weight=1.0)
         self._mark_best()
 
     def heat(self, work: int, warmth: float) -> None:
         """Begin a cooling that lasts for `work`. A `warmth` of 0 takes no step for the worse."""
-        task, use, score = self.task, self.routing.use, self.layout.scores[CURRENT]
-        running = use.sites["count"] > 0
-        per_commodity = score["cost"] / task.size
-        instance = task.graph.site_cost[running].mean() if running.any() else 0.0
-        unit = max(instance, 0.02 * per_commodity) or 1.0
-        self._schedules[0] = (
-            self.work,
-            self.work + max(work, 1),
-            warmth * unit * 0.3,
-            warmth * unit * 0.02,
-            warmth * 0.1 * task.bps.mean(),
-            12,
-            0.02,
-            0.7 * self._guided,
-            unit * 0.3,
-            per_commodity * task.moves_are_scarce,
-            0,
-        )
+        task, cost = self.task, self.layout.scores[CURRENT]["cost"]
+        # A typical step moves one instance, and with it a share of what is paid above the floor.
+        excess = cost - task.terms["floor"][self.layout.path[CURRENT] != NO_PATH].sum()
+        step = max(excess, 0.0) / max(self.routing.use.hosts["instances"].sum(), task.size / 10)
+        schedule = self._schedules[0]
+        schedule["start"], schedule["end"] = self.work, self.work + max(work, 1)
+        schedule["hot"], schedule["cold"] = 0.5 * warmth * step, 0.04 * warmth * step
+        schedule["hot_bps"] = 0.1 * warmth * task.bps.mean()
+        schedule["curiosity"], schedule["guidance"] = 0.02, 0.7 * self._guided
+        schedule["noise"] = 0.3 * step
+        schedule["move_price"] = cost / task.size if task.moves_are_scarce else 0.0
+        schedule["sweep"] = 0
 
     def cool(self, work: int) -> None:
         """Go on with the cooling for at most `work`."""

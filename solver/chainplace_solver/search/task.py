@@ -89,7 +89,7 @@ class Task:
                 continue
             if not paths_only:
                 stage_hops = self.codec.hops(route, self._functions[self._stages[index]])
-                if stage_hops is None:
+                if stage_hops is None or not all(0 <= hop <= len(arcs) for hop in stage_hops):
                     continue
                 hops[self._stages[index]] = stage_hops
             lengths[index] = len(arcs)
@@ -136,6 +136,8 @@ class Task:
 
     def arcs_of(self, commodity: Commodity, route: Route) -> list[int] | None:
         nodes = route.nodes
+        if len(nodes) != len(route.links) + 1:
+            return None
         if (nodes[0], nodes[-1]) != (commodity.source, commodity.destination):
             return None
         if not self.graph.hairpin and len(set(nodes)) < len(nodes):
