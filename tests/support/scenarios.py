@@ -3,6 +3,9 @@
 import json
 from pathlib import Path
 
+from google.protobuf.json_format import MessageToDict
+
+from chainplace_client._generate import generate
 from chainplace_solver.model import (
     AntiAffinity,
     Commodity,
@@ -28,6 +31,12 @@ def known_answers(name):
 
 def load_scenario(name):
     return to_scenario(scenario_dict(name))
+
+
+def generated(*topology, **settings):
+    """A scenario from the client's generator."""
+    message = generate(*topology, **settings)
+    return to_scenario(MessageToDict(message, preserving_proto_field_name=True))
 
 
 def to_scenario(data):

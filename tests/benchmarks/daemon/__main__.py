@@ -3,9 +3,8 @@
 Run with `python -m tests.benchmarks.daemon [PART ...]` on a quiet machine.
 """
 
-import argparse
-
 from tests.benchmarks.daemon import adds, upkeep
+from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
     "add": adds.against_the_ilp,
@@ -23,19 +22,12 @@ PARTS = {
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser = parser_for(PARTS, __doc__)
     parser.add_argument(
         "--scale", type=float, default=1, help="shrinks the counts; the marks then mean nothing"
     )
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    print("| Measure | Figure | Mark | Met |\n|---|---|---|---|")
-    for name in arguments.parts or PARTS:
-        for row in PARTS[name](arguments.scale):
-            verdict = {True: "yes", False: "**no**", None: ""}[row.met]
-            print(f"| {row.measure} | {row.figure} | {row.mark} | {verdict} |", flush=True)
+    print_table(PARTS, arguments.parts, arguments.scale)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ from chainplace_solver.check import Audit
 from chainplace_solver.ilp import solve_step_ilp
 from tests.benchmarks.daemon.measuring import (
     GREEDY,
-    Row,
     add_and_remove,
     median_adds,
     ms,
@@ -20,6 +19,7 @@ from tests.benchmarks.daemon.measuring import (
     scaled,
     timed,
 )
+from tests.benchmarks.table import Row
 from tests.support.api import Api, scenario_message, solver_route, solver_scenario
 from tests.support.daemon import Daemon
 

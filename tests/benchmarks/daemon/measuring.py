@@ -3,20 +3,12 @@
 import statistics
 import time
 from itertools import count
-from typing import NamedTuple
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._generate import generate
 
 GREEDY = {"algorithm": "ALGORITHM_GREEDY", "time_limit_seconds": 60}
 _request_numbers = count()
-
-
-class Row(NamedTuple):
-    measure: str
-    figure: str
-    mark: str = ""
-    met: bool | None = None
 
 
 def scaled(full, scale):

@@ -5,7 +5,8 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.benchmarks.daemon.measuring import GREEDY, Row, add_and_remove, roomy, scaled, timed
+from tests.benchmarks.daemon.measuring import GREEDY, add_and_remove, roomy, scaled, timed
+from tests.benchmarks.table import Row
 from tests.support.api import DOWN, Api, scenario_message
 from tests.support.daemon import Daemon
 from tests.support.processes import family_mib, resident_mib

@@ -3,23 +3,19 @@
 import time
 from dataclasses import asdict
 
-from google.protobuf.json_format import MessageToDict
-
-from chainplace_client._generate import generate
 from chainplace_solver.check import Audit, find_violations, placement_of
 from chainplace_solver.ilp import solve_ilp, solve_step_ilp
 from chainplace_solver.model import Algorithm, Reason, Rejection, SolveOptions, Termination
 from chainplace_solver.solve import solve
 from tests.benchmarks.evaluation.plan import AUTO, AUTO_GAP, GREEDY, GREEDY_ILP, ILP, LP_HEURISTIC
 from tests.benchmarks.evaluation.results import Result
-from tests.support.scenarios import to_scenario
+from tests.support.scenarios import generated
 
 _ALGORITHMS = {AUTO: Algorithm.AUTO, GREEDY: Algorithm.GREEDY, LP_HEURISTIC: Algorithm.LP_HEURISTIC}
 
 
 def instance(point, seed):
-    scenario = generate("sndlib/geant", seed=seed, **asdict(point))
-    return to_scenario(MessageToDict(scenario, preserving_proto_field_name=True))
+    return generated("sndlib/geant", seed=seed, **asdict(point))
 
 
 def run_offline(job):

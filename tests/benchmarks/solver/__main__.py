@@ -1,0 +1,32 @@
+"""AUTO beside the paper's algorithms, each figure beside its mark.
+
+Run with `python -m tests.benchmarks.solver [PART ...]` on a quiet machine.
+"""
+
+from chainplace_solver.solve import warm_up
+from tests.benchmarks.solver import rivals, scale
+from tests.benchmarks.table import parser_for, print_table
+
+PARTS = {
+    "ilp": rivals.against_the_ilp,
+    "heuristic": rivals.against_the_lp_heuristic,
+    "optima": rivals.known_optima,
+    "scarce": rivals.under_scarcity,
+    "thousand": scale.a_thousand,
+    "growth": scale.growth,
+    "large-network": scale.on_500_nodes,
+}
+
+
+def main():
+    parser = parser_for(PARTS, __doc__)
+    parser.add_argument(
+        "--seeds", type=int, nargs="+", default=[11, 12, 13, 14, 15], help="of generated scenarios"
+    )
+    arguments = parser.parse_args()
+    warm_up()
+    print_table(PARTS, arguments.parts, arguments.seeds)
+
+
+if __name__ == "__main__":
+    main()
