@@ -22,7 +22,9 @@ settings.load_profile("seeded")
 
 def _fail_a_skip_in_ci(report):
     is_ci = os.environ.get("CI", "").lower() in ("1", "true")
-    if is_ci and report.skipped and not hasattr(report, "wasxfail"):
+    # Other people's data is not in the repository, so no install step can bring it.
+    needs_data = report.skipped and "CHAINPLACE_TEST_DATA" in str(report.longrepr)
+    if is_ci and report.skipped and not needs_data and not hasattr(report, "wasxfail"):
         report.outcome = "failed"
         report.longrepr = f"in CI a skip is a failure: {report.longrepr[-1]}"
     return report
