@@ -179,6 +179,41 @@ def test_faults_between_rows_and_tables(write, refused):
     assert "has the cycle b > a > b" in message
 
 
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("id,cores\nParis,1\nOslo,4\n\n" + LINKS, 5),
+        (LINKS + "\nid,cores\nOslo,4\n", 5),
+        ("id,zone,status\nOslo,north,up\nLinks\nfrom,to,speed\nOslo,Bergen,up\n", 4),
+    ],
+)
+def test_a_second_table_is_refused(write, refused, text, line):
+    assert f"line {line}: a second table starts here" in refused(write("plan.csv", text))
+
+
+def test_ends_named_like_headers_are_data(write, imported):
+    assert len(imported(write("links.csv", "from,to\nx,y\n\nSite A,Site B\n")).links) == 2
+
+
+def test_rows_sorted_above_the_header_are_reported(write, imported):
+    notes = imported(write("links.csv", "Links\nOslo,Lyon,10,1,1\n" + LINKS)).notes
+    assert "skipped as a title, since the header is on line 3: line 2\n" in notes
+
+
+def test_a_column_given_twice_is_refused(write, refused):
+    assert "both give cores" in refused(write("nodes.csv", "id,cores,cores\na,1,2\n"))
+
+
+def test_a_last_record_named_like_a_total_is_kept(write, imported):
+    assert "Sum-Lyon" in imported(write("links.csv", LINKS + "Sum,Lyon,10,1,1\n")).links
+    assert "Sum" in imported(write("nodes.csv", "id,lat,lon\na,1,1\nSum,2,2\n")).nodes
+
+
+def test_nodes_without_a_zone_do_not_share_one(write, imported):
+    nodes = write("nodes.csv", "id,zone\na,n/a\nb,N/A\nc,NA\n")
+    assert imported(nodes).column("nodes", "zone") == [None, None, "NA"]
+
+
 @given(
     st.dictionaries(
         st.from_regex(r"""n[a-zé0-9,;|"' ]{0,5}[0-9]""", fullmatch=True),

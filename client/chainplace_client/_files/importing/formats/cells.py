@@ -44,7 +44,7 @@ def read_record(kind: Kind, cells: Iterable[Cell], where: Location) -> Record:
 
 def is_blank(field: str, text: str) -> bool:
     if field in _NAME_FIELDS or field == "zone":  # NA and None may be names.
-        return not text or text in _DASHES
+        return not text or text in _DASHES or (field == "zone" and text.lower() == "n/a")
     return not text or text.lower() in _BLANKS
 
 

@@ -32,6 +32,9 @@ _KEYS = {
     Kind.RULES: ["first", "second"],
     Kind.COMMODITIES: ["source", "destination"],
 }
+_TELLING_FIELDS = frozenset(
+    ["cores", "latitude", "bandwidth_mbps", "capacity_mbps", "latency_ms", "chain", "first"]
+)
 _FILE_NAMES = {
     Kind.NODES: "node|site|pops?\\b|router",
     Kind.LINKS: "link|edge|circuit",
@@ -102,6 +105,17 @@ def find_layout(file: TextFile, kind: Kind | None, note: Note) -> Layout:
     return Layout(kind, delimiter, line, headers, columns)
 
 
+def is_header(cells: list[str]) -> bool:
+    """Whether a row surely heads a table. Ends alone do not tell: "Site A" may be a node."""
+    if sum(map(bool, cells)) < 2 or any(cell[:1].isdigit() for cell in cells):
+        return False
+    return any(_named(kind, cells) & _TELLING_FIELDS and _has_keys(kind, cells) for kind in Kind)
+
+
+def _has_keys(kind: Kind, headers: list[str]) -> bool:
+    return _named(kind, headers).issuperset(_KEYS[kind])
+
+
 def _cell(text: str) -> str:
     text = tidy(text)
     # How exports stop a spreadsheet from reading 007 as a number.
@@ -167,8 +181,8 @@ def _columns(kind: Kind, headers: list[str]) -> dict[int, Column]:
     for position, column in sorted(matched.items(), key=lambda item: _is_demand(item[1])):
         if _is_demand(column) and column.field in chosen:
             column = replace(column, field="id")
-        other = chosen.setdefault(column.field, (position, column))[1]
-        if other is not column and (
+        other_position, other = chosen.setdefault(column.field, (position, column))
+        if other_position != position and (
             column.field not in ("id", "zone") or other.rank == column.rank
         ):
             raise BadValue(

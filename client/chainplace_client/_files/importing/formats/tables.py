@@ -2,11 +2,18 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 from chainplace_client._files.errors import quoted, some
 from chainplace_client._files.importing.formats.cells import is_blank, read_record
 from chainplace_client._files.importing.formats.columns import Column, assumed_unit, measure_of
-from chainplace_client._files.importing.formats.table_layout import Layout, Row, find_layout, rows
+from chainplace_client._files.importing.formats.table_layout import (
+    Layout,
+    Row,
+    find_layout,
+    is_header,
+    rows,
+)
 from chainplace_client._files.importing.options import DecimalMark, Options
 from chainplace_client._files.importing.parts import Kind, Listing, Part, Record, too_many
 from chainplace_client._files.limits import MAX_RECORDS
@@ -14,12 +21,14 @@ from chainplace_client._files.quantities import decimal_mark, reads_either_way
 from chainplace_client._files.text import Note, TextFile
 
 _BOTH_MARKS = {".": ".,", ",": ",."}
+_SECOND_TABLE = "a second table starts here; save each table as a file of its own"
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) -> Part:
     layout = find_layout(file, kind, note)
-    body = _without_total(file, list(_body(file, layout, note)), note)
+    _check_title(file, layout, note)
+    body = _without_total(file, layout, list(_body(file, layout, note)), note)
     marks = _number_marks(layout, body, options.decimal)
     _settle_doubtful_numbers(file, layout, body, marks, note)
     _note_units(file, layout, body, note)
@@ -39,14 +48,30 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
     return part
 
 
+def _check_title(file: TextFile, layout: Layout, note: Note) -> None:
+    """What stands above the header is skipped, so it must not be data."""
+    above = takewhile(lambda row: row[0] < layout.line, rows(file, layout.delimiter))
+    wide = [row for row in above if sum(map(bool, row[1])) > 1 and not _is_comment(row[1])]
+    if any(is_header(cells) for _, cells in wide[:-1]):
+        raise file.error(_SECOND_TABLE, layout.line)
+    if wide:
+        lines = some([f"line {line}" for line, _ in wide])
+        note(f"{file.name}: skipped as a title, since the header is on line {layout.line}: {lines}")
+
+
 def _body(file: TextFile, layout: Layout, note: Note) -> Iterator[Row]:
     width = len(layout.headers)
     named_width = max(position for position, header in enumerate(layout.headers) if header) + 1
     most = 2 * MAX_RECORDS.get(layout.kind, MAX_RECORDS["commodities"])
     short_lines = []
+    continuing_line = layout.line + 1
     for count, (line, cells) in enumerate(rows(file, layout.delimiter)):
         if line <= layout.line or cells == layout.headers or _is_comment(cells):
             continue
+        if line != continuing_line and is_header(cells):
+            raise file.error(_SECOND_TABLE, line)
+        if any(cells[1:]):  # A lone cell may be the next table's title.
+            continuing_line = line + 1
         if count > most and layout.kind in MAX_RECORDS:
             raise file.error(too_many(layout.kind), line)
         if any(cells[named_width:]):
@@ -71,11 +96,17 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or (is_alone and cells[0].startswith(("#", "```")))
 
 
-def _without_total(file: TextFile, body: list[Row], note: Note) -> list[Row]:
-    if body and _TOTAL.fullmatch(next(filter(None, body[-1][1]))):
-        note(f"{file.line(body[-1][0])}: skipped as a row of totals")
-        return body[:-1]
-    return body
+def _without_total(file: TextFile, layout: Layout, body: list[Row], note: Note) -> list[Row]:
+    if not body:
+        return body
+    line, cells = body[-1]
+    given = {column.field for at, column in layout.columns.items() if cells[at] not in ("", "-")}
+    # A sum has neither two ends nor a position; a site may be called Sum.
+    is_record = "latitude" in given or len(given & {"source", "target", "destination"}) == 2
+    if is_record or not _TOTAL.fullmatch(next(filter(None, cells))):
+        return body
+    note(f"{file.line(line)}: skipped as a row of totals")
+    return body[:-1]
 
 
 def _number_marks(layout: Layout, body: list[Row], given: DecimalMark | None) -> dict[int, str]:
