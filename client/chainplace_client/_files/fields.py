@@ -190,6 +190,8 @@ def _enum(enum: Any, value: object) -> str:
 
 def _unknown_field(key: str, descriptor: Any) -> str:
     cause = f"{quoted(key)} is not a field of {descriptor.name}"
+    if key[:1].isdigit():  # YAML reads {latency_ms: 2,5} as two entries.
+        return f"{cause}; between braces a comma ends a value, so write 2.5, not 2,5"
     for field in descriptor.fields:
         inner = field.message_type
         if inner and not field.is_repeated and folded(key) in _readers(inner):

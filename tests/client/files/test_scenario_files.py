@@ -241,3 +241,8 @@ def test_both_syntaxes_load_any_tree_and_find_its_lines(tree, before, key):
         assert syntax.load(file) == data
         line = file.at(text.index("needle")).line
         assert syntax.line_of(file, path) == line
+
+
+def test_a_decimal_comma_between_braces_is_explained(write):
+    with pytest.raises(FileError, match=r"line 2: .* write 2\.5, not 2,5"):
+        read_scenario(write("s.yaml", "network:\n  links: [{id: a, latency_ms: 1,5}]\n"))

@@ -209,6 +209,11 @@ def test_a_last_record_named_like_a_total_is_kept(write, imported):
     assert "Sum" in imported(write("nodes.csv", "id,lat,lon\na,1,1\nSum,2,2\n")).nodes
 
 
+def test_a_price_at_an_unknown_site_is_reported(write, imported):
+    functions = write("functions.csv", "id,site prices\nfw,Lyon=2; Pariss=3\n")
+    assert 'no node has the name: "Pariss"\n' in imported(write("l.csv", LINKS), functions).notes
+
+
 def test_nodes_without_a_zone_do_not_share_one(write, imported):
     nodes = write("nodes.csv", "id,zone\na,n/a\nb,N/A\nc,NA\n")
     assert imported(nodes).column("nodes", "zone") == [None, None, "NA"]

@@ -30,6 +30,7 @@ def fill_gaps(whole: Part, options: Options, note: Note) -> None:
     _fill_functions(whole, options, note)
     _report_oversized_rates(whole.records[Kind.COMMODITIES], links, note)
     _report_unlinked_nodes(nodes, links, note)
+    _report_unknown_sites(whole.records[Kind.FUNCTIONS], nodes, note)
 
 
 def _lacking(records: list[Record], name: str, flag: object = None) -> list[Record]:
@@ -207,3 +208,11 @@ def _report_unlinked_nodes(nodes: list[Record], links: list[Record], note: Note)
             for name in unlinked[:5]
         ]
         note(f"no link reaches {counted(len(unlinked), 'node')}: {some(shown + unlinked[5:])}")
+
+
+def _report_unknown_sites(functions: list[Record], nodes: list[Record], note: Note) -> None:
+    """The daemon ignores a price at an unknown node, so a misspelt site would go unnoticed."""
+    ids = {node.fields["id"] for node in nodes}
+    sites = dict.fromkeys(site for each in functions for site in each.fields.get("cost_at", ()))
+    if unknown := [quoted(site) for site in sites if site not in ids]:
+        note(f"site prices have no effect where no node has the name: {some(unknown)}")
