@@ -13,6 +13,7 @@ from chainplace_client._requests import (
     WriteArguments,
     as_ids,
     as_message,
+    as_request,
     enum_name,
     write_request,
 )
@@ -153,7 +154,7 @@ class Client:
         """Mark nodes and links up or down, repair what that breaks, then retry what waits."""
         fields: dict[str, Any] = {"nodes": as_ids(nodes), "links": as_ids(links)}
         fields["availability"] = (
-            enum_name(pb.Availability.keys(), availability)
+            enum_name(pb.Availability.keys(), availability, "availability")
             if isinstance(availability, str)
             else availability
         )
@@ -181,7 +182,7 @@ class Client:
 
     def get_commodity(self, id: str, *, timeout: float | None = None) -> pb.GetCommodityResponse:
         """One held commodity, with its `route` or its `rejection`."""
-        request = pb.GetCommodityRequest(id=id)
+        request = as_request(pb.GetCommodityRequest, {"id": id})
         return cast(pb.GetCommodityResponse, self._call("GetCommodity", request, timeout))
 
     def watch(self, after_revision: int = 0) -> Watch:
@@ -190,9 +191,8 @@ class Client:
         The iterator raises OutOfRangeError if the daemon no longer has that history.
         """
         self._transport.check_open()
-        if not 0 <= after_revision < 2**64:
-            raise InvalidArgumentError(f"after_revision: {after_revision} is not a revision")
-        return Watch(self._transport, after_revision)
+        request = as_request(pb.WatchRequest, {"after_revision": after_revision})
+        return Watch(self._transport, request.after_revision)
 
     def _write(self, method: str, fields: dict[str, Any], keywords: Mapping[str, Any]) -> Any:
         request = write_request(getattr(pb, f"{method}Request"), fields, keywords)

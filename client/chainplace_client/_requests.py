@@ -7,7 +7,7 @@ from typing import Any, Literal, TypedDict, TypeVar
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._errors import InvalidArgumentError
+from chainplace_client._errors import FieldViolation, InvalidArgumentError
 
 M = TypeVar("M", bound=Message)
 Data = Mapping[str, Any]
@@ -36,21 +36,32 @@ _OPTIONS = frozenset(pb.SolveOptions.DESCRIPTOR.fields_by_name)
 _GUARDS = frozenset(("request_id", "expected_revision", "dry_run"))
 
 
+def bad_field(field: str, description: str) -> InvalidArgumentError:
+    """A fault that the client finds itself, in the form of the daemon's."""
+    error = InvalidArgumentError(f"{field}: {description}")
+    error.violations = (FieldViolation(field, description),)
+    return error
+
+
 def as_message(value: M | Data | None, kind: type[M]) -> M | None:
+    """Each such field of a request is named after its type."""
     if value is None or isinstance(value, kind):
         return value
     if not isinstance(value, Mapping):
         raise TypeError(f"expected a {kind.__name__} or a dict, not {type(value).__name__}")
-    from chainplace_client._files import FileError, message_from_data
+    from chainplace_client._files.errors import BadValue, printable
+    from chainplace_client._files.fields import typed_fields
 
     try:
-        return message_from_data(value, kind)
-    except FileError as error:
-        raise InvalidArgumentError(str(error)) from None
+        return kind(**typed_fields(value, kind.DESCRIPTOR))
+    except BadValue as fault:
+        steps = (f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in fault.path)
+        field = kind.__name__.lower() + "".join(steps)
+        raise bad_field(printable(field), printable(fault.cause)) from None
 
 
-def as_ids(ids: str | Iterable[str]) -> Iterable[str]:
-    return [ids] if isinstance(ids, str) else ids
+def as_ids(ids: str | Iterable[str]) -> list[str]:
+    return [ids] if isinstance(ids, str) else list(ids)
 
 
 def write_request(kind: type[M], fields: dict[str, Any], keywords: Mapping[str, Any]) -> M:
@@ -64,26 +75,39 @@ def write_request(kind: type[M], fields: dict[str, Any], keywords: Mapping[str, 
         elif name != "timeout":
             raise TypeError(f"unexpected keyword argument {name!r}")
     if isinstance(algorithm := options.get("algorithm"), str):
-        options["algorithm"] = enum_name(pb.Algorithm.keys(), algorithm)
+        options["algorithm"] = enum_name(pb.Algorithm.keys(), algorithm, "options.algorithm")
     if not fields.get("request_id") and not fields.get("dry_run"):
         fields["request_id"] = os.urandom(16).hex()
     if options:
         fields["options"] = options
+    return as_request(kind, fields)
+
+
+def as_request(kind: type[M], fields: dict[str, Any]) -> M:
     try:
         return kind(**fields)
-    except UnicodeError:
-        raise InvalidArgumentError("an id is not valid text") from None
-    except ValueError as error:
-        raise InvalidArgumentError(f"{kind.__name__}: {error}") from None
+    except ValueError:
+        _refuse_unfit(kind, fields)
+        raise
 
 
-def enum_name(names: list[str], spelling: str) -> str:
+def _refuse_unfit(kind: type[Message], fields: dict[str, Any], path: str = "") -> None:
+    """Protobuf does not say which field cannot hold its value, so try each alone."""
+    for name, value in fields.items():
+        if name == "options":
+            _refuse_unfit(pb.SolveOptions, value, "options.")
+        try:
+            kind(**{name: value})
+        except UnicodeError:
+            raise bad_field(path + name, "is not valid text") from None
+        except ValueError:
+            raise bad_field(path + name, f"{value!r} is out of range") from None
+
+
+def enum_name(names: list[str], spelling: str, field: str) -> str:
     """`lp-heuristic` as ALGORITHM_LP_HEURISTIC, given all the names of the enum."""
     short_names = {name.partition("_")[2]: name for name in names[1:]}
     wanted = spelling.upper().replace("-", "_")
     if wanted in names or wanted in short_names:
         return short_names.get(wanted, wanted)
-    subject = names[0].partition("_")[0].lower()
-    raise InvalidArgumentError(
-        f'{subject}: "{spelling}" is not one of {", ".join(short_names).lower()}'
-    )
+    raise bad_field(field, f'"{spelling}" is not one of {", ".join(short_names).lower()}')

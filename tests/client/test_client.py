@@ -105,6 +105,28 @@ def test_bad_input_lists_its_fields(client):
     assert [each.field for each in error.violations] == ["commodity.source", "commodity.chain[1]"]
 
 
+@pytest.mark.parametrize(
+    ("call", "field"),
+    [
+        (lambda c: c.add_commodity(commodity("x", -1)), "commodity.bandwidth_mbps"),
+        (lambda c: c.update_network({"nodes": [{"cores": -1}]}), "network.nodes[0].cores"),
+        (lambda c: c.place({"commodities": [{"sorce": "a"}]}), "scenario.commodities[0].sorce"),
+        (lambda c: c.adopt(diamond(), {"routes": 1}), "placement.routes"),
+        (lambda c: c.place(gap=0, seed=2**64), "options.seed"),
+        (lambda c: c.place(algorithm="best"), "options.algorithm"),
+        (lambda c: c.remove_commodity("web", expected_revision=-1), "expected_revision"),
+        (lambda c: c.set_availability("down", nodes=iter(["\udcff"])), "nodes"),
+        (lambda c: c.get_commodity("\udcff"), "id"),
+        (lambda c: c.watch(-1), "after_revision"),
+    ],
+)
+def test_a_fault_that_the_client_finds_names_its_field_too(client, call, field):
+    with pytest.raises(cc.InvalidArgumentError) as raised:
+        call(client)
+    assert [each.field for each in raised.value.violations] == [field]
+    assert str(raised.value).startswith(f"{field}: ")
+
+
 @pytest.mark.parametrize("address", ["", "http://localhost:1", "localhost:65536", "::1"])
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(cc.InvalidArgumentError, match="address"):
