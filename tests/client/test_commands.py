@@ -24,6 +24,7 @@ def test_each_rpc_is_a_command(chainplace, rpc):
     result = chainplace(re.sub(r"(?<=.)([A-Z])", r"-\1", rpc).lower(), "--help")
     assert result.code == 0
     assert "--server" in result.out and "--json" in result.out
+    assert "<bool>" not in result.out
 
 
 def test_help_lists_the_commands(chainplace):
@@ -54,6 +55,24 @@ def test_the_life_of_a_commodity(chainplace):
     pinned = chainplace("update", "--id", "mail", "--pin", "fw=c", "--json").json
     assert pinned["route"]["nodes"] == ["a", "c", "d"]
     assert "250.00" in chainplace("remove", "mail").out
+
+
+def test_update_can_drop_a_latency_limit_and_pins(chainplace, client):
+    chainplace("add", *MAIL, "1", "--max-latency", "9", "--pin", "fw=c")
+    assert chainplace("update", "--id", "mail", "--max-latency", "none").code == 0
+    held = client.get_commodity("mail").commodity
+    assert not held.HasField("max_latency_ms") and held.pins == {"fw": "c"}
+    assert chainplace("update", "--id", "mail", "--pin", "none").code == 0
+    assert not client.get_commodity("mail").commodity.pins
+
+
+def test_a_refusal_gives_its_remedy_as_a_command(chainplace):
+    file = saved("empty.json", diamond())
+    assert "add --replace" in chainplace("place", file).err
+    assert "chainplace state" in chainplace("remove", "none").err
+    assert "chainplace update" in chainplace("add", *MAIL, "1", "--id", "web").err
+    assert "--after" in chainplace("watch", "--after", 10**9).err
+    assert chainplace("--replace", "place", file).code == 0
 
 
 def test_a_commodity_comes_from_a_file_or_stdin(chainplace, monkeypatch):

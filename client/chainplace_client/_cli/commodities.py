@@ -23,6 +23,7 @@ CommodityFile = Annotated[
 CommodityId = Annotated[str, typer.Argument(metavar="ID", help="The commodity's id.")]
 
 _field = panel("Commodity")
+_NONE = "none"
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,11 @@ class CommodityFields(OptionGroup):
     ] = None
     max_latency_ms: Annotated[
         str | None,
-        _field("--max-latency", metavar="MS", help="Its latency limit."),
+        _field("--max-latency", metavar="MS", help=f"Its latency limit, or {_NONE}."),
     ] = None
     pin: Annotated[
-        list[str] | None, _field(metavar="FUNCTION=NODE", help="Where a function must run.")
+        list[str] | None,
+        _field(metavar="FUNCTION=NODE", help=f"Where a function must run; {_NONE} drops all pins."),
     ] = None
 
     def apply_to(self, commodity: pb.Commodity) -> pb.Commodity:
@@ -56,12 +58,16 @@ class CommodityFields(OptionGroup):
             name: value for name in scalars if (value := getattr(self, name)) is not None
         }
         replaced = list(data)
+        if self.max_latency_ms == _NONE:
+            del data["max_latency_ms"]
+        pins = self.pin or []
+        if _NONE in pins:
+            replaced.append("pins")
         try:
             if self.chain is not None:
                 data |= parse_order(self.chain)
                 replaced += ["chain", "functions", "order"]
-            if self.pin:
-                data["pins"] = parse_pairs(";".join(self.pin))
+            data["pins"] = parse_pairs(";".join(pin for pin in pins if pin != _NONE))
         except BadValue as fault:
             raise InvalidArgumentError(str(fault)) from None
         for name in replaced:

@@ -132,7 +132,7 @@ class _Tour:
         self._heading("Re-plan: routes may move too")
         with progress("Solving", _TIME_LIMIT_SECONDS):
             reply = self._client.place(time_limit_seconds=_TIME_LIMIT_SECONDS)
-        _tell_moves(reply.changes, "with no cap from --max-moves")
+        _tell_moves(reply.changes, "for cheaper routes or hosts")
         self._tell_change(reply.placement.cost)
         _tell_proof(reply.report)
         self._record("Re-plan", reply.report.seconds)

@@ -5,7 +5,7 @@ import itertools
 import os
 import sys
 from collections.abc import Callable, Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -51,7 +51,20 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("adopt",): holding.adopt,
     },
 }
-_FLAGS = ("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h")
+_CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
+# The options that take no value.
+_FLAGS = (
+    *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
+    *("--replace", "--require-all", "--keep-waiting", "--hairpin"),
+)
+# The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
+_REMEDIES = {
+    "NO_NETWORK": "Begin with: chainplace place FILE",
+    "REPLACE_NEEDED": "To allow it, add --replace.",
+    "UNKNOWN_COMMODITY": "To list what is held: chainplace state --all",
+    "DUPLICATE_COMMODITY": "To change the held one: chainplace update",
+    "HISTORY_GONE": "To watch from now on, leave out --after.",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -79,6 +92,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> int:
     command = typer.main.get_command(_app(arguments[0]))
+    _hide_flag_types(command)
     try:
         with command.make_context("chainplace", list(arguments)) as context:
             command.invoke(context)
@@ -89,11 +103,17 @@ def _run(arguments: list[str]) -> int:
     return ExitCode.OK
 
 
+def _hide_flag_types(group: Any) -> None:
+    """The help would show <bool> after each flag, as if it took a value."""
+    for command in (group, *group.commands.values()):
+        for option in command.get_params(typer.Context(command, **_CONTEXT)):
+            if getattr(option, "is_flag", False):
+                option.metavar = ""
+
+
 def _app(chosen: str) -> typer.Typer:
     """Only the chosen command gets its options, which take a while to build."""
-    app = typer.Typer(
-        add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}
-    )
+    app = typer.Typer(add_completion=False, context_settings=_CONTEXT)
     app.callback()(_root)
     for heading, commands in _COMMANDS.items():
         for (name, *aliases), function in commands.items():
@@ -152,6 +172,8 @@ def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list
                 for fault in error.violations
                 if fault.description not in str(error)
             ]
+            if error.reason in _REMEDIES and not error.violations:
+                more.append(_REMEDIES[error.reason])
             return BY_STATUS.get(error.code, ExitCode.FAILED), [str(error), *more]
         case OSError(filename=str() as name):
             return ExitCode.FAILED, [f"{name}: {error.strerror}"]
