@@ -15,11 +15,17 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from chainplace.v1 import placement_pb2 as pb
 from chainplace_solver.model import Algorithm, Cost, Instance, Network, SolveReport, Termination
 
 _CALL_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5, 15, 60, 300)
 _SOLVE_SECONDS = (0.01, 0.05, 0.1, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 1800)
 _GAPS = (0, 0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
+_FAILURES = (
+    *("INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "FAILED_PRECONDITION", "ABORTED"),
+    *("RESOURCE_EXHAUSTED", "OUT_OF_RANGE", "UNAVAILABLE", "CANCELLED", "DEADLINE_EXCEEDED"),
+    "INTERNAL",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +99,11 @@ class Metrics:
             buckets=_GAPS,
             registry=registry,
         )
-        # A series that is born at 1 hides its first solve from increase().
+        # A series that is born at 1 hides its first event from rate() and increase().
+        for rpc in pb.DESCRIPTOR.services_by_name["PlacementService"].methods_by_name:
+            self._call_seconds.labels(rpc, "OK")
+            for status in ("OK", *_FAILURES):
+                self._calls.labels(rpc, status)
         for algorithm, termination in product(Algorithm, Termination):
             for family in (self._solves, self._solve_seconds, self._solve_gaps):
                 family.labels(algorithm.value, termination.value)

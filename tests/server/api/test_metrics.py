@@ -3,6 +3,8 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from chainplace_server.errors import CallError
+from chainplace_server.metrics import Metrics
 from tests.support.api import DOWN, commodity, network
 
 
@@ -43,6 +45,13 @@ def test_calls_and_solves_are_counted(api, shared_daemon):
     api.Place(options={"algorithm": "ALGORITHM_GREEDY"})
     after = [shared_daemon.metric(name, **labels) for name, labels in series]
     assert after == [count + 1 for count in before]
+
+
+def test_call_counts_start_at_zero_so_that_a_first_failure_has_a_rate():
+    sample = Metrics().registry.get_sample_value
+    for status in ("OK", "INVALID_ARGUMENT", *(kind.status for kind in CallError.__subclasses__())):
+        assert sample("chainplace_rpc_calls_total", {"rpc": "Place", "status": status}) == 0
+    assert sample("chainplace_rpc_duration_seconds_count", {"rpc": "Place", "status": "OK"}) == 0
 
 
 def test_every_metric_is_documented(api, shared_daemon):
