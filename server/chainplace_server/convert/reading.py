@@ -45,7 +45,7 @@ def read_scenario(message: pb.Scenario) -> Problem:
     _limit_network(message.network, "scenario.network")
     validation.limit_commodities(len(message.commodities), "scenario.commodities")
     for index, each in enumerate(message.commodities):
-        validation.limit_chain(len(each.chain), len(each.functions), _commodity_path(index))
+        _limit_commodity(each, _commodity_path(index))
     topology = Topology(message.network)
     demands: dict[str, Demand] = {}
 
@@ -69,7 +69,7 @@ def read_network(message: pb.Network) -> Topology:
 
 
 def read_commodity(message: pb.Commodity, names: Names) -> Demand:
-    validation.limit_chain(len(message.chain), len(message.functions), "commodity")
+    _limit_commodity(message, "commodity")
     demand = Demand(commodity_from(message), canonical(message))
     faults = _commodity_faults(message, demand, names, "commodity")
     refuse_any(faults if message.id else chain([validation.empty_id("commodity.id")], faults))
@@ -110,6 +110,13 @@ def _commodity_path(index: int) -> str:
 
 def _limit_network(message: pb.Network, path: str) -> None:
     validation.limit_network(len(message.nodes), len(message.links), len(message.functions), path)
+
+
+def _limit_commodity(message: pb.Commodity, path: str) -> None:
+    validation.limit_chain(len(message.chain), len(message.functions), path)
+    if not message.chain:
+        order = ((pair.before, pair.after) for pair in message.order)
+        validation.limit_order(message.functions, order, path)
 
 
 def _network_faults(message: pb.Network, topology: Topology, path: str) -> Iterator[Fault]:

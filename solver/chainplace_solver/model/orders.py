@@ -1,10 +1,10 @@
 """What validation needs to know of a partial order. Sets of functions are bit masks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 
-def predecessors_of(functions: Sequence[str], order: Sequence[tuple[str, str]]) -> tuple[int, ...]:
+def predecessors_of(functions: Sequence[str], order: Iterable[tuple[str, str]]) -> tuple[int, ...]:
     """For each function, the set that `order` puts directly before it."""
     index = {function: position for position, function in enumerate(functions)}
     before = [0] * len(functions)

@@ -58,6 +58,22 @@ def limit_chain(chain: int, functions: int, path: str) -> None:
         _limit(field, max(chain, functions), "functions", MAX_CHAIN_FUNCTIONS, "split the chain")
 
 
+def limit_order(functions: Sequence[str], order: Iterable[tuple[str, str]], path: str) -> None:
+    """A malformed order passes: `commodity_faults` says what is wrong with it."""
+    if 1 << len(functions) <= MAX_ORDER_STATES or len(set(functions)) < len(functions):
+        return
+    try:
+        predecessors = predecessors_of(functions, order)
+    except KeyError:
+        return
+    if not find_cycle(predecessors) and has_more_states(predecessors, MAX_ORDER_STATES):
+        problem = (
+            f"leaves its {len(functions)} functions more order states than the limit of "
+            f"{MAX_ORDER_STATES:,}; order more pairs"
+        )
+        raise TooLargeError(Fault(f"{path}.order", "TOO_LARGE", problem))
+
+
 def network_faults(network: Network, names: Names, path: str) -> Iterator[Fault]:
     yield from id_faults((node.id for node in network.nodes), f"{path}.nodes")
     for index, node in enumerate(network.nodes):
@@ -211,12 +227,8 @@ def _partial_order_faults(commodity: Commodity, names: Names, path: str) -> Iter
         loop = " -> ".join(shown(functions[position])[1:-1] for position in cycle)
         problem = f"has the cycle {loop}; drop one of these pairs"
         yield Fault(f"{path}.order", "ORDER_CYCLE", problem)
-    elif 1 << len(functions) > MAX_ORDER_STATES and has_more_states(predecessors, MAX_ORDER_STATES):
-        problem = (
-            f"leaves its {len(functions)} functions more order states than the limit of "
-            f"{MAX_ORDER_STATES:,}; order more pairs"
-        )
-        raise TooLargeError(Fault(f"{path}.order", "TOO_LARGE", problem))
+    else:
+        limit_order(functions, order, path)
 
 
 def _unlisted_faults(commodity: Commodity, path: str) -> Iterator[Fault]:

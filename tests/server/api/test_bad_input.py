@@ -9,6 +9,8 @@ from grpc import StatusCode
 from grpc_status import rpc_status
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert import reading
+from chainplace_solver.model.faults import TooLargeError
 from tests.support.api import DOWN, commodity, detail, network, request
 
 BAD_NUMBERS = [nan, inf, -1, 1e300]
@@ -191,6 +193,13 @@ def test_each_limit_is_refused_before_the_content_is_read(api):
         assert detail(error).field_violations[0].field == path
     assert api.AddCommodity(commodity=commodity("x", chain=["f0"] * 32)).HasField("route")
     assert api.AddCommodity(commodity=commodity("y", functions=names[:12])).HasField("route")
+
+
+def test_too_many_order_states_are_refused_before_anything_is_built(monkeypatch):
+    monkeypatch.setattr(reading, "Topology", lambda _: pytest.fail("the network was built"))
+    wide = commodity("wide", functions=[f"f{number}" for number in range(13)])
+    with pytest.raises(TooLargeError, match=r"commodities\[1\].order"):
+        reading.read_scenario(pb.Scenario(network={}, commodities=[commodity("x"), wide]))
 
 
 def test_many_faults_with_long_values_still_fit_in_a_status(api):
