@@ -82,6 +82,27 @@ def test_each_schema_is_a_store_of_its_own(postgres, sources, url):
     assert sources.open(other).load().revision == 0
 
 
+def test_a_standby_does_not_take_a_vanished_store_for_a_new_one(postgres, sources, url):
+    store, standby = sources.open(url), sources.make(url)
+    store.commit(add(1))
+    assert standby.try_open() is None
+    store.close()
+    postgres.execute(f"DROP SCHEMA public CASCADE; CREATE SCHEMA public AUTHORIZATION {USER}", url)
+    with pytest.raises(UnusableStoreError, match="is missing"):
+        wait_until(standby.try_open, "the turn")
+
+
+def test_a_missing_right_is_named_and_can_be_granted_later(postgres, sources, url):
+    postgres.execute("ALTER SCHEMA public OWNER TO admin", url)
+    postgres.execute("REVOKE CREATE ON SCHEMA public FROM PUBLIC", url)
+    source = sources.make(url)
+    with pytest.raises(StoreLostError, match=r"role lacks a right: .* schema public; give"):
+        source.try_open()
+    postgres.execute(f"GRANT CREATE ON SCHEMA public TO {USER}", url)
+    with contextlib.closing(wait_until(source.try_open, "the turn")) as store:
+        assert store.load().revision == 0
+
+
 def test_a_holder_that_is_cut_off_stops_reading_before_the_next_can_write(postgres, sources, url):
     # The worst case: the lock is free at once, and no word of that reaches the holder.
     with Proxy(postgres, url) as proxy:

@@ -82,13 +82,22 @@ class Session:
             except NotWrittenError:
                 raise
             except psycopg.Error as error:
-                self._cut(f"lost the database: {self._target.explain(error)}")
+                self._cut(self._describe(error))
                 raise StoreLostError(self.failure) from None
             except BaseException:
                 self._cut("an exchange with the database was broken off")
                 raise
             finally:
                 self._deadline = None
+
+    def _describe(self, error: psycopg.Error) -> str:
+        cause = self._target.explain(error)
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            return (
+                f"the database role lacks a right: {cause}; "
+                "give all the daemons one role, which may create tables in its schema"
+            )
+        return f"lost the database: {cause}"
 
     def _watch(self) -> None:
         """TCP's own timeouts miss a server or proxy that is connected but frozen."""

@@ -51,7 +51,7 @@ class PostgresSource:
         self._session: Session | None = None
         self._last_sign: Row = ()
         self._last_sign_at = 0.0
-        self._has_had_turn = False
+        self._has_seen_tables = False
         self.description = self._target.description
 
     def try_open(self) -> SqlStore | None:
@@ -73,7 +73,6 @@ class PostgresSource:
             self.close()
             raise
         self._session = None  # The store closes it.
-        self._has_had_turn = True
         return store
 
     def close(self) -> None:
@@ -93,13 +92,15 @@ class PostgresSource:
         return SqlStore(turn, index)
 
     def _require_tables(self, session: Session) -> None:
-        found = {name for (name,) in session.query(_TABLES)}
-        if not found and not self._has_had_turn:
+        found = self._find_tables(session)
+        if not found and not self._has_seen_tables:
             statements = (*_OWN_TABLES, *tables.create_statements("bigint", "bytea"))
             try:
                 session.write([(statement, [()]) for statement in statements])
             except NotWrittenError as error:
                 raise StoreLostError(str(error)) from None
+            self._has_seen_tables = True
+            log.info("created an empty store", extra={"fields": {"state": self.description}})
             return
         if "chainplace_format" in found:
             [(version,)] = session.query("SELECT coalesce(max(version), 0) FROM chainplace_format")
@@ -109,12 +110,18 @@ class PostgresSource:
         if session.query("SELECT count(*) FROM chainplace_turn") != [(1,)]:
             raise DamageError("the table chainplace_turn must have one row")
 
+    def _find_tables(self, session: Session) -> set[str]:
+        """Tables that were there and are gone mean a lost store, never a new one."""
+        found = {name for (name,) in session.query(_TABLES)}
+        self._has_seen_tables |= bool(found)
+        return found
+
     def _end_silent_holder(self, session: Session) -> None:
         """End the lock holder's session once its heartbeat has stood still, by our own clock."""
         holders = session.query(f"SELECT pid {_HOLDER}")
         if not holders:
             return
-        has_table = ("chainplace_turn",) in session.query(_TABLES)
+        has_table = "chainplace_turn" in self._find_tables(session)
         beats = session.query("SELECT heartbeats FROM chainplace_turn") if has_table else []
         now = time.monotonic()
         if (holders, beats) != self._last_sign:

@@ -23,7 +23,7 @@ class Target:
         self._secrets = [secret for secret in (*secrets, os.environ.get("PGPASSWORD")) if secret]
         user, host, port, name = map(self._parameters.get, ("user", "host", "port", "dbname"))
         place = f"{f'{user}@' if user else ''}{host or ''}{f':{port}' if port else ''}"
-        self.description = self._redact(f"postgresql://{place}/{name or ''}")
+        self.description = "postgresql://" + self._redact(f"{place}/{name or ''}")
 
     def connect(self) -> psycopg.Connection[Any]:
         try:
