@@ -10,15 +10,15 @@ import grpc
 
 
 @dataclass(frozen=True, slots=True)
-class Admission:
-    """What the guard learnt about a call that it let in."""
+class Identity:
+    """What the guard learnt about the maker of a call."""
 
     token_name: str | None
     has_certificate: bool
 
 
 # gRPC runs a call's interceptors and its handler in one context.
-admission: ContextVar[Admission | None] = ContextVar("admission", default=None)
+identity: ContextVar[Identity | None] = ContextVar("identity", default=None)
 
 
 def caller_of(context: grpc.ServicerContext) -> str:
@@ -27,13 +27,11 @@ def caller_of(context: grpc.ServicerContext) -> str:
     Call it from the handler's own thread. The text holds no secret.
     """
     address = unquote(context.peer()).removeprefix("ipv4:").removeprefix("ipv6:")
-    admitted = admission.get()
-    if admitted is None:
-        return f"anonymous@{address}"
-    names = [f"cert:{_certificate_name(context)}"] if admitted.has_certificate else []
-    if admitted.token_name is not None:
-        names.append(f"token:{admitted.token_name}")
-    return f"{'+'.join(names)}@{address}"
+    known = identity.get() or Identity(None, has_certificate=False)
+    names = [f"cert:{_certificate_name(context)}"] if known.has_certificate else []
+    if known.token_name is not None:
+        names.append(f"token:{known.token_name}")
+    return f"{'+'.join(names) or 'anonymous'}@{address}"
 
 
 def _certificate_name(context: grpc.ServicerContext) -> str:

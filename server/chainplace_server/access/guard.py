@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import grpc
 from prometheus_client import CollectorRegistry, Counter
 
-from chainplace_server.access.callers import Admission, admission, caller_of
+from chainplace_server.access.callers import Identity, caller_of, identity
 from chainplace_server.access.tokens import Token, digest_of, find_token
 
 log = logging.getLogger(__name__)
@@ -87,6 +87,7 @@ class Guard(grpc.ServerInterceptor):
         if need is Need.NOTHING:
             return continuation(handler_call_details)
         token = None
+        identity.set(Identity(None, self._certificates))  # For the log of a refusal.
         if self._tokens:
             secret = _bearer(handler_call_details)
             if secret is None:
@@ -95,7 +96,7 @@ class Guard(grpc.ServerInterceptor):
             token = find_token(self._tokens, digest_of(secret))
             if token is None:
                 return self._refusal(method, _UNAUTHENTICATED, "the token is not known")
-        admission.set(Admission(token.name if token else None, self._certificates))
+            identity.set(Identity(token.name, self._certificates))
         if need is None:
             return self._refusal(method, _DENIED, "this RPC is not open to anyone")
         if need is Need.WRITE and token is not None and not token.may_write:

@@ -189,6 +189,18 @@ def test_certificates_admit_name_and_rotate(start_daemon, tmp_path):
     assert status_of(get_state, daemon.stub) == "OK"  # A connection that is open stays open.
 
 
+def test_a_certificate_does_not_stand_in_for_a_token_and_its_holder_is_named(start_daemon, site):
+    daemon = start_daemon(
+        *("--tls-cert", site.server.cert, "--tls-key", site.server.key),
+        *("--client-ca", site.authority.cert, "--token-file", site.folder / "writers"),
+        credentials=site.authority.credentials(site.authority.issue("forgetful")),
+        wait=False,
+    )
+    assert status_of_rpc(daemon.stub, "Place") == "UNAUTHENTICATED"
+    daemon.wait_for_log("refused")
+    assert "status=UNAUTHENTICATED caller=cert:forgetful@127.0.0.1:" in daemon.log
+
+
 def test_an_empty_token_file_stops_the_start_before_the_store_is_made(tmp_path):
     (tmp_path / "tokens").touch()
     with pytest.raises(DaemonExitedError, match=r"chainplaced: --token-file: .* is empty") as end:
