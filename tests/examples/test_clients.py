@@ -10,12 +10,27 @@ from pathlib import Path
 import pytest
 
 from chainplace_client import Client
+from tests.support.certificates import Authority
 from tests.support.clients import commodity
 from tests.support.daemon import clean_environment
 from tests.support.scenarios import FOLDER
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "docs" / "examples"
+TOKEN = "a-write-token"
+
+
+@pytest.fixture
+def daemon(start_daemon, tmp_path):
+    """With TLS and a token, as in production. Its `ca` and `token_file` are for callers."""
+    authority, token_file = Authority(tmp_path), tmp_path / "token"
+    server = authority.issue("server")
+    token_file.write_text(TOKEN)
+    daemon = start_daemon(
+        *("--tls-cert", server.cert, "--tls-key", server.key, "--token-file", token_file)
+    )
+    daemon.ca, daemon.token_file = authority.cert, token_file
+    return daemon
 
 
 class Deployment:
@@ -42,9 +57,10 @@ class Deployment:
 def test_the_orchestrator_deploys_what_the_daemon_holds(daemon):
     command = [sys.executable, EXAMPLES / "orchestrator" / "orchestrator.py"]
     command += [FOLDER / "geant-10.json", "--server", daemon.address]
+    command += ["--ca", daemon.ca, "--token-file", daemon.token_file]
     with (
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process,
-        Client(daemon.address) as client,
+        Client(daemon.address, ca_file=daemon.ca, token=TOKEN) as client,
     ):
         try:
             deployment = Deployment(process.stdout)
@@ -75,9 +91,11 @@ def test_the_node_client_needs_only_the_proto(daemon, tmp_path):
     install = ["npm", "install", "--no-audit", "--no-fund", "--ignore-scripts", "--prefer-offline"]
     subprocess.run(install, cwd=tmp_path, check=True, timeout=300)
     out = subprocess.check_output(
-        ["node", "client.js", daemon.address, "placement.proto"],
+        ["node", "client.js", daemon.address.replace("127.0.0.1", "localhost"), "placement.proto"],
         cwd=tmp_path,
-        env=clean_environment(no_grpc_proxy="127.0.0.1"),
+        env=clean_environment(
+            no_grpc_proxy="localhost", CHAINPLACE_CA=str(daemon.ca), CHAINPLACE_TOKEN=TOKEN
+        ),
         text=True,
         timeout=120,
     )

@@ -2,8 +2,11 @@
 //
 //   npm install
 //   node client.js [HOST:PORT] [path/to/placement.proto]
+//
+// For TLS, set CHAINPLACE_CA to the authority's PEM file, and CHAINPLACE_TOKEN to a write token.
 
 const { randomUUID } = require("node:crypto");
+const { readFileSync } = require("node:fs");
 const path = require("node:path");
 const { promisify } = require("node:util");
 const grpc = require("@grpc/grpc-js");
@@ -14,6 +17,17 @@ const [
   proto = path.join(__dirname, "../../../proto/chainplace/v1/placement.proto"),
 ] = process.argv.slice(2);
 
+function credentials() {
+  const { CHAINPLACE_CA: ca, CHAINPLACE_TOKEN: token } = process.env;
+  if (!ca) return grpc.credentials.createInsecure();
+  const tls = grpc.credentials.createSsl(readFileSync(ca));
+  if (!token) return tls;
+  const metadata = new grpc.Metadata();
+  metadata.set("authorization", `Bearer ${token}`);
+  const bearer = grpc.credentials.createFromMetadataGenerator((_, done) => done(null, metadata));
+  return tls.compose(bearer);
+}
+
 const definition = protoLoader.loadSync(proto, {
   keepCase: true,
   longs: String,
@@ -21,7 +35,7 @@ const definition = protoLoader.loadSync(proto, {
   defaults: true,
 });
 const { PlacementService } = grpc.loadPackageDefinition(definition).chainplace.v1;
-const client = new PlacementService(address, grpc.credentials.createInsecure(), {
+const client = new PlacementService(address, credentials(), {
   "grpc.max_receive_message_length": -1,
 });
 

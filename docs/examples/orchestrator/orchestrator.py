@@ -2,6 +2,8 @@
 
     python orchestrator.py --server 127.0.0.1:50051 scenario.json
 
+For a daemon with TLS and tokens, add --ca and --token-file.
+
 Anyone may write to the daemon meanwhile. Only what arrives by Watch touches the network, so
 every change is applied once and in order, whoever caused it.
 """
@@ -86,10 +88,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Place a scenario and keep it deployed.")
     parser.add_argument("scenario", type=Path, help="a scenario in JSON, for an empty daemon")
     parser.add_argument("--server", default="127.0.0.1:50051", help="addresses, with commas")
+    parser.add_argument("--ca", help="use TLS, and trust the authorities in this PEM file")
+    parser.add_argument("--token-file", help="a file with a token that may write")
     arguments = parser.parse_args()
-    with Client(arguments.server) as client:
+    try:
+        scenario = json.loads(arguments.scenario.read_bytes())
+    except (OSError, ValueError) as error:
+        parser.error(f"cannot read {arguments.scenario} as JSON: {error}")
+    with Client(arguments.server, ca_file=arguments.ca, token_file=arguments.token_file) as client:
         if client.get_state().revision == 0:
-            client.place(json.loads(arguments.scenario.read_bytes()), expected_revision=0)
+            client.place(scenario, expected_revision=0)
         Orchestrator(Infrastructure()).follow(client)
 
 
