@@ -83,6 +83,13 @@ def test_secrets_in_use_are_not_replaced(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_bad_name_leaves_no_half_made_secrets(tmp_path):
+    program("openssl", "openssl")
+    with pytest.raises(AssertionError, match="bad ip address"):
+        run(DEPLOY / "make-secrets", tmp_path / "secrets", "localhost:50051")
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_compose_services_find_each_other():
     metrics_port = parse_settings([], compose_environment()).metrics.port
     (job,) = read_yaml("prometheus/prometheus.yml")["scrape_configs"]
