@@ -12,6 +12,9 @@ from chainplace_solver.model import Route
 from chainplace_solver.model.faults import shown
 from chainplace_solver.model.validation import MAX_COMMODITIES
 
+# Each round of a merge checks every route, and other writes may be waiting for it.
+_SECONDS_FOR_ROUNDS = 0.5
+
 
 @dataclass(frozen=True, slots=True)
 class Terms:
@@ -81,6 +84,8 @@ class _Merge:
             others = sorted(self._proposed, key=lambda entry: entry.id not in late_ids)
             yield self._settle(Plan(self._result.topology), self._late + others)
         if self._terms.is_replan and time.monotonic() < self._terms.until:
+            yield self._all_moves_but_the_blocked()
+        if self._terms.is_replan and time.monotonic() < self._terms.until:
             yield self._moves_that_fit()
 
     def _settle(self, plan: Plan, entries: list[Entry]) -> Plan | None:
@@ -127,6 +132,36 @@ class _Merge:
                     spare -= 1
                 else:
                     plan.put_back(entry)
+
+    def _all_moves_but_the_blocked(self) -> Plan | None:
+        """Make the result's moves together, and then serve what it has newly found room for.
+
+        One that then finds no room keeps its held route in the next round, and the others yield.
+        """
+        terms, held = self._terms, self._now.entries
+        moves = {entry.id: entry for entry in self._proposed if is_moved(held[entry.id], entry)}
+        began = time.monotonic()
+        until = min(began + _SECONDS_FOR_ROUNDS, (began + terms.until) / 2)
+        while time.monotonic() < until:
+            plan = Plan(self._now.topology)
+            staying = [entry for key, entry in held.items() if key not in moves]
+            displaced = keep_valid(plan, [*staying, *moves.values()], terms.confirm)
+            if not terms.routes_fixed:
+                reroute(plan, displaced, terms.until, terms.confirm)
+            if not (blocked := no_longer_served(displaced, plan)):
+                self._serve_newcomers(plan)
+                return plan
+            for commodity_id in blocked:
+                del moves[commodity_id]
+        return None
+
+    def _serve_newcomers(self, plan: Plan) -> None:
+        terms, held = self._terms, self._now.entries
+        newcomers = [entry for entry in self._proposed if entry.route and not held[entry.id].route]
+        for entry in newcomers:
+            plan.take(entry.id)
+        displaced = keep_valid(plan, newcomers, terms.confirm)
+        reroute(plan, [held[entry.id] for entry in displaced], terms.until, terms.confirm)
 
     def _moves_that_fit(self) -> Plan:
         """Start from what is held, and make those of the result's moves that there is room for."""

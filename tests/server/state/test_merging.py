@@ -14,6 +14,7 @@ from tests.support.api import commodity, link, network, route
 
 # The direct link costs half as much as the detour by b.
 TRIANGLE = read_network(network("ab", "bc", "ac"))
+TWO_TRIANGLES = read_network(network("ab", "bc", "ac", "de", "ef", "df"))
 REPLAN = Terms(
     is_replan=True,
     routes_fixed=False,
@@ -29,7 +30,7 @@ SCENARIO = replace(REPLAN, is_replan=False, may_stop_serving=True)
 def entry(name, nodes, mbps=100, **hosts):
     message = commodity(name, (nodes[0], nodes[-1]), mbps, chain=list(hosts))
     served = replace(route_from(route(name, nodes, **hosts)), latency_ms=len(nodes) - 1)
-    return Entry.of(read_commodity(message, TRIANGLE.names), served)
+    return Entry.of(read_commodity(message, TWO_TRIANGLES.names), served)
 
 
 def plan(*entries, topology=TRIANGLE):
@@ -65,6 +66,17 @@ def test_a_late_add_gives_way_to_a_larger_move_unless_that_passes_max_moves():
 def test_a_merge_is_never_worse_than_what_is_held():
     case = [entry("x", "abc", 300)], [entry("x", "ac", 300)], [entry("late", "ac", 800)]
     assert paths(merged(*case, REPLAN)) == {"x": "abc", "late": "ac"}
+
+
+def test_a_blocked_move_does_not_undo_a_swap_elsewhere():
+    before = [entry("x", "abc", 300), entry("large", "def", 900), entry("small", "df", 200)]
+    result = [entry("x", "ac", 300), entry("large", "df", 900), entry("small", "def", 200)]
+    late = [entry("late", "ac", 800), entry("later", "abc", 700)]
+    seen = plan(*before, topology=TWO_TRIANGLES).entries
+    now = plan(*before, *late, topology=TWO_TRIANGLES)
+    terms = replace(REPLAN, routes_fixed=True, late_ids=set())  # So that nothing is rerouted.
+    made = paths(merge(plan(*result, topology=TWO_TRIANGLES), seen, now, terms))
+    assert made == {"x": "abc", "large": "df", "small": "def", "late": "ac", "later": "abc"}
 
 
 def test_a_late_add_follows_the_instance_that_it_shared():
