@@ -1,5 +1,6 @@
 """Makes a checked plan of a worker's answer, or makes do without one."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,10 +9,10 @@ from chainplace_server.convert.answer import rejection_from, route_from
 from chainplace_server.convert.reading import Demand
 from chainplace_server.convert.topology import Topology
 from chainplace_server.errors import DefectError
-from chainplace_server.state.plan import Entry, Plan, is_moved
-from chainplace_server.state.repair import confirming, keep_valid, repair, reroute
+from chainplace_server.state.plan import Entry, Plan, is_cheaper, is_moved
+from chainplace_server.state.repair import confirming, keep_valid, reroute
 from chainplace_server.workers.jobs import SolveAnswer
-from chainplace_solver.model import Reason
+from chainplace_solver.model import Reason, Rejection
 from chainplace_solver.model.faults import shown
 
 
@@ -24,6 +25,7 @@ class Question:
     held: dict[str, Entry]
     same_network: bool
     routes_fixed: bool
+    max_moves: int | None
     confirm: Callable[[], None]
 
     def plan_of(self, answer: SolveAnswer) -> Plan:
@@ -42,10 +44,13 @@ class Question:
         """The held routes that are valid, and greedy steps for the rest while there is time."""
         plan = Plan(self.topology)
         entries = [self._starting_entry(demand) for demand in self.demands.values()]
-        if self.routes_fixed:
-            reroute(plan, keep_valid(plan, entries, self.confirm), 0.0, self.confirm)
-        else:
-            repair(plan, entries, until, self.confirm)
+        broken = keep_valid(plan, entries, self.confirm)
+        movable = [] if self.routes_fixed else broken[: self.max_moves]
+        for entry in broken[len(movable) :]:
+            plan.put(Entry.undecided(entry.demand))
+        if not self.routes_fixed:
+            waiting = [entry for entry in entries if not entry.route]
+            reroute(plan, movable + waiting, until, self.confirm)
         return plan
 
     def plan_that_stays(self, result: Plan) -> Plan | None:
@@ -64,6 +69,29 @@ class Question:
         plan = Plan(self.topology)
         broken = any(plan.try_put(entry) for entry in confirming(entries, self.confirm))
         return None if broken else plan
+
+    def take_back_idle_moves(self, plan: Plan, until: float) -> None:
+        """Return each commodity to its held route, where that is valid and costs no more."""
+        moved = [
+            held
+            for key, held in self.held.items()
+            if (entry := plan.entries.get(key))
+            and entry.demand is held.demand
+            and is_moved(held, entry)
+        ]
+        left = moved
+        while True:  # One that goes back may make room for another.
+            tried = left
+            left = [
+                held
+                for held in confirming(tried, self.confirm)
+                if time.monotonic() >= until or not _goes_back(plan, held)
+            ]
+            if len(left) == len(tried):
+                break
+        if len(left) < len(moved):  # The loads have changed, and with them why the others wait.
+            waiting = [entry for entry in plan.entries.values() if not entry.route]
+            reroute(plan, waiting, until, self.confirm)
 
     def _starting_entry(self, demand: Demand) -> Entry:
         held = self.held.get(demand.commodity.id)
@@ -89,7 +117,32 @@ class Question:
         says_less = self.routes_fixed or entry.reason is Reason.SEARCH_LIMIT
         if says_less and self.same_network and held and held.reason and held.demand is demand:
             return held
+        if entry.reason is Reason.SEARCH_LIMIT and (why := self._restriction(held)):
+            return Entry.of(demand, Rejection(entry.id, Reason.SEARCH_LIMIT, why))
         return entry
+
+    def _restriction(self, held: Entry | None) -> str | None:
+        """The term of this call that keeps a commodity waiting, though it may fit."""
+        was_served = bool(held and held.route)
+        if self.routes_fixed and not was_served:
+            return "it has no route, and Reoptimize gives none; Place or a repair will look for one"
+        if self.max_moves is not None and was_served:
+            return (
+                f"it lost its route, and no other was found within max_moves of {self.max_moves}; "
+                "Place or a repair will look again"
+            )
+        return None
+
+
+def _goes_back(plan: Plan, held: Entry) -> bool:
+    cost, moved = plan.cost(), plan.entries[held.id]
+    plan.take(held.id)
+    if not plan.try_put(held):
+        if not is_cheaper(cost, plan.cost()):
+            return True
+        plan.take(held.id)
+    plan.put_back(moved)
+    return False
 
 
 def wrong_answer(problem: str) -> DefectError:

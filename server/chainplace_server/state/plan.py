@@ -110,6 +110,10 @@ class Plan:
             return self.rejected_bps < other.rejected_bps
         return is_cheaper(self.cost(), other.cost())
 
+    def has_routes_of(self, other: "Plan") -> bool:
+        """The two must hold the same commodities."""
+        return all(entry.route == other.entries[key].route for key, entry in self.entries.items())
+
     def _violations(self, entry: Entry) -> list[Violation]:
         if isinstance(entry.outcome, Route):
             return self.audit.check(entry.demand.commodity, entry.outcome)

@@ -120,13 +120,14 @@ class _LongSolve:
                 del held[commodity_id]
                 base.take(commodity_id)
                 self._revision = -1
+        most = self._options.max_moves
         self._question = Question(
-            topology, demands, held, same_network, self._routes_fixed, self._confirm
+            topology, demands, held, same_network, self._routes_fixed, most, self._confirm
         )
 
     @property
     def _starts_afresh(self) -> bool:
-        """With `replace`, a scenario's answer does not depend on what was held before."""
+        """With `replace`, a scenario's search does not start from what was held before."""
         return self._may_stop_serving and not self._routes_fixed and self._options.max_moves is None
 
     def _job(self) -> SolveJob:
@@ -171,20 +172,27 @@ class _LongSolve:
             undecided = [
                 each for each in plan.entries.values() if each.reason is Reason.SEARCH_LIMIT
             ]
-            until = (time.monotonic() + self._budget.last_search) / 2  # A merge may need the rest.
-            reroute(plan, undecided, until, self._confirm)
+            reroute(plan, undecided, self._spare_until(), self._confirm)
+
+    def _spare_until(self) -> float:
+        return (time.monotonic() + self._budget.last_search) / 2  # A merge may need the rest.
 
     def _unless_gainless(self, plan: Plan) -> Plan:
         """Of equally good answers, the one that moves nothing wins."""
         question, base, staying = self._question, self._base, None
         if base and self._is_replan:
             self._confirm_gentle(base, plan)
-            staying = None if plan.beats(base) else base.copy()
-        elif self._starts_afresh and (staying := question.plan_that_stays(plan)):
+            # With the very same routes, the answer still knows better why the others wait.
+            if not plan.beats(base) and not plan.has_routes_of(base):
+                staying = base.copy()
+        elif self._starts_afresh:
             # One of the paper's algorithms gives its own answer, unless the held one ties with it.
             is_auto = self._options.algorithm is Algorithm.AUTO
-            if plan.beats(staying) or (staying.beats(plan) and not is_auto):
+            staying = question.plan_that_stays(plan)
+            if staying and (plan.beats(staying) or (staying.beats(plan) and not is_auto)):
                 staying = None
+            if staying is None and is_auto:
+                question.take_back_idle_moves(plan, self._spare_until())
         return staying or plan
 
     def _confirm_gentle(self, base: Plan, plan: Plan) -> None:

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import count
 
 import pytest
@@ -96,6 +96,41 @@ def test_a_replan_that_gains_nothing_moves_nothing(api, algorithm):
         ]:
             reply = getattr(api, rpc)(**fields, options={"algorithm": algorithm})
             assert (reply.revision, reply.changes.routes) == (revision, [])
+
+
+def test_a_replacing_solve_moves_only_what_gains(api):
+    square = network("ab", "bc", "ad", "dc", "ae", "eb")
+    scenario = {"network": square, "commodities": [commodity("tied"), commodity("far", "ab")]}
+    for nodes in ("abc", "adc"):
+        routes = [route("tied", nodes), route("far", "aeb")]
+        api.Adopt(scenario=scenario, placement={"routes": routes})
+        assert ids(api.Place(scenario=scenario, replace=True).changes.routes) == ["far"]
+
+
+def test_a_replan_that_moves_nothing_still_corrects_a_reason(api):
+    api.hold(network("ac", cores=0), commodity("x", mbps=950), commodity("y", chain=["fw"]))
+    api.RemoveCommodity(id="x")
+    assert api.GetCommodity(id="y").rejection.reason == pb.REASON_LINK_CAPACITY
+    reply = api.Place()
+    assert [each.reason for each in reply.changes.rejections] == [pb.REASON_CORES]
+    assert api.Place().revision == reply.revision
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_max_moves_also_caps_the_moves_that_a_new_network_forces(api, shared_daemon, frozen):
+    adopt_detours(api, {"x": 10, "y": 10})
+    scenario = {"network": network("ab", "ac"), "commodities": api.GetState().scenario.commodities}
+    options = {"max_moves": 1, "time_limit_seconds": 0.2 if frozen else 100}
+    with no_worker_starting(shared_daemon) if frozen else nullcontext():
+        placement = api.Place(scenario=scenario, replace=True, options=options).placement
+    (rejection,) = placement.rejections
+    assert frozen or "max_moves of 1" in rejection.message
+
+
+def test_reoptimize_says_that_it_gives_no_route(api):
+    api.hold(network("ac"), commodity("x", mbps=1500))
+    (rejection,) = api.Reoptimize(network=network(link("ac", 2000))).placement.rejections
+    assert "Reoptimize gives none" in rejection.message
 
 
 def test_a_replan_never_trades_a_served_commodity_for_a_larger_one(api):
