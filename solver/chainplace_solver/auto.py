@@ -47,7 +47,8 @@ def search_and_bound(searcher: Searcher, standing: Standing, seed: int, patience
             standing.offer(searcher.best)
             if standing.offer(prover.found):
                 ours.restart()
-            standing.offer(partner.best)
+            if second == theirs.advance:
+                standing.offer(partner.best)
             if prover.advice is not None:
                 searcher.heed_prices(prover.advice)
             idle = 0 if standing.plan.score.saves_on(best.score) else idle + work

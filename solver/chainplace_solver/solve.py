@@ -36,8 +36,6 @@ def solve(
     `on_improvement` gets valid answers along the way, for a caller that may have to kill the
     process: SCIP can overrun the time limit.
     """
-    if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
-        refuse_hairpins(scenario.network)
     return _run(scenario, options, held, on_improvement, paths_fixed=False)
 
 
@@ -74,6 +72,8 @@ def _run(
     started = time.monotonic()
     validate(scenario)
     refuse_any(option_faults(options, "options"))
+    if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
+        refuse_hairpins(scenario.network)
     task = Task(scenario, held, options.max_moves, paths_fixed=paths_fixed)
     solution = METHODS[options.algorithm](Solve(task, options, started, listener))
     if violations := find_violations(scenario, solution.placement):

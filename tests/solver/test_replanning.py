@@ -1,6 +1,7 @@
 """Solves that start from what is in service: budgets of moves, and fixed routes."""
 
 from dataclasses import replace
+from math import inf
 
 import pytest
 
@@ -18,6 +19,8 @@ from chainplace_solver.model import (
     SolveOptions,
     Termination,
 )
+from chainplace_solver.search.searcher import Searcher
+from chainplace_solver.search.task import Task
 from chainplace_solver.solve import reoptimize, solve
 from tests.support.brute_force import every_route, is_moved, optimum
 from tests.support.random_scenarios import random_scenario
@@ -67,7 +70,8 @@ def test_a_replan_is_the_best_within_its_budget(max_moves):
 @pytest.mark.parametrize("algorithm", [Algorithm.AUTO, Algorithm.ILP])
 def test_reoptimize_is_the_best_on_the_routes_after_a_breakdown(algorithm):
     for seed in range(25):
-        scenario = random_scenario(seed, extended=True, nodes=4, commodities=4)
+        hairpin = None if algorithm is Algorithm.AUTO else False
+        scenario = random_scenario(seed, extended=True, hairpin=hairpin, nodes=4, commodities=4)
         routes = holding(solve(scenario, GREEDY).placement).routes
         nodes = tuple(replace(node, cores=node.cores * 2 // 3) for node in scenario.network.nodes)
         scenario = replace(scenario, network=replace(scenario.network, nodes=nodes))
@@ -141,3 +145,39 @@ def test_a_commodity_whose_route_is_down_waits_and_says_so():
     rejections = reoptimize(broken, Held(routes), PROOF).placement.rejections
     assert {each.commodity for each in rejections} == {k for k in routes if cut in routes[k].links}
     assert {each.reason for each in rejections} == {Reason.UNREACHABLE}
+
+
+def test_a_budget_of_no_moves_is_proved_though_demand_waits():
+    network = Network((Node("a"), Node("b")), (Link("ab", "a", "b", 100 * 10**6, 0, 1),))
+    demand = tuple(Commodity(f"c{n}", "a", "b", 30 * 10**6) for n in range(200))
+    scenario = Scenario(network, demand)
+    held = holding(solve(scenario, GREEDY).placement)
+    solution = solve(scenario, replace(PROOF, max_moves=0, time_limit_seconds=60), held=held)
+    assert (solution.report.termination, solution.report.lower_bound) == (Termination.OPTIMAL, 90)
+
+
+def test_leaving_a_ruinous_link_does_not_blur_the_cost():
+    # A running sum that has held 9e14 keeps none of the digits of costs near 0.01.
+    for seed in range(7, 12):
+        scenario = random_scenario(seed, nodes=5, commodities=5)
+        network = scenario.network
+        links = [replace(link, cost_per_mbps=1e-5 * link.cost_per_mbps) for link in network.links]
+        links += [Link(name, "a", "b", 10**9, 0, cost) for name, cost in (("x", 1e-5), ("y", 1e12))]
+        network = replace(
+            network,
+            nodes=(*network.nodes, Node("a"), Node("b")),
+            links=tuple(links),
+            functions=tuple(replace(each, cost=1e-4 * each.cost) for each in network.functions),
+        )
+        scenario = Scenario(network, (*scenario.commodities, Commodity("big", "a", "b", 9 * 10**8)))
+        task = Task(scenario, Held({"big": Route("big", ("a", "b"), ("y",), (), 0.0)}), None)
+        searcher = Searcher(task, 0, inf)
+        searcher.adopt(task.home)
+        searcher.heat(10**7, 0.0)
+        searcher.cool(10**7)
+        routes, audit = task.routes_of(searcher.best), Audit(network)
+        for commodity in scenario.commodities:
+            if commodity.id in routes:
+                audit.add(commodity, routes[commodity.id])
+        assert routes["big"].links == ("x",)
+        assert searcher.best.score.cost == pytest.approx(audit.cost().total, rel=1e-9)

@@ -9,6 +9,7 @@ from chainplace_solver.check import find_violations
 from chainplace_solver.model import (
     Algorithm,
     Commodity,
+    Link,
     Network,
     Node,
     Reason,
@@ -158,3 +159,13 @@ def test_the_library_example_in_the_docs_runs():
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["solution"].placement.cost.total == 150
+
+
+def test_one_bit_of_rejection_counts_beside_the_largest_rates():
+    wide = [Link(f"l{n}", "a", "b", 10**15, 5) for n in range(12)]
+    network = Network((Node("a"), Node("b")), (*wide, Link("quick", "a", "b", 2, 1)))
+    small = [Commodity(f"s{bps}", "a", "b", bps, max_latency_ms=1) for bps in (1, 2)]
+    large = [Commodity(f"c{n}", "a", "b", 10**15) for n in range(12)]
+    solution = solve(Scenario(network, (*small, *large)), replace(PROOF, time_limit_seconds=5))
+    is_claimed = solution.report.termination is Termination.OPTIMAL
+    assert solution.placement.rejected_bps == 1 or not is_claimed

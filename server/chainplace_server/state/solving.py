@@ -86,8 +86,7 @@ class _LongSolve:
     ) -> None:
         held = self._keeper.holdings
         topology = topology or self._keeper.current_plan().topology
-        if not self._routes_fixed:
-            rules.confirm_expressible(self._options.algorithm, topology)
+        rules.confirm_expressible(self._options.algorithm, topology)
         if demands is None:
             rules.confirm_still_named(held.entries.values(), held.topology, topology)
         elif not may_replace:

@@ -21,6 +21,7 @@ _PACE = 0.1
 # An ascent ends when three proofs in a row close less than this share of the gap.
 _ROOT_PROGRESS, _BRANCH_PROGRESS, _LAST_PROGRESS = 0.08, 0.2, 0.002
 
+_WIDEST_GAP = 0.005  # Of the cost. A wider one is no reason to settle for less.
 _LEAST_GAIN, _GOOD_GAIN = 0.01, 0.3  # Shares of the gap that a split closes.
 
 _Site = tuple[int, int]
@@ -102,7 +103,8 @@ class Tree:
             bounds.append(max(bounds[-1], self._lagrangian.ascend(_STEPS, self._target, self.goal)))
             branch = replace(branch, bound=max(branch.bound, bounds[-1]))
             yield self._bound_with(branch)
-            if len(bounds) > 3 and bounds[-1] - bounds[-4] <= progress * (self.goal - bounds[-1]):
+            gap = min(self.goal - bounds[-1], _WIDEST_GAP * self.cost)
+            if len(bounds) > 3 and bounds[-1] - bounds[-4] <= progress * gap:
                 break
         return self._branch(branch.bound, branch.limits)
 

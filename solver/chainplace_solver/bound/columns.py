@@ -15,6 +15,9 @@ from chainplace_solver.search.task import Plan, Task
 
 _MOST_ROUNDS = 200
 _SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
+# Room that a dive leaves at each site, in average commodities. The LP splits some commodities to
+# fill every site to the brim; whole, they would fit nowhere near.
+_MARGIN = 0.4
 _FEW_COMMODITIES = 2000  # With more, most rounds price only the known paths.
 
 
@@ -40,22 +43,26 @@ class ColumnGeneration:
         self._master.free_counts()
         yield from self._generate(_MOST_ROUNDS, proving=True)
 
-    def dive(self) -> Iterator[None]:
-        """Round the counts of one crowded node after another, and let the routes make way."""
+    def dive(self, attempt: int) -> Iterator[None]:
+        """Round the counts of one crowded node after another, and let the routes make way.
+
+        The dearest nodes go first; later attempts shuffle that order somewhat.
+        """
         master, cores = self._master, self._task.graph.nodes["cores"]
+        bias = np.random.default_rng(attempt).lognormal(0, min(attempt, 1), len(cores))
         while self.solved:
             counts = master.counts()
             wanted = np.bincount(master.nodes, np.ceil(counts - WHOLE) * master.cores, len(cores))
             crowded = np.flatnonzero(wanted > cores)
             if not len(crowded):
                 return
-            dearest = np.argsort(-master.duals().load[crowded].mean(axis=1), kind="stable")
-            for node in crowded[dearest[: 1 + len(crowded) // 8]]:
+            dearest = np.argsort(-(master.duals().load.mean(axis=1) * bias)[crowded], kind="stable")
+            for node in crowded[dearest[: 1 + len(crowded) // 25]]:
                 sites = np.flatnonzero(master.nodes == node)
                 rounded = round_within(counts[sites], master.cores[sites], cores[node])
                 for site, count in zip(sites.tolist(), rounded.tolist(), strict=True):
-                    master.limit_count(site, 0, count)
-            for _ in self._generate(2, proving=False):
+                    master.limit_count(site, count, _MARGIN)
+            for _ in self._generate(1, proving=False):
                 yield
 
     def advice(self) -> Advice:

@@ -68,12 +68,17 @@ class Master:
         for row in range(self._function_rows.start, self._rows):
             self._lp.chgSide(row, -self._lp.infinity(), self._limits[row])
 
-    def limit_count(self, site: int, least: float, most: float) -> None:
-        self._lp.chgBound(site, least, min(most, self._most[site]))
+    def limit_count(self, site: int, most: float, margin: float = 0.0) -> None:
+        """Allow `most` instances, and keep room in them for `margin` of an average commodity."""
+        self._lp.chgBound(site, 0, min(most, self._most[site]))
+        capacity_mbps = self._task.graph.functions["capacity"][self.functions[site]] / 1e6
+        room = min(margin * self._unit / capacity_mbps, 0.1) if most else 0.0
+        row = self._site_rows.start + site
+        self._lp.chgSide(row, -self._lp.infinity(), -room)
 
     def free_counts(self) -> None:
         for site in range(len(self._most)):
-            self.limit_count(site, 0, inf)
+            self.limit_count(site, inf)
 
     def add_routes(self, plan: Plan) -> float:
         """Add the plan's bundles that may lower the cost; return by how much, at most."""

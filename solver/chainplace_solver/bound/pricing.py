@@ -24,14 +24,13 @@ def price_routes(
     query, total = scratch.query[0], 0.0
     for index in range(len(terms)):
         path[CURRENT, index], bounds[index] = NO_PATH, 0.0
-        if terms[index].hopeless:
+        if terms[index].hopeless or clock() > query.deadline:
             continue
         cutoff = np.inf if terms[index].kept else rejection * demand.commodities[index].mbps
         ask(routing, index, cutoff)
         bound = cheapest_known(routing, paths, index)
         if (exact or query.price >= terms[index].trusted) and not rules[0].paths_fixed:
-            bound = 0.0 if clock() > query.deadline else cheapest_route(routing)
-            bound = max(0.0, bound - query.free_hop * len(scratch.arcs))
+            bound = max(0.0, cheapest_route(routing) - query.free_hop * len(scratch.arcs))
             terms[index].trusted = 1.2 * query.price - 0.19 * terms[index].floor
         bounds[index] = min(bound, query.price)
         total += query.price if query.price < np.inf else bound

@@ -21,6 +21,8 @@ _MOST_SITES_IN_LP = 10_000
 _FEW_COMMODITIES = 300  # With more, one branch decides too little to be worth its time.
 _WORK_OF_A_TRIAL = 100_000  # For each commodity.
 _WIDE_GAP = 0.005
+_MOST_LP_DIVES = 8
+_WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
 _SLICE = 20_000_000
 
 
@@ -46,7 +48,7 @@ class Prover:
         self.finished = False
         self._bounds = {0.0: float(self._task.terms["floor"].sum())}  # By the rejection allowed.
         self._parts: list[Lagrangian | ColumnGeneration | Searcher] = [searcher]
-        self._steps = self._run()
+        self._steps, self._steps_taken = self._run(), 0
 
     def bound_for(self, rejected_bps: float) -> float:
         """A bound on the cost of every placement that rejects no more."""
@@ -57,13 +59,14 @@ class Prover:
         self._best = best
         until = self._work + work
         while not self.finished and self._work < until and not self._searcher.out_of_time:
+            self._steps_taken += 1
             self.finished = next(self._steps, True) is True
             if self._is_proved and not self._spare_bps:
                 return
 
     @property
     def _work(self) -> int:
-        return sum(part.work for part in self._parts)
+        return sum(part.work for part in self._parts) + _WORK_OF_A_STEP * self._steps_taken
 
     @property
     def _leader(self) -> Plan:
@@ -79,34 +82,42 @@ class Prover:
         return self.bound_for(score.rejected_bps) >= score.cost * (1 - self._gap)
 
     def _run(self) -> Iterator[None]:
-        task = self._task
+        task, deadline = self._task, self._searcher.deadline
         if task.graph.site_cost.size > _MOST_SITES:
             return
-        crowded = task.graph.site_cost.size <= _MOST_SITES_IN_LP and self._is_crowded()
-        if crowded:
-            yield from self._generate_columns()
-        lagrangian = Lagrangian(task, self._searcher.deadline)
+        columns = None
+        if task.graph.site_cost.size <= _MOST_SITES_IN_LP and self._is_crowded():
+            columns = ColumnGeneration(task, self._leader, deadline)
+            self._parts.append(columns)
+            yield from self._generate_columns(columns, 0)
+        lagrangian = Lagrangian(task, deadline)
         lagrangian.load(self._leader, CURRENT)
         self._parts.append(lagrangian)
         tree = Tree(lagrangian)
-        diving = at_root = 0
-        while not tree.stuck and not (self._is_proved and not self._spare_bps):
-            yield from self._explore(tree)
-            if crowded and task.size > _FEW_COMMODITIES:
-                return
-            if tree.explored == 1:
-                yield from self._try(advice_of(lagrangian), 0)
-                at_root = lagrangian.work
-            # Branching closes a narrow gap; a wide one is more likely the answer's fault.
+        yield from self._explore(tree)
+        if columns is None or task.size <= _FEW_COMMODITIES:
+            yield from self._branch_and_dive(tree, lagrangian)
+        elif not task.moves_are_scarce:
+            for attempt in range(1, _MOST_LP_DIVES):
+                yield from self._generate_columns(columns, attempt)
+
+    def _branch_and_dive(self, tree: Tree, lagrangian: Lagrangian) -> Iterator[None]:
+        """Branching closes a narrow gap; a wide one is more likely the answer's fault."""
+        yield from self._try(advice_of(lagrangian), 0)
+        at_root, diving = lagrangian.work, 0
+        while not self._is_proved or self._spare_bps:
             score = self._leader.score
             gap = score.cost - self.bound_for(score.rejected_bps)
             wide = gap > _WIDE_GAP * score.cost or self._spare_bps
             due = diving <= (0.7 * self._work if wide else (self._work - 2.5 * at_root) / 3)
-            if due and not task.moves_are_scarce:
+            if due and not self._task.moves_are_scarce:
                 before = self._work
                 yield from dive(lagrangian, score.cost - gap, max(gap, _WIDE_GAP * score.cost / 10))
                 yield from self._try(advice_of(lagrangian), (self._work - before) // 2)
                 diving += self._work - before
+            if tree.stuck or self._is_proved:
+                return
+            yield from self._explore(tree)
 
     def _is_crowded(self) -> bool:
         """Whether cores or bandwidth decide much of the cost."""
@@ -118,12 +129,10 @@ class Prover:
         full_arcs = use.arc_load + task.bps.mean() > graph.arcs["capacity"]
         return bool(self._spare_bps or full_nodes.sum() > 0.1 * hosts.sum() or full_arcs.any())
 
-    def _generate_columns(self) -> Iterator[None]:
+    def _generate_columns(self, columns: ColumnGeneration, attempt: int) -> Iterator[None]:
         """First seek to serve all; if that fails, bound what the best answer rejects."""
-        columns = ColumnGeneration(self._task, self._leader, self._searcher.deadline)
-        self._parts.append(columns)
         yield from self._take_bounds(columns.relax(0.0), 0.0)
-        yield from columns.dive()
+        yield from columns.dive(attempt)
         if columns.solved:
             yield from self._try(columns.advice(), 0)
         if spare_bps := self._spare_bps:
@@ -155,7 +164,7 @@ class Prover:
         while True:
             if searcher.score.saves_on(self._advised):
                 self.advice, self._advised = advice, searcher.score
-            if searcher.score.saves_on(self.found.score):
+            if searcher.best.score.saves_on(self.found.score):
                 self.found = searcher.best
             yield
             if searcher.is_cold:

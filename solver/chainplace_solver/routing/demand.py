@@ -1,7 +1,7 @@
 """Commodities as the arrays that kernels read, and routes to and from that form."""
 
 from collections.abc import Sequence
-from itertools import chain
+from functools import lru_cache
 from math import inf
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from chainplace_solver._jit import Array
 from chainplace_solver.model import LATENCY_TOLERANCE, Assignment, Commodity, Route
 from chainplace_solver.routing.orders import (
+    MOST_STAGES,
     MOST_STATES,
     STAGE,
     STATE,
@@ -36,6 +37,10 @@ COMMODITY = record(
 # Caps on states x (nodes + arcs), the work of one relaxation.
 QUICK_TABLE, LARGE_TABLE = 8_000_000, 64_000_000
 _STATES_OF_A_TOTAL_ORDER = 600
+_MOST_BYTES = 256 << 20  # Of all states and steps. Past it, only small orders are kept whole.
+
+# Few (function, node, hop) occur, and a frozen one is slow to make.
+_assignment = lru_cache(maxsize=1 << 14)(Assignment)
 
 _StageRow = tuple[int, int, int, int, int, int]
 
@@ -52,12 +57,18 @@ class Codec:
 
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
-        self._buffers = state_buffers()
+        self._graph_size = len(topology.graph.nodes) + len(topology.graph.arcs) + 1
+        states, steps, self._table = state_buffers()
+        self.single = Demand(np.zeros(1, COMMODITY), np.zeros(MOST_STAGES, STAGE), states, steps)
+
+    def make_single(self, commodity: Commodity, table: int) -> tuple[list[int], int]:
+        """Put one commodity in `single`; return its stages' functions, and its number of states."""
+        stages = self._stages(commodity)
+        count, narrowed = self._list_states(stages, table)
+        self.single.commodities[0] = (*self._ends(commodity), 0, len(stages), 0, count, 0, narrowed)
+        return [stage[0] for stage in stages], count
 
     def demand(self, commodities: Sequence[Commodity], table: int) -> Demand:
-        graph = self._topology.graph
-        most = table // (len(graph.nodes) + len(graph.arcs) + 1)
-        most = min(MOST_STATES, max(_STATES_OF_A_TOTAL_ORDER, most))
         rows = []
         stage_rows: list[_StageRow] = []
         states, steps = bytearray(), bytearray()
@@ -66,11 +77,12 @@ class Codec:
             stages = self._stages(commodity)
             key = tuple([stage[2:4] for stage in stages])
             if key not in shapes:
-                count, narrowed = self._list_states(np.array(stages, STAGE), most)
+                is_full = len(states) + len(steps) > _MOST_BYTES
+                count, narrowed = self._list_states(stages, 0 if is_full else table)
                 first = len(states) // STATE.itemsize, len(steps) // STEP.itemsize
                 shapes[key] = (first[0], count, first[1], narrowed)
-                states += self._buffers[0][:count].tobytes()
-                steps += self._buffers[1][: self._buffers[0][count - 1]["end_step"]].tobytes()
+                states += self.single.states[:count].tobytes()
+                steps += self.single.steps[: self.single.states[count - 1]["end_step"]].tobytes()
             rows.append((*self._ends(commodity), len(stage_rows), len(stages), *shapes[key]))
             stage_rows += stages
         return Demand(
@@ -93,7 +105,7 @@ class Codec:
             commodity.id,
             nodes,
             tuple([topology.arc_links[arc] for arc in arcs]),
-            tuple([Assignment(catalogue[functions[s]].id, nodes[hops[s]], hops[s]) for s in met]),
+            tuple([_assignment(catalogue[functions[s]].id, nodes[hops[s]], hops[s]) for s in met]),
             latency + sum([catalogue[function].latency_ms for function in functions]),
         )
 
@@ -132,11 +144,17 @@ class Codec:
         budget = self.latency_budget(commodity)
         return index[commodity.source], index[commodity.destination], bps, bps / 1e6, budget
 
-    def _list_states(self, stages: Array, most: int) -> tuple[int, bool]:
+    def _list_states(self, rows: list[_StageRow], table: int) -> tuple[int, bool]:
+        """Fill `single` with these stages; return how many states, and whether it is narrowed."""
+        most = min(MOST_STATES, max(_STATES_OF_A_TOTAL_ORDER, table // self._graph_size))
+        stages = self.single.stages[: len(rows)]
+        if rows:
+            stages[:] = rows
+        room = self.single.states, self.single.steps, self._table
         for bar in (True, False):
-            if count := list_states(stages, bar, False, most, *self._buffers):
+            if count := list_states(stages, bar, False, most, *room):
                 return count, False
-        return list_states(stages, True, True, most, *self._buffers), True
+        return list_states(stages, True, True, most, *room), True
 
     def _stages(self, commodity: Commodity) -> list[_StageRow]:
         topology = self._topology
@@ -144,16 +162,17 @@ class Codec:
         occurrences: dict[str, int] = {}
         for stage, name in enumerate(names):
             occurrences[name] = occurrences.get(name, 0) | 1 << stage
-        own_rivals = rivals_under(commodity.anti_affinity) if commodity.anti_affinity else {}
+        rules = [topology.rivals]
+        if commodity.anti_affinity:
+            rules.append(rivals_under(commodity.anti_affinity))
         rows = []
         for stage, name in enumerate(names):
             rivals = zone_rivals = 0
-            for rival, zoned in chain(
-                topology.rivals.get(name, {}).items(), own_rivals.get(name, {}).items()
-            ):
-                rivals |= occurrences.get(rival, 0)
-                if zoned:
-                    zone_rivals |= occurrences.get(rival, 0)
+            for rule in rules:
+                if name in rule:
+                    for rival in rule[name].keys() & occurrences.keys():
+                        rivals |= occurrences[rival]
+                        zone_rivals |= occurrences[rival] * rule[name][rival]
             others = ~(1 << stage)
             pin = commodity.pins.get(name)
             rows.append(

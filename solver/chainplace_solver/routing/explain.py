@@ -138,7 +138,11 @@ class _Inquiry:
                     f"{sum(cores.values())} for {', '.join(cores)}"
                 )
         lack = _some(short) or "a function would need more instances than one node can count"
-        return f"no {self._route} has the cores for {_mbps(bps)}; on the cheapest, {lack}"
+        why = f"no {self._route} has the cores for {_mbps(bps)}; on the cheapest, {lack}"
+        rules = [*self._placement_rules(), *map(_rule_text, self._anti_affinity())]
+        if (limit := self._commodity.max_latency_ms) is not None:
+            rules.insert(0, f"the latency limit is {limit:.10g} ms")
+        return f"{why}. Its choice is narrowed because {_some(rules)}" if rules else why
 
     def _rules_in_the_way(self) -> str:
         commodity = self._commodity

@@ -22,15 +22,15 @@ STAGE = record(
 STATE = record(done="u4", barred="u4", unbarred="i4", first_step="i4", end_step="i4", slot="i4")
 STEP = record(stage="i4", state="i4")
 
-MOST_STATES = 12_288
+MOST_STAGES, MOST_STATES = 32, 12_288
 _SLOTS = 1 << 15
 
 
 def state_buffers() -> tuple[Array, Array, Array]:
     """Room for `list_states`: states, steps and a hash table."""
     return (
-        np.empty(MOST_STATES + 64, STATE),
-        np.empty((MOST_STATES + 64) * 32, STEP),
+        np.empty(MOST_STATES + 2 * MOST_STAGES, STATE),
+        np.empty((MOST_STATES + 2 * MOST_STAGES) * MOST_STAGES, STEP),
         np.zeros(_SLOTS, np.int32),
     )
 

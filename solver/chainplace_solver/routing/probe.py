@@ -8,7 +8,7 @@ import numpy as np
 from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, word
 from chainplace_solver.model import Commodity, Route
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, connect
-from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec, Demand
+from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
 from chainplace_solver.routing.query import (
     Routing,
     ask,
@@ -74,6 +74,8 @@ def _search(
 class Probe:
     """Searches for one commodity at a time, against any use rates of a topology."""
 
+    _usual: Routing  # Kept for the next search, with room for `_states`.
+
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
         self.codec = Codec(topology)
@@ -82,8 +84,9 @@ class Probe:
         self._states = 0
 
     def search(self, commodity: Commodity, use: Use, limits: Limits) -> Finding:
-        demand = self.codec.demand([commodity], LARGE_TABLE if limits.exhaustive else QUICK_TABLE)
-        routing = self._routing(demand, use, limits)
+        table = LARGE_TABLE if limits.exhaustive else QUICK_TABLE
+        functions, states = self.codec.make_single(commodity, table)
+        routing = self._routing(states, use, limits)
         length, price, bound, complete = _search(
             routing,
             _NO_PATH if limits.path is None else limits.path,
@@ -96,21 +99,22 @@ class Probe:
         )
         if length < 0:
             return Finding(None, inf, bound, complete)
-        functions = demand.stages["function"].tolist()
         arcs, hops = routing.scratch.arcs[:length], routing.scratch.hops[: len(functions)]
         route = self.codec.route(commodity, arcs.tolist(), functions, hops.tolist())
         return Finding(route, price, price if complete else min(bound, price), complete)
 
-    def _routing(self, demand: Demand, use: Use, limits: Limits) -> Routing:
-        graph, states = self.topology.graph, len(demand.states)
+    def _routing(self, states: int, use: Use, limits: Limits) -> Routing:
         if limits.exhaustive or limits.path is not None:
             labels = _ALL_LABELS if limits.exhaustive else QUICK_LABELS
-            scratch = new_scratch(
-                graph, states, labels, len(() if limits.path is None else limits.path)
+            return self._new_routing(
+                use, states, labels, 0 if limits.path is None else len(limits.path)
             )
-        else:
-            if states > self._states:
-                self._states = max(states, 256)
-                self._scratch = new_scratch(graph, self._states, QUICK_LABELS)
-            scratch = self._scratch
-        return connect(Routing(graph, demand, use, self._prices, scratch))
+        if states > self._states or use is not self._usual.use:
+            self._states = max(states, 256)
+            self._usual = self._new_routing(use, self._states, QUICK_LABELS, 0)
+        return self._usual
+
+    def _new_routing(self, use: Use, states: int, labels: int, longest_path: int) -> Routing:
+        graph = self.topology.graph
+        scratch = new_scratch(graph, states, labels, longest_path)
+        return connect(Routing(graph, self.codec.single, use, self._prices, scratch))

@@ -6,10 +6,9 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Ref, inner
 from chainplace_solver.routing.demand import Demand
+from chainplace_solver.routing.orders import MOST_STAGES
 from chainplace_solver.routing.topology import Graph, record
 from chainplace_solver.routing.use import Use
-
-MOST_STAGES = 32
 
 # Sums that differ by less than this share are the same sum, rounded differently.
 ROUNDING = 1e-12

@@ -26,7 +26,7 @@ class Cycles:
         until = searcher.work + work
         while searcher.work < until and not searcher.out_of_time:
             if not self._cooling:
-                self._start = searcher.best if searcher.score.beats(best.score) else best
+                self._start = best
                 searcher.adopt(self._start)
                 searcher.heat(self._length, self._warmth)
                 self._cooling = True

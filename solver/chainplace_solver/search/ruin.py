@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.query import Routing, draw
 from chainplace_solver.routing.topology import record
@@ -116,6 +118,24 @@ def _random_arc(routing: Ref[Routing], layout: Ref[Layout], index: int) -> int:
 
 
 @inner
+def _costly(routing: Ref[Routing], layout: Ref[Layout], entrants: int) -> int:
+    """Of some random commodities, the one whose route costs most above its floor."""
+    graph, demand, _, _, scratch = routing[0]
+    paths, path, _, _, _, terms, _ = layout[0]
+    winner, most = word(0), -np.inf
+    for _ in range(entrants):
+        index = _below(routing, len(terms))
+        excess = -terms[index].floor
+        if path[CURRENT, index] != NO_PATH:
+            for arc in arcs_of(paths.store, path[CURRENT, index]):
+                excess += graph.arcs[arc].cost * demand.commodities[index].mbps
+        if excess > most:
+            winner, most = index, excess
+    scratch.query[0].work += 20 * entrants
+    return winner
+
+
+@inner
 def choose_ruin(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin]) -> None:
     """Fill `ruin` with related commodities, and perhaps a site to close or open."""
     graph, demand, use, _, scratch = routing[0]
@@ -126,7 +146,8 @@ def choose_ruin(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin]) -> 
     if score.rejected_bps > rules.least_rejected_bps and draw(query) < 0.7:
         _take_unsettled(routing, layout, ruin, word(_WAITING), 1 + _below(routing, word(3)))
     if trial.size == 0:
-        _take(ruin, _below(routing, len(demand.commodities)))
+        scarce = rules.max_moves < len(demand.commodities)
+        _take(ruin, _costly(routing, layout, 1 + _below(routing, word(32 if scarce else 2))))
     seed = word(ruin[0].members[0])
     commodity, kind = demand.commodities[seed], draw(query)
     stage = commodity.first_stage + _below(routing, word(commodity.stage_count))

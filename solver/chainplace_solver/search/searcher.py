@@ -44,6 +44,7 @@ class Searcher(Desk):
             task.owners,
         )
         self._guided = False
+        self._best: Plan | None = None  # BEST in compact form, until it changes.
         self.layout.scores[BEST] = Score()
 
     def precompile(self) -> None:
@@ -52,7 +53,9 @@ class Searcher(Desk):
 
     @property
     def best(self) -> Plan:
-        return self.plan(BEST)
+        if self._best is None:
+            self._best = self.task.scored(self.plan(BEST))
+        return self._best
 
     @property
     def score(self) -> Score:
@@ -114,7 +117,10 @@ class Searcher(Desk):
         self.make_room()
         self.query["effort"] = _SEARCH_EFFORT
         until = min(self.work + work, int(self._schedules[0]["end"]))
+        before = self.score
         anneal(self.routing, self.layout, self._ruin, self._schedules, until)
+        if self.score != before:
+            self._best = None
 
     def send_home(self) -> None:
         """Undo the moves that gain nothing: in groups at random, and then each on its own."""
@@ -156,12 +162,8 @@ class Searcher(Desk):
 
     def _mark_best(self) -> None:
         """Make the present layout the best, with its cost summed afresh."""
-        graph, use, layout = self.task.graph, self.routing.use, self.layout
-        running = use.sites["count"] > 0
-        layout.scores[CURRENT]["cost"] = (
-            (use.arc_load * graph.arcs["cost"]).sum() / 1e6
-            + (use.sites["count"][running] * graph.site_cost[running]).sum()
-            + graph.nodes["activation"][running.any(axis=1)].sum()
-        )
+        layout = self.layout
+        self._best = self.task.scored(self.plan(CURRENT))
+        layout.scores[CURRENT]["cost"] = self._best.score.cost
         for versions in (layout.path, layout.hops, layout.scores):
             versions[BEST] = versions[CURRENT]

@@ -75,8 +75,30 @@ class Task:
         return bool(self.max_moves < self.terms["held"].sum())
 
     @property
-    def least_rejected_bps(self) -> float:
-        return float(self.bps[self.terms["hopeless"]].sum())
+    def least_rejected_bps(self) -> int:
+        return self._bps_of(self.terms["hopeless"])
+
+    def scored(self, plan: Plan) -> Plan:
+        """The plan with its sums taken afresh: running ones lose digits to large terms."""
+        graph, bps = self.graph, self.demand.commodities["bps"]
+        passers = np.repeat(np.arange(self.size), np.maximum(plan.lengths, 0))
+        served = (plan.lengths >= 0)[self.owners]
+        hosts, kinds = self.hosts(plan)[served], self.demand.stages["function"][served]
+        keys = hosts.astype(np.int64) * len(graph.functions) + kinds
+        _, first, site = np.unique(keys, return_index=True, return_inverse=True)
+        loads = np.zeros(len(first), np.int64)
+        np.add.at(loads, site, bps[self.owners[served]])
+        counts = -(-loads // graph.functions["capacity"][kinds[first]])
+        cost = (
+            (self.bps[passers] * graph.arcs["cost"][plan.arcs]).sum() / 1e6
+            + (counts * graph.site_cost[hosts[first], kinds[first]]).sum()
+            + graph.nodes["activation"][np.unique(hosts[first])].sum()
+        )
+        score = plan.score._replace(rejected_bps=self._bps_of(plan.lengths < 0), cost=float(cost))
+        return replace(plan, score=score)
+
+    def _bps_of(self, commodities: Array) -> int:
+        return int(sum(self.demand.commodities["bps"][commodities].tolist()))
 
     def plan_of(self, routes: Mapping[str, Route], *, paths_only: bool = False) -> Plan:
         """Leaves out a route that is not one for its commodity on this network."""

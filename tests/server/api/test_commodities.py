@@ -175,7 +175,8 @@ def test_scip_and_the_router_find_the_same_step(api):
 @pytest.mark.parametrize("algorithm", ["ALGORITHM_ILP", "ALGORITHM_LP_HEURISTIC"])
 def test_the_papers_programs_refuse_hairpins(api, algorithm):
     api.hold(network("ab", "bc", allow_hairpin=True))
-    for rpc, fields in [("Place", {}), ("AddCommodity", {"commodity": commodity("x")})]:
+    calls = {"Place": {}, "Reoptimize": {}, "AddCommodity": {"commodity": commodity("x")}}
+    for rpc, fields in calls.items():
         error = api.refusal(rpc, options={"algorithm": algorithm}, **fields)
         assert error.code() == StatusCode.FAILED_PRECONDITION
         assert "ALGORITHM_AUTO" in error.details()
