@@ -112,7 +112,7 @@ class Connection(OptionGroup):
     token_file: Annotated[
         Path | None,
         _connection(
-            envvar="CHAINPLACE_TOKEN_FILE",
+            envvar="CHAINPLACE_CLIENT_TOKEN_FILE",
             help="A file with a bearer token. CHAINPLACE_TOKEN may hold the token instead.",
         ),
     ] = None
