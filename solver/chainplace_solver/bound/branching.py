@@ -21,7 +21,8 @@ _PACE = 0.1
 # An ascent ends when three proofs in a row close less than this share of the gap.
 _ROOT_PROGRESS, _BRANCH_PROGRESS, _LAST_PROGRESS = 0.08, 0.2, 0.002
 
-_WIDEST_GAP = 0.005  # Of the cost. A wider one is no reason to settle for less.
+# Of the cost. A wider gap is no reason to settle for less, until the time is better spent diving.
+_WIDEST_GAP, _HOPELESS_GAP = 0.005, 0.25
 _LEAST_GAIN, _GOOD_GAIN = 0.01, 0.3  # Shares of the gap that a split closes.
 
 _Site = tuple[int, int]
@@ -103,7 +104,9 @@ class Tree:
             bounds.append(max(bounds[-1], self._lagrangian.ascend(_STEPS, self._target, self.goal)))
             branch = replace(branch, bound=max(branch.bound, bounds[-1]))
             yield self._bound_with(branch)
-            gap = min(self.goal - bounds[-1], _WIDEST_GAP * self.cost)
+            gap = self.goal - bounds[-1]
+            if gap < _HOPELESS_GAP * self.cost:
+                gap = min(gap, _WIDEST_GAP * self.cost)
             if len(bounds) > 3 and bounds[-1] - bounds[-4] <= progress * gap:
                 break
         return self._branch(branch.bound, branch.limits)

@@ -3,8 +3,10 @@
 import statistics
 import tempfile
 import time
+from functools import partial
 from itertools import cycle
 
+from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._generate import generate
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp import solve_step_ilp
@@ -34,7 +36,10 @@ def _hold_half_of_geant_100(daemon):
 def against_the_ilp(scale):
     with Daemon() as daemon:
         newcomers = _hold_half_of_geant_100(daemon)[: scaled(50, scale)]
-        (router,) = median_adds([daemon], newcomers, scaled(20, scale))
+        rounds = list(newcomers) * scaled(20, scale)
+        adds = [add_and_remove(daemon.stub, each)[0] for each in rounds]
+        get = partial(timed, daemon.stub.GetCommodity, pb.GetCommodityRequest(id="c0"))
+        bare = statistics.median(get()[0] for _ in rounds)
         by_scip = {"algorithm": "ALGORITHM_ILP"}
         calls = [add_and_remove(daemon.stub, each, options=by_scip)[0] for each in newcomers]
         routes = Api(daemon.stub).GetState().placement.routes
@@ -47,11 +52,16 @@ def against_the_ilp(scale):
         timed(solve_step_ilp, scenario.network, each, use, deadline=time.monotonic() + 60)[0]
         for each in scenario.commodities[50:][: len(newcomers)]
     ]
-    yield Row("AddCommodity on GEANT with 50 held, median", ms(router))
-    for name, seconds in [("AddCommodity with ALGORITHM_ILP", calls), ("That ILP alone", alone)]:
-        ilp = statistics.median(seconds)
-        figure = f"{ms(ilp)}, {ilp / router:.0f} times as long"
-        yield Row(f"{name}, median", figure, "at least 70 times", ilp >= 70 * router)
+    yield Row("GetCommodity, which is little but the round trip, median", ms(bare))
+    # The ILP's times have a long tail, so the two averages tell different stories.
+    for average in (statistics.median, statistics.mean):
+        router = average(adds)
+        yield Row(f"AddCommodity on GEANT with 50 held, {average.__name__}", ms(router))
+        for name, seconds in [("The same with ALGORITHM_ILP", calls), ("That ILP alone", alone)]:
+            ilp = average(seconds)
+            figure = f"{ms(ilp)}, {ilp / router:.0f} times as long"
+            met = ilp >= 70 * router
+            yield Row(f"{name}, {average.__name__}", figure, "at least 70 times", met)
 
 
 def with_many_held(scale):

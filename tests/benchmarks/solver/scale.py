@@ -1,8 +1,9 @@
 """AUTO on many commodities and on many nodes."""
 
-import resource
+import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 from chainplace_solver.model import Algorithm, Held
 from chainplace_solver.solve import reoptimize, warm_up
@@ -34,7 +35,8 @@ def _solve_germany50(commodities, seed):
     )
     warm_up()
     auto = run(scenario, seconds=60, gap=0.01)
-    mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Not getrusage, whose peak is inherited from the parent.
+    mib = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
     return f"{outcome(auto)}; {mib:,.0f} MiB", is_within(auto, 0.01) and mib < 2048
 
 
