@@ -7,8 +7,8 @@ import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
-from chainplace_server.daemon.logs import configure_logging
 from chainplace_server.daemon.orders import Orders
+from chainplace_server.logs import configure_logging
 from chainplace_server.settings import Settings, StartError, parse_settings
 from chainplace_server.store import StoreError
 

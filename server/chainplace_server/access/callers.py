@@ -27,7 +27,8 @@ def caller_of(context: grpc.ServicerContext) -> str:
     Call it from the handler's own thread. The text holds no secret.
     """
     address = unquote(context.peer()).removeprefix("ipv4:").removeprefix("ipv6:")
-    known = identity.get() or Identity(None, has_certificate=False)
+    if (known := identity.get()) is None:
+        return f"anonymous@{address}"
     names = [f"cert:{_certificate_name(context)}"] if known.has_certificate else []
     if known.token_name is not None:
         names.append(f"token:{known.token_name}")

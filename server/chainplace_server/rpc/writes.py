@@ -10,6 +10,7 @@ import grpc
 
 from chainplace_server.access import caller_of
 from chainplace_server.convert.wire import canonical
+from chainplace_server.logs import log_directly
 from chainplace_server.state.adoption import adopt
 from chainplace_server.state.call import Call
 from chainplace_server.state.keeper import Keeper
@@ -60,23 +61,16 @@ def log_write(rpc: str, status: str, call: Call, context: grpc.ServicerContext) 
     if not _log.isEnabledFor(level):
         return
     fields: dict[str, object] = {"rpc": rpc, "status": status, "caller": caller_of(context)}
-    fields.update({name: _short(value) for name, value in call.notes.items()})
+    for name, value in call.notes.items():
+        text = ",".join(value) if isinstance(value, list) else value
+        fields[name] = text[:_LOGGED_CHARACTERS] if isinstance(text, str) else text
     if report := call.report:
         fields.update(algorithm=report.algorithm.value, termination=report.termination.value)
         if report.gap is not None:
             fields["gap"] = report.gap
     if call.request_id:
-        fields["request_id"] = _short(call.request_id)
+        fields["request_id"] = call.request_id[:_LOGGED_CHARACTERS]
     if call.dry_run:
         fields["dry_run"] = True
     fields["seconds"] = round(call.seconds(), 6)
-    # Not log(), which walks the stack to find this line.
-    _log.handle(
-        _log.makeRecord(_log.name, level, "", 0, "write", (), None, extra={"fields": fields})
-    )
-
-
-def _short(value: object) -> object:
-    if isinstance(value, list):
-        value = ",".join(value)
-    return value[:_LOGGED_CHARACTERS] if isinstance(value, str) else value
+    log_directly(level, "write", fields)
