@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
 
@@ -81,10 +81,27 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, jit(function))
 
 
-def precompile(function: Any, *arguments: object) -> None:
+def same_types(compiled: _Function) -> _Function:
+    """A kernel whose arguments have the same types in every call. Only a test checks that.
+
+    numba otherwise works out the type of each array anew, which takes as long as a small search.
+    """
+    entry: Callable[..., Any] | None = None
+
+    @wraps(compiled, updated=())
+    def call_entry(*arguments: object) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = precompile(compiled, *arguments)
+        return entry(*arguments)
+
+    return cast(_Function, call_entry)
+
+
+def precompile(function: Any, *arguments: object) -> Any:
     """Compile a kernel for arguments like these, without running it."""
     with _compiling(function):
-        function.compile(tuple(map(numba.typeof, arguments)))
+        return function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def inner(function: _Function) -> _Function:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import starmap
 from math import inf
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from chainplace_solver.routing.orders import (
     list_states,
     state_buffers,
 )
-from chainplace_solver.routing.topology import Topology, record, rivals_under
+from chainplace_solver.routing.topology import Topology, packing, record, rivals_under
 
 COMMODITY = record(
     source="i4",
@@ -33,6 +34,7 @@ COMMODITY = record(
     first_step="i8",
     narrowed="?",  # Its order had too many states and was made total, so no bound holds.
 )
+_pack_commodity, _pack_stage = packing(COMMODITY).pack_into, packing(STAGE).pack
 
 # Caps on states x (nodes + arcs), the work of one relaxation.
 QUICK_TABLE, LARGE_TABLE = 8_000_000, 64_000_000
@@ -60,12 +62,15 @@ class Codec:
         self._graph_size = len(topology.graph.nodes) + len(topology.graph.arcs) + 1
         states, steps, self._table = state_buffers()
         self.single = Demand(np.zeros(1, COMMODITY), np.zeros(MOST_STAGES, STAGE), states, steps)
+        self._commodity_bytes = self.single.commodities.view(np.uint8).data
+        self._stage_bytes = self.single.stages.view(np.uint8).data
 
     def make_single(self, commodity: Commodity, table: int) -> tuple[list[int], int]:
         """Put one commodity in `single`; return its stages' functions, and its number of states."""
         stages = self._stages(commodity)
         count, narrowed = self._list_states(stages, table)
-        self.single.commodities[0] = (*self._ends(commodity), 0, len(stages), 0, count, 0, narrowed)
+        shape = 0, len(stages), 0, count, 0, narrowed
+        _pack_commodity(self._commodity_bytes, 0, *self._ends(commodity), *shape)
         return [stage[0] for stage in stages], count
 
     def demand(self, commodities: Sequence[Commodity], table: int) -> Demand:
@@ -147,9 +152,8 @@ class Codec:
     def _list_states(self, rows: list[_StageRow], table: int) -> tuple[int, bool]:
         """Fill `single` with these stages; return how many states, and whether it is narrowed."""
         most = min(MOST_STATES, max(_STATES_OF_A_TOTAL_ORDER, table // self._graph_size))
+        self._stage_bytes[: len(rows) * STAGE.itemsize] = b"".join(starmap(_pack_stage, rows))
         stages = self.single.stages[: len(rows)]
-        if rows:
-            stages[:] = rows
         room = self.single.states, self.single.steps, self._table
         for bar in (True, False):
             if count := list_states(stages, bar, False, most, *room):

@@ -7,7 +7,7 @@ the node lifts the bars, which leads to the state's `unbarred` twin.
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner, kernel, word
+from chainplace_solver._jit import Array, inner, kernel, same_types, word
 from chainplace_solver.routing.topology import record
 
 # One occurrence of a function in a commodity. The masks have a bit for each stage of it.
@@ -51,6 +51,7 @@ def _find_or_add(done: int, barred: int, states: Array, count: int, table: Array
     return count
 
 
+@same_types
 @kernel
 def list_states(
     stages: Array, bar: bool, linear: bool, most: int, states: Array, steps: Array, table: Array

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, word
+from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, same_types, word
 from chainplace_solver.model import Commodity, Route
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, connect
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
@@ -43,6 +43,7 @@ class Finding(NamedTuple):
     complete: bool
 
 
+@same_types
 @kernel
 def _search(
     routing: Routing,

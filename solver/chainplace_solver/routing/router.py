@@ -77,7 +77,7 @@ def shift_use(topology: Topology, use: Use, route: Route, bps: int) -> None:
     nodes = [topology.node_index[met.node] for met in route.assignments]
     functions = [topology.function_index[met.function] for met in route.assignments]
     indices = np.array(arcs, np.int32), np.array(nodes, np.int32), np.array(functions, np.int32)
-    shift_route(topology.graph, use, *indices, bps)
+    shift_route(topology.graph, use, *indices, int(bps))
 
 
 SAMPLE = Scenario(

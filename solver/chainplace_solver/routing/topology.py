@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,11 @@ from chainplace_solver.model import AntiAffinity, Network, Scope
 
 def record(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
+
+
+def packing(kind: np.dtype[np.void]) -> Struct:
+    """Writes one record into a buffer, several times as fast as numpy does."""
+    return Struct("".join(kind[name].char for name in kind.names or ()))
 
 
 # A node's arcs out are arcs[first_out:end_out]; those in are arcs[incoming[first_in:end_in]].

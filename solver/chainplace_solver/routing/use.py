@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner, kernel, word
+from chainplace_solver._jit import Array, inner, kernel, same_types, word
 from chainplace_solver.routing.topology import Graph, record
 
 # One function on one node. `reserved` instances run even while they have no load.
@@ -53,6 +53,7 @@ def shift_site(graph: Graph, use: Use, node: int, function: int, bps: int) -> fl
     return cost
 
 
+@same_types
 @kernel
 def shift_route(
     graph: Graph, use: Use, arcs: Array, nodes: Array, functions: Array, bps: int
