@@ -140,6 +140,9 @@ def test_a_broken_route_is_caught(rule, words, on, of, by):
     alone = Audit(on).check(of, by)
     assert {(found.rule, found.commodity) for found in alone} == {(rule, "k")}
     assert any(words in found.message for found in alone)
+    audit = Audit(on)
+    assert audit.admit(of, by) == alone
+    assert (audit.cost(), audit.instances()) == (Cost(), ())
 
 
 @pytest.mark.parametrize(
@@ -187,7 +190,8 @@ def test_what_the_rules_allow_passes(on, of, by):
 
 def test_a_route_is_checked_beside_those_added():
     audit = Audit(NETWORK)
-    audit.add(COMMODITY, route())
+    assert (audit.cost(), audit.admit(COMMODITY, route())) == (Cost(), [])
+    assert audit.cost() == PLACEMENT.cost
     snapshot = audit.copy()
     assert audit.check(COMMODITY, route()) == []
     audit.add(COMMODITY, route())

@@ -68,21 +68,18 @@ class Plan:
 
     def put(self, entry: Entry) -> None:
         """Add what an algorithm has answered, for an id that is not here."""
-        if violations := self._violations(entry):
+        if violations := self._admit(entry):
             message = f"the checker refused an answer; nothing was changed: {violations[0].message}"
             raise DefectError("CHECK_FAILED", message)
-        self._book(entry)
 
     def try_put(self, entry: Entry) -> list[Violation]:
         """Add an entry if it is valid here, or say why not. Its latency is brought up to date."""
-        violations = self._violations(entry)
+        violations = self._admit(entry)
         if violations and isinstance(route := entry.outcome, Route):
             violations = self.audit.check(entry.demand.commodity, route, stated_latency=False)
             if not violations:
                 restated = replace(route, latency_ms=self.audit.latency_ms(route))
-                entry = Entry.of(entry.demand, restated)
-        if not violations:
-            self._book(entry)
+                violations = self._admit(Entry.of(entry.demand, restated))
         return violations
 
     def take(self, commodity_id: str) -> Entry | None:
@@ -99,6 +96,8 @@ class Plan:
 
     def put_back(self, entry: Entry) -> None:
         """Undo `take`, on the same totals."""
+        if isinstance(entry.outcome, Route):
+            self.audit.add(entry.demand.commodity, entry.outcome)
         self._book(entry)
 
     def cost(self) -> float:
@@ -114,16 +113,18 @@ class Plan:
         """The two must hold the same commodities."""
         return all(entry.route == other.entries[key].route for key, entry in self.entries.items())
 
-    def _violations(self, entry: Entry) -> list[Violation]:
-        if isinstance(entry.outcome, Route):
-            return self.audit.check(entry.demand.commodity, entry.outcome)
+    def _admit(self, entry: Entry) -> list[Violation]:
+        commodity, route = entry.demand.commodity, entry.outcome
+        if isinstance(route, Route) and (violations := self.audit.admit(commodity, route)):
+            return violations
+        self._book(entry)
         return []
 
     def _book(self, entry: Entry) -> None:
+        """Count an entry that the checker has counted."""
         commodity = entry.demand.commodity
         if isinstance(entry.outcome, Route):
             self.router.charge(commodity, entry.outcome)
-            self.audit.add(commodity, entry.outcome)
         else:
             self.rejected_bps += commodity.bandwidth_bps
         self.entries[commodity.id] = entry

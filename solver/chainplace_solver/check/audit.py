@@ -24,12 +24,14 @@ class Audit:
         self, commodity: Commodity, route: Route, *, stated_latency: bool = True
     ) -> list[Violation]:
         """Why the route is not valid beside all that is added. Changes nothing."""
-        if malformed := self._rules.malformed(commodity, route):
-            return malformed
-        violations = self._rules.broken(commodity, route, stated_latency)
-        for rule, message in self._ledger.overloads(Loads().carry(route, commodity.bandwidth_bps)):
-            blame = f'commodity "{commodity.id}": {message}'
-            violations.append(Violation(rule, blame, commodity.id))
+        loads = Loads().carry(route, commodity.bandwidth_bps)
+        return self._violations(commodity, route, loads, stated_latency)
+
+    def admit(self, commodity: Commodity, route: Route) -> list[Violation]:
+        """`check` the route, and `add` it if there is no violation."""
+        loads = Loads().carry(route, commodity.bandwidth_bps)
+        if not (violations := self._violations(commodity, route, loads, stated_latency=True)):
+            self._ledger.book(loads)
         return violations
 
     def add(self, commodity: Commodity, route: Route) -> None:
@@ -62,3 +64,14 @@ class Audit:
 
     def cores_used(self, node: str) -> int:
         return self._ledger.cores.get(node, 0)
+
+    def _violations(
+        self, commodity: Commodity, route: Route, loads: Loads, stated_latency: bool
+    ) -> list[Violation]:
+        if malformed := self._rules.malformed(commodity, route):
+            return malformed
+        violations = self._rules.broken(commodity, route, stated_latency)
+        for rule, message in self._ledger.overloads(loads):
+            blame = f'commodity "{commodity.id}": {message}'
+            violations.append(Violation(rule, blame, commodity.id))
+        return violations

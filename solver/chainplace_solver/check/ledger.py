@@ -16,6 +16,7 @@ _MAX_INSTANCES = 2**32 - 1
 # depend on the order of the adds and removes that led to it.
 _PRICE_BITS = 1074
 _ONE = 1 << _PRICE_BITS
+_ONE_PER_MBPS = _ONE * BPS_PER_MBPS
 
 
 @lru_cache(maxsize=1 << 16)
@@ -52,6 +53,7 @@ class Ledger:
         self.cores: dict[str, int] = {}
         self._instances_on: dict[str, int] = {}
         self._routing = self._functions = self._activation = 0
+        self._cost: Cost | None = None  # Kept until the next booking.
 
     def copy(self) -> "Ledger":
         twin = Ledger(self._rules)
@@ -62,15 +64,15 @@ class Ledger:
         return twin
 
     def cost(self) -> Cost:
-        routing = self._routing / (_ONE * BPS_PER_MBPS)
-        return Cost(routing, self._functions / _ONE, self._activation / _ONE)
-
-    def count(self, function: str, load_bps: int) -> int:
-        return -(-load_bps // self._rules.functions[function].capacity_bps)
+        if self._cost is None:
+            routing = self._routing / _ONE_PER_MBPS
+            self._cost = Cost(routing, self._functions / _ONE, self._activation / _ONE)
+        return self._cost
 
     def instance(self, node: str, function: str) -> Instance:
         load = self.loads.pools.get((node, function), 0)
-        return Instance(node, function, self.count(function, load) if load else 0, load)
+        count = _count(load, self._rules.functions[function].capacity_bps) if load else 0
+        return Instance(node, function, count, load)
 
     def instances(self) -> tuple[Instance, ...]:
         nodes, functions = self._rules.node_ranks, self._rules.function_ranks
@@ -79,13 +81,15 @@ class Ledger:
 
     def book(self, change: Loads) -> None:
         """Add loads, or take negative ones away."""
+        self._cost = None
         for arc, bps in change.links.items():
             _shift(self.loads.links, arc, bps)
             self._routing += _exact(self._rules.links[arc[0]].cost_per_mbps) * bps
         for pool, bps in change.pools.items():
             load = _shift(self.loads.pools, pool, bps)
             node, function = pool
-            if started := self.count(function, load) - self.count(function, load - bps):
+            capacity = self._rules.functions[function].capacity_bps
+            if started := _count(load, capacity) - _count(load - bps, capacity):
                 self._start(node, function, started)
 
     def overloads(self, change: Loads) -> Iterator[tuple[int, str]]:
@@ -98,13 +102,13 @@ class Ledger:
         cores: dict[str, int] = {}
         for pool, bps in change.pools.items():
             node, function = pool
-            load = self.loads.pools.get(pool, 0)
-            count = self.count(function, load + bps)
+            kind, load = self._rules.functions[function], self.loads.pools.get(pool, 0)
+            count = _count(load + bps, kind.capacity_bps)
             if count > _MAX_INSTANCES:
                 figures = f'{count} instances of "{function}", over the limit of {_MAX_INSTANCES}'
                 yield 5, f'node "{node}" would run {figures}'
-            if started := count - self.count(function, load):
-                cores[node] = cores.get(node, 0) + started * self._rules.functions[function].cores
+            if started := count - _count(load, kind.capacity_bps):
+                cores[node] = cores.get(node, 0) + started * kind.cores
         for node, further in cores.items():
             needed, present = self.cores.get(node, 0) + further, self._rules.nodes[node].cores
             if needed > present:
@@ -117,6 +121,11 @@ class Ledger:
         running = _shift(self._instances_on, node, count)
         switched_on = (running > 0) - (running - count > 0)
         self._activation += _exact(self._rules.nodes[node].activation_cost) * switched_on
+
+
+def _count(load_bps: int, capacity_bps: int) -> int:
+    """The fewest instances that carry a load."""
+    return -(-load_bps // capacity_bps)
 
 
 def _shift(totals: dict[_Key, int], key: _Key, amount: int) -> int:

@@ -46,8 +46,7 @@ class Incumbent:
         rejected = 0
         for commodity in self._commodities:
             route = routes.get(commodity.id)
-            if route is not None and not audit.check(commodity, route):
-                audit.add(commodity, route)
+            if route is not None and not audit.admit(commodity, route):
                 valid[commodity.id] = route
             elif commodity.id in self._held.keep_served:
                 return False
@@ -75,8 +74,7 @@ class Incumbent:
         """Put the commodity back on its held route, unless the move gains something."""
         cost, held = audit.cost().total, self._keepable[commodity.id]
         audit.remove(commodity, moved)
-        if not audit.check(commodity, held):
-            audit.add(commodity, held)
+        if not audit.admit(commodity, held):
             if audit.cost().total <= cost:
                 return held
             audit.remove(commodity, held)
