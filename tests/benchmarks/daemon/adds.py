@@ -8,6 +8,7 @@ from itertools import cycle
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._generate import generate
+from chainplace_server.convert.problem import commodity_from
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp import solve_step_ilp
 from tests.benchmarks.daemon.measuring import (
@@ -33,25 +34,36 @@ def _hold_half_of_geant_100(daemon):
     return scenario.commodities[50:]
 
 
-def against_the_ilp(scale):
-    with Daemon() as daemon:
-        newcomers = _hold_half_of_geant_100(daemon)[: scaled(50, scale)]
-        rounds = list(newcomers) * scaled(20, scale)
-        adds = [add_and_remove(daemon.stub, each)[0] for each in rounds]
-        get = partial(timed, daemon.stub.GetCommodity, pb.GetCommodityRequest(id="c0"))
-        bare = statistics.median(get()[0] for _ in rounds)
-        by_scip = {"algorithm": "ALGORITHM_ILP"}
-        calls = [add_and_remove(daemon.stub, each, options=by_scip)[0] for each in newcomers]
-        routes = Api(daemon.stub).GetState().placement.routes
-    # The same steps in SCIP alone, so that no cost of the daemon's counts against the ILP.
+def _ilp_alone(routes):
+    """Times a step in this process, so that no cost of the daemon's counts against the ILP."""
     scenario = solver_scenario(scenario_message("geant-100"))
     use = Audit(scenario.network)
     for commodity, route in zip(scenario.commodities[:50], routes, strict=True):
         use.add(commodity, solver_route(route))
-    alone = [
-        timed(solve_step_ilp, scenario.network, each, use, deadline=time.monotonic() + 60)[0]
-        for each in scenario.commodities[50:][: len(newcomers)]
-    ]
+
+    def seconds(message):
+        deadline, commodity = time.monotonic() + 60, commodity_from(message)
+        return timed(solve_step_ilp, scenario.network, commodity, use, deadline=deadline)[0]
+
+    return seconds
+
+
+def against_the_ilp(scale):
+    """Each way gets every newcomer once. They take turns by batches, so that noise hits all."""
+    newcomers = scenario_message("geant-1000").commodities[100:][: scaled(400, scale)]
+    adds, gets, calls, alone = [], [], [], []
+    with Daemon() as daemon:
+        _hold_half_of_geant_100(daemon)
+        ilp_alone = _ilp_alone(Api(daemon.stub).GetState().placement.routes)
+        add = partial(add_and_remove, daemon.stub)
+        get = partial(timed, daemon.stub.GetCommodity, pb.GetCommodityRequest(id="c0"))
+        for first in range(0, len(newcomers), 50):
+            batch = newcomers[first : first + 50]
+            gets += [get()[0] for _ in batch]
+            adds += [add(each)[0] for each in batch]
+            calls += [add(each, options={"algorithm": "ALGORITHM_ILP"})[0] for each in batch]
+            alone += [ilp_alone(each) for each in batch]
+    bare = statistics.median(gets)
     yield Row("GetCommodity, which is little but the round trip, median", ms(bare))
     # The ILP's times have a long tail, so the two averages tell different stories.
     for average in (statistics.median, statistics.mean):
