@@ -1,5 +1,6 @@
 """Routes, rejections, costs and reports, to and from their messages."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from sys import intern
 from typing import Any
@@ -59,19 +60,24 @@ def outcome_bytes(outcome: Outcome) -> bytes:
             commodity=outcome.commodity, message=outcome.message, reason=reason
         )
         return rejection.SerializeToString()
-    route = pb.Route(
-        commodity=outcome.commodity,
-        nodes=outcome.nodes,
-        links=outcome.links,
-        latency_ms=outcome.latency_ms,
-    )
-    met = [_assignment_field(each.function, each.node, each.hop) for each in outcome.assignments]
-    return route.SerializeToString() + b"".join(met)
+    # Keep this order: a stored route counts as unchanged while its bytes are the same.
+    fields = [
+        field(pb.Route.COMMODITY_FIELD_NUMBER, outcome.commodity.encode()),
+        *map(_node_field, outcome.nodes),
+        *map(_link_field, outcome.links),
+        double(pb.Route.LATENCY_MS_FIELD_NUMBER, outcome.latency_ms),
+    ]
+    for met in outcome.assignments:
+        fields.append(_assignment_field(met.function, met.node, met.hop))
+    return b"".join(fields)
 
 
-def instance_bytes(instance: Instance) -> bytes:
-    pool = _pool_bytes(instance.node, instance.function, instance.count)
-    return pool + double(_LOAD, instance.load_bps / BPS_PER_MBPS)
+def instances_bytes(instances: Iterable[Instance]) -> list[bytes]:
+    return [
+        _pool_bytes(each.node, each.function, each.count)
+        + double(_LOAD, each.load_bps / BPS_PER_MBPS)
+        for each in instances
+    ]
 
 
 @lru_cache(maxsize=1)  # A reply states the cost twice.
@@ -93,6 +99,16 @@ def report_bytes(report: SolveReport) -> bytes:
 
 def mbps(bps: int) -> float:
     return bps / BPS_PER_MBPS
+
+
+@lru_cache(maxsize=1 << 13)
+def _node_field(node: str) -> bytes:
+    return field(pb.Route.NODES_FIELD_NUMBER, node.encode())
+
+
+@lru_cache(maxsize=1 << 15)
+def _link_field(link: str) -> bytes:
+    return field(pb.Route.LINKS_FIELD_NUMBER, link.encode())
 
 
 @lru_cache(maxsize=1 << 15)

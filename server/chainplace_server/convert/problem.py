@@ -52,7 +52,7 @@ def commodity_from(message: pb.Commodity) -> Commodity:
         tuple(map(intern, message.chain[:])),
         tuple(map(intern, message.functions[:])),
         tuple([_pair(pair.before, pair.after) for pair in message.order[:]]),
-        _rules(message.anti_affinity[:]),
+        _rules(message.anti_affinity) if message.anti_affinity else (),
         dict(sorted(message.pins.items())) if message.pins else _NO_PINS,
     )
 

@@ -113,8 +113,9 @@ def _limit_network(message: pb.Network, path: str) -> None:
 
 
 def _limit_commodity(message: pb.Commodity, path: str) -> None:
-    validation.limit_chain(len(message.chain), len(message.functions), path)
-    if not message.chain:
+    in_chain, in_order = len(message.chain), len(message.functions)
+    validation.limit_chain(in_chain, in_order, path)
+    if not in_chain and validation.may_exceed_order_limit(in_order):
         order = ((pair.before, pair.after) for pair in message.order)
         validation.limit_order(message.functions, order, path)
 

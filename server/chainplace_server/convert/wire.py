@@ -5,7 +5,7 @@ reply that lists 100,000 routes is a join of bytes, the same before and after a 
 """
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import lru_cache
 
 from google.protobuf.message import Message
@@ -25,7 +25,9 @@ def field(number: int, serialized: bytes) -> bytes:
     return _header(number, len(serialized)) + serialized
 
 
-def repeated(number: int, serialized: Iterable[bytes]) -> bytes:
+def repeated(number: int, serialized: Sequence[bytes]) -> bytes:
+    if not serialized:
+        return b""
     return b"".join([_header(number, len(each)) + each for each in serialized])
 
 
@@ -55,9 +57,8 @@ def _header(number: int, length: int) -> bytes:
 
 
 def _varint(value: int) -> bytes:
-    encoded = bytearray()
+    encoded = b""
     while value > 0x7F:
-        encoded.append(value & 0x7F | 0x80)
+        encoded += (value & 0x7F | 0x80).to_bytes()
         value >>= 7
-    encoded.append(value)
-    return bytes(encoded)
+    return encoded + value.to_bytes()

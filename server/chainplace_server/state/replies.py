@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_server.convert.answer import cost_bytes, instance_bytes, mbps
+from chainplace_server.convert.answer import cost_bytes, instances_bytes, mbps
 from chainplace_server.convert.wire import double, field, integer, repeated
 from chainplace_server.metrics import Usage
 from chainplace_server.state.plan import Entry, Plan
@@ -18,7 +18,7 @@ def placement_bytes(
     return b"".join(
         (
             repeated(kind.ROUTES_FIELD_NUMBER, routes),
-            repeated(kind.INSTANCES_FIELD_NUMBER, map(instance_bytes, instances)),
+            repeated(kind.INSTANCES_FIELD_NUMBER, instances_bytes(instances)),
             repeated(kind.REJECTIONS_FIELD_NUMBER, rejections),
             field(kind.COST_FIELD_NUMBER, cost_bytes(cost)),
             double(kind.REJECTED_MBPS_FIELD_NUMBER, mbps(rejected_bps)),
@@ -45,8 +45,8 @@ def changes_bytes(
         (
             repeated(kind.ROUTES_FIELD_NUMBER, routes),
             repeated(kind.REJECTIONS_FIELD_NUMBER, rejections),
-            repeated(kind.INSTANCES_FIELD_NUMBER, map(instance_bytes, instances)),
-            repeated(kind.REMOVED_FIELD_NUMBER, map(str.encode, removed)),
+            repeated(kind.INSTANCES_FIELD_NUMBER, instances_bytes(instances)),
+            repeated(kind.REMOVED_FIELD_NUMBER, list(map(str.encode, removed))),
             field(kind.COST_FIELD_NUMBER, cost_bytes(cost)),
             double(kind.REJECTED_MBPS_FIELD_NUMBER, mbps(rejected_bps)),
         )
@@ -75,7 +75,7 @@ def state_reply(
 ) -> bytes:
     kind = pb.GetStateResponse
     scenario = field(pb.Scenario.NETWORK_FIELD_NUMBER, network) + repeated(
-        pb.Scenario.COMMODITIES_FIELD_NUMBER, (entry.demand.serialized for entry in entries)
+        pb.Scenario.COMMODITIES_FIELD_NUMBER, [entry.demand.serialized for entry in entries]
     )
     placement = placement_bytes(entries, usage.instances, usage.cost, usage.waiting_bps)
     return b"".join(

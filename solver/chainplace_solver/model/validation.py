@@ -58,9 +58,13 @@ def limit_chain(chain: int, functions: int, path: str) -> None:
         _limit(field, max(chain, functions), "functions", MAX_CHAIN_FUNCTIONS, "split the chain")
 
 
+def may_exceed_order_limit(functions: int) -> bool:
+    return 1 << functions > MAX_ORDER_STATES
+
+
 def limit_order(functions: Sequence[str], order: Iterable[tuple[str, str]], path: str) -> None:
     """A malformed order passes: `commodity_faults` says what is wrong with it."""
-    if 1 << len(functions) <= MAX_ORDER_STATES or len(set(functions)) < len(functions):
+    if not may_exceed_order_limit(len(functions)) or len(set(functions)) < len(functions):
         return
     try:
         predecessors = predecessors_of(functions, order)
