@@ -1,7 +1,6 @@
 """The four algorithms. Each starts from what is held, and ends no worse."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from math import inf
 
 import numpy as np
@@ -70,12 +69,7 @@ class Solve:
                     standing.least_rejection_proved |= result.least_rejection_proved
                 standing.publish(now=True)
 
-        program: Callable[..., ilp.IlpResult]
-        if task.paths_fixed:
-            program = partial(ilp.solve_restricted, paths=task.held.routes)
-        else:
-            program = ilp.solve_walks if task.graph.hairpin else ilp.solve_ilp
-        result = program(
+        asked = ilp.IlpTask(
             task.scenario,
             deadline=self.searcher.deadline,
             gap=self.options.gap,
@@ -86,6 +80,10 @@ class Solve:
             unservable=frozenset(task.scenario.commodities[index].id for index in hopeless),
             on_improvement=take,
         )
+        if task.paths_fixed:
+            result = ilp.solve_restricted(asked, task.held.routes)
+        else:
+            result = ilp.solve_walks(asked) if task.graph.hairpin else ilp.solve_ilp(asked)
         take(result)
         return not result.timed_out
 

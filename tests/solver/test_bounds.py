@@ -11,7 +11,7 @@ from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.prover import survey
 from chainplace_solver.check import placement_of
-from chainplace_solver.ilp import solve_ilp, solve_walks
+from chainplace_solver.ilp import IlpTask, solve_ilp, solve_walks
 from chainplace_solver.model import Held, Reason, Rejection
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
@@ -20,7 +20,7 @@ from tests.support.random_scenarios import random_scenario
 
 def exact_placement(scenario):
     program = solve_walks if scenario.network.allow_hairpin else solve_ilp
-    result = program(scenario, deadline=time.monotonic() + 300, gap=0)
+    result = program(IlpTask(scenario, time.monotonic() + 300))
     assert not result.timed_out
     waiting = [each.id for each in scenario.commodities if each.id not in result.routes]
     rejections = {each: Rejection(each, Reason.CORES, "") for each in waiting}

@@ -11,6 +11,7 @@ import yaml
 from chainplace_solver.check import Audit, placement_of
 from chainplace_solver.ilp import (
     IlpResult,
+    IlpTask,
     model_size,
     round_relaxation,
     solve_ilp,
@@ -53,7 +54,7 @@ def network_of(*links, functions=(), cores=None, **rules):
 
 
 def proved(scenario, solve=solve_ilp, **options):
-    result = solve(scenario, deadline=later(), gap=0, **options)
+    result = solve(IlpTask(scenario, later(), **options))
     placement = placement_of(scenario, result.routes, {})
     assert result.least_rejection_proved
     assert result.lower_bound == placement.cost.total
@@ -79,7 +80,7 @@ def test_four_anti_affine_functions_need_four_hops():
 
 def test_a_path_too_short_for_the_rules_is_rejected():
     short = Route("k", tuple("sxd"), ("sx", "xd"), (), 0)
-    result = solve_restricted(four_rivals(), {"k": short}, deadline=later(), gap=0)
+    result = solve_restricted(IlpTask(four_rivals(), later()), {"k": short})
     assert result == IlpResult({}, 0, least_rejection_proved=True, timed_out=False)
 
 
@@ -179,7 +180,7 @@ def test_the_papers_programs_refuse_hairpins():
     network = replace(scenario.network, allow_hairpin=True)
     scenario = replace(scenario, network=network)
     for call in (
-        lambda: solve_ilp(scenario, deadline=later(), gap=0),
+        lambda: solve_ilp(IlpTask(scenario, later())),
         lambda: round_relaxation(scenario, deadline=later()),
         lambda: solve_step_ilp(network, scenario.commodities[0], Audit(network), deadline=later()),
     ):
@@ -189,7 +190,7 @@ def test_the_papers_programs_refuse_hairpins():
 
 def test_nothing_is_claimed_after_the_deadline():
     scenario, past = load_scenario("geant-1000"), time.monotonic()
-    assert solve_ilp(scenario, deadline=past, gap=0) == NO_ANSWER
+    assert solve_ilp(IlpTask(scenario, past)) == NO_ANSWER
     assert round_relaxation(scenario, deadline=past) == NO_ANSWER
 
 
@@ -197,7 +198,7 @@ def test_a_model_too_large_for_memory_is_not_built():
     scenario = load_scenario("geant-1000")
     scenario = replace(scenario, commodities=scenario.commodities * 100)
     assert model_size(scenario) > 10**7
-    assert solve_ilp(scenario, deadline=float("inf"), gap=0) == NO_ANSWER
+    assert solve_ilp(IlpTask(scenario, float("inf"))) == NO_ANSWER
 
 
 def test_improvements_are_sent_as_they_are_found():
@@ -214,7 +215,7 @@ def test_an_error_in_the_listener_reaches_the_caller():
         raise BrokenPipeError
 
     with pytest.raises(BrokenPipeError):
-        solve_ilp(four_rivals(), deadline=later(), gap=0, on_improvement=hang_up)
+        solve_ilp(IlpTask(four_rivals(), later(), on_improvement=hang_up))
 
 
 def test_the_manuals_example_of_set_ups_and_isolation():

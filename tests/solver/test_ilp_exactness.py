@@ -8,6 +8,7 @@ import pytest
 
 from chainplace_solver.check import Audit, find_violations, placement_of
 from chainplace_solver.ilp import (
+    IlpTask,
     round_relaxation,
     solve_ilp,
     solve_restricted,
@@ -28,7 +29,7 @@ def later():
 
 def solve_exactly(scenario, **options):
     solve = solve_walks if scenario.network.allow_hairpin else solve_ilp
-    return solve(scenario, deadline=later(), gap=0, **options)
+    return solve(IlpTask(scenario, later(), **options))
 
 
 def checked(scenario, result):
@@ -135,7 +136,7 @@ def test_restricted_optimum_equals_enumeration(seed):
     rejected, cost, moves = optimum(scenario, choices, held, max_moves)
 
     result = solve_restricted(
-        scenario, paths, deadline=later(), gap=0, start=paths, held=held, max_moves=max_moves
+        IlpTask(scenario, later(), start=paths, held=held, max_moves=max_moves), paths
     )
 
     assert_proved(scenario, result, rejected, cost)

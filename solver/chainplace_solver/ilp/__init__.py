@@ -8,6 +8,7 @@ Deadlines are `time.monotonic()` values. SCIP may overrun them.
 from chainplace_solver.ilp.result import IlpResult
 from chainplace_solver.ilp.rounding import round_relaxation
 from chainplace_solver.ilp.solve import (
+    IlpTask,
     model_size,
     solve_ilp,
     solve_restricted,
@@ -17,6 +18,7 @@ from chainplace_solver.ilp.solve import (
 
 __all__ = [
     "IlpResult",
+    "IlpTask",
     "model_size",
     "round_relaxation",
     "solve_ilp",

@@ -10,7 +10,7 @@ from chainplace_solver.ilp.program import Program
 from chainplace_solver.ilp.resources import Resources
 from chainplace_solver.ilp.result import NO_ANSWER, IlpResult
 from chainplace_solver.ilp.scip import OutOfBudgetError, Scip, Status, Values, Var
-from chainplace_solver.ilp.solve import is_too_large, refuse_hairpins, solve_restricted
+from chainplace_solver.ilp.solve import IlpTask, is_too_large, refuse_hairpins, solve_restricted
 from chainplace_solver.model import Route, Scenario, SolveOptions
 
 _NO_FLOW = 1e-6
@@ -30,7 +30,7 @@ def round_relaxation(scenario: Scenario, *, deadline: float, seed: int = 0) -> I
     # The restricted ILP minimizes function cost alone. Routing is fixed, and would dilute its gap.
     free_links = tuple(replace(link, cost_per_mbps=0.0) for link in scenario.network.links)
     scenario = replace(scenario, network=replace(scenario.network, links=free_links))
-    placed = solve_restricted(scenario, paths, deadline=deadline, gap=SolveOptions().gap, seed=seed)
+    placed = solve_restricted(IlpTask(scenario, deadline, SolveOptions().gap, seed), paths)
     routes = placed.routes or {}
     return replace(placed, routes=routes, lower_bound=None, least_rejection_proved=False)
 

@@ -1,8 +1,4 @@
-"""The programs that callers ask for by name.
-
-`start` is an answer to improve on; its invalid routes are dropped. `unservable` names commodities
-that are proved not to fit even alone. `on_improvement` gets each better answer as it is found.
-"""
+"""The programs that callers ask for by name."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -34,7 +30,13 @@ _ITEMS_PER_VARIABLE = 4
 
 
 @dataclass(frozen=True, slots=True)
-class _Task:
+class IlpTask:
+    """What any of the programs is asked.
+
+    `start` is an answer to improve on; its invalid routes are dropped. `unservable` names
+    commodities that are proved not to fit even alone. `on_improvement` gets each better answer.
+    """
+
     scenario: Scenario
     deadline: float
     gap: float = 0.0
@@ -46,39 +48,17 @@ class _Task:
     on_improvement: Callable[[IlpResult], None] | None = None
 
 
-def solve_ilp(
-    scenario: Scenario,
-    *,
-    deadline: float,
-    gap: float,
-    seed: int = 0,
-    start: Mapping[str, Route] | None = None,
-    held: Held = _NOTHING_HELD,
-    max_moves: int | None = None,
-    unservable: frozenset[str] = frozenset(),
-    on_improvement: Callable[[IlpResult], None] | None = None,
-) -> IlpResult:
+def solve_ilp(task: IlpTask) -> IlpResult:
     """The paper's ILP with its cuts and rejection, equations 1 to 19."""
-    refuse_hairpins(scenario.network)
-    if is_too_large(scenario):
+    refuse_hairpins(task.scenario.network)
+    if is_too_large(task.scenario):
         return NO_ANSWER
-    task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
-    return _solve(task, PaperBlock, Audit(scenario.network))
+    return _solve(task, PaperBlock, Audit(task.scenario.network))
 
 
-def solve_walks(
-    scenario: Scenario,
-    *,
-    deadline: float,
-    gap: float,
-    seed: int = 0,
-    start: Mapping[str, Route] | None = None,
-    held: Held = _NOTHING_HELD,
-    max_moves: int | None = None,
-    unservable: frozenset[str] = frozenset(),
-    on_improvement: Callable[[IlpResult], None] | None = None,
-) -> IlpResult:
+def solve_walks(task: IlpTask) -> IlpResult:
     """The exact program for a network with allow_hairpin."""
+    scenario = task.scenario
     if not scenario.network.allow_hairpin:
         raise ValueError("solve_walks needs a network with allow_hairpin; use solve_ilp")
     if is_too_large(scenario):
@@ -91,32 +71,18 @@ def solve_walks(
         known = [r for r in offered if not use.check(commodity, r, stated_latency=False)]
         return WalkBlock(resources, chain, known)
 
-    sources = (start or {}, held.routes)
-    task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
+    sources = (task.start or {}, task.held.routes)
     return _solve(task, formulation, use)
 
 
-def solve_restricted(
-    scenario: Scenario,
-    paths: Mapping[str, Route],
-    *,
-    deadline: float,
-    gap: float,
-    seed: int = 0,
-    start: Mapping[str, Route] | None = None,
-    held: Held = _NOTHING_HELD,
-    max_moves: int | None = None,
-    unservable: frozenset[str] = frozenset(),
-    on_improvement: Callable[[IlpResult], None] | None = None,
-) -> IlpResult:
+def solve_restricted(task: IlpTask, paths: Mapping[str, Route]) -> IlpResult:
     """The restricted ILP (21): a commodity keeps the nodes and links of its path, or waits."""
 
     def formulation(resources: Resources, chain: Chain) -> Block | None:
         return block_on_route(resources, chain, paths.get(chain.commodity.id))
 
-    task = _Task(scenario, deadline, gap, seed, start, held, max_moves, unservable, on_improvement)
     # On a thousand commodities, probing takes minutes and fixes almost nothing.
-    return _solve(task, formulation, Audit(scenario.network), probing=False)
+    return _solve(task, formulation, Audit(task.scenario.network), probing=False)
 
 
 def solve_step_ilp(
@@ -127,7 +93,7 @@ def solve_step_ilp(
     scenario = Scenario(network, (commodity,))
     if is_too_large(scenario):
         return NO_ANSWER
-    return _solve(_Task(scenario, deadline), PaperBlock, use)
+    return _solve(IlpTask(scenario, deadline), PaperBlock, use)
 
 
 def model_size(scenario: Scenario) -> int:
@@ -162,7 +128,9 @@ def refuse_hairpins(network: Network) -> None:
         )
 
 
-def _solve(task: _Task, formulation: Formulation, use: Audit, *, probing: bool = True) -> IlpResult:
+def _solve(
+    task: IlpTask, formulation: Formulation, use: Audit, *, probing: bool = True
+) -> IlpResult:
     scenario = task.scenario
     candidates = [c for c in scenario.commodities if c.id not in task.unservable]
     with Scip(task.deadline, task.seed) as scip:

@@ -4,7 +4,7 @@ import time
 from dataclasses import asdict
 
 from chainplace_solver.check import Audit, find_violations, placement_of
-from chainplace_solver.ilp import solve_ilp, solve_step_ilp
+from chainplace_solver.ilp import IlpTask, solve_ilp, solve_step_ilp
 from chainplace_solver.model import Algorithm, Reason, Rejection, SolveOptions, Termination
 from chainplace_solver.solve import solve
 from tests.benchmarks.evaluation.plan import AUTO, AUTO_GAP, GREEDY, GREEDY_ILP, ILP, LP_HEURISTIC
@@ -46,7 +46,7 @@ def _library(scenario, job):
 
 def _ilp(scenario, job):
     """The paper's ILP alone: no warm start, and no greedy answer to fall back on."""
-    result = solve_ilp(scenario, deadline=time.monotonic() + job.limit, gap=SolveOptions().gap)
+    result = solve_ilp(IlpTask(scenario, time.monotonic() + job.limit, SolveOptions().gap))
     placement = None if result.routes is None else _placement(scenario, result.routes)
     return placement, result.lower_bound, result.timed_out
 
