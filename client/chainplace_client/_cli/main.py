@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chainplace_client import ChainplaceError
+from chainplace_client import ChainplaceError, UnauthenticatedError
 from chainplace_client._cli import (
     commodities,
     demo,
@@ -174,6 +174,8 @@ def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list
             ]
             if error.reason in _REMEDIES and not error.violations:
                 more.append(_REMEDIES[error.reason])
+            if isinstance(error, UnauthenticatedError):
+                more.append("Give a token with --token-file, or in CHAINPLACE_TOKEN.")
             return BY_STATUS.get(error.code, ExitCode.FAILED), [str(error), *more]
         case OSError(filename=str() as name):
             return ExitCode.FAILED, [f"{name}: {error.strerror}"]
