@@ -1,19 +1,15 @@
 """Random scenarios after the paper's evaluation set-up, on any topohub topology."""
 
-import difflib
 import itertools
 import math
 import random
 from collections import Counter
-from functools import cache
-from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
-import topohub
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_client import _topohub
 
 _FUNCTIONS = tuple(f"f{number}" for number in range(10))
 _FUNCTION_PAIRS = tuple(itertools.combinations(_FUNCTIONS, 2))
@@ -96,16 +92,11 @@ def _check_range(name: str, value: float | None, least: float, most: float) -> N
         raise ValueError(f"{name} must be from {least:,} to {most:,}, not {value}")
 
 
-@cache
-def _topology_names() -> list[str]:
-    root = Path(str(files(topohub))) / "data"
-    return sorted(path.relative_to(root).as_posix()[:-5] for path in root.rglob("*.json"))
-
-
-def _load_topology(name: str) -> pb.Network:
-    if name not in _topology_names():
-        raise ValueError(f'"{name}" is not a topohub topology; try "{_nearest_topology(name)}"')
-    data = topohub.get(name)
+def _load_topology(wanted: str) -> pb.Network:
+    if (name := _topohub.find_name(wanted)) is None:
+        near = _topohub.nearest_name(wanted, cutoff=0.6) or "sndlib/geant"
+        raise ValueError(f'"{wanted}" is not a topohub topology; try "{near}"')
+    data = _topohub.load(name)
     ids = _readable_ids(data["nodes"])
     is_geographic = not name.startswith(_DRAWINGS) and all(
         abs(node["pos"][0]) <= 180 and abs(node["pos"][1]) <= 90 for node in data["nodes"]
@@ -123,13 +114,6 @@ def _load_topology(name: str) -> pb.Network:
             latency_ms=round(edge["dist"] / _FIBRE_KM_PER_MS, 3),
         )
     return network
-
-
-def _nearest_topology(name: str) -> str:
-    spellings = {known.lower(): known for known in _topology_names()}
-    spellings |= {known.lower().rpartition("/")[2]: known for known in _topology_names()}
-    near = difflib.get_close_matches(name.lower(), spellings, n=1)
-    return spellings[near[0]] if near else "sndlib/geant"
 
 
 def _readable_ids(nodes: list[dict[str, Any]]) -> dict[Any, str]:

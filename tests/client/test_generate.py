@@ -98,6 +98,10 @@ def test_ids_are_unique_and_coordinates_are_real(topology, is_geographic):
     assert {node.HasField("latitude") for node in network.nodes} == {is_geographic}
 
 
+def test_a_topology_is_named_as_in_an_import():
+    assert generate("topohub:SNDlib/India35") == generate("sndlib/india35")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -3,6 +3,7 @@
 import os
 import re
 
+from chainplace_client import _topohub
 from chainplace_client._files.errors import FileError, Location, nearest, quoted
 from chainplace_client._files.importing.formats import (
     gml,
@@ -11,7 +12,7 @@ from chainplace_client._files.importing.formats import (
     sndlib_native,
     sndlib_xml,
     tables,
-    topohub_names,
+    topohub_graphs,
     xml_tree,
 )
 from chainplace_client._files.importing.formats.sndlib import sndlib_part
@@ -33,8 +34,8 @@ _DOCUMENT = re.compile(
 def read_part(source: str, kind: Kind | None, options: Options, note: Note) -> Part:
     """Read a file or a topohub name. `kind` says what a table holds."""
     if source != "-" and not os.path.exists(source):
-        if name := topohub_names.find_name(source):
-            return topohub_names.read_topohub(name, note)
+        if name := _topohub.find_name(source):
+            return topohub_graphs.read_topohub(name, note)
         raise FileError(Location(source), f"no such file or topohub name{_did_you_mean(source)}")
     file = read_text(source, note, options.encoding)
     start, suffix = file.text[:20_000], os.path.splitext(source)[1].lower()
@@ -71,5 +72,5 @@ def _did_you_mean(source: str) -> str:
         neighbour = None
     match = os.path.join(folder, neighbour) if neighbour else None
     if not match and "." not in name:
-        match = topohub_names.nearest_name(source)
+        match = _topohub.nearest_name(source, cutoff=0.75)
     return f"; did you mean {quoted(match)}?" if match else ""

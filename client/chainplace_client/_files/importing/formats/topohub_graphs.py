@@ -1,12 +1,9 @@
-"""The topologies that come with the topohub package, by names such as sndlib/geant."""
+"""One of topohub's topologies, with its demands, as a part of an import."""
 
-import json
 from decimal import Decimal
-from functools import cache
-from importlib.resources import files
-from pathlib import Path
 
-from chainplace_client._files.errors import Location, nearest
+from chainplace_client import _topohub
+from chainplace_client._files.errors import Location
 from chainplace_client._files.importing.formats.sndlib import Demand, add_demands
 from chainplace_client._files.importing.geography import why_a_drawing
 from chainplace_client._files.importing.naming import node_ids
@@ -14,26 +11,8 @@ from chainplace_client._files.importing.parts import Kind, Part, Record
 from chainplace_client._files.text import Note
 
 
-@cache
-def _paths() -> dict[str, Path]:
-    root = Path(str(files("topohub"))) / "data"
-    return {path.relative_to(root).as_posix()[:-5]: path for path in sorted(root.rglob("*.json"))}
-
-
-def find_name(text: str) -> str | None:
-    wanted = text.lower().removeprefix("topohub:")
-    return next((name for name in _paths() if name.lower() == wanted), None)
-
-
-def nearest_name(text: str) -> str | None:
-    names = {name.partition("/")[2]: name for name in _paths()} | {name: name for name in _paths()}
-    match = nearest(text.removeprefix("topohub:"), names, cutoff=0.75)
-    return names[match] if match else None
-
-
 def read_topohub(name: str, note: Note) -> Part:
-    # topohub.get would decode the file with the locale's encoding.
-    data = json.loads(_paths()[name].read_bytes())
+    data = _topohub.load(name)
     where = Location(name)
     part = Part(name, is_topology=True)
     ids = node_ids({str(n["id"]): str(n.get("name") or "") for n in data["nodes"]}, name, note)
