@@ -10,7 +10,6 @@ from chainplace_server.convert.wire import double, field
 from chainplace_solver.model import (
     BPS_PER_MBPS,
     Algorithm,
-    Assignment,
     Cost,
     Instance,
     Reason,
@@ -19,6 +18,7 @@ from chainplace_solver.model import (
     SolveReport,
     Termination,
 )
+from chainplace_solver.model.answer import shared_assignment
 
 Outcome = Route | Rejection
 
@@ -34,16 +34,14 @@ _TERMINATION_NUMBERS: dict[Termination, Any] = {
 }
 REASONS = {number: reason for reason, number in _REASON_NUMBERS.items()}
 
-# Few (function, node, hop) triples occur, and routes share them.
-_assignment = lru_cache(maxsize=1 << 15)(Assignment)
-
 
 def route_from(message: pb.Route) -> Route:
+    hosts = [shared_assignment(met.function, met.node, met.hop) for met in message.assignments[:]]
     return Route(
         message.commodity,
         tuple(map(intern, message.nodes[:])),
         tuple(map(intern, message.links[:])),
-        tuple([_assignment(met.function, met.node, met.hop) for met in message.assignments[:]]),
+        tuple(hosts),
         message.latency_ms,
     )
 

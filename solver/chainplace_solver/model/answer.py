@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import lru_cache
 
 
 @dataclass(frozen=True, slots=True)
@@ -9,6 +10,10 @@ class Assignment:
     function: str
     node: str
     hop: int
+
+
+# Few (function, node, hop) occur, and a frozen one is slow to make, so routes share them.
+shared_assignment = lru_cache(maxsize=1 << 15)(Assignment)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,6 @@
 """Commodities as the arrays that kernels read, and routes to and from that form."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import starmap
 from math import inf
 from typing import NamedTuple
@@ -9,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.model import LATENCY_TOLERANCE, Assignment, Commodity, Route
+from chainplace_solver.model import LATENCY_TOLERANCE, Commodity, Route
+from chainplace_solver.model.answer import shared_assignment
 from chainplace_solver.routing.orders import (
     MOST_STAGES,
     MOST_STATES,
@@ -40,9 +40,6 @@ _pack_commodity, _pack_stage = packing(COMMODITY).pack_into, packing(STAGE).pack
 QUICK_TABLE, LARGE_TABLE = 8_000_000, 64_000_000
 _STATES_OF_A_TOTAL_ORDER = 600
 _MOST_BYTES = 256 << 20  # Of all states and steps. Past it, only small orders are kept whole.
-
-# Few (function, node, hop) occur, and a frozen one is slow to make.
-_assignment = lru_cache(maxsize=1 << 14)(Assignment)
 
 _StageRow = tuple[int, int, int, int, int, int]
 
@@ -102,16 +99,17 @@ class Codec:
     ) -> Route:
         """`functions` and `hops` have an entry for each stage."""
         topology = self._topology
-        catalogue = topology.network.functions
+        kinds = topology.network.functions
         nodes = (commodity.source, *[topology.node_ids[topology.arc_heads[arc]] for arc in arcs])
         met = sorted(range(len(hops)), key=hops.__getitem__)
+        hosts = [shared_assignment(kinds[functions[s]].id, nodes[hops[s]], hops[s]) for s in met]
         latency = sum([topology.arc_latencies[arc] for arc in arcs], 0.0)
         return Route(
             commodity.id,
             nodes,
             tuple([topology.arc_links[arc] for arc in arcs]),
-            tuple([_assignment(catalogue[functions[s]].id, nodes[hops[s]], hops[s]) for s in met]),
-            latency + sum([catalogue[function].latency_ms for function in functions]),
+            tuple(hosts),
+            latency + sum([kinds[function].latency_ms for function in functions]),
         )
 
     def arcs(self, route: Route) -> list[int] | None:
