@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -62,6 +63,8 @@ def test_the_orchestrator_deploys_what_the_daemon_holds(daemon):
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process,
         Client(daemon.address, ca_file=daemon.ca, token=TOKEN) as client,
     ):
+        watchdog = threading.Timer(120, process.kill)  # Reading its lines has no time-out.
+        watchdog.start()
         try:
             deployment = Deployment(process.stdout)
             deployment.catch_up(1)
@@ -72,6 +75,8 @@ def test_the_orchestrator_deploys_what_the_daemon_holds(daemon):
             deployment.catch_up(state.revision)
         finally:
             process.send_signal(signal.SIGINT)
+            process.wait()
+            watchdog.cancel()
     assert process.returncode == 0
     assert state.placement.rejections
     assert deployment.routes == {
