@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import starmap
 
 from chainplace_server.convert.topology import Topology
 from chainplace_server.errors import NotFoundError
@@ -13,6 +14,9 @@ from chainplace_solver.model import Cost, Instance, Route
 from chainplace_solver.model.faults import shown
 
 _Pool = tuple[str, str]
+_BeforeAndAfter = tuple[Entry | None, Entry | None]
+
+_NOT_RUNNING = Instance("", "", 0, 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,26 +76,26 @@ class Holdings:
     def difference(self, plan: Plan, ids: Iterable[str]) -> Difference:
         """Compare these commodities, in this order. The plan must hold all others unchanged."""
         topology = None if plan.topology is self.topology else plan.topology
-        pairs = list(self._differing(plan, ids))
-        if topology is None and all(_is_reworded(old, new) for old, new in pairs):
+        pairs = self._differing(plan, ids)
+        if topology is None and all(starmap(_is_reworded, pairs)):
             # Fresher figures in a message are not worth a revision.
             plan.entries.update((old.id, old) for old, _ in pairs if old)
             pairs = []
+        put, removed = [], []
+        for old, new in pairs:
+            if new:
+                put.append(new)
+            elif old:
+                removed.append(old.id)
         pools, links = self._touched(plan, pairs)
         audit, instances = plan.audit, []
         for pool in sorted(pools, key=plan.topology.rank):
-            instance, held = audit.instance(*pool), self._instances.get(pool)
-            if instance != held and (held or instance.count):
-                instances.append(instance)
-        return Difference(
-            topology,
-            [new for _, new in pairs if new],
-            [old.id for old, new in pairs if old and not new],
-            instances,
-            {link: audit.link_load_bps(link) for link in links},
-            audit.cost(),
-            plan.rejected_bps,
-        )
+            now, held = audit.instance(*pool), self._instances.get(pool, _NOT_RUNNING)
+            if now.load_bps != held.load_bps or now.count != held.count:
+                instances.append(now)
+        link_loads = {link: audit.link_load_bps(link) for link in links}
+        cost, rejected_bps = audit.cost(), plan.rejected_bps
+        return Difference(topology, put, removed, instances, link_loads, cost, rejected_bps)
 
     def changes_bytes(self, difference: Difference) -> bytes:
         """The `Changes` message. A commodity may change while its route does not."""
@@ -127,9 +131,8 @@ class Holdings:
                 else:
                     del self._instances[instance.node, instance.function]
 
-    def _differing(
-        self, plan: Plan, ids: Iterable[str]
-    ) -> Iterable[tuple[Entry | None, Entry | None]]:
+    def _differing(self, plan: Plan, ids: Iterable[str]) -> list[_BeforeAndAfter]:
+        pairs = []
         for commodity_id in ids:
             old, new = self.entries.get(commodity_id), plan.entries.get(commodity_id)
             if old is new:
@@ -137,10 +140,11 @@ class Holdings:
             if old and new and old.serialized == new.serialized and _same_demand(old, new):
                 plan.entries[commodity_id] = old  # Keep one copy, and let `is` mean unchanged.
             else:
-                yield old, new
+                pairs.append((old, new))
+        return pairs
 
     def _touched(
-        self, plan: Plan, pairs: list[tuple[Entry | None, Entry | None]]
+        self, plan: Plan, pairs: list[_BeforeAndAfter]
     ) -> tuple[set[_Pool], Iterable[str]]:
         if plan.topology is not self.topology:
             pools = {(each.node, each.function) for each in plan.audit.instances()}
