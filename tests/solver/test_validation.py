@@ -2,6 +2,7 @@ import random
 from dataclasses import replace
 from itertools import combinations, pairwise
 
+import numpy as np
 import pytest
 
 from chainplace_solver.model.faults import MAX_FAULTS, InvalidInputError, TooLargeError
@@ -28,6 +29,29 @@ def test_the_first_faults_are_listed_with_path_value_and_remedy():
         'commodities[1].source: "lyon" is not a node of the network; '
         "add it or name an existing node"
     )
+
+
+@pytest.mark.parametrize(
+    ("part", "name"),
+    [
+        ("commodities", "bandwidth_bps"),
+        ("links", "bandwidth_bps"),
+        ("functions", "capacity_bps"),
+        ("functions", "cores"),
+        ("nodes", "cores"),
+    ],
+)
+def test_rates_and_cores_are_ints(part, name):
+    def scenario_with(value):
+        scenario = load_scenario("geant-10")
+        owner = scenario if part == "commodities" else scenario.network
+        first, *rest = getattr(owner, part)
+        owner = replace(owner, **{part: (replace(first, **{name: value}), *rest)})
+        return owner if part == "commodities" else replace(scenario, network=owner)
+
+    validate(scenario_with(np.int64(10**8)))
+    with pytest.raises(ValueError, match=rf"{part}\[0\].{name}: 100000000.0 is not an int"):
+        validate(scenario_with(1e8))
 
 
 def test_a_limit_is_its_own_kind_of_error():

@@ -4,6 +4,7 @@ Only the form is judged. Demand that cannot be met is valid, and gets a rejectio
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from numbers import Integral
 
 from chainplace_solver.model.faults import Fault, TooLargeError, refuse_any, shown
 from chainplace_solver.model.orders import find_cycle, has_more_states, predecessors_of
@@ -82,7 +83,7 @@ def network_faults(network: Network, names: Names, path: str) -> Iterator[Fault]
     yield from id_faults((node.id for node in network.nodes), f"{path}.nodes")
     for index, node in enumerate(network.nodes):
         at = f"{path}.nodes[{index}]"
-        yield from range_faults(node.cores, at, "cores", MAX_CORES)
+        yield from _count_faults(node.cores, at, "cores", MAX_CORES)
         yield from range_faults(node.activation_cost, at, "activation_cost", MAX_COST)
     yield from _link_faults(network, names, f"{path}.links")
     yield from _function_faults(network, names, f"{path}.functions")
@@ -96,7 +97,7 @@ def commodity_faults(commodity: Commodity, names: Names, path: str) -> Iterator[
         yield unknown("node", commodity.source, f"{path}.source")
     if commodity.destination not in names.nodes:
         yield unknown("node", commodity.destination, f"{path}.destination")
-    yield from range_faults(commodity.bandwidth_bps, path, "bandwidth_bps", MAX_RATE_BPS, least=1)
+    yield from _count_faults(commodity.bandwidth_bps, path, "bandwidth_bps", MAX_RATE_BPS, least=1)
     if commodity.max_latency_ms is not None:
         yield from range_faults(commodity.max_latency_ms, path, "max_latency_ms", MAX_LATENCY_MS)
     yield from unknown_faults("function", commodity.chain, names.functions, path, "chain")
@@ -158,6 +159,15 @@ def range_faults(
     return (Fault(f"{path}.{name}", "OUT_OF_RANGE", problem),)
 
 
+def _count_faults(
+    value: int, path: str, name: str, most: int, *, least: int = 0
+) -> tuple[Fault, ...]:
+    """For cores and bit/s, which only a caller of the library can give as floats."""
+    if not isinstance(value, (int, Integral)):
+        return (Fault(f"{path}.{name}", "OUT_OF_RANGE", f"{value!r} is not an int; round it"),)
+    return range_faults(value, path, name, most, least=least)
+
+
 def _limit(field: str, count: int, things: str, most: int, remedy: str) -> None:
     if count > most:
         problem = f"{count:,} {things} are past the limit of {most:,}; {remedy}"
@@ -183,7 +193,7 @@ def _link_faults(network: Network, names: Names, path: str) -> Iterator[Fault]:
         elif link.source == link.target:
             problem = f"{shown(link.target)} is also its source; join two nodes or drop the link"
             yield Fault(f"{at}.target", "SELF_LOOP", problem)
-        yield from range_faults(link.bandwidth_bps, at, "bandwidth_bps", MAX_RATE_BPS, least=1)
+        yield from _count_faults(link.bandwidth_bps, at, "bandwidth_bps", MAX_RATE_BPS, least=1)
         yield from range_faults(link.latency_ms, at, "latency_ms", MAX_LATENCY_MS)
         yield from range_faults(link.cost_per_mbps, at, "cost_per_mbps", MAX_COST)
 
@@ -192,9 +202,9 @@ def _function_faults(network: Network, names: Names, path: str) -> Iterator[Faul
     yield from id_faults((function.id for function in network.functions), path)
     for index, function in enumerate(network.functions):
         at = f"{path}[{index}]"
-        yield from range_faults(function.capacity_bps, at, "capacity_bps", MAX_RATE_BPS, least=1)
+        yield from _count_faults(function.capacity_bps, at, "capacity_bps", MAX_RATE_BPS, least=1)
         yield from range_faults(function.cost, at, "cost", MAX_COST)
-        yield from range_faults(function.cores, at, "cores", MAX_CORES)
+        yield from _count_faults(function.cores, at, "cores", MAX_CORES)
         yield from range_faults(function.latency_ms, at, "latency_ms", MAX_LATENCY_MS)
         yield from unknown_faults("node", function.nodes, names.nodes, at, "nodes")
         for node, cost in function.cost_at.items():
