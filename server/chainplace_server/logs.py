@@ -6,6 +6,7 @@ A record's details go in `extra={"fields": {...}}`.
 import json
 import logging
 import math
+import os
 import re
 import sys
 import time
@@ -32,6 +33,16 @@ def configure_logging(log_format: str, level: str) -> None:
 def log_directly(level: int, message: str, fields: Fields) -> None:
     """Write a line, whatever the log's level. A record would take longer than a search."""
     _stderr.write(time.time(), logging.getLevelName(level), message, fields)
+
+
+def flush_log() -> None:
+    """Drop what cannot be written, or Python would change the exit status for it."""
+    try:
+        sys.stderr.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+    except AttributeError:
+        pass  # It was closed from the start.
 
 
 def text_line(when: float, level: str, message: str, fields: Fields, trace: str = "") -> str:

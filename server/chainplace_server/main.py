@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from chainplace_server.daemon.orders import Orders
-from chainplace_server.logs import configure_logging
+from chainplace_server.logs import configure_logging, flush_log
 from chainplace_server.settings import Settings, StartError, parse_settings
 from chainplace_server.store import StoreError
 
@@ -32,6 +32,7 @@ def _exit(status: int) -> NoReturn:
     last_resort = threading.Timer(_EXIT_PATIENCE_SECONDS, os._exit, [status])
     last_resort.daemon = True
     last_resort.start()
+    flush_log()
     sys.exit(status)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import subprocess
 import sys
 
 import pytest
@@ -39,6 +40,24 @@ def test_each_line_has_its_own_time():
 @pytest.mark.parametrize("text", ["a\nINFO forged", "a\n", "\x1b[2J", "a\u2028b"])
 def test_no_text_breaks_the_line(layout, text):
     assert layout(WHEN, "INFO", text, {"id": text}).isprintable()
+
+
+@pytest.mark.parametrize("log_format", ["text", "json"])
+def test_a_record_keeps_its_traceback_and_obeys_the_level(log_format):
+    program = f"""
+import logging
+from chainplace_server.logs import configure_logging
+configure_logging({log_format!r}, "warning")
+log = logging.getLogger("chainplace_server.part")
+log.info("unheard")
+try:
+    1 / 0
+except ZeroDivisionError:
+    log.exception("failed %d times", 2)
+"""
+    log = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
+    assert "failed 2 times" in log and "ZeroDivisionError: division by zero" in log
+    assert "unheard" not in log
 
 
 class FullDisk:

@@ -13,7 +13,14 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2
 
 from chainplace.v1 import placement_pb2 as pb
-from tests.support.daemon import Daemon, DaemonExitedError, status_of, wait_until
+from tests.support.daemon import (
+    Daemon,
+    DaemonExitedError,
+    clean_environment,
+    open_channel,
+    status_of,
+    wait_until,
+)
 from tests.support.scenarios import scenario_dict
 from tests.support.small_network import add_request, hold_ring
 
@@ -124,6 +131,29 @@ def test_sigterm_during_the_start_is_a_clean_stop(start_daemon):
     assert daemon.get("/livez")[0] == 200
     assert daemon.stop() == 0
     assert "Traceback" not in daemon.log
+
+
+def test_a_log_on_a_full_disk_does_not_change_the_exit_status():
+    command = [sys.executable, "-m", "chainplace_server", "--supervised", "--state", "none"]
+    command += ["--listen", "127.0.0.1:0", "--metrics", "none"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    buffered = clean_environment(PYTHONUNBUFFERED="")
+    with (
+        open("/dev/full", "w") as full,
+        subprocess.Popen(command, stderr=full, env=buffered, **pipes) as process,
+        open_channel(json.loads(process.stdout.readline())["listen"]) as channel,
+    ):
+        serving = health_pb2.HealthCheckResponse.SERVING
+        check = health_pb2_grpc.HealthStub(channel).Check
+        wait_until(lambda: check(health_pb2.HealthCheckRequest()).status == serving, seconds=240)
+        process.terminate()
+        assert process.wait(60) == 0
+
+
+def test_writes_are_not_logged_at_the_level_warning(start_daemon):
+    daemon = start_daemon("--log-level", "warning")
+    hold_ring(daemon.stub)
+    assert (daemon.stop(), daemon.log) == (0, "")
 
 
 def test_a_supervised_daemon_ends_with_its_parent(start_daemon):
