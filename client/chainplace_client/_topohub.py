@@ -18,8 +18,9 @@ def find_name(text: str) -> str | None:
 
 
 def nearest_name(text: str, cutoff: float) -> str | None:
-    names = {name.partition("/")[2]: name for name in _paths()} | {name: name for name in _paths()}
-    match = nearest(text.removeprefix(_PREFIX), names, cutoff)
+    """It may be meant with its first folders left out."""
+    names = {name.split("/", cut)[-1]: name for cut in (2, 1, 0) for name in _paths()}
+    match = nearest(text.lower().removeprefix(_PREFIX), names, cutoff)
     return names[match] if match else None
 
 

@@ -108,7 +108,7 @@ def test_the_command_takes_the_same_options(secure, capsys, monkeypatch):
     chainplace = command_runner(capsys, monkeypatch, secure.daemon.address)
     tls = [f"--{name.removesuffix('_file')}={path}" for name, path in secure.tls.items()]
     refused = chainplace("state", *tls)
-    assert refused.code == 7 and "--token-file, or in CHAINPLACE_TOKEN" in refused.err
+    assert refused.code == 7 and "--token-file, or else CHAINPLACE_TOKEN" in refused.err
     assert chainplace("state", *tls, "--token-file", secure.folder / "write").code == 0
     monkeypatch.setenv("CHAINPLACE_TOKEN", READER)
     assert chainplace("state", *tls).code == 0

@@ -106,6 +106,9 @@ def test_a_topology_is_named_as_in_an_import():
     ("arguments", "message"),
     [
         ({"topology": "germany5"}, 'try "sndlib/germany50"'),
+        ({"topology": "7018"}, 'try "caida/2024-08/7018"'),
+        ({"topology": "500/0"}, 'try "gabriel/500/0"'),
+        ({"topology": "TOPOHUB:polsak"}, 'try "sndlib/polska"'),
         ({"commodities": -1}, "commodities must be from 0 to 100,000"),
         ({"order_density": float("nan")}, "order density"),
         ({"anti_affinity": 46}, "from 0 to 45"),

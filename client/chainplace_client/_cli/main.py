@@ -175,7 +175,7 @@ def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list
             if error.reason in _REMEDIES and not error.violations:
                 more.append(_REMEDIES[error.reason])
             if isinstance(error, UnauthenticatedError):
-                more.append("Give a token with --token-file, or in CHAINPLACE_TOKEN.")
+                more.append("The token comes from --token-file, or else CHAINPLACE_TOKEN.")
             return BY_STATUS.get(error.code, ExitCode.FAILED), [str(error), *more]
         case OSError(filename=str() as name):
             return ExitCode.FAILED, [f"{name}: {error.strerror}"]
