@@ -79,7 +79,8 @@ class Plan:
             violations = self.audit.check(entry.demand.commodity, route, stated_latency=False)
             if not violations:
                 restated = replace(route, latency_ms=self.audit.latency_ms(route))
-                violations = self._admit(Entry.of(entry.demand, restated))
+                self.audit.add(entry.demand.commodity, restated)
+                self._book(Entry.of(entry.demand, restated))
         return violations
 
     def take(self, commodity_id: str) -> Entry | None:
