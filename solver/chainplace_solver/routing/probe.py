@@ -110,9 +110,11 @@ class Probe:
             return self._new_routing(
                 use, states, labels, 0 if limits.path is None else len(limits.path)
             )
-        if states > self._states or use is not self._usual.use:
+        if states > self._states:
             self._states = max(states, 256)
             self._usual = self._new_routing(use, self._states, QUICK_LABELS, 0)
+        elif use is not self._usual.use:
+            self._usual = self._usual._replace(use=use)
         return self._usual
 
     def _new_routing(self, use: Use, states: int, labels: int, longest_path: int) -> Routing:
