@@ -65,15 +65,21 @@ def may_exceed_order_limit(functions: int) -> bool:
 
 def limit_order(functions: Sequence[str], order: Iterable[tuple[str, str]], path: str) -> None:
     """A malformed order passes: `commodity_faults` says what is wrong with it."""
-    if not may_exceed_order_limit(len(functions)) or len(set(functions)) < len(functions):
+    if len(set(functions)) < len(functions):
         return
     try:
         predecessors = predecessors_of(functions, order)
     except KeyError:
         return
-    if not find_cycle(predecessors) and has_more_states(predecessors, MAX_ORDER_STATES):
+    if not find_cycle(predecessors):
+        _limit_states(predecessors, path)
+
+
+def _limit_states(predecessors: tuple[int, ...], path: str) -> None:
+    size = len(predecessors)
+    if may_exceed_order_limit(size) and has_more_states(predecessors, MAX_ORDER_STATES):
         problem = (
-            f"leaves its {len(functions)} functions more order states than the limit of "
+            f"leaves its {size} functions more order states than the limit of "
             f"{MAX_ORDER_STATES:,}; order more pairs"
         )
         raise TooLargeError(Fault(f"{path}.order", "TOO_LARGE", problem))
@@ -242,7 +248,7 @@ def _partial_order_faults(commodity: Commodity, names: Names, path: str) -> Iter
         problem = f"has the cycle {loop}; drop one of these pairs"
         yield Fault(f"{path}.order", "ORDER_CYCLE", problem)
     else:
-        limit_order(functions, order, path)
+        _limit_states(predecessors, path)
 
 
 def _unlisted_faults(commodity: Commodity, path: str) -> Iterator[Fault]:
