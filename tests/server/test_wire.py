@@ -1,7 +1,7 @@
 """Messages that are joined from bytes are the messages that protobuf would make."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from chainplace.v1 import placement_pb2 as pb
@@ -21,7 +21,6 @@ routes = st.builds(
 )
 
 
-@settings(derandomize=True, deadline=None)
 @given(routes)
 def test_a_route_has_the_bytes_that_stores_hold(route):
     path = pb.Route(

@@ -29,9 +29,9 @@ def workers(daemon):
     return [pid for template in children(daemon) for pid in children(template)]
 
 
-def resident_mib(pid):
+def resident_mib(pid, peak=False):
     for line in _read(pid, "status").splitlines():
-        if line.startswith("VmRSS:"):
+        if line.startswith("VmHWM:" if peak else "VmRSS:"):
             return int(line.split()[1]) / 1024
     return 0.0
 

@@ -72,8 +72,7 @@ def outcome_bytes(outcome: Outcome) -> bytes:
 
 def instances_bytes(instances: Iterable[Instance]) -> list[bytes]:
     return [
-        _pool_bytes(each.node, each.function, each.count)
-        + double(_LOAD, each.load_bps / BPS_PER_MBPS)
+        _pool_bytes(each.node, each.function, each.count) + double(_LOAD, mbps(each.load_bps))
         for each in instances
     ]
 

@@ -1,14 +1,14 @@
 """AUTO on many commodities and on many nodes."""
 
-import re
+import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 from chainplace_solver.model import Algorithm, Held
 from chainplace_solver.solve import reoptimize, warm_up
 from tests.benchmarks.solver.runs import instances, is_within, outcome, rank, run
 from tests.benchmarks.table import Row
+from tests.support.processes import resident_mib
 from tests.support.scenarios import generated, load_scenario
 
 
@@ -36,8 +36,8 @@ def _solve_germany50(commodities, seed):
     warm_up()
     auto = run(scenario, seconds=60, gap=0.01)
     # Not getrusage, whose peak is inherited from the parent.
-    mib = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    return f"{outcome(auto)}; {mib:,.0f} MiB", is_within(auto, 0.01) and mib < 2048
+    mib = resident_mib(os.getpid(), peak=True)
+    return f"{outcome(auto)}; {mib:,.0f} MiB", is_within(auto, 0.01) and 0 < mib < 2048
 
 
 def growth(seeds):
