@@ -64,7 +64,9 @@ def against_the_ilp(scale):
             calls += [add(each, options={"algorithm": "ALGORITHM_ILP"})[0] for each in batch]
             alone += [ilp_alone(each) for each in batch]
     bare = statistics.median(gets)
-    yield Row("GetCommodity, which is little but the round trip, median", ms(bare))
+    # No add can beat this ratio, however little it does.
+    ceiling = f"{ms(bare)}; the ILP alone takes {statistics.median(alone) / bare:.0f} times as long"
+    yield Row("GetCommodity, which is little but the round trip, median", ceiling)
     # The ILP's times have a long tail, so the two averages tell different stories.
     for average in (statistics.median, statistics.mean):
         router = average(adds)
