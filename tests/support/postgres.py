@@ -29,6 +29,8 @@ def _programs():
 def why_unavailable():
     if not _programs():
         return "PostgreSQL is not installed (apt-get install postgresql)"
+    if os.geteuid() == 0 and not shutil.which("setpriv"):
+        return "root needs setpriv to start PostgreSQL (apt-get install util-linux)"
     if find_spec("psycopg") is None:
         return "psycopg is not installed (pip install 'chainplace[postgres]')"
     return None
@@ -39,10 +41,12 @@ class Postgres:
 
     def __enter__(self):
         self._folder = Path(tempfile.mkdtemp(prefix="chainplace-postgres-"))
-        self._identity = {}
+        self._launcher = []
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
             nobody = pwd.getpwnam("nobody")
-            self._identity = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+            # Popen(user=...) would fork, and the child can crash in gRPC's fork handlers.
+            identity = ["--reuid", nobody.pw_uid, "--regid", nobody.pw_gid, "--clear-groups"]
+            self._launcher = ["setpriv", *identity]
             os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)
         self._names = (f"network{number}" for number in itertools.count())
         self._process = None
@@ -90,11 +94,9 @@ class Postgres:
             return cursor.fetchall() if cursor.description else []
 
     def _run(self, program, *options):
-        command = [_programs() / program, "-D", self._folder / "data", *options]
+        command = [*self._launcher, _programs() / program, "-D", self._folder / "data", *options]
         with (self._folder / "log").open("ab") as log:
-            return subprocess.Popen(
-                map(str, command), stdout=log, stderr=log, cwd=self._folder, **self._identity
-            )
+            return subprocess.Popen(map(str, command), stdout=log, stderr=log, cwd=self._folder)
 
     def _log(self):
         return (self._folder / "log").read_text()
