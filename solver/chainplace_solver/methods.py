@@ -28,7 +28,7 @@ class Solve:
         self.searcher = Searcher(task, options.seed, inf)
         self.searcher.adopt(task.home)
         self.standing = Standing(task, self.searcher.best, options, started, listener)
-        self._start = self.standing.plan
+        self._start = self._without_ties = self.standing.plan
         self.searcher.stop_at(self.standing.deadline)
 
     @property
@@ -37,13 +37,15 @@ class Solve:
 
     def greedy(self, routes: Mapping[str, Route]) -> None:
         """Algorithm 1 on the commodities that `routes` leave out."""
-        self.searcher.adopt(self.task.plan_of(routes))
-        self.searcher.complete()
-        self.standing.offer(self.searcher.best)
+        self._greedy_from(self.task.plan_of(routes))
 
     def greedy_from_held(self) -> None:
-        self.searcher.adopt(self.standing.plan)
-        self.searcher.complete()
+        self._greedy_from(self.standing.plan)
+
+    def _greedy_from(self, start: Plan) -> None:
+        self.searcher.adopt(start)
+        self.searcher.complete(ties=True)
+        self._without_ties = self.searcher.best
         self.standing.offer(self.searcher.best)
 
     def descend(self) -> None:
@@ -91,11 +93,23 @@ class Solve:
         standing = self.standing
         if not standing.plan.score.saves_on(self._start.score):
             standing.plan = self._start
-        elif standing.plan.score.moves:
-            self.searcher.adopt(standing.plan)
-            self.searcher.send_home()
-            standing.offer(self.searcher.best)
+        else:
+            self._tidy()
         return standing.solution(Termination.OPTIMAL if standing.is_proved else termination)
+
+    def _tidy(self) -> None:
+        """Undo the moves that gain nothing, and break the ties that a search has left."""
+        standing, searcher = self.standing, self.searcher
+        has_ties = standing.plan is not self._without_ties and not self.task.paths_fixed
+        if standing.plan.score.moves:
+            searcher.adopt(standing.plan)
+            searcher.send_home()
+            standing.offer(searcher.best)
+        if has_ties:
+            searcher.adopt(standing.plan)
+            searcher.break_ties()
+            if not standing.plan.score.beats(searcher.best.score):
+                standing.plan = searcher.best
 
 
 def _auto(solve: Solve) -> Solution:

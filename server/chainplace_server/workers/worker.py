@@ -1,5 +1,6 @@
 """The life of a worker: it reads one job, sends each better answer, and ends."""
 
+import math
 import pickle
 import socket
 import threading
@@ -97,4 +98,9 @@ def _step(job: StepJob) -> Step:
         return Step(job.router.explain(commodity), 0.0, 0.0 if complete else None, complete)
     route, before = result.routes[commodity.id], audit.cost().total
     audit.add(commodity, route)
-    return Step(route, audit.cost().total - before, result.lower_bound, complete)
+    added_cost = audit.cost().total - before
+    # SCIP takes any one of equally cheap routes, and the router the shortest and least loaded.
+    ours = job.router.find(commodity, deadline=job.deadline)
+    if isinstance(ours.outcome, Route) and math.isclose(ours.added_cost, added_cost):
+        route = ours.outcome
+    return Step(route, added_cost, result.lower_bound, complete)

@@ -17,12 +17,14 @@ from chainplace_solver.routing.query import (
     new_scratch,
     true_prices,
 )
+from chainplace_solver.routing.ties import break_ties, real_price
 from chainplace_solver.routing.topology import Topology
 from chainplace_solver.routing.use import Use
 
 # The default cap on one search: ten to twenty milliseconds.
 QUICK_EFFORT = 8_000_000
 QUICK_LABELS = 250_000
+_EFFORT_OF_SEARCH_TO_TIES = 4
 _ALL_EFFORT = 1 << 60
 _ALL_LABELS = 8_000_000
 _NO_PATH = np.empty(0, np.int32)
@@ -63,13 +65,15 @@ def _search(
     ask(ref, word(0), np.inf)
     bound = cheapest_on_path(ref, path) if on_path else cheapest_route(ref)
     complete = not beats(bound, query.price)
-    price = query.price
     if not on_path:
         bound = max(0.0, bound - free_hop * len(routing.scratch.arcs))
-        for arc in routing.scratch.arcs[: query.length if query.found else 0]:
-            real = routing.demand.commodities[0].mbps * routing.graph.arcs[arc].cost
-            price -= max(0.0, free_hop - real)
-    return query.length if query.found else -1, max(price, 0.0), bound, complete
+    if not query.found:
+        return -1, np.inf, bound, complete
+    price = query.price if on_path else real_price(ref)
+    if not (on_path or any_bandwidth or any_cores):
+        query.effort = min(effort, QUICK_EFFORT) // _EFFORT_OF_SEARCH_TO_TIES
+        break_ties(ref, price)
+    return query.length, price, bound, complete
 
 
 class Probe:

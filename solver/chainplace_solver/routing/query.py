@@ -20,11 +20,14 @@ QUERY = record(
     noise="f8",  # Quotes are raised at random by up to this much.
     any_bandwidth="?",
     any_cores="?",
-    free_hop="f8",  # Charged for a free arc, so that ties go to short routes.
+    free_hop="f8",  # Charged for a free arc, so that the search does not wander.
     effort="i8",  # The work that one search may spend on labels.
     most_savings="i8",  # How much unspent effort easy searches may leave to hard ones.
     deadline="f8",
     search="i8",  # The address of the compiled search.
+    # Set while ties are broken: charged for each arc, and for the share of it that would be in use.
+    link_surcharge="f8",
+    load_surcharge="f8",
     # Set by `ask`.
     commodity="i8",
     serial="i8",

@@ -80,6 +80,15 @@ def _close_dead_ends(
 
 
 @inner
+def surcharge(routing: Ref[Routing], arc: int) -> float:
+    """What an arc charges on top of its price while ties are broken."""
+    graph, demand, use, _, scratch = routing[0]
+    query = scratch.query[0]
+    load = use.arc_load[arc] + demand.commodities[query.commodity].bps
+    return float(query.link_surcharge + query.load_surcharge * load / graph.arcs[arc].capacity)
+
+
+@inner
 def _price_arcs(routing: Ref[Routing]) -> None:
     """Fill `arc_prices` and `fastest`."""
     graph, demand, use, prices, scratch = routing[0]
@@ -106,6 +115,8 @@ def _price_arcs(routing: Ref[Routing]) -> None:
         else:
             rate = graph.arcs[index].cost + query.load_weight * prices.toll[index]
             lengths[index] = max(commodity.mbps * rate, query.free_hop)
+            if query.link_surcharge:
+                lengths[index] += surcharge(routing, index)
 
 
 @inner

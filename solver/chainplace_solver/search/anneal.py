@@ -19,6 +19,7 @@ from chainplace_solver.search.layout import (
     copy_route,
     insert,
     shift,
+    take_best_of_equals,
 )
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import Ruin, choose_ruin
@@ -41,14 +42,18 @@ SCHEDULE = record(
 
 
 @kernel
-def fill(routing: Routing, layout: Layout, order: Array, favoured: int, boldness: int) -> None:
-    """Insert the waiting commodities of `order`, until the deadline."""
+def fill(
+    routing: Routing, layout: Layout, order: Array, favoured: int, boldness: int, ties: bool
+) -> None:
+    """Insert the waiting commodities of `order`, and with `ties` break all theirs, until time."""
     routing_ref, layout_ref = reference(routing), reference(layout)
     for position in range(len(order)):
-        if boldness and clock() > routing.scratch.query[0].deadline:
+        if (boldness or ties) and clock() > routing.scratch.query[0].deadline:
             return
         if layout.path[CURRENT, order[position]] == NO_PATH:
             insert(routing_ref, layout_ref, order[position], favoured, boldness)
+        if ties:
+            take_best_of_equals(routing_ref, layout_ref, order[position])
 
 
 @inner

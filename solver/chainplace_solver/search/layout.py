@@ -8,6 +8,7 @@ from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.cheapest import cheapest_route
 from chainplace_solver.routing.paths import path_price, price_of_hosts
 from chainplace_solver.routing.query import Routing, ask
+from chainplace_solver.routing.ties import break_ties
 from chainplace_solver.routing.topology import record
 from chainplace_solver.routing.use import shift_site
 from chainplace_solver.search.paths import (
@@ -135,4 +136,33 @@ def insert(
         note_answer(routing, layout, index)
     elif stay < np.inf:
         copy_route(routing, layout, index, favoured, word(CURRENT))
+    shift(routing, layout, index, word(1))
+
+
+@inner
+def take_best_of_equals(routing: Ref[Routing], layout: Ref[Layout], index: int) -> None:
+    """Give a new or moved route the shortest and least loaded way that costs the same."""
+    commodity, scratch = routing[0].demand.commodities[index], routing[0].scratch
+    paths, path, hops, _, _, terms, rules = layout[0]
+    first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
+    present = path[CURRENT, index]
+    if present == NO_PATH or rules[0].paths_fixed:
+        return
+    if terms[index].held and not _has_moved(layout, index, first, end):
+        return
+    arcs = arcs_of(paths.store, present)
+    shift(routing, layout, index, word(-1))
+    ask(routing, index, np.inf)
+    price = path_price(routing, arcs) + price_of_hosts(routing, arcs, hops[CURRENT, first:])
+    scratch.query[0].length = len(arcs)
+    for hop in range(len(arcs)):
+        scratch.arcs[hop] = arcs[hop]
+    for stage in range(first, end):
+        scratch.hops[stage - first] = hops[CURRENT, stage]
+    break_ties(routing, price)
+    note_answer(routing, layout, index)
+    if path[CURRENT, index] == NO_PATH:  # The store of paths is full.
+        path[CURRENT, index] = present
+        for stage in range(first, end):
+            hops[CURRENT, stage] = scratch.trial_hops[stage - first]
     shift(routing, layout, index, word(1))

@@ -48,7 +48,7 @@ class Searcher(Desk):
         self.layout.scores[BEST] = Score()
 
     def precompile(self) -> None:
-        precompile(fill, self.routing, self.layout, self._kept_first, 0, 0)
+        precompile(fill, self.routing, self.layout, self._kept_first, 0, 0, False)
         precompile(anneal, self.routing, self.layout, self._ruin, self._schedules, 0)
 
     @property
@@ -72,11 +72,18 @@ class Searcher(Desk):
         self._fill(self._kept_first, OFFERED, NOTHING_ELSE)
         self._mark_best()
 
-    def complete(self, effort: int = QUICK_EFFORT) -> None:
+    def complete(self, effort: int = QUICK_EFFORT, *, ties: bool = False) -> None:
         """Greedy (Algorithm 1) on the waiting commodities, in their order."""
         self.query["effort"] = effort
-        self._fill(self._kept_first, HOME, ANY_ROUTE)
+        self._fill(self._kept_first, HOME, ANY_ROUTE, ties=ties)
         self._mark_best()
+
+    def break_ties(self) -> None:
+        """Shorten and spread the new routes at no cost, and use any room that this frees."""
+        self.extend_deadline(0.02 + 5e-5 * self.task.size)
+        self.query["effort"] = _SEARCH_EFFORT
+        self._fill(self._kept_first, HOME, NOTHING_ELSE, ties=True)
+        self.complete(_SEARCH_EFFORT)
 
     def heed_prices(self, advice: Advice) -> None:
         prices = self.routing.prices
@@ -140,12 +147,20 @@ class Searcher(Desk):
             self._schedules["sweep"] = self.task.size
             self.cool(1 << 60)
 
-    def _fill(self, order: Array, favoured: int, boldness: int, load_weight: float = 0.0) -> None:
+    def _fill(
+        self,
+        order: Array,
+        favoured: int,
+        boldness: int,
+        load_weight: float = 0.0,
+        *,
+        ties: bool = False,
+    ) -> None:
         self.query["instance_weight"], self.query["noise"] = 1.0, 0.0
         self.query["load_weight"] = load_weight
         self.layout.rules["move_price"] = self.query["free_hop"]
         self.make_room()
-        fill(self.routing, self.layout, order, favoured, boldness)
+        fill(self.routing, self.layout, order, favoured, boldness, ties)
 
     def _clear(self) -> None:
         for array in self.routing.use:
