@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 import time
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
@@ -11,23 +10,28 @@ from typing import Any
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Expr, ExprCons, Model
 from pyscipopt.scip import Term
 
+from chainplace_solver.ilp.memory import budget_bytes
+
 Var = int
 Terms = Iterable[tuple[float, Var]]
 Values = Callable[[Var], float]
 
 _log = logging.getLogger(__name__)
 
-_MEMORY_BYTES = min(6 << 30, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2)
 # What a variable or a row comes to once SCIP has presolved it and loaded it into the LP.
 _BYTES_PER_ITEM = 3500
 _TERMS_PER_ITEM = 20
-MAX_ITEMS = _MEMORY_BYTES // _BYTES_PER_ITEM
 
 # Without a cap, presolve never ends on some models of five nodes.
 _PRESOLVE_ROUNDS = 100
 # Copying a model and freeing it cannot be interrupted, and take time in proportion to building.
 _OVERHEAD_PER_BUILD_SECOND = 0.3
 _PACE_SAMPLE_SECONDS = 1.0
+
+
+def most_items() -> int:
+    """How many variables and rows fit in memory."""
+    return budget_bytes() // _BYTES_PER_ITEM
 
 
 class OutOfBudgetError(Exception):
@@ -56,6 +60,7 @@ class Scip:
 
     def __init__(self, deadline: float, seed: int, *, relaxed: bool = False) -> None:
         self.deadline = deadline
+        self._most_items = most_items()
         self._created = time.monotonic()
         self._overhead: float | None = None
         self._relaxed = relaxed
@@ -175,7 +180,7 @@ class Scip:
 
     def _spend(self, items: float) -> None:
         self._items += items
-        if self._items > MAX_ITEMS or time.monotonic() > self.deadline:
+        if self._items > self._most_items or time.monotonic() > self.deadline:
             raise OutOfBudgetError
 
     def _reopen(self) -> None:
@@ -212,7 +217,7 @@ def _quiet_model(seed: int, relaxed: bool) -> Any:
         {
             "misc/catchctrlc": False,
             "presolving/maxrounds": _PRESOLVE_ROUNDS,
-            "limits/memory": _MEMORY_BYTES >> 20,
+            "limits/memory": budget_bytes() >> 20,
             "randomization/randomseedshift": seed % 2**30,
         }
     )

@@ -14,7 +14,7 @@ from chainplace_solver.ilp.program import Formulation, Program
 from chainplace_solver.ilp.resources import Resources
 from chainplace_solver.ilp.restricted import block_on_route
 from chainplace_solver.ilp.result import NO_ANSWER, IlpResult
-from chainplace_solver.ilp.scip import MAX_ITEMS, OutOfBudgetError, Scip
+from chainplace_solver.ilp.scip import OutOfBudgetError, Scip, most_items
 from chainplace_solver.ilp.walks import WalkBlock
 from chainplace_solver.model import (
     Commodity,
@@ -116,7 +116,7 @@ def model_size(scenario: Scenario) -> int:
 
 
 def is_too_large(scenario: Scenario) -> bool:
-    return model_size(scenario) * _ITEMS_PER_VARIABLE > MAX_ITEMS
+    return model_size(scenario) * _ITEMS_PER_VARIABLE > most_items()
 
 
 def refuse_hairpins(network: Network) -> None:
