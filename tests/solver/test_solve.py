@@ -1,6 +1,7 @@
 """The four algorithms, against known answers and enumeration."""
 
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from chainplace_solver.check import find_violations
 from chainplace_solver.model import (
     Algorithm,
     Commodity,
+    Held,
     Link,
     Network,
     Node,
@@ -18,7 +20,9 @@ from chainplace_solver.model import (
     Termination,
     UnsupportedScenarioError,
 )
-from chainplace_solver.model.faults import InvalidInputError
+from chainplace_solver.model.faults import InvalidInputError, TooLargeError
+from chainplace_solver.search.searcher import Searcher
+from chainplace_solver.search.task import Task
 from chainplace_solver.solve import solve
 from tests.support.random_scenarios import random_scenario
 from tests.support.scenarios import known_answers, load_scenario, to_scenario
@@ -169,3 +173,19 @@ def test_one_bit_of_rejection_counts_beside_the_largest_rates():
     solution = solve(Scenario(network, (*small, *large)), replace(PROOF, time_limit_seconds=5))
     is_claimed = solution.report.termination is Termination.OPTIMAL
     assert solution.placement.rejected_bps == 1 or not is_claimed
+
+
+def test_one_bit_a_second_counts_beside_the_largest_rates():
+    """Floats would lose it: the rates add up to more than 2**53."""
+    network = Network((Node("a"), Node("b"), Node("c")), (Link("ab", "a", "b", 5, 0, 1),))
+    largest = [Commodity(f"lost{n}", "a", "c", 10**15) for n in range(100)]
+    small = [Commodity(f"small{n}", "a", "b", bps) for n, bps in enumerate((4, 3, 2))]
+    scenario = Scenario(network, (*largest, *small))
+    searcher = Searcher(Task(scenario, Held(), None), 0, inf)
+    searcher.adopt(searcher.task.home)
+    searcher.complete()
+    assert searcher.score.rejected_bps == 10**17 + 5
+    assert solve(scenario).placement.rejected_bps == 10**17 + 4
+    with pytest.raises(TooLargeError, match="the limit is 2e"):
+        many = [replace(largest[0], id=str(n)) for n in range(2001)]
+        solve(Scenario(network, tuple(many)))

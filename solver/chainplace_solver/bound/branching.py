@@ -48,7 +48,7 @@ class Tree:
         self.cost = self.goal = inf
         self.stuck = False
 
-    def explore(self, spare_bps: float) -> Iterator[float]:
+    def explore(self, spare_bps: int) -> Iterator[float]:
         """Bound the weakest branch and split it, or set `stuck`; yield the tree's bound meanwhile.
 
         It is for placements that reject at most `spare_bps` by choice, which may only ever fall.

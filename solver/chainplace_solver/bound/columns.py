@@ -37,7 +37,7 @@ class ColumnGeneration:
     def work(self) -> int:
         return self._pricer.work + self._master.work
 
-    def relax(self, spare_bps: float) -> Iterator[float]:
+    def relax(self, spare_bps: int) -> Iterator[float]:
         """Yield bounds on the placements that reject at most `spare_bps` by choice."""
         self._master.allow_rejection(spare_bps)
         self._master.free_counts()

@@ -54,7 +54,7 @@ class Lagrangian(Pricer):
     def tolls(self) -> Array:
         return np.asarray(self.multipliers[: len(self.task.graph.arcs)] / self.ascent["unit_mbps"])
 
-    def allow_rejection(self, spare_bps: float, cost: float) -> None:
+    def allow_rejection(self, spare_bps: int, cost: float) -> None:
         """Bound the placements that reject at most `spare_bps` beyond the hopeless commodities."""
         if spare_bps and not self.multipliers[self._rejection]:
             per_mbps = cost / self.task.bps.sum() * 1e6

@@ -62,7 +62,7 @@ class Master:
         self._row_duals = np.full(self._rows, np.nan)
         self.work = 0
 
-    def allow_rejection(self, spare_bps: float) -> None:
+    def allow_rejection(self, spare_bps: int) -> None:
         self._limits[-1] = spare_bps / 1e6 / self._unit
         self._limits[self._function_rows] = -least_instances(self._task, spare_bps)
         for row in range(self._function_rows.start, self._rows):

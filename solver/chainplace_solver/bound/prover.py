@@ -46,11 +46,11 @@ class Prover:
         self.advice: Advice | None = None
         self._advised = Score(abandoned=searcher.task.size + 1)
         self.finished = False
-        self._bounds = {0.0: float(self._task.terms["floor"].sum())}  # By the rejection allowed.
+        self._bounds = {0: float(self._task.terms["floor"].sum())}  # By the rejection allowed.
         self._parts: list[Lagrangian | ColumnGeneration | Searcher] = [searcher]
         self._steps, self._steps_taken = self._run(), 0
 
-    def bound_for(self, rejected_bps: float) -> float:
+    def bound_for(self, rejected_bps: int) -> float:
         """A bound on the cost of every placement that rejects no more."""
         spare_bps = rejected_bps - self._task.least_rejected_bps
         return max([0.0, *(bound for spare, bound in self._bounds.items() if spare >= spare_bps)])
@@ -73,7 +73,7 @@ class Prover:
         return self.found if self.found.score.saves_on(self._best.score) else self._best
 
     @property
-    def _spare_bps(self) -> float:
+    def _spare_bps(self) -> int:
         return self._leader.score.rejected_bps - self._task.least_rejected_bps
 
     @property
@@ -131,7 +131,7 @@ class Prover:
 
     def _generate_columns(self, columns: ColumnGeneration, attempt: int) -> Iterator[None]:
         """First seek to serve all; if that fails, bound what the best answer rejects."""
-        yield from self._take_bounds(columns.relax(0.0), 0.0)
+        yield from self._take_bounds(columns.relax(0), 0)
         yield from columns.dive(attempt)
         if columns.solved:
             yield from self._try(columns.advice(), 0)
@@ -149,7 +149,7 @@ class Prover:
         tree.cost = self._leader.score.cost
         tree.goal = tree.cost * (1 - self._gap)
 
-    def _take_bounds(self, bounds: Iterator[float], spare_bps: float) -> Iterator[None]:
+    def _take_bounds(self, bounds: Iterator[float], spare_bps: int) -> Iterator[None]:
         for bound in bounds:
             self._bounds[spare_bps] = max(bound, self._bounds.get(spare_bps, 0.0))
             yield

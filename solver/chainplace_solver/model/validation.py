@@ -18,6 +18,7 @@ MAX_NODE_FUNCTION_PAIRS = 10_000_000
 MAX_CHAIN_FUNCTIONS = 32
 MAX_ORDER_STATES = 4_096
 MAX_RATE_BPS = 10**15
+MAX_DEMAND_BPS = 2 * 10**18  # So that every sum of rates fits in 64 bits.
 MAX_COST = 1e12
 MAX_LATENCY_MS = 1e9
 MAX_CORES = 2**32 - 1
@@ -39,6 +40,7 @@ def validate(scenario: Scenario) -> None:
     limit_network(len(network.nodes), len(network.links), len(network.functions), "network")
     limit_commodities(len(scenario.commodities), "commodities")
     refuse_any(_scenario_faults(scenario))
+    limit_demand(sum(map(demand_bps, scenario.commodities)), "commodities")
 
 
 def limit_network(nodes: int, links: int, functions: int, path: str) -> None:
@@ -51,6 +53,21 @@ def limit_network(nodes: int, links: int, functions: int, path: str) -> None:
 
 def limit_commodities(count: int, path: str) -> None:
     _limit(path, count, "commodities", MAX_COMMODITIES, "merge those with the same ends and chain")
+
+
+def demand_bps(commodity: Commodity) -> int:
+    """What it counts towards `MAX_DEMAND_BPS`: its rate, once for each function that it meets."""
+    return int(commodity.bandwidth_bps) * max(len(commodity.chain or commodity.functions), 1)
+
+
+def limit_demand(total_bps: int, path: str) -> None:
+    if total_bps > MAX_DEMAND_BPS:
+        problem = (
+            f"brings the demand to {total_bps / 1e6:.12g} Mbit/s, with each commodity counted once "
+            f"for each of its functions; the limit is {MAX_DEMAND_BPS / 1e6:.12g} Mbit/s, so check "
+            "the unit of bandwidth_mbps"
+        )
+        raise TooLargeError(Fault(path, "TOO_LARGE", problem))
 
 
 def limit_chain(chain: int, functions: int, path: str) -> None:

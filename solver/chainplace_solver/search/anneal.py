@@ -93,7 +93,7 @@ def _recreate(
     ruin: Ref[Ruin],
     curiosity: float,
     most_cost: float,
-    most_rejected_bps: float,
+    most_rejected_bps: int,
 ) -> bool:
     """Put the ruin's members back; give up as soon as the result must be too poor.
 
@@ -102,7 +102,7 @@ def _recreate(
     demand, query = routing[0].demand, routing[0].scratch.query[0]
     path, terms, scores = layout[0].path, layout[0].terms, layout[0].scores
     members = ruin[0].members[: ruin[0].trial[0].size]
-    floor = bps_to_come = 0.0
+    floor, bps_to_come = 0.0, 0
     for index in members:
         floor += terms[index].floor
         bps_to_come += demand.commodities[index].bps
@@ -152,7 +152,7 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
         most_cost = scores[CURRENT].cost * (1 + COST_TOLERANCE / 2) + heat * luck
         most_rejected_bps = scores[CURRENT].rejected_bps
         if most_rejected_bps > rules.least_rejected_bps:
-            most_rejected_bps += schedule.hot_bps * max(0.0, 1 - 2 * progress) * luck
+            most_rejected_bps += int(schedule.hot_bps * max(0.0, 1 - 2 * progress) * luck)
         guided = draw(query) < schedule.guidance
         query.load_weight = 0.5 + 0.7 * draw(query) if guided else 0.0
         query.instance_weight = 1.0 if draw(query) < 0.7 else draw(query)

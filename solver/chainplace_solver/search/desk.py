@@ -48,9 +48,9 @@ class Desk:
             np.zeros(VERSIONS, SCORE),
             np.full(stages, -1, np.int32),
             task.terms.copy(),
-            np.array([(task.max_moves, 0.0, task.paths_fixed, 0.0)], RULES),
+            np.array([(task.max_moves, 0.0, task.paths_fixed, 0)], RULES),
         )
-        self.layout.scores[CURRENT]["rejected_bps"] = task.bps.sum()
+        self.layout.scores[CURRENT]["rejected_bps"] = task.total_bps
         self.layout.scores[CURRENT]["abandoned"] = task.terms["kept"].sum()
         self.load(task.held_paths, OFFERED)
         self.load(task.home, HOME)

@@ -28,7 +28,7 @@ VERSIONS = 5
 NOTHING_ELSE, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(4)
 
 # Less is better, field by field.
-SCORE = record(abandoned="i8", rejected_bps="f8", cost="f8", moves="i8")
+SCORE = record(abandoned="i8", rejected_bps="i8", cost="f8", moves="i8")
 TERMS = record(
     held="?",  # Serving it in another way is a move.
     kept="?",  # Rejecting it abandons it.
@@ -40,7 +40,7 @@ RULES = record(
     max_moves="i8",
     move_price="f8",  # What a move has to save.
     paths_fixed="?",
-    least_rejected_bps="f8",
+    least_rejected_bps="i8",
 )
 
 

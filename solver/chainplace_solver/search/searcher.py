@@ -166,7 +166,7 @@ class Searcher(Desk):
         for array in self.routing.use:
             array.fill(0)
         self.layout.path[CURRENT], self.layout.hosts[:] = NO_PATH, -1
-        self.layout.scores[CURRENT] = (self.task.terms["kept"].sum(), self.task.bps.sum(), 0.0, 0)
+        self.layout.scores[CURRENT] = (self.task.terms["kept"].sum(), self.task.total_bps, 0.0, 0)
 
     def _reserve(self, counts: Array) -> None:
         functions, use = self.task.graph.functions, self.routing.use

@@ -19,7 +19,7 @@ from chainplace_solver.search.paths import spans
 
 class Score(NamedTuple):
     abandoned: int = 0
-    rejected_bps: float = inf
+    rejected_bps: int = 2**63 - 1
     cost: float = inf
     moves: int = 0
 
@@ -55,6 +55,7 @@ class Task:
         self.demand = self.codec.demand(scenario.commodities, QUICK_TABLE)
         self.size = len(scenario.commodities)
         self.bps: Array = self.demand.commodities["bps"].astype(float)
+        self.total_bps = self._bps_of(np.ones(self.size, bool))
         self.owners: Array = np.repeat(
             np.arange(self.size, dtype=np.int32), self.demand.commodities["stage_count"]
         )
@@ -98,7 +99,7 @@ class Task:
         return replace(plan, score=score)
 
     def _bps_of(self, commodities: Array) -> int:
-        return int(sum(self.demand.commodities["bps"][commodities].tolist()))
+        return int(self.demand.commodities["bps"][commodities].sum())
 
     def plan_of(self, routes: Mapping[str, Route], *, paths_only: bool = False) -> Plan:
         """Leaves out a route that is not one for its commodity on this network."""
