@@ -37,6 +37,7 @@ def outcome(report: pb.SolveReport) -> str:
     ending = {
         pb.TERMINATION_OPTIMAL: "optimal",
         pb.TERMINATION_TIME_LIMIT: "stopped at the time limit",
+        pb.TERMINATION_CRASHED: "the solver crashed, so this is the best answer before that",
     }.get(report.termination, "finished")
     proof = "no bound proved"
     if report.HasField("gap"):

@@ -138,6 +138,8 @@ class _TerminationEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Terminati
     TERMINATION_TIME_LIMIT: _Termination.ValueType  # 2
     TERMINATION_FINISHED: _Termination.ValueType  # 3
     """A heuristic ran to its end and claims nothing."""
+    TERMINATION_CRASHED: _Termination.ValueType  # 4
+    """The solver died or failed; this is the best answer it left."""
 
 class Termination(_Termination, metaclass=_TerminationEnumTypeWrapper): ...
 
@@ -147,6 +149,8 @@ TERMINATION_OPTIMAL: Termination.ValueType  # 1
 TERMINATION_TIME_LIMIT: Termination.ValueType  # 2
 TERMINATION_FINISHED: Termination.ValueType  # 3
 """A heuristic ran to its end and claims nothing."""
+TERMINATION_CRASHED: Termination.ValueType  # 4
+"""The solver died or failed; this is the best answer it left."""
 Global___Termination: _TypeAlias = Termination  # noqa: Y015
 
 @_typing.final

@@ -17,6 +17,7 @@ class Order(IntEnum):
 
     FORK = 1
     KILL = 2
+    REAP = 3  # As KILL, for one that has died; the template answers how.
 
 
 class Frame(IntEnum):
@@ -30,6 +31,8 @@ class Frame(IntEnum):
 
 
 HEADER = struct.Struct("!BQ")
+# From the template: first 0, when it is ready, and then the exit code of each worker that died.
+NEWS = struct.Struct("!i")
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from chainplace_server.errors import DefectError, PreconditionError
 from chainplace_server.metrics import Metrics
 from chainplace_server.workers.jobs import HEADER, Frame, Job, SolveAnswer, SolveJob, StepJob
 from chainplace_server.workers.lane import POLL_SECONDS, Lane
-from chainplace_server.workers.supervisor import Supervisor
+from chainplace_server.workers.supervisor import Supervisor, Worker
 from chainplace_solver.model import Step, Termination
 
 _log = logging.getLogger(__name__)
@@ -52,21 +52,21 @@ class Workers:
         self, job: Job, kind: type[_Answer], until: float, check: Callable[[], None]
     ) -> Result[_Answer]:
         best: bytearray | None = None
-        cut_short: Termination | None = Termination.FINISHED
+        cut_short: Termination | None = None
         payload = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
         for _ in range(_ATTEMPTS):
-            with self.supervisor.worker() as connection:
-                exchange = _Exchange(connection, until, check)
-                cut_short = self._follow(exchange, payload)
+            with self.supervisor.worker() as worker:
+                exchange = _Exchange(worker.connection, until, check)
+                cut_short = self._follow(worker, exchange, payload)
             best = exchange.best
-            if best is not None or cut_short is not Termination.FINISHED:
+            if best is not None or cut_short is not Termination.CRASHED:
                 break
             time.sleep(2 * POLL_SECONDS)  # If the template died too, let it be replaced.
         answer = None if best is None else pickle.loads(best)
         assert answer is None or isinstance(answer, kind)
         return Result(answer, cut_short)
 
-    def _follow(self, exchange: "_Exchange", payload: bytes) -> Termination | None:
+    def _follow(self, worker: Worker, exchange: "_Exchange", payload: bytes) -> Termination | None:
         try:
             exchange.send(payload)
             frame, content = exchange.receive_last()
@@ -76,8 +76,9 @@ class Workers:
         except (OSError, EOFError):
             exchange.check()  # The daemon kills its workers when it stops.
             _log.error("a worker died during a solve")
+            worker.has_died = True
             self._died.inc()
-            return Termination.FINISHED
+            return Termination.CRASHED
         except Exception:
             self._stopped.inc()
             raise
@@ -88,7 +89,7 @@ class Workers:
             self._died.inc()
             if exchange.best is None:
                 raise DefectError("SOLVER_FAILED", "the solver failed; the daemon's log says how")
-            return Termination.FINISHED
+            return Termination.CRASHED
         return None
 
 

@@ -1,5 +1,6 @@
 """Keeps one template process alive, and has it fork and kill workers."""
 
+import array
 import itertools
 import logging
 import os
@@ -10,13 +11,20 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
-from chainplace_server.workers.jobs import HEADER, Order
+from chainplace_server.workers.jobs import HEADER, NEWS, Order
 
 _log = logging.getLogger(__name__)
 
 # A template that cannot start must not be restarted in a tight loop.
 _RETRY_SECONDS = 2.0
+
+
+@dataclass(slots=True)
+class Worker:
+    connection: socket.socket
+    has_died: bool = False  # Set it to have the cause logged.
 
 
 class _Template:
@@ -33,25 +41,44 @@ class _Template:
                 env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             )
 
-    def wait_for_word(self) -> bool:
-        """True when it says that it is ready; False when it has ended."""
+    def next_news(self) -> int | None:
+        """None when it has ended."""
         try:
-            return bool(self.control.recv(16))
+            news = self.control.recv(NEWS.size, socket.MSG_WAITALL)
         except OSError:
-            return False
+            return None
+        return NEWS.unpack(news)[0] if len(news) == NEWS.size else None
 
     def order(self, order: Order, number: int, *descriptors: int) -> None:
-        # If the template is dead, its workers' connections end, and that is noticed there.
-        with suppress(OSError):
-            message = HEADER.pack(order, number)
-            socket.send_fds(self.control, [message], descriptors, socket.MSG_DONTWAIT)
+        """Never blocks. It uses `sendmsg`, since `socket.send_fds` drops its flags."""
+        rights = (socket.SOL_SOCKET, socket.SCM_RIGHTS, array.array("i", descriptors))
+        try:
+            self.control.sendmsg([HEADER.pack(order, number)], [rights], socket.MSG_DONTWAIT)
+        except OSError as error:
+            # One that has missed an order would leave a worker running, so it is replaced.
+            if isinstance(error, BlockingIOError):
+                _log.error("the solver process takes no more orders; ending it")
+            self.kill()
 
-    def end(self) -> None:
-        """Kill it with all its workers."""
+    def kill(self) -> None:
+        """With all its workers."""
         if self._process.returncode is None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
+
+    def end(self) -> int:
+        self.kill()
+        return self._process.wait()
+
+
+def _cause(exit_code: int) -> dict[str, object]:
+    if exit_code >= 0:
+        return {"exit_status": exit_code}
+    names = {each.value: each.name for each in signal.Signals}
+    cause: dict[str, object] = {"signal": names.get(-exit_code, -exit_code)}
+    if exit_code == -signal.SIGKILL:
+        cause["hint"] = "the kernel sends this when memory runs out"
+    return cause
 
 
 class Supervisor:
@@ -85,36 +112,38 @@ class Supervisor:
         self._started.set()
 
     @contextmanager
-    def worker(self) -> Iterator[socket.socket]:
-        """A connection to a new worker, which is killed on leaving."""
+    def worker(self) -> Iterator[Worker]:
+        """A new worker, which is killed on leaving."""
         self.start()
         ours, theirs = socket.socketpair()
         number = next(self._numbers)
         with self._lock, theirs:
             if template := self._template:
                 template.order(Order.FORK, number, theirs.fileno())
+        worker = Worker(ours)
         try:
-            yield ours
+            yield worker
         finally:
             with self._lock:
                 if template:
-                    template.order(Order.KILL, number)
+                    template.order(Order.REAP if worker.has_died else Order.KILL, number)
             ours.close()
 
     def _supervise(self, template: _Template) -> None:
         while True:
-            if was_ready := template.wait_for_word():
+            if was_ready := template.next_news() is not None:
                 self._has_been_ready = True
                 self._started.set()
-                while template.wait_for_word():
-                    pass
+                while (exit_code := template.next_news()) is not None:
+                    _log.error("how the worker died", extra={"fields": _cause(exit_code)})
             with self._lock:
-                template.end()
+                exit_code = template.end()
                 template.control.close()
             self._started.set()
             if self._closed.wait(0 if was_ready else _RETRY_SECONDS):
                 return
-            _log.error("the solver process died; starting another")
+            fields = _cause(exit_code)
+            _log.error("the solver process died; starting another", extra={"fields": fields})
             self._on_death()
             while (successor := self._replace()) is None:
                 if self._closed.wait(_RETRY_SECONDS):

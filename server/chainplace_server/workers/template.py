@@ -14,7 +14,7 @@ import sys
 import threading
 from collections.abc import Callable
 
-from chainplace_server.workers.jobs import HEADER, Order
+from chainplace_server.workers.jobs import HEADER, NEWS, Order
 
 _PR_SET_PDEATHSIG = 1
 # Calls to the daemon must win the processor from a solve that uses every core.
@@ -25,7 +25,7 @@ def main() -> None:
     control = socket.socket(fileno=int(sys.argv[1]))
     work = _warm_up(daemon=int(sys.argv[2]))
     try:
-        control.sendall(b"ready")
+        control.sendall(NEWS.pack(0))
         _serve(control, work)
     finally:
         _end_group()
@@ -67,7 +67,9 @@ def _serve(control: socket.socket, work: Callable[[socket.socket], None]) -> Non
         else:
             # A worker is reaped only here, so its pid cannot have gone to another process.
             os.kill(pids[number], signal.SIGKILL)
-            os.waitpid(pids.pop(number), 0)
+            _, status = os.waitpid(pids.pop(number), 0)
+            if order == Order.REAP:
+                control.sendall(NEWS.pack(os.waitstatus_to_exitcode(status)))
 
 
 def _become_worker(connection: socket.socket, work: Callable[[socket.socket], None]) -> None:

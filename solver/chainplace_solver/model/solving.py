@@ -18,6 +18,7 @@ class Termination(Enum):
     OPTIMAL = "optimal"
     TIME_LIMIT = "time_limit"
     FINISHED = "finished"
+    CRASHED = "crashed"  # Only a daemon says this, of its worker.
 
 
 class UnsupportedScenarioError(ValueError):
