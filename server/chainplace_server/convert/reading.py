@@ -7,6 +7,7 @@ from itertools import chain
 from google.protobuf.descriptor import EnumDescriptor
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.canonical import canonical
 from chainplace_server.convert.problem import (
     DEFAULT_OPTIONS,
     LEAST_MBPS,
@@ -15,7 +16,6 @@ from chainplace_server.convert.problem import (
     options_from,
 )
 from chainplace_server.convert.topology import Topology
-from chainplace_server.convert.wire import canonical
 from chainplace_solver.model import Commodity, SolveOptions, validation
 from chainplace_solver.model.faults import Fault, InvalidInputError, refuse_any
 from chainplace_solver.model.validation import Names, range_faults
@@ -58,6 +58,8 @@ def read_scenario(message: pb.Scenario) -> Problem:
             yield from _commodity_faults(each, demand, topology.names, _commodity_path(index))
 
     refuse_any(faults())
+    total_bps = sum(validation.demand_bps(each.commodity) for each in demands.values())
+    validation.limit_demand(total_bps, "scenario.commodities")
     return Problem(topology, demands)
 
 

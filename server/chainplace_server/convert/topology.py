@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.canonical import canonical
 from chainplace_server.convert.problem import network_from
-from chainplace_server.convert.wire import canonical
 from chainplace_solver.model import Link, Node
 from chainplace_solver.model.validation import Names
 
@@ -36,7 +36,7 @@ class Topology:
             return self
         if held.serialized == self.serialized:
             return held
-        message, before = self._message(), held._message()
+        message, before = self.message(), held.message()
         inherited = _inherit(message.nodes, before.nodes) + _inherit(message.links, before.links)
         successor = Topology(message) if inherited else self
         return held if successor.serialized == held.serialized else successor
@@ -45,12 +45,12 @@ class Topology:
         self, nodes: Collection[str], links: Collection[str], up: bool
     ) -> "Topology":
         """Returns this topology itself if they all are in that state already."""
-        message = self._message()
+        message = self.message()
         switched = _switch(message.nodes, self.network.nodes, nodes, up)
         switched += _switch(message.links, self.network.links, links, up)
         return Topology(message) if switched else self
 
-    def _message(self) -> pb.Network:
+    def message(self) -> pb.Network:
         return pb.Network.FromString(self.serialized)
 
 

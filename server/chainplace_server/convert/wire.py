@@ -8,16 +8,8 @@ import struct
 from collections.abc import Sequence
 from functools import lru_cache
 
-from google.protobuf.message import Message
-
 _FIXED_64, _LENGTH_DELIMITED = 1, 2
 _DOUBLE = struct.Struct("<Bd")
-
-
-def canonical(message: Message) -> bytes:
-    """Equal bytes for equal messages. Drops the fields that this version does not know."""
-    message.DiscardUnknownFields()
-    return message.SerializeToString(deterministic=True)
 
 
 def field(number: int, serialized: bytes) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 
 from chainplace_server.access import caller_of
-from chainplace_server.convert.wire import canonical
+from chainplace_server.convert.canonical import canonical, with_sorted_maps
 from chainplace_server.logs import log_directly
 from chainplace_server.state.adoption import adopt
 from chainplace_server.state.call import Call
@@ -53,7 +53,12 @@ def read_guards(call: Call, rpc: str, request: Any) -> None:
             )
         call.request_id = request_id
         # Not the bytes as they came: a client may order a map's entries differently each time.
-        call.fingerprint = hashlib.sha256(rpc.encode() + b"\0" + canonical(request)).digest()[:16]
+        call.fingerprint = _fingerprint(rpc, canonical(request))
+        call.had = lambda stored: stored == _fingerprint(rpc, with_sorted_maps(request))
+
+
+def _fingerprint(rpc: str, request: bytes) -> bytes:
+    return hashlib.sha256(rpc.encode() + b"\0" + request).digest()[:16]
 
 
 def log_write(rpc: str, status: str, call: Call, context: grpc.ServicerContext) -> None:

@@ -18,6 +18,7 @@ class Call:
     is_active: Callable[[], bool] = lambda: True
     request_id: str = ""
     fingerprint: bytes = b""
+    had: Callable[[bytes], bool] = lambda _: False  # This fingerprint, in an earlier release.
     expected_revision: int | None = None
     dry_run: bool = False
     notes: dict[str, object] = field(default_factory=dict)
