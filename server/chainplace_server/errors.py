@@ -27,6 +27,12 @@ class AbortedError(CallError):
     status = "ABORTED"
 
 
+class MergeConflictError(AbortedError):
+    def __init__(self, problem: str) -> None:
+        message = f"the result could not be merged with later writes: {problem}; call again"
+        super().__init__("MERGE_CONFLICT", message)
+
+
 class BusyError(CallError):
     status = "RESOURCE_EXHAUSTED"
 

@@ -91,6 +91,15 @@ def route(name, nodes, **hosts):
     )
 
 
+def adopt_detours(api, rates):
+    """Each commodity goes by b, which costs twice as much as the direct link."""
+    demand = [commodity(name, mbps=mbps) for name, mbps in rates.items()]
+    api.Adopt(
+        scenario={"network": network("ab", "bc", "ac"), "commodities": demand},
+        placement={"routes": [route(name, "abc") for name in rates]},
+    )
+
+
 def ids(outcomes):
     return [each.commodity for each in outcomes]
 

@@ -1,5 +1,8 @@
 """A daemon's processes, as Linux shows them."""
 
+import os
+import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -39,3 +42,13 @@ def resident_mib(pid, peak=False):
 def family_mib(daemon):
     """The sum for a daemon and all under it. Pages that they share count once for each."""
     return sum(map(resident_mib, [daemon, *children(daemon), *workers(daemon)]))
+
+
+@contextmanager
+def no_worker_starting(daemon):
+    (template,) = children(daemon.pid)
+    os.kill(template, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(template, signal.SIGCONT)

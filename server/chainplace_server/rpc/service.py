@@ -15,18 +15,21 @@ from google.protobuf.message import DecodeError
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.reading import read_id
 from chainplace_server.errors import BusyError, CallError, DefectError, UnavailableError
+from chainplace_server.limits import limit_request
 from chainplace_server.metrics import Metrics, Usage
 from chainplace_server.rpc import status, writes
+from chainplace_server.state.call import Call
 from chainplace_server.state.keeper import AlreadyAnswered, Keeper
 from chainplace_server.store import NotWrittenError, Store, StoreError
-from chainplace_server.workers.pool import SOLVE_QUEUE, STEP_QUEUE, Workers
+from chainplace_server.workers.pool import Workers
 from chainplace_solver.model.faults import Fault, InvalidInputError
 
 _log = logging.getLogger(__name__)
 
 MAX_WATCHERS = 512
-# Each watcher and each queued solve keeps a thread, so those are capped, and 64 are left for calls.
-THREADS_NEEDED = MAX_WATCHERS + SOLVE_QUEUE + STEP_QUEUE + 64
+MAX_WRITES = 256  # Running or waiting, in the queues for workers too.
+# Each watcher and each write keeps a thread, so those are capped, and 64 are left for reads.
+THREADS_NEEDED = MAX_WATCHERS + MAX_WRITES + 64
 
 _SERVICE = pb.DESCRIPTOR.services_by_name["PlacementService"]
 
@@ -41,6 +44,7 @@ class Service:
         self._on_store_failure = on_store_failure
         self._workers = Workers(metrics)
         self._watcher_seats = threading.Semaphore(MAX_WATCHERS)
+        self._write_seats = threading.Semaphore(MAX_WRITES)
         self._switching = threading.Lock()
         self._keeper: Keeper | None = None
         self._why_inactive = "the daemon is starting; try again shortly"
@@ -103,10 +107,7 @@ class Service:
     def _write(self, rpc: str, serialized: bytes, context: grpc.ServicerContext) -> bytes:
         call, keeper, code = writes.begin(context), self._keeper, "OK"
         try:
-            serving, request = self._serving(keeper), _parse(rpc, serialized)
-            writes.read_guards(call, rpc, request)
-            serving.recall(call)
-            return writes.WRITES[rpc](serving, self._workers, call, request)
+            return self._admit(self._serving(keeper), call, rpc, serialized)
         except AlreadyAnswered as repeat:
             call.notes["repeated"] = True
             return repeat.reply
@@ -119,6 +120,18 @@ class Service:
                 self._metrics.observe_solve(call.report)
             self._metrics.observe_call(rpc, code, call.seconds())
             writes.log_write(rpc, code, call, context)
+
+    def _admit(self, keeper: Keeper, call: Call, rpc: str, serialized: bytes) -> bytes:
+        if not self._write_seats.acquire(blocking=False):
+            message = f"{MAX_WRITES} writes are waiting already; nothing was changed; try again"
+            raise BusyError("QUEUE_FULL", message)
+        try:
+            request = _parse(rpc, serialized)
+            writes.read_guards(call, rpc, request)
+            keeper.recall(call)
+            return writes.WRITES[rpc](keeper, self._workers, call, request)
+        finally:
+            self._write_seats.release()
 
     def _read(
         self,
@@ -201,6 +214,8 @@ def _get_commodity(keeper: Keeper, request: pb.GetCommodityRequest) -> bytes:
 
 def _parse(rpc: str, serialized: bytes) -> Any:
     name = f"{rpc}Request"
+    if rpc != "Adopt":
+        limit_request(len(serialized))
     try:
         return getattr(pb, name).FromString(serialized)
     except DecodeError:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.answer import REASONS, rejection_from, route_from
@@ -37,7 +38,8 @@ def adopt(keeper: Keeper, _workers: Workers, call: Call, request: pb.AdoptReques
         refuse_any(_route_faults(plan, confirming(routed, confirm)))
         for each in given.rejections:
             if each.reason in REASONS and each.message:
-                plan.put(Entry.of(demands[each.commodity], rejection_from(each)))
+                entry = Entry.of(demands[each.commodity], rejection_from(each))
+                plan.put(replace(entry, is_final=True))
         _explain_the_rest(plan, demands.values(), budget.search_until, confirm)
         if not request.replace:
             confirm_still_served(held.entries.values(), plan)

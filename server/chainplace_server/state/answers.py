@@ -1,6 +1,5 @@
 """Makes a checked plan of a worker's answer, or makes do without one."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,8 +8,8 @@ from chainplace_server.convert.answer import rejection_from, route_from
 from chainplace_server.convert.reading import Demand
 from chainplace_server.convert.topology import Topology
 from chainplace_server.errors import DefectError
-from chainplace_server.state.plan import Entry, Plan, is_cheaper, is_moved
-from chainplace_server.state.repair import confirming, keep_valid, reroute
+from chainplace_server.state.plan import Entry, Plan, is_moved
+from chainplace_server.state.repair import confirming, keep_valid, reroute, take_back_idle_moves
 from chainplace_server.workers.jobs import SolveAnswer
 from chainplace_solver.model import Reason, Rejection
 from chainplace_solver.model.faults import shown
@@ -71,25 +70,8 @@ class Question:
         return None if broken else plan
 
     def take_back_idle_moves(self, plan: Plan, until: float) -> None:
-        """Return each commodity to its held route, where that is valid and costs no more."""
-        moved = [
-            held
-            for key, held in self.held.items()
-            if (entry := plan.entries.get(key))
-            and entry.demand is held.demand
-            and is_moved(held, entry)
-        ]
-        left = moved
-        while True:  # One that goes back may make room for another.
-            tried = left
-            left = [
-                held
-                for held in confirming(tried, self.confirm)
-                if time.monotonic() >= until or not _goes_back(plan, held)
-            ]
-            if len(left) == len(tried):
-                break
-        if len(left) < len(moved):  # The loads have changed, and with them why the others wait.
+        if take_back_idle_moves(plan, self.held, until, self.confirm):
+            # The loads have changed, and with them why the others wait.
             waiting = [entry for entry in plan.entries.values() if not entry.route]
             reroute(plan, waiting, until, self.confirm)
 
@@ -132,17 +114,6 @@ class Question:
                 "Place or a repair will look again"
             )
         return None
-
-
-def _goes_back(plan: Plan, held: Entry) -> bool:
-    cost, moved = plan.cost(), plan.entries[held.id]
-    plan.take(held.id)
-    if not plan.try_put(held):
-        if not is_cheaper(cost, plan.cost()):
-            return True
-        plan.take(held.id)
-    plan.put_back(moved)
-    return False
 
 
 def wrong_answer(problem: str) -> DefectError:

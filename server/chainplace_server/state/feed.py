@@ -77,7 +77,8 @@ class Feed:
             if behind <= len(self._recent):
                 return list(islice(reversed(self._recent), behind))[::-1][:_BATCH]
         try:
-            return [event.payload for event in self._store.history(after)]
+            # The store may already have a revision that is not published yet.
+            return [event.payload for event in self._store.history(after)][:behind]
         except HistoryGoneError as gone:
             raise _out_of_range(f"what followed {after} is no longer kept: {gone}") from None
 

@@ -10,6 +10,7 @@ from chainplace_server.errors import NotFoundError
 from chainplace_server.metrics import Usage
 from chainplace_server.state import replies
 from chainplace_server.state.plan import Entry, Plan
+from chainplace_server.state.totals import Totals
 from chainplace_solver.model import Cost, Instance, Route
 from chainplace_solver.model.faults import shown
 
@@ -30,6 +31,7 @@ class Difference:
     link_loads: dict[str, tuple[int, int]]
     cost: Cost
     rejected_bps: int
+    totals: Totals
 
     def __bool__(self) -> bool:
         return bool(self.put or self.removed or self.topology)
@@ -46,6 +48,7 @@ class Holdings:
         self._instances: dict[_Pool, Instance] = {}
         self._link_loads: dict[str, tuple[int, int]] = {}
         self._cost = Cost()
+        self.totals = Totals()
         self._waiting = 0
         self._rejected_bps = 0
         self._report: bytes | None = None
@@ -81,12 +84,16 @@ class Holdings:
             # Fresher figures in a message are not worth a revision.
             plan.entries.update((old.id, old) for old, _ in pairs if old)
             pairs = []
-        put, removed = [], []
+        put, removed, totals = [], [], self.totals
         for old, new in pairs:
             if new:
+                plan.entries[new.id] = new = new.dated(self.revision + 1)
                 put.append(new)
             elif old:
                 removed.append(old.id)
+            totals = totals.replacing(old, new)
+        if topology is not None:
+            totals = totals._replace(network_bytes=len(topology.serialized))
         pools, links = self._touched(plan, pairs)
         audit, instances = plan.audit, []
         for pool in sorted(pools, key=plan.topology.rank):
@@ -95,7 +102,7 @@ class Holdings:
                 instances.append(now)
         link_loads = {link: audit.link_load_bps(link) for link in links}
         cost, rejected_bps = audit.cost(), plan.rejected_bps
-        return Difference(topology, put, removed, instances, link_loads, cost, rejected_bps)
+        return Difference(topology, put, removed, instances, link_loads, cost, rejected_bps, totals)
 
     def changes_bytes(self, difference: Difference) -> bytes:
         """The `Changes` message. A commodity may change while its route does not."""
@@ -117,6 +124,7 @@ class Holdings:
         with self._lock:
             self.revision, self._report = revision, report
             self._cost, self._rejected_bps = difference.cost, difference.rejected_bps
+            self.totals = difference.totals
             if difference.topology is not None:
                 self.topology, self._link_loads = difference.topology, {}
             self._link_loads.update(difference.link_loads)
@@ -137,7 +145,7 @@ class Holdings:
             old, new = self.entries.get(commodity_id), plan.entries.get(commodity_id)
             if old is new:
                 continue
-            if old and new and old.serialized == new.serialized and _same_demand(old, new):
+            if old and new and new.repeats(old):
                 plan.entries[commodity_id] = old  # Keep one copy, and let `is` mean unchanged.
             else:
                 pairs.append((old, new))

@@ -17,7 +17,7 @@ from chainplace_server.state.plan import Plan
 from chainplace_server.state.replies import held_outcome
 from chainplace_solver.model.faults import Fault, InvalidInputError, shown
 
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.1  # Hundreds of writes may wait, and each look takes the GIL.
 # Even a call whose time is up waits this long for its turn, since it may have a result to land.
 _LEAST_PATIENCE_SECONDS = 0.25
 
@@ -70,7 +70,7 @@ class Keeper:
     def recall(self, call: Call) -> None:
         """Raise `AlreadyAnswered` if this request has been answered before."""
         if call.request_id and (receipt := self._store.receipt(call.request_id)):
-            if receipt.fingerprint == call.fingerprint:
+            if receipt.fingerprint == call.fingerprint or call.had(receipt.fingerprint):
                 raise AlreadyAnswered(receipt.reply)
             problem = f"{shown(call.request_id)} belongs to another request; give each its own id"
             raise InvalidInputError(Fault("request_id", "REQUEST_ID_REUSED", problem))
@@ -120,6 +120,7 @@ class Keeper:
         report: bytes | None = None,
     ) -> bytes:
         """Make the plan the state, within a turn. Returns `body` completed to a whole reply."""
+        difference.totals.confirm_within_limits(self.holdings.totals, by_one=plan is self.plan)
         changes = self.holdings.changes_bytes(difference)
         lands = bool(difference) and not call.dry_run
         revision = self.holdings.revision + lands
@@ -159,9 +160,11 @@ class Keeper:
 
     def _wait_for_turn(self, call: Call, budget: Budget) -> None:
         give_up = max(budget.reply_by - 0.1, time.monotonic() + _LEAST_PATIENCE_SECONDS)
-        while not self._writing.acquire(timeout=_POLL_SECONDS):
+        while not self._writing.acquire(
+            timeout=max(0.0, min(_POLL_SECONDS, give_up - time.monotonic()))
+        ):
             self.confirm(call)
-            if time.monotonic() > give_up:
+            if time.monotonic() >= give_up:
                 message = "other writes took all of this call's time limit; try again"
                 raise BusyError("QUEUE_FULL", message)
 

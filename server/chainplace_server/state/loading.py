@@ -37,7 +37,8 @@ def _entry_from(stored: store.Entry, names: Names) -> Entry:
     if message.HasField("route"):
         entry = Entry(demand, route_from(message.route), content_of(stored.outcome))
     elif message.rejection.reason in REASONS:
-        entry = Entry(demand, rejection_from(message.rejection), content_of(stored.outcome))
+        rejection = rejection_from(message.rejection)
+        entry = Entry(demand, rejection, content_of(stored.outcome), is_final=True)
     else:
         raise _damaged(f"commodity {shown(stored.id)} has neither a route nor a rejection")
     if not stored.id == entry.id == entry.outcome.commodity:

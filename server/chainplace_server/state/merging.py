@@ -4,9 +4,10 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from chainplace_server.errors import AbortedError
+from chainplace_server.convert.topology import Topology
+from chainplace_server.errors import MergeConflictError
 from chainplace_server.state.plan import Entry, Plan, is_cheaper, is_moved
-from chainplace_server.state.repair import confirming, keep_valid, reroute
+from chainplace_server.state.repair import confirming, keep_valid, reroute, take_back_idle_moves
 from chainplace_server.state.rules import no_longer_served, orphan_faults
 from chainplace_solver.model import Route
 from chainplace_solver.model.faults import shown
@@ -29,60 +30,108 @@ class Terms:
     late_ids: set[str]  # What came during the solve; each merge adds to it.
 
 
-def merge(result: Plan, seen: dict[str, Entry], now: Plan, terms: Terms) -> Plan:
-    """Bring `result`, which was made when `seen` was held, up to the state `now`.
+def merge(
+    result: Plan, seen: dict[str, Entry], now: Plan, terms: Terms, topology: Topology
+) -> Plan:
+    """Bring `result`, which was made when `seen` was held, up to the state `now` on `topology`.
 
     The later writes always stand. A re-plan that cannot beat them gives way, and returns `now`;
-    any other solve is aborted. `result` is used up, and `now` is not changed.
+    any other solve is aborted if it must undo one. `result` is used up, and `now` is not changed.
     """
-    return _Merge(result, seen, now, terms).best()
-
-
-def conflict(problem: str) -> AbortedError:
-    message = f"the result could not be merged with later writes: {problem}; call again"
-    return AbortedError("MERGE_CONFLICT", message)
+    return _Merge(result, seen, now, terms, topology).best()
 
 
 class _Merge:
-    def __init__(self, result: Plan, seen: dict[str, Entry], now: Plan, terms: Terms) -> None:
-        self._result, self._now, self._terms = result, now, terms
+    def __init__(
+        self, result: Plan, seen: dict[str, Entry], now: Plan, terms: Terms, topology: Topology
+    ) -> None:
+        self._result, self._now, self._terms, self._topology = result, now, terms, topology
+        # A repair may have moved anything, and other prices may have made any move idle.
+        self._is_repaired = topology.network != result.topology.network
+        self._late: list[Entry] = []
+        self._outdated: list[Entry] = []  # To take the place of routes that no longer apply.
         for removed in seen.keys() - now.entries.keys():
             result.take(removed)
-        self._late: list[Entry] = []
         for commodity_id, entry in now.entries.items():
-            if (before := seen.get(commodity_id)) is not entry:
+            if (before := seen.get(commodity_id)) is entry:
+                continue
+            if before and before.demand is entry.demand:
+                self._note_repaired(entry, before)
+            else:
                 self._note_late(entry, before)
-        if len(result.entries) + len(self._late) > MAX_COMMODITIES:
-            raise conflict(f"together they pass the limit of {MAX_COMMODITIES:,} commodities")
+        self._move_to(topology)
         terms.late_ids.update(entry.id for entry in self._late)
-        self._proposed = list(result.entries.values())
+        self._proposed = [*self._result.entries.values(), *self._outdated]
+        self._confirm_compatible()
 
     def best(self) -> Plan:
-        for plan in self._candidates():
-            if plan is not None and (not self._terms.is_replan or plan.beats(self._now)):
-                return plan
+        plans = (self._finish(plan) for plan in self._candidates() if plan is not None)
         if self._terms.is_replan:
-            return self._now
-        raise conflict("it leaves no room for commodities that were added or changed meanwhile")
+            return next((plan for plan in plans if plan.beats(self._now)), self._now)
+        plan = next(plans, None)
+        if (plan is None or self._is_repaired) and (staying := self._fewest_moves()):
+            staying = self._finish(staying)
+            plan = plan if plan and plan.beats(staying) else staying
+        if plan is None:
+            raise MergeConflictError("it leaves no room for what was added or changed meanwhile")
+        return plan
 
     def _note_late(self, entry: Entry, before: Entry | None) -> None:
         solved = self._result.entries.get(entry.id)
         wanted = solved.demand.serialized if solved else None
         if wanted not in (entry.demand.serialized, before.demand.serialized if before else None):
-            raise conflict(f"commodity {shown(entry.id)} was changed by both")
-        names = self._result.topology.names
-        if not self._terms.is_replan and any(orphan_faults(entry.demand.commodity, names)):
-            raise conflict(f"the new network lacks what commodity {shown(entry.id)} names")
+            raise MergeConflictError(f"commodity {shown(entry.id)} was changed by both")
         if entry.route or wanted != entry.demand.serialized:
             self._result.take(entry.id)
             self._late.append(entry)
 
+    def _note_repaired(self, entry: Entry, before: Entry) -> None:
+        """A repair's route is only a stopgap, so the result's stands if the terms allow it."""
+        self._is_repaired = True
+        terms, solved = self._terms, self._result.entries.get(entry.id)
+        if solved is None or solved.demand.serialized != entry.demand.serialized:
+            return
+        if not solved.route:
+            if entry.route and not before.route:
+                self._note_late(entry, before)
+            return
+        off_route = terms.routes_fixed and not _has_links_of(solved, entry)
+        uncounted = is_moved(entry, solved) and not is_moved(before, solved)
+        if off_route or (uncounted and terms.max_moves is not None):
+            self._result.take(entry.id)
+            self._outdated.append(entry)
+
+    def _move_to(self, topology: Topology) -> None:
+        result = self._result
+        if topology.network == result.topology.network:
+            result.topology = topology
+            return
+        self._result = Plan(topology)
+        for broken in keep_valid(self._result, result.entries.values(), self._terms.confirm):
+            self._outdated.append(self._as_held(broken) or broken)
+
+    def _as_held(self, entry: Entry) -> Entry | None:
+        held = self._now.entries.get(entry.id)
+        return held if held and held.demand.serialized == entry.demand.serialized else None
+
+    def _confirm_compatible(self) -> None:
+        entries = self._late + self._proposed
+        if len(entries) > MAX_COMMODITIES:
+            raise MergeConflictError(
+                f"together they pass the limit of {MAX_COMMODITIES:,} commodities"
+            )
+        if not self._terms.is_replan:
+            for entry in entries if self._is_repaired else self._late:
+                if any(orphan_faults(entry.demand.commodity, self._topology.names)):
+                    problem = f"the new network lacks what commodity {shown(entry.id)} names"
+                    raise MergeConflictError(problem)
+
     def _candidates(self) -> Iterator[Plan | None]:
-        yield self._settle(self._result, self._late)
+        yield self._settle(self._result, self._late + self._outdated)
         if time.monotonic() < self._terms.until:
             late_ids = self._terms.late_ids
             others = sorted(self._proposed, key=lambda entry: entry.id not in late_ids)
-            yield self._settle(Plan(self._result.topology), self._late + others)
+            yield self._settle(Plan(self._topology), self._late + others)
         if self._terms.is_replan and time.monotonic() < self._terms.until:
             yield self._all_moves_but_the_blocked()
         if self._terms.is_replan and time.monotonic() < self._terms.until:
@@ -96,16 +145,58 @@ class _Merge:
             if terms.routes_fixed:
                 return None
             reroute(plan, displaced, terms.until, terms.confirm)
-            guarded = (
-                entry
-                for key, entry in self._now.entries.items()
-                if key in terms.late_ids or not terms.may_stop_serving
-            )
-            if no_longer_served(guarded, plan) or self._spare_moves(plan) < 0:
+            if self._stops_serving(plan) or self._spare_moves(plan) < 0:
                 return None
         if not terms.routes_fixed:
             self._improve_late(plan)
         return plan
+
+    def _stops_serving(self, plan: Plan) -> bool:
+        terms = self._terms
+        guarded = (
+            entry
+            for key, entry in self._now.entries.items()
+            if key in terms.late_ids or not terms.may_stop_serving
+        )
+        return bool(no_longer_served(guarded, plan))
+
+    def _fewest_moves(self) -> Plan | None:
+        """Keep each held route that is valid, and take the result's only for the rest."""
+        terms, held, plan = self._terms, self._now.entries, Plan(self._topology)
+        entries = self._late + self._proposed
+        served = [each for each in entries if each.id in held and held[each.id].route]
+        staying = [held[each.id].for_demand(each.demand) for each in served]
+        broken = {each.id for each in keep_valid(plan, staying, terms.confirm)}
+        spare = self._spare_moves(plan) if terms.max_moves is not None else len(broken)
+        pending = []
+        for entry in entries:
+            spare -= entry.id in broken
+            if entry.id in broken and spare < 0:
+                plan.put(Entry.undecided(entry.demand))
+            elif entry.id not in plan.entries:
+                pending.append(entry)
+        displaced = keep_valid(plan, pending, terms.confirm)
+        reroute(plan, displaced, 0.0 if terms.routes_fixed else terms.until, terms.confirm)
+        return None if self._stops_serving(plan) else plan
+
+    def _finish(self, plan: Plan) -> Plan:
+        """Drop the moves that no longer gain, and bring what waits up to date."""
+        terms, held = self._terms, self._now.entries
+        if self._is_repaired:
+            take_back_idle_moves(plan, held, self._halfway(), terms.confirm)
+        waiting = []
+        for entry in [each for each in plan.entries.values() if not each.route]:
+            known = self._as_held(entry)
+            if known and not known.route and self._topology is self._now.topology:
+                plan.entries[entry.id] = entry = known
+            if terms.max_moves is None or entry.id not in held or not held[entry.id].route:
+                waiting.append(entry)
+        if not terms.routes_fixed:
+            reroute(plan, waiting, self._halfway(), terms.confirm)
+        return plan
+
+    def _halfway(self) -> float:
+        return (time.monotonic() + self._terms.until) / 2  # Another merge may follow this one.
 
     def _spare_moves(self, plan: Plan) -> int:
         if self._terms.max_moves is None:
@@ -117,7 +208,7 @@ class _Merge:
     def _improve_late(self, plan: Plan) -> None:
         """Late routes were chosen to share instances that the result may have closed."""
         spare = self._spare_moves(plan)
-        until = (time.monotonic() + self._terms.until) / 2  # Another merge may follow this one.
+        until = self._halfway()
         for late in confirming(self._late, self._terms.confirm):
             if spare <= 0 or time.monotonic() >= until:
                 return
@@ -175,3 +266,7 @@ class _Merge:
                     if plan.try_put(entry):
                         plan.put_back(held)
         return plan
+
+
+def _has_links_of(entry: Entry, other: Entry) -> bool:
+    return bool(entry.route and other.route and entry.route.links == other.route.links)

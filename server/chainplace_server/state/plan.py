@@ -1,6 +1,7 @@
 """A placement under work. No route enters it without passing the independent checker."""
 
 import copy
+import re
 from dataclasses import dataclass, replace
 
 from chainplace_server.convert.answer import Outcome, outcome_bytes
@@ -13,6 +14,9 @@ from chainplace_solver.model import Reason, Rejection, Route
 # Costs this close are equal: the difference is rounding, and no cause to move traffic.
 _COST_TOLERANCE = 1e-9
 
+_DATE = " (as of revision {})"
+_DATED = re.compile(r"(.*) \(as of revision \d+\)", re.DOTALL)
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -21,6 +25,7 @@ class Entry:
     demand: Demand
     outcome: Outcome
     serialized: bytes
+    is_final: bool = False  # A rejection that was stored or adopted keeps its message as it is.
 
     @staticmethod
     def of(demand: Demand, outcome: Outcome) -> "Entry":
@@ -45,7 +50,24 @@ class Entry:
 
     def for_demand(self, demand: Demand) -> "Entry":
         """The same outcome for a commodity that may have changed."""
-        return self if demand is self.demand else Entry(demand, self.outcome, self.serialized)
+        return self if demand is self.demand else replace(self, demand=demand)
+
+    def dated(self, revision: int) -> "Entry":
+        """A new rejection says which revision its figures are from, as they will go stale."""
+        if self.is_final or isinstance(self.outcome, Route):
+            return self
+        dated = replace(self.outcome, message=self.outcome.message + _DATE.format(revision))
+        return Entry(self.demand, dated, outcome_bytes(dated), is_final=True)
+
+    def repeats(self, held: "Entry") -> bool:
+        """Whether it says nothing that `held` does not."""
+        if self.demand.serialized != held.demand.serialized:
+            return False
+        ours, theirs = self.outcome, held.outcome
+        if self.is_final or isinstance(ours, Route) or isinstance(theirs, Route):
+            return self.serialized == held.serialized
+        dated = _DATED.fullmatch(theirs.message)
+        return ours.reason is theirs.reason and dated is not None and dated[1] == ours.message
 
 
 class Plan:

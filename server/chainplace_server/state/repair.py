@@ -1,10 +1,10 @@
 """Keeps every route that is still valid, and finds others only for the rest."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
-from chainplace_server.state.plan import Entry, Plan
+from chainplace_server.state.plan import Entry, Plan, is_cheaper, is_moved
 from chainplace_solver.model import Reason
 
 _Item = TypeVar("_Item")
@@ -29,9 +29,9 @@ def reroute(plan: Plan, entries: list[Entry], until: float, confirm: Callable[[]
     in_time = time.monotonic() < until
     while tried and not tried[-1].route:
         tried.pop()
-    # Those served later may have filled a link, and that reason comes before a lack of cores.
+    # Those served later have changed the figures, and may have filled a link, which comes first.
     for entry in tried:
-        if entry.reason is Reason.CORES:
+        if entry.reason in (Reason.CORES, Reason.LINK_CAPACITY):
             _route_or_reject(plan, entry, until, confirm)
     return in_time or not entries
 
@@ -55,3 +55,36 @@ def repair(plan: Plan, entries: list[Entry], until: float, confirm: Callable[[],
     broken = keep_valid(plan, entries, confirm)
     pending = broken + [entry for entry in entries if not entry.route]
     return reroute(plan, pending, until, confirm)
+
+
+def take_back_idle_moves(
+    plan: Plan, held: Mapping[str, Entry], until: float, confirm: Callable[[], None]
+) -> bool:
+    """Return each commodity to its held route, where that is valid and costs no more."""
+    left = moved = [
+        before
+        for key, before in held.items()
+        if (entry := plan.entries.get(key))
+        and entry.demand is before.demand
+        and is_moved(before, entry)
+    ]
+    while True:  # One that goes back may make room for another.
+        tried = left
+        left = [
+            before
+            for before in confirming(tried, confirm)
+            if time.monotonic() >= until or not _goes_back(plan, before)
+        ]
+        if len(left) == len(tried):
+            return len(left) < len(moved)
+
+
+def _goes_back(plan: Plan, held: Entry) -> bool:
+    cost, moved = plan.cost(), plan.entries[held.id]
+    plan.take(held.id)
+    if not plan.try_put(held):
+        if not is_cheaper(cost, plan.cost()):
+            return True
+        plan.take(held.id)
+    plan.put_back(moved)
+    return False

@@ -10,15 +10,18 @@ from chainplace_server.convert.topology import Topology
 from chainplace_server.convert.wire import field
 from chainplace_server.state import rules
 from chainplace_server.state.answers import Question, wrong_answer
+from chainplace_server.state.bounds import Proof
 from chainplace_server.state.call import Budget, Call
 from chainplace_server.state.keeper import Keeper
-from chainplace_server.state.merging import Terms, conflict, merge
+from chainplace_server.state.merging import Terms, merge
+from chainplace_server.state.network_merging import merge_networks
 from chainplace_server.state.plan import Plan, is_moved
 from chainplace_server.state.repair import reroute
 from chainplace_server.state.replies import plan_bytes
 from chainplace_server.workers.jobs import SolveAnswer, SolveJob
 from chainplace_server.workers.pool import Result, Workers
 from chainplace_solver.model import Algorithm, Reason, SolveOptions, SolveReport, Termination
+from chainplace_solver.model.validation import demand_bps, limit_demand
 
 # ReoptimizeResponse has the same fields.
 _Reply = pb.PlaceResponse
@@ -119,6 +122,7 @@ class _LongSolve:
                 del held[commodity_id]
                 base.take(commodity_id)
                 self._revision = -1
+        limit_demand(sum(demand_bps(each.commodity) for each in demands.values()), "scenario")
         most = self._options.max_moves
         self._question = Question(
             topology, demands, held, same_network, self._routes_fixed, most, self._confirm
@@ -157,7 +161,7 @@ class _LongSolve:
         plan, report = question.plan_of(result.answer), result.answer.report
         report = replace(report, termination=result.cut_short or report.termination)
         solved_cost = plan.cost()
-        if report.termination is Termination.TIME_LIMIT:
+        if report.termination in (Termination.TIME_LIMIT, Termination.CRASHED):
             self._try_the_undecided(plan)
         plan = self._unless_gainless(plan)
         if report.lower_bound is not None and plan.cost() != solved_cost:
@@ -204,10 +208,20 @@ class _LongSolve:
 
     def _land(self, plan: Plan, report: SolveReport) -> bytes:
         keeper, solved_at = self._keeper, self._revision
+        proof = Proof(
+            report,
+            self._options.gap,
+            plan.topology.network,
+            self._question.held,
+            plan.rejected_bps,
+            keeps_served=self._is_replan,
+            keeps_routes=self._routes_fixed or self._options.max_moves is not None,
+        )
         # Most of the merging is done while writes go on, and only the last of it within the turn.
         for _ in range(2):
             with keeper.turn(self._call, self._budget):
-                if keeper.holdings.revision == self._revision:
+                is_late = time.monotonic() >= self._budget.last_search
+                if keeper.holdings.revision == self._revision or is_late:
                     break
                 now, revision = keeper.current_plan().copy(), keeper.holdings.revision
             plan = self._merge(plan, now, revision)
@@ -215,16 +229,13 @@ class _LongSolve:
             if keeper.holdings.revision != self._revision:
                 plan = self._merge(plan, keeper.current_plan(), keeper.holdings.revision)
             if self._revision != solved_at:
-                timed_out = report.termination is Termination.TIME_LIMIT
-                ending = Termination.TIME_LIMIT if timed_out else Termination.FINISHED
-                report = SolveReport(report.algorithm, ending)
+                report = proof.report_for(plan, keeper.holdings.entries)
                 self._call.notes["merged"] = True
             return self._commit(plan, report)
 
     def _merge(self, plan: Plan, now: Plan, revision: int) -> Plan:
         base = self._base
-        if base is None or base.topology is not now.topology:
-            raise conflict("the network changed")
+        topology = merge_networks(base.topology if base else None, plan.topology, now.topology)
         terms = Terms(
             self._is_replan,
             self._routes_fixed,
@@ -234,7 +245,7 @@ class _LongSolve:
             self._confirm,
             self._late_ids,
         )
-        merged = merge(plan, base.entries, now, terms)
+        merged = merge(plan, base.entries if base else {}, now, terms, topology)
         self._base, self._revision = now, revision
         return merged.copy() if merged is now else merged
 

@@ -168,6 +168,8 @@ class _Admission:
 
     def _reply(self, plan: Plan, entry: Entry, report: SolveReport | None) -> bytes:
         difference = self._keeper.holdings.difference(plan, [self._id])
+        if self._keep_waiting:
+            entry = plan.entries[self._id]  # With the revision in its message.
         body = outcome_field(entry, _Reply.ROUTE_FIELD_NUMBER, _Reply.REJECTION_FIELD_NUMBER)
         body += field(_Reply.COST_FIELD_NUMBER, cost_bytes(difference.cost))
         if report is not None:

@@ -7,7 +7,7 @@ import pytest
 from grpc import StatusCode
 
 from chainplace.v1 import placement_pb2 as pb
-from tests.support.api import Api, commodity, ids, link, network, scenario_message
+from tests.support.api import Api, commodity, ids, link, network, reason_of, scenario_message
 
 APART = [{"first": "fw", "second": "nat"}]
 
@@ -197,3 +197,44 @@ def test_what_the_contract_allows_is_not_refused(api):
     assert all(reply.HasField("route") for reply in replies)
     assert api.checked_state().scenario.network == unusual
     assert not api.Place(options={"time_limit_seconds": 0}).placement.rejections
+
+
+@pytest.mark.parametrize("algorithm", ["ALGORITHM_AUTO", "ALGORITHM_ILP"])
+def test_adds_spread_over_equal_links(api, algorithm):
+    api.hold(network("ab1", "ab2"))
+    for number in range(8):
+        api.AddCommodity(commodity=commodity(f"c{number}", "ab"), options={"algorithm": algorithm})
+    assert [use.forward_mbps for use in api.GetState().link_use] == [400, 400]
+
+
+def test_a_waiting_commodity_says_which_revision_its_figures_are_from(api):
+    _, added = api.hold(network("ac"), commodity("x", mbps=950), commodity("y", mbps=1500))
+    message = api.GetCommodity(id="y").rejection.message
+    assert message == added.rejection.message == added.changes.rejections[0].message
+    assert message.endswith(f"50 Mbit/s free of 1000 Mbit/s (as of revision {added.revision})")
+
+    wider = network("ac", "cd")
+    assert api.UpdateNetwork(network=wider).changes.rejections == []
+    api.RemoveCommodity(id="x")
+    assert api.GetCommodity(id="y").rejection.message == message
+    reply = api.SetAvailability(links=["cd"], availability="AVAILABILITY_DOWN")
+    fresh = f"1000 Mbit/s free of 1000 Mbit/s (as of revision {reply.revision})"
+    assert reply.changes.rejections[0].message.endswith(fresh)
+
+
+def test_demand_is_held_exactly_up_to_its_limit_and_refused_past_it(api):
+    huge = pb.Function(id="fw", capacity_mbps=1e9, cores=0, cost=1)
+    site = {"nodes": [{"id": "a", "cores": 1}], "functions": [huge], "host_at_source": True}
+    demand = [commodity(f"c{n}", "aa", 1e9, chain=["fw"] * 20) for n in range(100)]
+    reply = api.Place(scenario={"network": site, "commodities": demand})
+    assert [(each.count, each.load_mbps) for each in reply.placement.instances] == [(2000, 2e12)]
+    last = commodity("last", "aa", 1e-6)
+    for rpc, fields in [
+        ("AddCommodity", {"commodity": last}),
+        ("UpdateCommodity", {"commodity": commodity("c0", "aa", 1e9, chain=["fw"] * 21)}),
+        ("Place", {"scenario": {"network": site, "commodities": [*demand, last]}}),
+        ("Adopt", {"scenario": {"network": site, "commodities": [*demand, last]}}),
+    ]:
+        error = api.refusal(rpc, **fields)
+        assert reason_of(error) == "TOO_LARGE"
+        assert "the limit is 2e+12 Mbit/s" in error.details()

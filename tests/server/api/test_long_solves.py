@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from itertools import count
 
 import pytest
@@ -13,9 +13,9 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._generate import generate
 from chainplace_server.workers.pool import SOLVE_QUEUE
 from tests.support.api import (
-    DOWN,
     Api,
     Mirror,
+    adopt_detours,
     assert_valid,
     by_commodity,
     commodity,
@@ -27,7 +27,7 @@ from tests.support.api import (
     scenario_message,
 )
 from tests.support.daemon import wait_until
-from tests.support.processes import children, is_running, workers
+from tests.support.processes import children, is_running, no_worker_starting, workers
 
 GREEDY = {"algorithm": "ALGORITHM_GREEDY"}
 ENDLESS = {"algorithm": "ALGORITHM_ILP", "time_limit_seconds": 600, "gap": 0}
@@ -48,28 +48,9 @@ def worker(shared_daemon):
     return lambda: wait_until(lambda: workers(shared_daemon.pid), "a worker")[0]
 
 
-@contextmanager
-def no_worker_starting(daemon):
-    (template,) = children(daemon.pid)
-    os.kill(template, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        os.kill(template, signal.SIGCONT)
-
-
 def assert_next_solve_is_sound(api):
     reply = api.Place(scenario=SMALL, replace=True, options={"time_limit_seconds": 100})
     assert (reply.report.termination, reply.placement.cost.total) == (pb.TERMINATION_OPTIMAL, 210)
-
-
-def adopt_detours(api, rates):
-    """Each commodity goes by b, which costs twice as much as the direct link."""
-    demand = [commodity(name, mbps=mbps) for name, mbps in rates.items()]
-    api.Adopt(
-        scenario={"network": network("ab", "bc", "ac"), "commodities": demand},
-        placement={"routes": [route(name, "abc") for name in rates]},
-    )
 
 
 def test_a_replan_spends_its_moves_where_they_save_most(api):
@@ -194,6 +175,7 @@ def test_cancelling_stops_the_work_and_changes_nothing(api, geant, worker):
 @pytest.mark.parametrize("with_template", [False, True])
 def test_a_dead_worker_is_replaced(api, geant, worker, shared_daemon, with_template):
     deaths = shared_daemon.metric("chainplace_worker_restarts_total", cause="died")
+    crashes = shared_daemon.metric("chainplace_solves_total", termination="crashed")
     solve = api.start("Place", options=ENDLESS)
     victim = worker()
     os.kill(children(shared_daemon.pid)[0] if with_template else victim, signal.SIGKILL)
@@ -206,10 +188,18 @@ def test_a_dead_worker_is_replaced(api, geant, worker, shared_daemon, with_templ
 
     wait_until(lambda: not is_running(victim), "the worker to die")
     wait_until(kill_successors, "the best answer so far", 120)
-    assert solve.result().report.termination == pb.TERMINATION_FINISHED
+    assert solve.result().report.termination == pb.TERMINATION_CRASHED
+    assert shared_daemon.metric("chainplace_solves_total", termination="crashed") > crashes
     assert api.checked_state().placement.cost.total <= geant.placement.cost.total
     assert_next_solve_is_sound(api)
     assert shared_daemon.metric("chainplace_worker_restarts_total", cause="died") > deaths
+
+
+def test_the_log_says_how_a_worker_died(api, geant, worker, shared_daemon):
+    solve = api.start("Place", options=ENDLESS)
+    os.kill(worker(), signal.SIGBUS)
+    shared_daemon.wait_for_log("SIGBUS")
+    solve.cancel()
 
 
 def test_no_worker_outlives_a_killed_daemon(daemon):
@@ -239,20 +229,6 @@ def test_the_queue_is_bounded_and_holds_up_no_other_call(api, geant, shared_daem
     for solve in solves:
         solve.cancel()
     wait_until(lambda: pending() == 0, "an empty queue")
-
-
-@pytest.fixture
-def during_solve(api, shared_daemon):
-    """Makes writes after a solve has taken its snapshot, and before it can answer."""
-
-    def run(writes, rpc="Place", options=None, **fields):
-        with no_worker_starting(shared_daemon):
-            solve = api.start(rpc, options={"time_limit_seconds": 100, **(options or {})}, **fields)
-            wait_until(lambda: shared_daemon.metric("chainplace_pending_solves"), "the solve")
-            writes()
-        return solve
-
-    return run
 
 
 def test_an_exact_add_holds_up_no_write_and_respects_it(api, during_solve):
@@ -307,10 +283,8 @@ def test_replace_does_not_drop_an_add_that_came_later(api, during_solve):
     assert ids(solve.result().placement.routes) == ["late", "x"]
 
 
-def test_a_result_is_aborted_by_an_outage_or_by_its_own_guard(api, during_solve):
+def test_a_result_is_aborted_by_its_own_guard(api, during_solve):
     adopt_detours(api, {"x": 100})
-    solve = during_solve(lambda: api.SetAvailability(links=["ac"], availability=DOWN))
-    assert reason_of(solve.exception()) == "MERGE_CONFLICT"
     revision = api.GetState().revision
     solve = during_solve(lambda: api.RemoveCommodity(id="x"), expected_revision=revision)
     assert reason_of(solve.exception()) == "STALE_REVISION"

@@ -42,7 +42,7 @@ def plan(*entries, topology=TRIANGLE):
 
 def merged(before, result, late, terms, topology=TRIANGLE):
     seen, terms = plan(*before).entries, replace(terms, late_ids=set())
-    return merge(plan(*result, topology=topology), seen, plan(*before, *late), terms)
+    return merge(plan(*result, topology=topology), seen, plan(*before, *late), terms, topology)
 
 
 def paths(made):
@@ -75,7 +75,7 @@ def test_a_blocked_move_does_not_undo_a_swap_elsewhere():
     seen = plan(*before, topology=TWO_TRIANGLES).entries
     now = plan(*before, *late, topology=TWO_TRIANGLES)
     terms = replace(REPLAN, routes_fixed=True, late_ids=set())  # So that nothing is rerouted.
-    made = paths(merge(plan(*result, topology=TWO_TRIANGLES), seen, now, terms))
+    made = paths(merge(plan(*result, topology=TWO_TRIANGLES), seen, now, terms, TWO_TRIANGLES))
     assert made == {"x": "abc", "large": "df", "small": "def", "late": "ac", "later": "abc"}
 
 
@@ -94,7 +94,7 @@ def test_with_routes_fixed_a_late_add_is_never_rerouted():
     held, late = entry("x", "abc", fw="b"), entry("late", "abc", nat="c")
     now = plan(held, late, topology=one_core)
     result = plan(entry("x", "abc", fw="c"), topology=one_core)
-    assert merge(result, {"x": held}, now, replace(REPLAN, routes_fixed=True)) is now
+    assert merge(result, {"x": held}, now, replace(REPLAN, routes_fixed=True), one_core) is now
 
 
 def test_a_new_commodity_waits_rather_than_push_out_a_late_add():

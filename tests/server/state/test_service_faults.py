@@ -1,6 +1,8 @@
 """The service in this process, over a store and a router that can be made to fail."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 import grpc
@@ -8,30 +10,51 @@ import pytest
 from grpc import StatusCode
 
 from chainplace.v1 import placement_pb2_grpc
+from chainplace_server import limits
 from chainplace_server.metrics import Metrics
 from chainplace_server.rpc import Service
+from chainplace_server.rpc.service import MAX_WRITES
 from chainplace_server.store import MemoryStore, NotWrittenError, StoreLostError, UnusableStoreError
 from chainplace_solver import routing
 from tests.support.api import DOWN, Api, commodity, link, network, reason_of
-from tests.support.daemon import open_channel
+from tests.support.daemon import open_channel, wait_until
+
+PATIENT = {"time_limit_seconds": 100}
 
 
 class FailingStore(MemoryStore):
     failure = None
     fails_after_writing = False
 
+    def __init__(self):
+        super().__init__()
+        self._stored, self._going_on = threading.Event(), threading.Event()
+        self._going_on.set()
+
     def commit(self, change):
         if self.failure is None or self.fails_after_writing:
             super().commit(change)
         if self.failure is not None:
             raise self.failure
+        self._stored.set()
+        self._going_on.wait(120)
+
+    @contextmanager
+    def pausing(self):
+        """A commit returns only at the end of this. Gives an event that is set once one waits."""
+        self._stored.clear()
+        self._going_on.clear()
+        try:
+            yield self._stored
+        finally:
+            self._going_on.set()
 
 
 class Rig:
     def __init__(self):
         self.store, self.failures = FailingStore(), []
         self.service = Service(Metrics(), self.failures.append)
-        self.server = grpc.server(ThreadPoolExecutor(4))
+        self.server = grpc.server(ThreadPoolExecutor(Service.THREADS_NEEDED))
         self.service.register(self.server)
         self.channel = open_channel(f"127.0.0.1:{self.server.add_insecure_port('127.0.0.1:0')}")
         self.api = Api(placement_pb2_grpc.PlacementServiceStub(self.channel))
@@ -120,3 +143,42 @@ def test_a_wrong_answer_is_neither_held_nor_sent(rig, monkeypatch):
     monkeypatch.setattr(routing.Router, "find", find_ignoring_bandwidth)
     error = rig.api.refusal("AddCommodity", commodity=commodity("y", mbps=950))
     assert (error.code(), reason_of(error)) == (StatusCode.INTERNAL, "CHECK_FAILED")
+
+
+def test_a_watch_gets_no_revision_that_is_stored_but_not_yet_published(rig):
+    revision = rig.api.GetState().revision
+    rig.service.activate(rig.store)  # As after a restart, the history is only in the store.
+    with rig.store.pausing() as stored:
+        add = rig.api.start("AddCommodity", commodity=commodity("y"))
+        stored.wait(60)
+        stream = rig.api.Watch(after_revision=revision - 1)
+        assert next(stream).revision == revision
+        wait_until(lambda: stream.done() or rig.service._keeper.feed._sleepers, "its next look")
+    assert next(stream).revision == add.result().revision == revision + 1
+
+
+def test_waiting_writes_are_bounded_and_leave_threads_for_reads(rig):
+    before, flood = rig.api.GetState(), Service.THREADS_NEEDED + 50
+    with rig.store.pausing():
+        adds = [
+            rig.api.start("AddCommodity", commodity=commodity(f"c{n}", mbps=1), options=PATIENT)
+            for n in range(flood)
+        ]
+        wait_until(lambda: sum(add.done() for add in adds) == flood - MAX_WRITES, "the refusals")
+        assert rig.api.GetState() == before
+    refusals = [add.exception() for add in adds if add.exception()]
+    assert {reason_of(each) for each in refusals} == {"QUEUE_FULL"}
+    assert rig.api.GetState().revision == before.revision + MAX_WRITES
+
+
+def test_the_state_grows_only_as_far_as_can_be_adopted(rig, monkeypatch):
+    size = rig.service._keeper.holdings.totals.size
+    state = rig.api.GetState()
+    assert size <= state.scenario.ByteSize() + state.placement.ByteSize() < 1.2 * size
+    monkeypatch.setattr(limits, "MAX_STATE_BYTES_FOR_ADDS", size - 100)
+    monkeypatch.setattr(limits, "MAX_STATE_BYTES", size + 100)
+    assert reason_of(rig.api.refusal("AddCommodity", commodity=commodity("y"))) == "TOO_LARGE"
+    rig.api.SetAvailability(links=["ab"], availability=DOWN)
+    rig.api.RemoveCommodity(id="x")
+    state.scenario.network.nodes.add(id="n" * 200)
+    assert reason_of(rig.api.refusal("Adopt", scenario=state.scenario)) == "TOO_LARGE"
