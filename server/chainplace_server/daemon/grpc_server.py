@@ -10,19 +10,19 @@ from grpc_health.v1 import health, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from chainplace_server.access import Access
+from chainplace_server.daemon.reflection import THREADS, Reflection
 from chainplace_server.daemon.status import PLACEMENT_SERVICE, Status
+from chainplace_server.limits import MAX_ADOPT_BYTES
 from chainplace_server.settings import Address, StartError
 
-MAX_MESSAGE_BYTES = 64 << 20
+# A caller that has vanished is dropped after the sum of these, so that its watches end.
+PING_AFTER_MS, PING_TIMEOUT_MS = 30_000, 20_000
 
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # Or a second daemon would silently share the port.
-    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+    ("grpc.max_receive_message_length", MAX_ADOPT_BYTES),
     # A state that was built by many small writes must stay readable, however large it is.
     ("grpc.max_send_message_length", -1),
-    # Find the callers that vanished, so that their watches end.
-    ("grpc.keepalive_time_ms", 30_000),
-    ("grpc.keepalive_timeout_ms", 20_000),
     ("grpc.http2.max_pings_without_data", 0),
     # Let callers ping often, which is how they find that this daemon hangs.
     ("grpc.keepalive_permit_without_calls", 1),
@@ -34,10 +34,15 @@ _REFLECTION_SERVICES = ("grpc.reflection.v1.ServerReflection", reflection.SERVIC
 
 
 def build_server(threads: int, access: Access, status: Status) -> grpc.Server:
+    keepalive = (
+        ("grpc.keepalive_time_ms", PING_AFTER_MS),
+        ("grpc.keepalive_timeout_ms", PING_TIMEOUT_MS),
+        ("grpc.http2.ping_timeout_ms", PING_TIMEOUT_MS),  # gRPC heeds this one, 60 s by default.
+    )
     server = grpc.server(
         ThreadPoolExecutor(threads, thread_name_prefix="call"),
         interceptors=access.interceptors,
-        options=_OPTIONS,
+        options=_OPTIONS + keepalive,
     )
     _add_health(server, status)
     _add_reflection(server)
@@ -87,9 +92,9 @@ def _add_health(server: grpc.Server, status: Status) -> None:
 
 def _add_reflection(server: grpc.Server) -> None:
     names = (PLACEMENT_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
-    pool = ThreadPoolExecutor(16, thread_name_prefix="reflection")
+    pool = ThreadPoolExecutor(THREADS, thread_name_prefix="reflection")
     handler = grpc.stream_stream_rpc_method_handler(
-        _on(pool, reflection.ReflectionServicer(names).ServerReflectionInfo),
+        _on(pool, Reflection(names).answer),
         request_deserializer=reflection_pb2.ServerReflectionRequest.FromString,
         response_serializer=reflection_pb2.ServerReflectionResponse.SerializeToString,
     )

@@ -5,14 +5,16 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 from google.protobuf.json_format import ParseDict
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from grpc_reflection.v1alpha import reflection_pb2
+from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.daemon.reflection import MAX_STREAMS
 from tests.support.daemon import (
     Daemon,
     DaemonExitedError,
@@ -63,6 +65,25 @@ def test_reflection_describes_the_service(shared, version):
     services, files = ask(reflection_pb2.ServerReflectionRequest(**each) for each in questions)
     assert name in [service.name for service in services.list_services_response.service]
     assert b"AddCommodity" in files.file_descriptor_response.file_descriptor_proto[0]
+
+
+def test_idle_reflection_streams_block_nobody(shared):
+    ask = reflection_pb2_grpc.ServerReflectionStub(shared.channel).ServerReflectionInfo
+    question, over = reflection_pb2.ServerReflectionRequest(list_services=""), threading.Event()
+
+    def ask_and_idle():
+        yield question
+        over.wait(120)
+
+    streams = []
+    try:
+        for _ in range(3 * MAX_STREAMS):
+            streams.append(ask(ask_and_idle(), timeout=30))
+            assert next(streams[-1]).list_services_response.service
+        assert streams[0].code().name == "CANCELLED"
+        assert not any(stream.done() for stream in streams[-MAX_STREAMS:])
+    finally:
+        over.set()
 
 
 def test_health_watchers_take_no_threads(shared):
