@@ -21,6 +21,7 @@ from chainplace_client._transport import Peer, Transport
 from chainplace_client._watch import Watch
 
 DEFAULT_TIME_LIMIT_SECONDS = 10.0
+_ADOPTED_BYTES_PER_SECOND = 1e6  # A slow daemon checks and stores this much.
 
 
 class Client:
@@ -202,6 +203,8 @@ class Client:
             # The daemon may overrun by a tenth and half a second. It refuses a bad limit itself.
             solve_seconds = 1.1 * (limit if limit and limit > 0 else DEFAULT_TIME_LIMIT_SECONDS)
             solve_seconds += 0.5
+        elif method == "Adopt":
+            solve_seconds = request.ByteSize() / _ADOPTED_BYTES_PER_SECOND
         return self._call(method, request, keywords.get("timeout"), solve_seconds)
 
     def _call(

@@ -21,7 +21,6 @@ from chainplace_client._errors import (
 )
 
 CONNECT_SECONDS = 4
-_MESSAGE_BYTES = 64 * 2**20
 _RETRY_SECONDS = 30
 # Where nothing has ever listened, a wrong address is likelier than a failover.
 _FIRST_CONTACT_SECONDS = 3
@@ -55,8 +54,8 @@ class Peer:
         # A hung daemon keeps its sockets open; only an unanswered ping gives it away.
         ping_ms, patience_ms = (1000, 5000) if has_standby else (10_000, 20_000)
         options: list[tuple[str, int | str]] = [
-            ("grpc.max_send_message_length", _MESSAGE_BYTES),
-            # A reply with placement and changes can outgrow the request that it answers.
+            # The daemon has the limits, and words its refusals better.
+            ("grpc.max_send_message_length", -1),
             ("grpc.max_receive_message_length", -1),
             ("grpc.keepalive_time_ms", ping_ms),
             ("grpc.keepalive_timeout_ms", patience_ms),

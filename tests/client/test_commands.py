@@ -200,3 +200,16 @@ def test_with_no_daemon_a_write_says_how_to_repeat_it(chainplace):
         result = chainplace("remove", "web", "--server", address, "--retry", "0")
     assert (result.code, result.out) == (6, "")
     assert re.search(f"{address}: nothing listens.*--request-id [0-9a-f]+", result.err, re.DOTALL)
+
+
+def test_an_export_past_64_mib_is_adopted_in_one_revision(chainplace, client):
+    for number in range(600):
+        client.add_commodity(commodity(f"{number:060000}", mbps=0.1))
+    before = client.get_state()
+    assert before.scenario.ByteSize() + before.placement.ByteSize() > 64 << 20
+    assert chainplace("export", "large.json").code == 0
+    emptied = client.adopt(diamond(), {}, replace=True).revision
+    assert chainplace("adopt", "large.json").code == 0
+    after = client.get_state()
+    assert after.revision == emptied + 1
+    assert (after.scenario, after.placement) == (before.scenario, before.placement)

@@ -118,6 +118,7 @@ def adopt(
     else:
         placement = read_message(placement_file, pb.Placement)
         saved = pb.GetStateResponse(scenario=read_scenario(file), placement=placement)
+    saved.placement.ClearField("instances")  # The daemon derives them.
     with writing(connection, guards) as (client, keywords):
         if saved.revision:
             held = client.get_state(timeout=connection.timeout)

@@ -4,8 +4,8 @@ import json
 import re
 
 from chainplace_client._files.errors import FieldPath, FileError, quoted
-from chainplace_client._files.limits import MAX_DEPTH, MAX_VALUES, TOO_DEEP
-from chainplace_client._files.text import TextFile
+from chainplace_client._files.limits import MAX_DEPTH, MAX_EXPORT_VALUES, MAX_VALUES, TOO_DEEP
+from chainplace_client._files.text import TextFile, begins_as_export
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}\[\]]|[^\s,:{}\[\]"]+')
 
@@ -15,8 +15,9 @@ class _RepeatedKey(Exception):
 
 
 def load(file: TextFile) -> object:
-    if file.text.count(",") > MAX_VALUES:
-        raise file.error(f"holds more than {MAX_VALUES:,} values, which is the limit")
+    most = MAX_EXPORT_VALUES if begins_as_export(file.text) else MAX_VALUES
+    if file.text.count(",") > most:
+        raise file.error(f"holds more than {most:,} values, which is the limit")
     try:
         return json.loads(
             file.text, object_pairs_hook=_object, parse_int=str, parse_float=str, parse_constant=str

@@ -2,7 +2,10 @@
 
 MIB = 2**20
 
-MAX_JSON_BYTES = 256 * MIB  # An exported state of 100,000 commodities fits.
+MAX_JSON_BYTES = 256 * MIB
+# The daemon holds up to 400 MiB. Each byte takes at most 12 as JSON, and each value takes 3.
+MAX_EXPORT_BYTES = 5120 * MIB
+MAX_EXPORT_VALUES = 150_000_000
 MAX_BYTES = 64 * MIB
 MAX_DEPTH = 32
 MAX_VALUES = 20_000_000

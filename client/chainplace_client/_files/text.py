@@ -6,10 +6,17 @@ import re
 import sys
 import unicodedata
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from chainplace_client._files.errors import FileError, Location, quoted
-from chainplace_client._files.limits import MAX_BYTES, MAX_JSON_BYTES, MAX_LINES, MIB
+from chainplace_client._files.limits import (
+    MAX_BYTES,
+    MAX_EXPORT_BYTES,
+    MAX_JSON_BYTES,
+    MAX_LINES,
+    MIB,
+)
 
 Note = Callable[[str], None]
 
@@ -59,7 +66,7 @@ def read_text(path: str | os.PathLike[str], note: Note, encoding: str | None = N
     """Read a file, or standard input for "-". `encoding` applies where the bytes leave doubt."""
     name = "standard input" if path == "-" else os.fspath(path)
     try:
-        data = _read_bytes(path, name)
+        data = bytes(_read_bytes(path, name))
     except OSError as error:
         raise FileError(Location(name), f"cannot be read: {error.strerror or error}") from None
     text = _decode(data, name, note, encoding).lstrip("\ufeff").rstrip("\x1a")
@@ -82,20 +89,22 @@ def tidy(name: str) -> str:
     return re.sub("[\xa0\u202f]", " ", name).strip()
 
 
-def _read_bytes(path: str | os.PathLike[str], name: str) -> bytes:
-    is_json = path == "-" or name.lower().endswith(".json")
-    limit = MAX_JSON_BYTES if is_json else MAX_BYTES
-    too_large = FileError(Location(name), f"larger than the limit of {limit // MIB} MiB")
-    if path == "-":
-        data = sys.stdin.buffer.read(limit + 1)
-    elif os.stat(path).st_size > limit:
-        raise too_large
-    else:
-        with open(path, "rb") as stream:
-            data = stream.read(limit + 1)  # A pipe has no size until it is read.
-    if len(data) > limit:
-        raise too_large
-    return data
+def _read_bytes(path: str | os.PathLike[str], name: str) -> bytearray:
+    with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
+        data = bytearray(stream.read(MIB))
+        limit = MAX_JSON_BYTES if path == "-" or name.lower().endswith(".json") else MAX_BYTES
+        if begins_as_export(data[:100].decode("latin-1")):
+            limit = MAX_EXPORT_BYTES
+        size = 0 if path == "-" else os.stat(path).st_size  # A pipe has none until it is read.
+        while max(size, len(data)) <= limit:
+            if not (more := stream.read(MIB)):
+                return data
+            data += more
+    raise FileError(Location(name), f"larger than the limit of {limit // MIB} MiB")
+
+
+def begins_as_export(text: str) -> bool:
+    return bool(re.match(r'\s*\{\s*"scenario"\s*:', text[:100]))
 
 
 def _decode(data: bytes, name: str, note: Note, encoding: str | None) -> str:

@@ -200,6 +200,16 @@ def test_a_large_missing_or_unreadable_file_is_refused(write):
     assert "Is a directory" in refusal(".")
 
 
+def test_only_an_export_may_pass_the_limits_of_json(write, monkeypatch):
+    monkeypatch.setattr("chainplace_client._files.text.MAX_JSON_BYTES", 2**20)
+    monkeypatch.setattr("chainplace_client._files.json_data.MAX_VALUES", 10)
+    scenario = pb.Scenario(network={"nodes": [{"id": f"{n:02000}"} for n in range(1500)]})
+    as_json = json_format.MessageToJson
+    export = as_json(pb.GetStateResponse(scenario=scenario))
+    assert read_scenario(write("e.json", export)) == scenario
+    assert refusal(write("s.json", as_json(scenario))) == "s.json: larger than the limit of 1 MiB"
+
+
 def test_an_export_comes_back_to_the_letter(write, monkeypatch):
     state = pb.GetStateResponse(scenario=CLEAN, revision=2**64 - 1)
     state.scenario.network.nodes.add(id=" e\u0301\xa0", availability=pb.AVAILABILITY_DOWN)
