@@ -56,6 +56,11 @@ class Metrics:
         self.store_errors = Counter(
             "chainplace_store_errors_total", "Failures of the store.", registry=registry
         )
+        self.replica_lost = Gauge(
+            "chainplace_store_replica_lost",
+            "1 while no daemon serves because the database waits for a synchronous replica.",
+            registry=registry,
+        )
         self.watchers = Gauge("chainplace_watchers", "Open Watch streams.", registry=registry)
         self.pending_solves = Gauge(
             "chainplace_pending_solves", "Long solves that run or queue.", registry=registry

@@ -37,7 +37,13 @@ def why_unavailable():
 
 
 class Postgres:
-    """A context manager. Daemons log in as a plain role with a password, not as the superuser."""
+    """A context manager. Daemons log in as a plain role with a password, not as the superuser.
+
+    With `tls`, a certificate and its key, it offers TLS and takes plain connections too.
+    """
+
+    def __init__(self, tls=None):
+        self._tls = tls
 
     def __enter__(self):
         self._folder = Path(tempfile.mkdtemp(prefix="chainplace-postgres-"))
@@ -56,6 +62,9 @@ class Postgres:
             options = ["--no-sync", "--no-locale", "--encoding=UTF8", "--username=admin"]
             options += ["--auth-local=trust", "--auth-host=scram-sha-256"]
             assert self._run("initdb", *options).wait() == 0, self._log()
+            if self._tls:
+                self.install("server.crt", self._tls.cert.read_text())
+                self.install("server.key", self._tls.key.read_text())
             self.start()
             self.execute(f"CREATE ROLE {USER} LOGIN PASSWORD '{PASSWORD}'")
         except BaseException:
@@ -68,7 +77,8 @@ class Postgres:
         shutil.rmtree(self._folder)
 
     def start(self):
-        settings = ["listen_addresses=127.0.0.1", "shared_buffers=32MB"]
+        settings = ["listen_addresses=127.0.0.1", "shared_buffers=32MB", "wal_level=logical"]
+        settings += ["ssl=on"] if self._tls else []
         options = [word for setting in settings for word in ("-c", setting)]
         self._process = self._run("postgres", "-p", self.port, "-k", self._folder, *options)
         wait_until(self._answers, "PostgreSQL")
@@ -79,19 +89,52 @@ class Postgres:
             self._process.send_signal(signal.SIGQUIT)
             self._process.wait(60)
 
-    def new_database(self):
+    def install(self, name, text):
+        """Put a file in the data folder, for the next start."""
+        path, owner = self._folder / "data" / name, self._folder.stat()
+        path.write_text(text)
+        path.chmod(0o600)
+        os.chown(path, owner.st_uid, owner.st_gid)
+
+    @contextlib.contextmanager
+    def replica_lost(self):
+        """Have every durable commit wait for a synchronous replica that is not there."""
+        self._name_replicas("missing")
+        try:
+            yield
+        finally:
+            self._name_replicas("")
+
+    def waiting_for_replica(self):
+        """The pids of the sessions whose commits wait."""
+        rows = self.execute("SELECT pid FROM pg_stat_activity WHERE wait_event = 'SyncRep'")
+        return [pid for (pid,) in rows]
+
+    def new_database(self, encoding="UTF8"):
         name = next(self._names)
-        self.execute(f"CREATE DATABASE {name} OWNER {USER}")
+        self.execute(f"CREATE DATABASE {name} OWNER {USER} ENCODING {encoding} TEMPLATE template0")
         return f"postgresql://{USER}:{PASSWORD}@127.0.0.1:{self.port}/{name}"
 
     def execute(self, sql, url="postgres"):
         """Run SQL as the superuser, in the database of a URL."""
-        import psycopg
-
-        place = {"host": str(self._folder), "port": self.port, "dbname": url.rpartition("/")[2]}
-        with psycopg.connect(**place, user="admin", autocommit=True) as connection:
+        with self.connect(url) as connection:
             cursor = connection.execute(sql)
             return cursor.fetchall() if cursor.description else []
+
+    def connect(self, url="postgres"):
+        import psycopg
+
+        return psycopg.connect(self.conninfo(url), autocommit=True, client_encoding="UTF8")
+
+    def conninfo(self, url):
+        """How the superuser reaches the database of a URL."""
+        return f"host={self._folder} port={self.port} user=admin dbname={url.rpartition('/')[2]}"
+
+    def _name_replicas(self, names):
+        self.execute(f"ALTER SYSTEM SET synchronous_standby_names = '{names}'")
+        self.execute("SELECT pg_reload_conf()")
+        wait_until(lambda: self.execute("SHOW synchronous_standby_names") == [(names,)])
+        self.execute("CHECKPOINT")  # It is the checkpointer that tells the other processes.
 
     def _run(self, program, *options):
         command = [*self._launcher, _programs() / program, "-D", self._folder / "data", *options]

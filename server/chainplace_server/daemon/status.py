@@ -14,6 +14,7 @@ class Phase(enum.Enum):
     STANDBY = "standby"
     ACTIVE = "active"
     STORE_FAILED = "store failed"
+    REPLICA_LOST = "no daemon serves: the database waits for a synchronous replica"
     STOPPING = "stopping"
 
 

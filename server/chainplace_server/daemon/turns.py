@@ -7,7 +7,7 @@ from collections.abc import Callable
 from chainplace_server.daemon.status import Phase, Status
 from chainplace_server.metrics import Metrics
 from chainplace_server.rpc import Service
-from chainplace_server.store import Store, StoreLostError, StoreSource
+from chainplace_server.store import ReplicaLostError, Store, StoreLostError, StoreSource
 
 log = logging.getLogger(__name__)
 
@@ -60,14 +60,14 @@ class Turns:
         while not self._stopping.is_set():
             try:
                 store = self._source.try_open()
-                if store is None:
-                    self._stand_by()
-                else:
+                if store is not None:
                     self._serve(store)
+                elif self._source.sees_active_daemon:
+                    self._stand_by()
             except StoreLostError as error:
                 self._metrics.count_store_error()
                 self._report_failure(error)
-                self.service.deactivate(_STORE_FAILED)
+                self.service.deactivate(self._refusal)
                 self._stopping.wait(_POLL_SECONDS)
             self._stopping.wait(_POLL_SECONDS)
 
@@ -76,25 +76,42 @@ class Turns:
             self._interrupted.clear()
             self.service.activate(store)
             if not self._stopping.is_set():
-                self._status.enter(Phase.ACTIVE)
+                self._enter(Phase.ACTIVE)
                 self._last_failure = ""
                 log.info("active", extra={"fields": {"state": self._source.description}})
             while not (self._stopping.is_set() or self._interrupted.wait(_POLL_SECONDS)):
                 store.confirm_turn()
+        except StoreLostError as error:
+            self._report_failure(error)
+            raise
         finally:
-            self._status.enter(Phase.STORE_FAILED)
-            self.service.deactivate(_STOPPING if self._stopping.is_set() else _STORE_FAILED)
+            if self._status.phase is not Phase.REPLICA_LOST:
+                self._enter(Phase.STORE_FAILED)
+            self.service.deactivate(_STOPPING if self._stopping.is_set() else self._refusal)
             store.close()
 
     def _stand_by(self) -> None:
         if self._status.phase not in (Phase.STANDBY, Phase.STOPPING):
             self.service.deactivate(_STANDBY)
-            self._status.enter(Phase.STANDBY)
+            self._enter(Phase.STANDBY)
             self._last_failure = ""
             log.info("standby", extra={"fields": {"state": self._source.description}})
 
     def _report_failure(self, error: Exception) -> None:
-        self._status.enter(Phase.STORE_FAILED)
+        self._enter(
+            Phase.REPLICA_LOST if isinstance(error, ReplicaLostError) else Phase.STORE_FAILED
+        )
         if str(error) != self._last_failure:  # An outage is logged once, not at every try.
             self._last_failure = str(error)
             log.error("the store has failed", extra={"fields": {"cause": str(error)}})
+
+    @property
+    def _refusal(self) -> str:
+        """The cause of any other failure could tell a caller too much of the database."""
+        return (
+            str(ReplicaLostError()) if self._status.phase is Phase.REPLICA_LOST else _STORE_FAILED
+        )
+
+    def _enter(self, phase: Phase) -> None:
+        self._metrics.replica_lost.set(phase is Phase.REPLICA_LOST)
+        self._status.enter(phase)

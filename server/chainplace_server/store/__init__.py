@@ -3,6 +3,7 @@
 from chainplace_server.store.errors import (
     HistoryGoneError,
     NotWrittenError,
+    ReplicaLostError,
     StoreError,
     StoreLostError,
     UnusableStoreError,
@@ -28,6 +29,7 @@ __all__ = [
     "MemoryStore",
     "NotWrittenError",
     "Receipt",
+    "ReplicaLostError",
     "Retention",
     "Snapshot",
     "Store",

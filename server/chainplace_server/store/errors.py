@@ -16,6 +16,16 @@ class StoreLostError(StoreError):
     """
 
 
+class ReplicaLostError(StoreLostError):
+    """The database can finish no commit, for any daemon, until a synchronous replica is back."""
+
+    def __str__(self) -> str:
+        return (
+            "no daemon serves, because the database waits for a synchronous replica; "
+            "bring the replica back, or change synchronous_standby_names"
+        )
+
+
 class UnusableStoreError(StoreError):
     """The store is damaged, too new, or someone else's. Trying again will not help."""
 

@@ -97,8 +97,12 @@ class StoreSource(Protocol):
     def description(self) -> str:
         """Where it is, for the log. Holds no password."""
 
+    @property
+    def sees_active_daemon(self) -> bool:
+        """Whether the tries so far show that another daemon is at work. A taken turn does not."""
+
     def try_open(self) -> Store | None:
-        """Take the turn, or return None while another daemon has it. Call it again and again.
+        """Take the turn, or return None while it is taken. Call it again and again.
 
         Raises `StoreLostError` if a later try may work, and `UnusableStoreError` if none will.
         """

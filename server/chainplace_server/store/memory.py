@@ -80,6 +80,7 @@ class MemorySource:
     """A `StoreSource` whose turn is always free."""
 
     description = "none"
+    sees_active_daemon = False
 
     def __init__(self, retention: Retention | None = None) -> None:
         self._store = MemoryStore(retention)

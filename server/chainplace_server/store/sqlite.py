@@ -37,6 +37,8 @@ _OUT_OF_REACH = (
 class SqliteSource:
     """A `StoreSource`. It locks and checks the folder at once, so that a bad start ends early."""
 
+    sees_active_daemon = False
+
     def __init__(self, folder: Path, retention: Retention | None = None) -> None:
         self._folder = folder.absolute()
         self._retention = retention or Retention()

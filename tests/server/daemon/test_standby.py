@@ -1,5 +1,6 @@
 """Two real daemons on one real database."""
 
+import re
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -127,6 +128,31 @@ def test_a_database_crash_loses_nothing(postgres, daemons):
     add_through(*daemons, crash_and_restart)
 
 
+def assert_shows_the_replica_lost(daemon):
+    text = "no daemon serves: the database waits for a synchronous replica\n"
+    wait_until(lambda: daemon.get("/standbyz") == (503, text), "the verdict")
+    wait_until(lambda: "waits for a synchronous replica" in daemon.log, "the log")
+    assert daemon.get("/readyz") == (503, text)
+    assert (daemon.health(), daemon.health("liveness")) == ("NOT_SERVING", "SERVING")
+    assert daemon.metric("chainplace_store_replica_lost") == 1
+    with pytest.raises(grpc.RpcError, match="waits for a synchronous replica") as refusal:
+        get_state(daemon.stub)
+    assert refusal.value.code() is grpc.StatusCode.UNAVAILABLE
+
+
+def test_both_show_a_lost_replica_and_recover(postgres, pair, daemons):
+    request = add_request("unreplicated")
+    with postgres.replica_lost():
+        with pytest.raises(grpc.RpcError, match="waits for a synchronous replica"):
+            daemons[0].stub.AddCommodity(request, timeout=60)
+        for daemon in daemons:
+            assert_shows_the_replica_lost(daemon)
+    active, _ = pair.settle()
+    active.stub.AddCommodity(request, timeout=60)
+    assert held_ids(get_state(active.stub)) == ["unreplicated"]
+    assert [daemon.metric("chainplace_store_replica_lost") for daemon in daemons] == [0, 0]
+
+
 def test_clients_follow_a_killed_daemons_successor(daemons):
     active, standby = daemons
     add_through(active, standby, active.kill)
@@ -154,6 +180,19 @@ def test_a_connection_lost_in_a_commit_neither_loses_nor_doubles(postgres):
             assert daemon.stub.AddCommodity(request, timeout=60).revision == revision
         assert held_ids(get_state(daemon.stub)) == ["c2", "c3"]
         assert PASSWORD not in daemon.log
+
+
+def test_a_lone_daemon_shows_a_lost_replica_and_recovers(postgres, start_daemon):
+    url = postgres.new_database()
+    with postgres.replica_lost():
+        daemon = start_daemon("--takeover-seconds", "2", state=url, wait=False)
+        # By the fifth try it has long found the lock held, by the session that it gave up.
+        wait_until(lambda: daemon.metric("chainplace_store_errors_total") >= 5, "more tries", 240)
+        assert_shows_the_replica_lost(daemon)
+    daemon.wait_until_serving()
+    hold_ring(daemon.stub)
+    assert daemon.metric("chainplace_store_replica_lost") == 0
+    assert not re.search(r"\bstandby\b", daemon.log)
 
 
 def test_a_wrong_password_is_reported_and_not_shown(postgres, start_daemon):

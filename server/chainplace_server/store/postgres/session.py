@@ -1,6 +1,7 @@
 """One connection to PostgreSQL, which is given up for good at its first failure."""
 
 import contextlib
+import copy
 import os
 import re
 import socket
@@ -11,7 +12,7 @@ from typing import Any
 
 import psycopg
 
-from chainplace_server.store.errors import NotWrittenError, StoreLostError
+from chainplace_server.store.errors import NotWrittenError, ReplicaLostError, StoreLostError
 from chainplace_server.store.postgres.target import Target
 from chainplace_server.store.sql import Statement
 from chainplace_server.store.tables import Row
@@ -26,29 +27,49 @@ _REFUSALS = (
     psycopg.errors.LockNotAvailable,
     psycopg.errors.QueryCanceled,
 )
+WAITS_FOR_REPLICA = "wait_event = 'SyncRep'"  # A condition on pg_stat_activity.
+# A warning is the only sign of a commit that gave up on its replica.
+_SET_UP = "SELECT pg_backend_pid(), set_config('client_min_messages', 'warning', false)"
 
 
 class Session:
     """Thread-safe. An exchange that takes longer than `patience` seconds ends the session."""
 
-    def __init__(self, target: Target, patience: float) -> None:
+    def __init__(self, target: Target, patience: float, *, diagnoses: bool = True) -> None:
+        self.patience = patience
         self._target = target
-        self._patience = patience
         self._connection = target.connect()
+        self._connection.add_notice_handler(self._on_notice)
         self._socket = socket.socket(fileno=os.dup(self._connection.fileno()))
         self._lock = threading.Lock()
         self._deadline: float | None = None
         self._closed = threading.Event()
-        self.failure: str | None = None
+        self._failure: StoreLostError | None = None
+        self._diagnosed_pid: int | None = None
+        self._replica_wait_deadline: float | None = None
         threading.Thread(target=self._watch, name="database-watchdog", daemon=True).start()
+        try:
+            [(pid, _)] = self.query(_SET_UP)
+        except BaseException:
+            self.close()
+            raise
+        self._diagnosed_pid = pid if diagnoses else None
+
+    def confirm_sound(self) -> None:
+        if self._failure is not None:
+            raise copy.copy(self._failure) from None  # Each thread gets its own traceback.
 
     def query(self, sql: str, parameters: Row = ()) -> list[Row]:
         with self._exchange():
             cursor = self._connection.execute(_native(sql), parameters, binary=True)
             return cursor.fetchall() if cursor.description else []
 
-    def write(self, statements: Sequence[Statement]) -> None:
-        """Run one transaction."""
+    def write(
+        self,
+        statements: Sequence[Statement],
+        refusals: tuple[type[psycopg.Error], ...] = _REFUSALS,
+    ) -> None:
+        """Run one transaction. One of the `refusals` raises `NotWrittenError`."""
         with self._exchange():
             try:
                 # A pipeline makes a small write one round trip, but does not allow COPY.
@@ -59,13 +80,13 @@ class Session:
                     for sql, rows in statements:
                         _run(cursor, sql, rows)
                     cursor.execute("COMMIT")
-            except _REFUSALS as error:
+            except refusals as error:
                 self._connection.rollback()
                 cause = self._target.explain(error)
                 raise NotWrittenError(f"the database refused the write: {cause}") from None
 
     def close(self) -> None:
-        self._cut("the store is closed")
+        self._cut(StoreLostError("the store is closed"))
         with self._lock:
             self._closed.set()
             self._connection.close()
@@ -74,21 +95,20 @@ class Session:
     @contextlib.contextmanager
     def _exchange(self) -> Iterator[None]:
         with self._lock:
-            if self.failure is not None:
-                raise StoreLostError(self.failure)
-            self._deadline = time.monotonic() + self._patience
+            self.confirm_sound()
+            self._deadline = time.monotonic() + self.patience
             try:
                 yield
             except NotWrittenError:
                 raise
             except psycopg.Error as error:
-                self._cut(self._describe(error))
-                raise StoreLostError(self.failure) from None
+                self._cut(StoreLostError(self._describe(error)))
             except BaseException:
-                self._cut("an exchange with the database was broken off")
+                self._cut(StoreLostError("an exchange with the database was broken off"))
                 raise
             finally:
                 self._deadline = None
+            self.confirm_sound()
 
     def _describe(self, error: psycopg.Error) -> str:
         cause = self._target.explain(error)
@@ -97,18 +117,47 @@ class Session:
                 f"the database role lacks a right: {cause}; "
                 "give all the daemons one role, which may create tables in its schema"
             )
+        if error.diag.source_function == "CheckCmdReplicaIdentity":
+            return (
+                f"a publication blocks the store: {cause}; "
+                "have the table's owner run ALTER TABLE with REPLICA IDENTITY FULL"
+            )
         return f"lost the database: {cause}"
+
+    def _on_notice(self, notice: psycopg.errors.Diagnostic) -> None:
+        """A commit whose wait is cancelled reports success, though no replica may have it."""
+        if notice.source_function == "SyncRepWaitForLSN":
+            self._cut(ReplicaLostError())
 
     def _watch(self) -> None:
         """TCP's own timeouts miss a server or proxy that is connected but frozen."""
+        diagnosed = None
         while not self._closed.wait(_WATCH_SECONDS):
             deadline = self._deadline
-            if deadline is not None and time.monotonic() > deadline:
-                self._cut(f"the database did not answer within {self._patience:g} s")
+            if deadline is None:
+                continue
+            left = deadline - time.monotonic()
+            if left < 0 and deadline == self._replica_wait_deadline:
+                self._cut(ReplicaLostError())
+            elif left < 0:
+                self._cut(StoreLostError(f"the database did not answer within {self.patience:g} s"))
+            elif left < self.patience / 2 and deadline != diagnosed and self._diagnosed_pid:
+                diagnosed = deadline
+                threading.Thread(target=self._diagnose, args=[deadline], daemon=True).start()
 
-    def _cut(self, why: str) -> None:
-        """Wakes a thread that waits for the server, and has the server free our lock."""
-        self.failure = self.failure or why
+    def _diagnose(self, deadline: float) -> None:
+        """Ask on a second connection why the exchange with this deadline is slow."""
+        sql = f"SELECT 1 FROM pg_stat_activity WHERE pid = ? AND {WAITS_FOR_REPLICA}"
+        with (
+            contextlib.suppress(StoreLostError),
+            contextlib.closing(Session(self._target, self.patience, diagnoses=False)) as other,
+        ):
+            if other.query(sql, (self._diagnosed_pid,)):
+                self._replica_wait_deadline = deadline
+
+    def _cut(self, failure: StoreLostError) -> None:
+        """Wakes a thread that waits for the server, which frees our lock once it notices."""
+        self._failure = self._failure or failure
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
 

@@ -6,6 +6,9 @@ lock, and the lock is free only once that session has ended.
 Reads come from memory, so they need a lease. A heartbeat sent at time t that succeeds shows that
 the session held the lock at t, and a successor waits `LEASE_SECONDS` after it gets the lock. So
 nobody else writes before t + `LEASE_SECONDS`. No two machines' clocks are compared.
+
+A turn begins with a durable commit. That waits for the synchronous replicas to have all earlier
+commits too, so a write that its own daemon could not acknowledge is safe before it is served.
 """
 
 import contextlib
@@ -22,11 +25,12 @@ LEASE_SECONDS = 1.0
 _CLOCK_MARGIN_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 0.25
 
-# A heartbeat need not survive a crash, so it does not wait for the disk.
-_HEARTBEAT = (
-    "UPDATE chainplace_turn SET heartbeats = heartbeats + 1 WHERE holder = pg_backend_pid() "
-    "RETURNING set_config('synchronous_commit', 'off', true)"
-)
+_UPDATE = "UPDATE chainplace_turn SET {} WHERE holder = pg_backend_pid() RETURNING {}"
+# What need not survive a crash waits neither for the disk nor for a replica.
+_NOT_DURABLE = "set_config('synchronous_commit', 'off', true)"
+_HEARTBEAT = _UPDATE.format("heartbeats = heartbeats + 1", _NOT_DURABLE)
+_DURABLE_HEARTBEAT = _UPDATE.format("heartbeats = heartbeats + 1", "true")
+_GOODBYE = _UPDATE.format("holder = NULL", _NOT_DURABLE)
 
 # Unlike the monotonic clock, this one runs while the machine is suspended.
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
@@ -61,9 +65,8 @@ class Turn:
             with self._renewing:
                 # A lapsed lease may only mean that this process was busy, so ask.
                 while time.clock_gettime(_CLOCK) >= self._lease_end:
-                    self._renew()
-        if self._session.failure is not None:
-            raise StoreLostError(self._session.failure)
+                    self._renew(_HEARTBEAT)
+        self._session.confirm_sound()
         if self._ending.is_set():
             raise StoreLostError("the store is closed")
 
@@ -71,20 +74,23 @@ class Turn:
         self._ending.set()
         if time.monotonic() >= self._predecessor_end:
             with contextlib.suppress(StoreLostError):
-                self._session.query(
-                    "UPDATE chainplace_turn SET holder = NULL WHERE holder = pg_backend_pid()"
-                )
+                self._session.query(_GOODBYE)
         self._session.close()
 
     def _beat(self) -> None:
+        """An occasional durable heartbeat finds a lost replica before a caller's write does."""
+        durable_at = time.monotonic()
         with contextlib.suppress(StoreLostError):  # confirm_turn() reports it.
             while not self._ending.is_set():
+                is_due = time.monotonic() - durable_at >= self._session.patience
                 with self._renewing:
-                    self._renew()
+                    self._renew(_DURABLE_HEARTBEAT if is_due else _HEARTBEAT)
+                if is_due:
+                    durable_at = time.monotonic()
                 self._ending.wait(_HEARTBEAT_SECONDS)
 
-    def _renew(self) -> None:
+    def _renew(self, heartbeat: str) -> None:
         sent = time.clock_gettime(_CLOCK)
-        if not self._session.query(_HEARTBEAT):
+        if not self._session.query(heartbeat):
             raise StoreLostError("this daemon no longer has the turn")
         self._lease_end = sent + LEASE_SECONDS - _CLOCK_MARGIN_SECONDS
