@@ -16,40 +16,9 @@ from chainplace_server.store import (
 )
 from tests.support.daemon import wait_until
 from tests.support.postgres import PASSWORD, USER, Proxy
+from tests.support.stores import add
 
 END_SESSIONS = f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '{USER}'"
-
-
-class Sources:
-    """Makes sources and stores, and closes them all after the test."""
-
-    def __init__(self, stack):
-        self._stack = stack
-
-    def make(self, url, takeover_seconds=60):
-        from chainplace_server.store.postgres import PostgresSource
-
-        return self._stack.enter_context(contextlib.closing(PostgresSource(url, takeover_seconds)))
-
-    def open(self, url, takeover_seconds=60):
-        store = wait_until(self.make(url, takeover_seconds).try_open, "the turn")
-        return self._stack.enter_context(contextlib.closing(store))
-
-
-@pytest.fixture
-def url(postgres):
-    return postgres.new_database()
-
-
-@pytest.fixture
-def sources(postgres):
-    with contextlib.ExitStack() as stack:
-        yield Sources(stack)
-
-
-def add(revision):
-    entry = Entry(f"c{revision}", revision, b"commodity", b"route")
-    return Change(revision, b"event", put=[entry], receipt=Receipt(f"r{revision}", b"", b"reply"))
 
 
 def test_one_has_the_turn_at_a_time(sources, url):
@@ -71,6 +40,75 @@ def test_an_idle_holder_keeps_its_turn(sources, url):
         time.sleep(0.1)
     store.confirm_turn()
     store.commit(add(1))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "query", "variable"),
+    [
+        ("SQL_ASCII", "", None),
+        ("LATIN1", "", None),
+        ("EUC_TW", "", None),  # Python has no codec for it.
+        ("UTF8", "?client_encoding=SQL_ASCII", None),
+        ("UTF8", "?options=-cclient_encoding%3DSQL_ASCII", None),
+        ("UTF8", "", "SQL_ASCII"),
+    ],
+)
+def test_any_encoding_holds_any_id(postgres, sources, monkeypatch, encoding, query, variable):
+    url = postgres.new_database(encoding) + query
+    if variable:
+        monkeypatch.setenv("PGCLIENTENCODING", variable)
+    name = "Zürich\0🚀"
+    store, standby = sources.open(url), sources.make(url)
+    store.commit(
+        Change(1, b"", put=[Entry(name, 1, b"\xff", b"")], receipt=Receipt(name, b"", b""))
+    )
+    store.close()
+    store = sources.open(url)
+    assert [entry.id for entry in store.load().entries] == [name]
+    assert store.receipt(name).request_id == name
+    wait_until(lambda: standby.try_open() is None and standby.sees_active_daemon, "a heartbeat")
+
+
+def test_an_encoding_that_has_no_conversion_is_named(postgres, sources):
+    with pytest.raises(StoreLostError, match="UTF8 and MULE_INTERNAL is not supported"):
+        sources.open(postgres.new_database("MULE_INTERNAL"))
+
+
+def test_a_standby_that_cannot_see_the_heartbeat_ends_nobody(postgres, sources, url):
+    store = sources.open(url)
+    postgres.execute(
+        "ALTER TABLE chainplace_turn ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;"
+        "CREATE POLICY own ON chainplace_turn USING (holder = pg_backend_pid())",
+        url,
+    )
+    standby = sources.make(url, takeover_seconds=1)
+    with pytest.raises(StoreLostError, match=r"no daemon serves: .* holds the lock"):
+        wait_until(standby.try_open, "the verdict")
+    store.commit(add(1))
+
+
+def test_a_standby_refuses_a_newer_format_and_ends_nobody(postgres, sources, url):
+    store = sources.open(url)
+    postgres.execute("UPDATE chainplace_format SET version = 2", url)
+    with pytest.raises(UnusableStoreError, match="format version 2, which is newer"):
+        sources.make(url).try_open()
+    store.commit(add(1))
+
+
+def test_a_holder_that_never_served_is_no_active_daemon_and_is_replaced(sources, url):
+    import psycopg
+
+    from chainplace_server.store.postgres.holder import TRY_LOCK
+
+    standby = sources.make(url, takeover_seconds=1)
+
+    def opened():
+        assert not standby.sees_active_daemon
+        return standby.try_open()
+
+    with contextlib.closing(psycopg.connect(url, autocommit=True)) as hung:
+        assert hung.execute(TRY_LOCK).fetchall() == [(True,)]
+        wait_until(opened, "the turn").close()
 
 
 def test_each_schema_is_a_store_of_its_own(postgres, sources, url):
