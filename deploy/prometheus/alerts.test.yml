@@ -60,6 +60,24 @@ tests:
               summary: "No daemon is active, so nothing is placed or repaired."
               runbook: docs/operations.md#chainplacenoactivedaemon
 
+  - name: the synchronous replica is lost, and comes back
+    interval: 1m
+    input_series:
+      - series: 'chainplace_store_replica_lost{job="chainplace", instance="a"}'
+        values: 0 1 1 1 0
+      - series: 'chainplace_store_replica_lost{job="chainplace", instance="b"}'
+        values: 0 0 1 1 0
+    alert_rule_test:
+      - {alertname: ChainplaceReplicaLost, eval_time: 1m, exp_alerts: []}
+      - alertname: ChainplaceReplicaLost
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: chainplace, severity: critical}
+            exp_annotations:
+              summary: "No daemon serves, because PostgreSQL waits for a synchronous replica."
+              runbook: docs/operations.md#chainplacereplicalost
+      - {alertname: ChainplaceReplicaLost, eval_time: 4m, exp_alerts: []}
+
   - name: commodities wait, through a failover, and are then served
     interval: 1m
     input_series:

@@ -17,6 +17,15 @@ groups:
           summary: No daemon is active, so nothing is placed or repaired.
           runbook: docs/operations.md#chainplacenoactivedaemon
 
+      - alert: ChainplaceReplicaLost
+        expr: max by (job) (chainplace_store_replica_lost) == 1
+        for: 30s
+        labels:
+          severity: critical
+        annotations:
+          summary: No daemon serves, because PostgreSQL waits for a synchronous replica.
+          runbook: docs/operations.md#chainplacereplicalost
+
       - alert: ChainplaceCommoditiesWaiting
         expr: max by (job) (chainplace_commodities{state="waiting"}) > 0
         for: 10m
