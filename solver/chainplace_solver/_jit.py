@@ -1,24 +1,20 @@
-"""How kernels are compiled and cached, and the clock they read."""
+"""How kernels are compiled, and the clock they read."""
 
-import atexit
-import fcntl
-import hashlib
-import os
-import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache, wraps
-from pathlib import Path
-from typing import Any, Protocol, TypeVar, cast
+from functools import wraps
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from chainplace_solver._kernel_cache import cache_on_disk
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -27,30 +23,7 @@ _Value = TypeVar("_Value", covariant=True)
 word: Callable[[Any], int] = cast(Any, np.int64)
 """Widens an argument, or numba would compile its callee again for each width and constant."""
 
-_KERNEL_PACKAGES = ("routing", "search", "bound")  # Each may call those before it.
 _MONOTONIC = time.CLOCK_MONOTONIC
-
-
-@cache
-def _cache_folder(package: str) -> str:
-    """A folder for these exact sources: numba itself misses a change in a callee's file."""
-    sources = [Path(__file__)]
-    for callee in _KERNEL_PACKAGES[: _KERNEL_PACKAGES.index(package) + 1]:
-        sources += sorted((Path(__file__).parent / callee).glob("*.py"))
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sources:
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(home, "chainplace", f"{package}-{digest.hexdigest()[:16]}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        scratch = tempfile.mkdtemp(prefix="chainplace-kernels-")
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        return scratch
-    return str(folder)
-
 
 # Kernels never allocate, so they do without reference counts, which cost more than their work.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
@@ -67,18 +40,17 @@ def _settings(**values: object) -> Iterator[None]:
         vars(numba.config).update(theirs)
 
 
-def _compiling(function: Callable[..., Any]) -> AbstractContextManager[None]:
+def _compiling() -> AbstractContextManager[None]:
     # The loops here are short: vectorising them takes a fifth of the compile time for nothing.
-    return _settings(
-        CACHE_DIR=_cache_folder(function.__module__.split(".")[1]), LOOP_VECTORIZE=False
-    )
+    return _settings(LOOP_VECTORIZE=False, CACHE_LOCATOR_CLASSES="")
 
 
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python calls. It releases the GIL."""
-    jit = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-    with _compiling(function):
-        return cast(_Function, jit(function))
+    with _compiling():
+        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        cache_on_disk(compiled, function)
+    return cast(_Function, compiled)
 
 
 def same_types(compiled: _Function) -> _Function:
@@ -100,7 +72,7 @@ def same_types(compiled: _Function) -> _Function:
 
 def precompile(function: Any, *arguments: object) -> Any:
     """Compile a kernel for arguments like these, without running it."""
-    with _compiling(function):
+    with _compiling():
         return function.compile(tuple(map(numba.typeof, arguments)))
 
 
@@ -134,22 +106,34 @@ reference: Callable[[Any], Any] = intrinsic(_take_reference)
 """A `Ref` to a tuple of arrays, good until the kernel returns. By value, a call copies them all."""
 
 
-def subroutine(function: Callable[[Ref[Any]], float], sample: object) -> Any:
+class Subroutine(NamedTuple):
+    address: int
+    code: object  # Keeps the address valid.
+
+
+def subroutine(function: Callable[[Ref[Any]], float], sample: object) -> Subroutine:
     """Compile a function of a `Ref` to something like `sample`; `call` takes its `.address`.
 
     numba compiles a callee again into each of its callers, at seconds apiece for a large one.
     """
-    signature = numba.float64(numba.types.CPointer(numba.typeof(sample)))
-    with _compiling(function), open(Path(numba.config.CACHE_DIR, "lock"), "w") as lock:
-        # Of processes that start together, one compiles and the others load its work.
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+    signature = (numba.types.CPointer(numba.typeof(sample)),), numba.float64
+    with _compiling():
+        compiled = CFunc(function, signature, locals={}, options=dict(_OPTIONS))
+        cache_on_disk(compiled, function)
+        compiled.compile()
+    # The C wrapper would swallow an exception, so `call` goes to the function inside it.
+    name = compiled.native_name.removeprefix("cfunc.")
+    return Subroutine(compiled._library.get_pointer_to_function(name), compiled)
 
 
 def _call_address(_typing: Any, address: Any, argument: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        prototype = ir.FunctionType(ir.DoubleType(), [arguments[1].type])
-        return builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), arguments[1:])
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        convention, types = context.call_conv, (numba.float64, [argument])
+        callee = builder.inttoptr(arguments[0], convention.get_function_type(*types).as_pointer())
+        status, result = convention.call_function(builder, callee, *types, arguments[1:])
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
 
     return numba.float64(address, argument), generate
 

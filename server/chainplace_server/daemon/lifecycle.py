@@ -23,6 +23,7 @@ _CALL_GRACE_SECONDS = 1.0
 
 def run(settings: Settings, orders: Orders) -> None:
     """Serve until told to stop. Whatever can refuse the start comes before the slow warm-up."""
+    logging.getLogger("chainplace_solver").setLevel(settings.log_level.upper())
     metrics = Metrics()
     access = Access(settings, metrics.registry)
     status = Status()
