@@ -36,7 +36,7 @@ class Client:
         timeout: Seconds to wait for a reply, beyond the time limit of any solve. A method's
             own `timeout` replaces this: it caps the whole call, and shortens a solve.
         retry_seconds: How long to retry while no daemon serves. By default 30, or 3 if none has
-            answered this client yet.
+            answered this client yet, and up to 600 while a daemon says that it is starting.
         tls: Use TLS with gRPC's default authorities. The next four each imply TLS.
         ca_file: The authorities to trust instead, as PEM.
         cert_file: A client certificate, as PEM.

@@ -2,28 +2,29 @@
 
 import json
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
 from chainplace_client._client import Client
 from chainplace_client._errors import UnavailableError
+from chainplace_client._transport import START_SECONDS
 
 # -P keeps files in the current folder from shadowing the modules that the daemon imports.
 _COMMAND = (
     *(sys.executable, "-P", "-m", "chainplace_server", "--supervised"),
-    *("--state", "none", "--listen", "127.0.0.1:0", "--metrics", "none", "--log-level", "warning"),
+    *("--state", "none", "--metrics", "none", "--log-level", "warning"),
 )
-_START_SECONDS = 600
 _STOP_SECONDS = 10
 
 
 @contextmanager
-def private_daemon() -> Iterator[Client]:
+def private_daemon(on_compiling: Callable[[], None] = lambda: None) -> Iterator[Client]:
     """Start a daemon and yield a client once it serves. Raises UnavailableError if it cannot."""
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith("CHAINPLACE_")
@@ -33,7 +34,7 @@ def private_daemon() -> Iterator[Client]:
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            _COMMAND,
+            (*_COMMAND, "--listen", f"{_loopback()}:0"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
@@ -43,10 +44,18 @@ def private_daemon() -> Iterator[Client]:
     ):
         try:
             with Client(_address(process, log), retry_seconds=0) as client:
-                _wait_until_serving(client, process, log)
+                _wait_until_serving(client, process, log, on_compiling)
                 yield client
         finally:
             _stop(process)
+
+
+def _loopback() -> str:
+    try:
+        socket.create_server(("127.0.0.1", 0)).close()
+    except OSError:
+        return "[::1]"
+    return "127.0.0.1"
 
 
 def _address(process: subprocess.Popen[bytes], log: IO[bytes]) -> str:
@@ -57,12 +66,19 @@ def _address(process: subprocess.Popen[bytes], log: IO[bytes]) -> str:
         raise _failed_start(log) from None
 
 
-def _wait_until_serving(client: Client, process: subprocess.Popen[bytes], log: IO[bytes]) -> None:
-    deadline = time.monotonic() + _START_SECONDS
+def _wait_until_serving(
+    client: Client,
+    process: subprocess.Popen[bytes],
+    log: IO[bytes],
+    on_compiling: Callable[[], None],
+) -> None:
+    deadline = time.monotonic() + START_SECONDS
     while process.poll() is None and time.monotonic() < deadline:
         try:
-            client.get_state(timeout=_START_SECONDS)
-        except UnavailableError:
+            client.get_state(timeout=START_SECONDS)
+        except UnavailableError as error:
+            if "is compiling" in str(error):
+                on_compiling()
             time.sleep(0.05)
         else:
             return

@@ -4,7 +4,7 @@ import math
 import random
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import grpc
@@ -24,6 +24,9 @@ CONNECT_SECONDS = 4
 _RETRY_SECONDS = 30
 # Where nothing has ever listened, a wrong address is likelier than a failover.
 _FIRST_CONTACT_SECONDS = 3
+# A first start compiles the solver, which takes minutes on a small or busy machine.
+START_SECONDS = 600
+_STARTING = "the daemon is starting"
 _PAUSE_SECONDS = (0.02, 0.25)
 _PASSING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 # The active daemon's disk is full, say. That takes an operator, not a retry.
@@ -90,13 +93,13 @@ class Transport:
         self.active = peers[0]
         self.has_made_contact = False
         self.closed = threading.Event()
-        self._retry_seconds = retry_seconds
+        self.retry_seconds = retry_seconds  # The caller's own limit, which always holds.
+        self.seconds_after_contact: float = _RETRY_SECONDS
+        self.on_starting: Callable[[str, str], None] = lambda address, state: None
 
     @property
-    def retry_seconds(self) -> float:
-        if self._retry_seconds is not None:
-            return self._retry_seconds
-        return _RETRY_SECONDS if self.has_made_contact else _FIRST_CONTACT_SECONDS
+    def default_retry_seconds(self) -> float:
+        return self.seconds_after_contact if self.has_made_contact else _FIRST_CONTACT_SECONDS
 
     def call(
         self, method: str, request: Message, attempt_seconds: float, timeout: float | None
@@ -143,6 +146,7 @@ class Retry:
         self._began = time.monotonic()
         self._pause_seconds = _PAUSE_SECONDS[0]
         self._causes: dict[str, str] = {}
+        self._last_seen_starting = self._began
 
     def next_peer(self, peer: Peer, error: grpc.RpcError, sent_metadata: object) -> Peer:
         """Where to try again, after a pause if all have failed. Raises if it is no use."""
@@ -185,12 +189,23 @@ class Retry:
         return details
 
     def _pause(self) -> None:
-        end = min(self._deadline, self._began + self._transport.retry_seconds)
+        starting = {at: cause for at, cause in self._causes.items() if cause.startswith(_STARTING)}
+        if starting:
+            self._last_seen_starting = time.monotonic()
         pause = self._pause_seconds * random.uniform(0.5, 1)
-        if time.monotonic() + 2 * pause >= end:
+        if time.monotonic() + 2 * pause >= min(self._deadline, self._end_of_patience()):
             raise self._failure(UnavailableError) from None
+        for address, cause in starting.items():
+            self._transport.on_starting(address, cause.partition(";")[0])
         self._transport.closed.wait(pause)
         self._pause_seconds = min(2 * self._pause_seconds, _PAUSE_SECONDS[1])
+
+    def _end_of_patience(self) -> float:
+        if self._transport.retry_seconds is not None:
+            return self._began + self._transport.retry_seconds
+        # The wait for a start does not count, so a daemon that dies meanwhile is soon given up.
+        end = self._last_seen_starting + self._transport.default_retry_seconds
+        return min(end, self._began + START_SECONDS)
 
     def _failure(self, kind: type[ChainplaceError]) -> ChainplaceError:
         causes = "; ".join(f"{address}: {cause}" for address, cause in self._causes.items())

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 from chainplace_client import Client, DeadlineExceededError, UnavailableError
 from chainplace_client._cli.options import Connection, Guards, Solving
-from chainplace_client._cli.output import progress
+from chainplace_client._cli.output import note, progress
 from chainplace_client._client import DEFAULT_TIME_LIMIT_SECONDS
 from chainplace_client._private_daemon import private_daemon
 
@@ -41,7 +42,8 @@ def solve_progress(solving: Solving | None) -> Iterator[None]:
 @contextmanager
 def private_client() -> Iterator[Client]:
     """A client of a new daemon that keeps nothing, with progress while it starts."""
+    say_once = cache(lambda: note("Compiling the solver, which is not in the cache yet."))
     with ExitStack() as stack:
-        with progress("Starting a private daemon (its first start compiles the solver)"):
-            client = stack.enter_context(private_daemon())
+        with progress("Starting a private daemon"):
+            client = stack.enter_context(private_daemon(on_compiling=say_once))
         yield client

@@ -17,6 +17,7 @@ import typer
 
 from chainplace_client import Client
 from chainplace_client._addresses import DEFAULT_ADDRESS, parse_addresses
+from chainplace_client._cli.output import start_notices
 from chainplace_client._requests import SolveArguments, WriteArguments
 
 # Someone at a terminal would rather hear at once that the only daemon is away.
@@ -123,12 +124,9 @@ class Connection(OptionGroup):
     def connect(self, *, patient: bool = False) -> Client:
         """A patient client waits for a lone daemon's restart as it would for a failover."""
         addresses = parse_addresses(self.server or DEFAULT_ADDRESS)
-        retry_seconds = self.retry
-        if retry_seconds is None and len(addresses) == 1 and not patient:
-            retry_seconds = _RETRY_SECONDS_ALONE
-        return Client(
+        client = Client(
             addresses,
-            retry_seconds=retry_seconds,
+            retry_seconds=self.retry,
             tls=self.tls,
             ca_file=self.ca,
             cert_file=self.cert,
@@ -139,6 +137,10 @@ class Connection(OptionGroup):
             token_file=self.token_file,
             insecure=self.insecure,
         )
+        client._transport.on_starting = start_notices()
+        if len(addresses) == 1 and not patient:
+            client._transport.seconds_after_contact = _RETRY_SECONDS_ALONE
+        return client
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Writing to the terminal and to files. Whatever passes through here is shown as plain text."""
 
 import json
+import math
 import os
 import shutil
 import sys
@@ -22,6 +23,10 @@ from chainplace_client._files.errors import printable
 _PIPE_COLUMNS = 10_000
 _QUIET_SECONDS = 2
 _LOG_SECONDS = 10
+# Longer than the pause between two tries of a call.
+_STILL_STARTING_SECONDS = 1
+
+_last_seen_starting = -math.inf
 
 
 @cache
@@ -84,6 +89,21 @@ def _replace(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
+def start_notices() -> Callable[[str, str], None]:
+    """What a client calls each time that it waits for a daemon to start. It says what is new."""
+    said: list[str] = []
+
+    def notice(address: str, state: str) -> None:
+        global _last_seen_starting
+        _last_seen_starting = time.monotonic()
+        line = f"Waiting for {address}: {state}"
+        if not any(earlier.startswith(line) for earlier in said):
+            said.append(line)
+            note(line)
+
+    return notice
+
+
 @contextmanager
 def progress(activity: str, limit_seconds: float | None = None) -> Iterator[None]:
     """Show on stderr that a long step goes on: a live line on a terminal, else a line at times."""
@@ -91,7 +111,10 @@ def progress(activity: str, limit_seconds: float | None = None) -> Iterator[None
     limit = f" of at most {limit_seconds:g} s" if limit_seconds else ""
 
     def status() -> str:
-        return f"{activity}: {time.monotonic() - began:.0f} s{limit}"
+        now = time.monotonic()
+        if _last_seen_starting > max(began, now - _STILL_STARTING_SECONDS):
+            return f"Waiting for the daemon to start: {now - began:.0f} s"
+        return f"{activity}: {now - max(began, _last_seen_starting):.0f} s{limit}"
 
     done = threading.Event()
     show = _spin if sys.stderr.isatty() else _log

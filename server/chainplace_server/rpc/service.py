@@ -33,6 +33,10 @@ THREADS_NEEDED = MAX_WATCHERS + MAX_WRITES + 64
 
 _SERVICE = pb.DESCRIPTOR.services_by_name["PlacementService"]
 
+# Clients know by the first four words that this daemon is worth waiting for.
+_STARTING = "the daemon is starting; try again shortly"
+_COMPILING = "the daemon is starting, and is compiling the solver; try again shortly"
+
 
 class Service:
     """The handlers take and return bytes: replies are joined from parts kept serialized."""
@@ -47,7 +51,8 @@ class Service:
         self._write_seats = threading.Semaphore(MAX_WRITES)
         self._switching = threading.Lock()
         self._keeper: Keeper | None = None
-        self._why_inactive = "the daemon is starting; try again shortly"
+        self._why_inactive = _STARTING
+        self._is_compiling: Callable[[], bool] = lambda: False
         metrics.show_state(self._usage)
 
     def register(self, server: grpc.Server) -> None:
@@ -66,7 +71,9 @@ class Service:
         self._workers.supervisor.start()
         # Imported only now, so that both processes load numba at the same time.
         from chainplace_solver import routing
+        from chainplace_solver._cache_folders import is_compiling
 
+        self._is_compiling = is_compiling
         routing.warm_up()
         _favour_short_calls()
         self._workers.supervisor.wait_until_ready()
@@ -100,7 +107,9 @@ class Service:
 
     def _serving(self, keeper: Keeper | None) -> Keeper:
         if keeper is None:
-            raise UnavailableError("NOT_SERVING", self._why_inactive)
+            why = self._why_inactive
+            is_compiling = why == _STARTING and self._is_compiling()
+            raise UnavailableError("NOT_SERVING", _COMPILING if is_compiling else why)
         keeper.confirm_serving()
         return keeper
 
