@@ -1,6 +1,7 @@
 """The daemon's flags, each of which also reads a CHAINPLACE_* variable."""
 
 import argparse
+import errno
 import ipaddress
 import re
 import socket
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 _TRUE, _FALSE = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
+_EVERY_ADDRESS = "::"
+_NOT_ON_THIS_HOST = (errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL)
 
 
 class StartError(Exception):
@@ -32,8 +35,40 @@ class Address:
             raise StartError(f"cannot resolve {self.host}: {error}") from None
         return [(family, str(address[0])) for family, _, _, _, address in found]
 
+    def bindable(self) -> tuple[socket.AddressFamily, str]:
+        """The first of those that this machine has, IPv4 first. Raises `OSError` if it is taken.
+
+        `[::]` stands for every address, so it also serves where the kernel has no IPv6.
+        """
+        *others, last = sorted(self.resolve())
+        if last[1] == _EVERY_ADDRESS:
+            others, last = [last], (socket.AF_INET, "0.0.0.0")
+        for family, ip in others:
+            try:
+                return self._try_to_bind(family, ip)
+            except OSError as error:
+                if error.errno not in _NOT_ON_THIS_HOST:
+                    raise
+        return self._try_to_bind(*last)
+
+    def _try_to_bind(
+        self, family: socket.AddressFamily, ip: str
+    ) -> tuple[socket.AddressFamily, str]:
+        with server_socket(family) as probe:
+            probe.bind((ip, self.port))
+        return family, ip
+
     def is_loopback(self) -> bool:
         return all(ipaddress.ip_address(ip).is_loopback for _, ip in self.resolve())
+
+
+def server_socket(family: int) -> socket.socket:
+    """On `[::]` it takes IPv4 callers too, whatever the system's default is."""
+    server = socket.socket(family)
+    server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    if family == socket.AF_INET6:
+        server.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
+    return server
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +117,7 @@ def _address(text: str) -> Address:
     match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+(?:%\w+)?)\]|([\w.-]*)):([0-9]{1,5})", text)
     if not match or int(match[3]) > 65535:
         raise ValueError("expected HOST:PORT, such as 127.0.0.1:50051 or [::1]:50051")
-    return Address(match[1] or match[2] or "0.0.0.0", int(match[3]))
+    return Address(match[1] or match[2] or _EVERY_ADDRESS, int(match[3]))
 
 
 def _address_or_none(text: str) -> Address | None:

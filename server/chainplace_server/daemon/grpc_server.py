@@ -1,6 +1,5 @@
 """The gRPC server, with health and reflection."""
 
-import socket
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -52,7 +51,8 @@ def build_server(threads: int, access: Access, status: Status) -> grpc.Server:
 def bind(server: grpc.Server, address: Address, access: Access) -> Address:
     """Open the port, and return the address that was bound."""
     try:
-        _probe(address)
+        # gRPC does not say why it cannot bind, and is content with one of a name's addresses.
+        address.bindable()
         if access.credentials is None:
             return Address(address.host, server.add_insecure_port(str(address)))
         return Address(address.host, server.add_secure_port(str(address), access.credentials))
@@ -61,16 +61,7 @@ def bind(server: grpc.Server, address: Address, access: Access) -> Address:
             f"cannot listen on {address}: {error.strerror}; choose another with --listen"
         ) from None
     except RuntimeError:
-        cause = "" if access.credentials is None else ", or gRPC cannot use this kind of TLS key"
-        raise StartError(f"cannot listen on {address}: the address is not free{cause}") from None
-
-
-def _probe(address: Address) -> None:
-    """gRPC does not say why it cannot bind, and is content with one of a name's addresses."""
-    family, ip = min(address.resolve())
-    with socket.socket(family) as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        probe.bind((ip, address.port))
+        raise StartError(f"cannot listen on {address}: the address is not free") from None
 
 
 def _on(pool: ThreadPoolExecutor, behaviour: Callable[..., Any]) -> Callable[..., Any]:

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from prometheus_client import CollectorRegistry, MetricsHandler
 
 from chainplace_server.daemon.status import Phase, Status
-from chainplace_server.settings import Address, StartError
+from chainplace_server.settings import Address, StartError, server_socket
 
 log = logging.getLogger(__name__)
 
@@ -21,15 +21,19 @@ _PROBES = {
 
 
 class _Server(socketserver.ThreadingTCPServer):
-    allow_reuse_address = True
     daemon_threads = True
     request_queue_size = 64
 
     def __init__(self, address: Address, registry: CollectorRegistry, status: Status) -> None:
-        self.address_family, ip = min(address.resolve())  # IPv4 first.
+        self.address_family, ip = address.bindable()
         self.registry = registry
         self.status = status
         super().__init__((ip, address.port), _Handler)
+
+    def server_bind(self) -> None:
+        self.socket.close()
+        self.socket = server_socket(self.address_family)
+        super().server_bind()
 
     def handle_error(self, request: object, client_address: object) -> None:
         log.exception("a request to the metrics port failed")
