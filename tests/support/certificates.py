@@ -7,6 +7,13 @@ from pathlib import Path
 import grpc
 
 
+def curve(name):
+    return ("ec", "-pkeyopt", f"ec_paramgen_curve:{name}")
+
+
+P256 = curve("prime256v1")
+
+
 @dataclass(frozen=True)
 class Identity:
     cert: Path
@@ -22,13 +29,14 @@ class Authority:
         self._own = self._make(name)
         self.cert = self._own.cert
 
-    def issue(self, name):
+    def issue(self, name, kind=P256):
         """A certificate with this common name, fit for a client or for a server on loopback."""
         return self._make(
             name,
             *("-CA", self._own.cert, "-CAkey", self._own.key),
             *("-addext", "basicConstraints=critical,CA:FALSE"),
             *("-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1"),
+            kind=kind,
         )
 
     def credentials(self, client=None):
@@ -36,10 +44,10 @@ class Authority:
         shown = (client.key.read_bytes(), client.cert.read_bytes()) if client else ()
         return grpc.ssl_channel_credentials(self.cert.read_bytes(), *shown)
 
-    def _make(self, name, *options):
+    def _make(self, name, *options, kind=P256):
         identity = Identity(self._folder / f"{name}.crt", self._folder / f"{name}.key")
         command = ["openssl", "req", "-x509", "-nodes", "-days", "2", "-subj", f"/CN={name}"]
-        command += ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1"]
+        command += ["-newkey", *kind]
         command += ["-out", identity.cert, "-keyout", identity.key, *options]
         subprocess.run(command, check=True, capture_output=True)
         return identity

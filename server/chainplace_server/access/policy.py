@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 import grpc
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, Gauge
 
 from chainplace_server.access.guard import Guard
 from chainplace_server.access.tls import Tls
@@ -38,20 +38,31 @@ class Access:
         if settings.read_token_file and not settings.token_file:
             log.warning("nobody can write: there is a --read-token-file but no --token-file")
 
+        self._reload_failed = Gauge(
+            "chainplace_access_reload_failed",
+            "1 if the last reload refused these files, so that the old ones are still in use.",
+            ["files"],
+            registry=registry if self._reloaders else None,
+        )
+        for name in self._reloaders:
+            self._reload_failed.labels(name).set(0)
+
         in_use = {"tls": settings.tls_cert, "client-certificates": settings.client_ca}
         names = [name for name, used in {**in_use, "tokens": tokens}.items() if used]
         self.description = ",".join(names) or "open"
 
     def reload(self) -> None:
-        """Read the files again. What cannot be read stays as it was."""
+        """Read the files again. What is unfit stays as it was."""
         if not self._reloaders:
             log.info("there are no tokens or certificates to reload")
         for name, reload in self._reloaders.items():
             try:
                 reload()
             except StartError as error:
+                self._reload_failed.labels(name).set(1)
                 log.error("kept the old %s", name, extra={"fields": {"cause": str(error)}})
             else:
+                self._reload_failed.labels(name).set(0)
                 log.info("reloaded %s", name)
 
 

@@ -7,6 +7,7 @@ from typing import NoReturn
 import grpc
 
 from chainplace_server.access.files import read_small_file
+from chainplace_server.access.handshake import completes_handshake
 from chainplace_server.settings import StartError
 
 
@@ -40,6 +41,12 @@ class Tls:
         authorities = (
             _read_certificates("--client-ca", self._client_ca) if self._client_ca else None
         )
+        if not completes_handshake(key, chain, authorities):
+            raise StartError(
+                f"--tls-key: gRPC cannot complete a handshake with {self._key} and "
+                f"{self._certificate}; use an RSA key (not RSA-PSS), or an ECDSA key on the "
+                "named curve P-256 or P-384"
+            )
         return grpc.ssl_server_certificate_configuration([(key, chain)], authorities)
 
     def _check_key(self) -> None:
