@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint stubs benchmarks evaluation
+.PHONY: demo test test-bounds lint stubs benchmarks evaluation
 
 demo: $(VENV)/.installed
 	$(BIN)/chainplace demo
@@ -12,6 +12,12 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/python -c "from chainplace_solver.solve import warm_up; warm_up()"
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# An index out of range in a kernel raises here, where it would otherwise corrupt memory.
+test-bounds: export NUMBA_BOUNDSCHECK = 1
+test-bounds: $(VENV)/.installed-dev
+	$(BIN)/python -c "from chainplace_solver.solve import warm_up; warm_up()"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/solver
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
@@ -33,6 +39,7 @@ evaluation: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.benchmarks.evaluation --jobs 2
 
 $(VENV)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) scripts/check_platform.py
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) --editable .
 	touch $@

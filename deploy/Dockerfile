@@ -6,6 +6,7 @@ RUN groupadd --gid 10001 chainplace \
 
 WORKDIR /usr/src/chainplace
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY scripts/check_platform.py scripts/
 COPY proto proto
 COPY solver solver
 COPY server server
@@ -20,9 +21,10 @@ RUN XDG_CACHE_HOME=/opt/chainplace/kernels \
     python -c "from chainplace_solver.solve import warm_up; warm_up()"
 COPY deploy/with-kernels /opt/chainplace/bin/
 
-# On these addresses the daemon starts only with TLS and a way to authenticate, or with --insecure.
-ENV CHAINPLACE_LISTEN=0.0.0.0:50051 \
-    CHAINPLACE_METRICS=0.0.0.0:9464 \
+# [::] is every address, IPv4 and IPv6, of those that the container has.
+# There the daemon starts only with TLS and a way to authenticate, or with --insecure.
+ENV CHAINPLACE_LISTEN=[::]:50051 \
+    CHAINPLACE_METRICS=[::]:9464 \
     CHAINPLACE_STATE=/var/lib/chainplace \
     XDG_CACHE_HOME=/tmp/cache
 
@@ -33,6 +35,6 @@ EXPOSE 50051 9464
 
 # /livez needs no certificate, and passes on a standby.
 HEALTHCHECK --interval=15s --timeout=5s --start-period=30s \
-    CMD python -c "import http.client, sys; c = http.client.HTTPConnection('127.0.0.1', int(sys.argv[1])); c.request('GET', '/livez'); sys.exit(c.getresponse().status != 200)" "${CHAINPLACE_METRICS##*:}"
+    CMD python -c "import http.client, sys; c = http.client.HTTPConnection('localhost', int(sys.argv[1])); c.request('GET', '/livez'); sys.exit(c.getresponse().status != 200)" "${CHAINPLACE_METRICS##*:}"
 
 ENTRYPOINT ["with-kernels", "chainplaced"]
