@@ -10,6 +10,7 @@ from typing import Any
 import grpc
 from google.protobuf.message import Message
 
+from chainplace.v1.placement_pb2 import GetStateRequest
 from chainplace.v1.placement_pb2_grpc import PlacementServiceStub
 from chainplace_client._addresses import is_loopback
 from chainplace_client._credentials import Token
@@ -106,12 +107,18 @@ class Transport:
     ) -> Any:
         """Each attempt gets attempt_seconds, unless timeout caps all of them together."""
         deadline = None if timeout is None else time.monotonic() + timeout
-        peer, retry = self.active, None
+        peer = self.active
+        retry: Retry | None = None
         while True:
             self.check_open()
             seconds = attempt_seconds if deadline is None else deadline - time.monotonic()
             metadata = self.token.metadata
             try:
+                if retry and peer.address in retry.starting and method != "GetState":
+                    # A write would be sent whole, and logged, at each of hundreds of tries.
+                    peer.stub.GetState(GetStateRequest(), min(seconds, 1e8), metadata)
+                    retry.has_started(peer)
+                    continue
                 reply = getattr(peer.stub, method)(request, min(seconds, 1e8), metadata)
             except grpc.RpcError as error:
                 retry = retry or Retry(self, deadline, getattr(request, "request_id", ""))
@@ -147,6 +154,14 @@ class Retry:
         self._pause_seconds = _PAUSE_SECONDS[0]
         self._causes: dict[str, str] = {}
         self._last_seen_starting = self._began
+
+    @property
+    def starting(self) -> dict[str, str]:
+        """The last words of each daemon that is starting, by its address."""
+        return {at: cause for at, cause in self._causes.items() if cause.startswith(_STARTING)}
+
+    def has_started(self, peer: Peer) -> None:
+        self._causes[peer.address] = "it has only just started"
 
     def next_peer(self, peer: Peer, error: grpc.RpcError, sent_metadata: object) -> Peer:
         """Where to try again, after a pause if all have failed. Raises if it is no use."""
@@ -189,13 +204,12 @@ class Retry:
         return details
 
     def _pause(self) -> None:
-        starting = {at: cause for at, cause in self._causes.items() if cause.startswith(_STARTING)}
-        if starting:
+        if self.starting:
             self._last_seen_starting = time.monotonic()
         pause = self._pause_seconds * random.uniform(0.5, 1)
         if time.monotonic() + 2 * pause >= min(self._deadline, self._end_of_patience()):
             raise self._failure(UnavailableError) from None
-        for address, cause in starting.items():
+        for address, cause in self.starting.items():
             self._transport.on_starting(address, cause.partition(";")[0])
         self._transport.closed.wait(pause)
         self._pause_seconds = min(2 * self._pause_seconds, _PAUSE_SECONDS[1])

@@ -48,7 +48,7 @@ def test_the_command_waits_and_says_so_once(starting):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, env=clean_environment(), text=True, **pipes) as process:
         # More tries than fit in the 3 s that it gives a daemon that is away.
-        wait_until(lambda: tries(starting, "Place") > 30 or process.poll() is not None)
+        wait_until(lambda: tries(starting, "GetState") > 30 or process.poll() is not None)
         starting.resume()
         _, err = process.communicate()
     assert process.returncode == 0, err
@@ -56,6 +56,9 @@ def test_the_command_waits_and_says_so_once(starting):
     assert first == f"Waiting for {starting.address}: the daemon is starting"
     assert second.startswith("Waiting for the daemon to start: ")
     assert err.count(starting.address) == 1 and "compil" not in err
+    assert (
+        tries(starting, "Place") == 1
+    )  # Or the log, often on the same terminal, would be flooded.
 
 
 def test_a_call_and_a_watch_wait_beside_a_dead_address(starting, impatient):
@@ -65,7 +68,7 @@ def test_a_call_and_a_watch_wait_beside_a_dead_address(starting, impatient):
         Client([starting.address, dead]) as client,
     ):
         event, reply = pool.submit(next, client.watch()), pool.submit(client.adopt, diamond(), {})
-        wait_until(lambda: tries(starting, "Adopt") > 14 or reply.done())
+        wait_until(lambda: tries(starting, "GetState") > 14 or reply.done())
         starting.resume()
         assert event.result(240).revision == reply.result(240).revision == 1
 
