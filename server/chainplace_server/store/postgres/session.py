@@ -27,6 +27,7 @@ _REFUSALS = (
     psycopg.errors.LockNotAvailable,
     psycopg.errors.QueryCanceled,
 )
+_IF_SLOW = "; if the state is very large, raise --takeover-seconds on every daemon"
 WAITS_FOR_REPLICA = "wait_event = 'SyncRep'"  # A condition on pg_stat_activity.
 # A warning is the only sign of a commit that gave up on its replica.
 _SET_UP = "SELECT pg_backend_pid(), set_config('client_min_messages', 'warning', false)"
@@ -102,7 +103,9 @@ class Session:
             except NotWrittenError:
                 raise
             except psycopg.Error as error:
-                self._cut(StoreLostError(self._describe(error)))
+                # A standby counts from the last heartbeat, so it may end the session first.
+                is_slow = self._deadline - time.monotonic() < self.patience / 4
+                self._cut(StoreLostError(self._describe(error) + (_IF_SLOW if is_slow else "")))
             except BaseException:
                 self._cut(StoreLostError("an exchange with the database was broken off"))
                 raise
@@ -140,7 +143,8 @@ class Session:
             if left < 0 and deadline == self._replica_wait_deadline:
                 self._cut(ReplicaLostError())
             elif left < 0:
-                self._cut(StoreLostError(f"the database did not answer within {self.patience:g} s"))
+                silence = f"the database did not answer within {self.patience:g} s"
+                self._cut(StoreLostError(silence + _IF_SLOW))
             elif left < self.patience / 2 and deadline != diagnosed and self._diagnosed_pid:
                 diagnosed = deadline
                 threading.Thread(target=self._diagnose, args=[deadline], daemon=True).start()
