@@ -13,7 +13,8 @@ from chainplace_server.convert.canonical import canonical
 from chainplace_server.store import Receipt
 from chainplace_server.store.sqlite import SqliteSource
 from tests.support.api import Api, commodity, network, reason_of
-from tests.support.daemon import clean_environment
+from tests.support.daemon import clean_environment, wait_until
+from tests.support.processes import no_worker_starting
 
 PURE_PYTHON = {"PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION": "python"}
 AS_RELEASED = """
@@ -72,3 +73,15 @@ def test_a_retry_is_recognised_after_a_change_of_back_end(start_daemon, tmp_path
         assert [in_c.stub.Place(each) for each in (first, released, second)] == replies
         other = Api(in_c.stub).refusal("Place", request_id="released")
         assert reason_of(other) == "REQUEST_ID_REUSED"
+
+
+def test_networks_merge_in_pure_python(start_daemon):
+    daemon = start_daemon(env=PURE_PYTHON)
+    api, rule = Api(daemon.stub), [{"first": "fw", "second": "nat"}]
+    api.hold(network("ab"))
+    with no_worker_starting(daemon):
+        solve = api.start("Reoptimize", network=network("ab", "bc"))
+        wait_until(lambda: daemon.metric("chainplace_pending_solves"), "the solve")
+        api.UpdateNetwork(network=network("ab", anti_affinity=rule))
+    solve.result()
+    assert api.GetState().scenario.network == network("ab", "bc", anti_affinity=rule)

@@ -1,8 +1,6 @@
 """The gRPC server, with health and reflection."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import grpc
 from grpc_health.v1 import health, health_pb2_grpc
@@ -12,6 +10,7 @@ from chainplace_server.access import Access
 from chainplace_server.daemon.reflection import THREADS, Reflection
 from chainplace_server.daemon.status import PLACEMENT_SERVICE, Status
 from chainplace_server.limits import MAX_ADOPT_BYTES
+from chainplace_server.rpc.pools import on_pool
 from chainplace_server.settings import Address, StartError
 
 # A caller that has vanished is dropped after the sum of these, so that its watches end.
@@ -20,6 +19,9 @@ PING_AFTER_MS, PING_TIMEOUT_MS = 30_000, 20_000
 _OPTIONS = (
     ("grpc.so_reuseport", 0),  # Or a second daemon would silently share the port.
     ("grpc.max_receive_message_length", MAX_ADOPT_BYTES),
+    # Past these, gRPC cancels calls at random before a handler can answer or refuse them.
+    ("grpc.server.max_pending_requests", 20_000),
+    ("grpc.server.max_pending_requests_hard_limit", 30_000),
     # A state that was built by many small writes must stay readable, however large it is.
     ("grpc.max_send_message_length", -1),
     ("grpc.http2.max_pings_without_data", 0),
@@ -64,20 +66,10 @@ def bind(server: grpc.Server, address: Address, access: Access) -> Address:
         raise StartError(f"cannot listen on {address}: the address is not free") from None
 
 
-def _on(pool: ThreadPoolExecutor, behaviour: Callable[..., Any]) -> Callable[..., Any]:
-    """Have gRPC run a handler on its own pool, so that it neither starves calls nor waits."""
-
-    def handler(*arguments: Any) -> Any:
-        return behaviour(*arguments)
-
-    handler.__dict__.update(behaviour.__dict__, experimental_thread_pool=pool)
-    return handler
-
-
 def _add_health(server: grpc.Server, status: Status) -> None:
     pool = ThreadPoolExecutor(4, thread_name_prefix="health")
-    status.health.Check = _on(pool, status.health.Check)
-    status.health.Watch = _on(pool, status.health.Watch)
+    status.health.Check = on_pool(pool, status.health.Check)
+    status.health.Watch = on_pool(pool, status.health.Watch)
     health_pb2_grpc.add_HealthServicer_to_server(status.health, server)
 
 
@@ -85,7 +77,7 @@ def _add_reflection(server: grpc.Server) -> None:
     names = (PLACEMENT_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
     pool = ThreadPoolExecutor(THREADS, thread_name_prefix="reflection")
     handler = grpc.stream_stream_rpc_method_handler(
-        _on(pool, Reflection(names).answer),
+        on_pool(pool, Reflection(names).answer),
         request_deserializer=reflection_pb2.ServerReflectionRequest.FromString,
         response_serializer=reflection_pb2.ServerReflectionResponse.SerializeToString,
     )

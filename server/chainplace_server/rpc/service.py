@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from chainplace_server.errors import BusyError, CallError, DefectError, Unavaila
 from chainplace_server.limits import limit_request
 from chainplace_server.metrics import Metrics, Usage
 from chainplace_server.rpc import status, writes
+from chainplace_server.rpc.pools import on_pool
 from chainplace_server.state.call import Call
 from chainplace_server.state.keeper import AlreadyAnswered, Keeper
 from chainplace_server.store import NotWrittenError, Store, StoreError
@@ -28,8 +30,9 @@ _log = logging.getLogger(__name__)
 
 MAX_WATCHERS = 512
 MAX_WRITES = 256  # Running or waiting, in the queues for workers too.
-# Each watcher and each write keeps a thread, so those are capped, and 64 are left for reads.
-THREADS_NEEDED = MAX_WATCHERS + MAX_WRITES + 64
+# Each watcher and each write keeps a thread, so those are capped. The spare ones refuse the rest.
+THREADS_NEEDED = MAX_WATCHERS + MAX_WRITES + 16
+_READ_THREADS = 64
 
 _SERVICE = pb.DESCRIPTOR.services_by_name["PlacementService"]
 
@@ -57,10 +60,12 @@ class Service:
 
     def register(self, server: grpc.Server) -> None:
         unary = grpc.unary_unary_rpc_method_handler
+        # With threads of their own, reads never queue behind writes that are yet to be refused.
+        read = partial(on_pool, ThreadPoolExecutor(_READ_THREADS, thread_name_prefix="read"))
         handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {
             **{rpc: unary(partial(self._write, rpc)) for rpc in writes.WRITES},
-            "GetState": unary(partial(self._read, "GetState", _get_state)),
-            "GetCommodity": unary(partial(self._read, "GetCommodity", _get_commodity)),
+            "GetState": unary(read(partial(self._read, "GetState", _get_state))),
+            "GetCommodity": unary(read(partial(self._read, "GetCommodity", _get_commodity))),
             "Watch": grpc.unary_stream_rpc_method_handler(self._watch),
         }
         generic = grpc.method_handlers_generic_handler(_SERVICE.full_name, handlers)

@@ -10,6 +10,7 @@ from chainplace_server.convert.topology import Topology
 from chainplace_server.errors import DefectError
 from chainplace_server.state.plan import Entry, Plan, is_moved
 from chainplace_server.state.repair import confirming, keep_valid, reroute, take_back_idle_moves
+from chainplace_server.state.rules import past_max_moves
 from chainplace_server.workers.jobs import SolveAnswer
 from chainplace_solver.model import Reason, Rejection
 from chainplace_solver.model.faults import shown
@@ -46,7 +47,7 @@ class Question:
         broken = keep_valid(plan, entries, self.confirm)
         movable = [] if self.routes_fixed else broken[: self.max_moves]
         for entry in broken[len(movable) :]:
-            plan.put(Entry.undecided(entry.demand))
+            plan.put(Entry.undecided(entry.demand, self._restriction(entry)))
         if not self.routes_fixed:
             waiting = [entry for entry in entries if not entry.route]
             reroute(plan, movable + waiting, until, self.confirm)
@@ -109,10 +110,7 @@ class Question:
         if self.routes_fixed and not was_served:
             return "it has no route, and Reoptimize gives none; Place or a repair will look for one"
         if self.max_moves is not None and was_served:
-            return (
-                f"it lost its route, and no other was found within max_moves of {self.max_moves}; "
-                "Place or a repair will look again"
-            )
+            return past_max_moves(self.max_moves)
         return None
 
 

@@ -1,6 +1,5 @@
 """Gives writes their turns, and takes each from a checked plan to the store, memory and reply."""
 
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,9 +14,9 @@ from chainplace_server.state.holdings import Difference, Holdings
 from chainplace_server.state.loading import plan_from
 from chainplace_server.state.plan import Plan
 from chainplace_server.state.replies import held_outcome
+from chainplace_server.state.write_lock import WriteLock
 from chainplace_solver.model.faults import Fault, InvalidInputError, shown
 
-_POLL_SECONDS = 0.1  # Hundreds of writes may wait, and each look takes the GIL.
 # Even a call whose time is up waits this long for its turn, since it may have a result to land.
 _LEAST_PATIENCE_SECONDS = 0.25
 
@@ -39,12 +38,13 @@ class Keeper:
     def __init__(self, kept: store.Store) -> None:
         snapshot = kept.load()
         self._store = kept
-        self._writing = threading.Lock()
+        self._writing = WriteLock()
         self._stopped: str | None = None
         self._positions = {entry.id: entry.position for entry in snapshot.entries}
         self.next_position = max(self._positions.values(), default=-1) + 1
         # Commodities from this position on were added one by one, after the last Place or Adopt.
         self._first_single = self.next_position
+        self.networks_from_solves = 0  # How often a long solve has brought another network.
         self.holdings = Holdings()
         self.feed = Feed(kept, snapshot.revision)
         # Equal to the holdings between turns.
@@ -91,14 +91,15 @@ class Keeper:
         return ids
 
     @contextmanager
-    def turn(self, call: Call, budget: Budget, editing: str | None = None) -> Iterator[None]:
+    def turn(
+        self, call: Call, budget: Budget, editing: str | None = None, *, first: bool = False
+    ) -> Iterator[None]:
         """Shut out other writes, and apply the call's guards.
 
         The body may change the commodity `editing` in the current plan itself. That is undone
-        unless it is committed.
+        unless it is committed. A call that has a result to land goes `first`.
         """
-        if not self._writing.acquire(blocking=False):
-            self._wait_for_turn(call, budget)
+        self._wait_for_turn(call, budget, first)
         try:
             self.confirm_serving()
             self.recall(call)
@@ -158,15 +159,16 @@ class Keeper:
         ids.update(dict.fromkeys(new))
         return ids
 
-    def _wait_for_turn(self, call: Call, budget: Budget) -> None:
+    def _wait_for_turn(self, call: Call, budget: Budget, first: bool) -> None:
         give_up = max(budget.reply_by - 0.1, time.monotonic() + _LEAST_PATIENCE_SECONDS)
-        while not self._writing.acquire(
-            timeout=max(0.0, min(_POLL_SECONDS, give_up - time.monotonic()))
-        ):
+
+        def seconds_left() -> float:
             self.confirm(call)
-            if time.monotonic() >= give_up:
-                message = "other writes took all of this call's time limit; try again"
-                raise BusyError("QUEUE_FULL", message)
+            return give_up - time.monotonic()
+
+        if not self._writing.acquire(seconds_left, first=first):
+            message = "other writes took all of this call's time limit; try again"
+            raise BusyError("QUEUE_FULL", message)
 
     def _confirm_revision(self, expected: int | None) -> None:
         if expected is not None and expected != self.holdings.revision:
@@ -199,6 +201,7 @@ class Keeper:
             self.next_position = max(self.next_position, record.position + 1)
         if plan is not self.plan and self.next_position > before:
             self._first_single = self.next_position
+        self.networks_from_solves += bool(change.report and change.network is not None)
         self.plan = plan
         self.feed.publish(
             change.event, lambda: self.holdings.advance(change.revision, difference, change.report)

@@ -1,20 +1,21 @@
 """Joins the result of a long solve with the writes that came while it ran."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from chainplace_server.convert.topology import Topology
 from chainplace_server.errors import MergeConflictError
-from chainplace_server.state.plan import Entry, Plan, is_cheaper, is_moved
+from chainplace_server.state.plan import Entry, Plan, count_moves, is_cheaper, is_moved
 from chainplace_server.state.repair import confirming, keep_valid, reroute, take_back_idle_moves
-from chainplace_server.state.rules import no_longer_served, orphan_faults
-from chainplace_solver.model import Route
+from chainplace_server.state.rules import no_longer_served, orphan_faults, past_max_moves
+from chainplace_solver.model import Commodity, Route
 from chainplace_solver.model.faults import shown
 from chainplace_solver.model.validation import MAX_COMMODITIES
 
 # Each round of a merge checks every route, and other writes may be waiting for it.
 _SECONDS_FOR_ROUNDS = 0.5
+_OFF_ROUTE = "a later write gave it a route that the new network has no room on; Place will move it"
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,10 +36,17 @@ def merge(
 ) -> Plan:
     """Bring `result`, which was made when `seen` was held, up to the state `now` on `topology`.
 
-    The later writes always stand. A re-plan that cannot beat them gives way, and returns `now`;
-    any other solve is aborted if it must undo one. `result` is used up, and `now` is not changed.
+    The later writes always stand, and a solve is aborted only if it must undo one. A re-plan that
+    cannot beat them returns `now`. `result` is used up, and `now` is not changed.
     """
     return _Merge(result, seen, now, terms, topology).best()
+
+
+def confirm_named(commodities: Iterable[Commodity], topology: Topology) -> None:
+    for commodity in commodities:
+        if any(orphan_faults(commodity, topology.names)):
+            problem = f"the new network lacks what commodity {shown(commodity.id)} names"
+            raise MergeConflictError(problem)
 
 
 class _Merge:
@@ -65,16 +73,20 @@ class _Merge:
         self._confirm_compatible()
 
     def best(self) -> Plan:
-        plans = (self._finish(plan) for plan in self._candidates() if plan is not None)
-        if self._terms.is_replan:
-            return next((plan for plan in plans if plan.beats(self._now)), self._now)
-        plan = next(plans, None)
-        if (plan is None or self._is_repaired) and (staying := self._fewest_moves()):
-            staying = self._finish(staying)
-            plan = plan if plan and plan.beats(staying) else staying
-        if plan is None:
-            raise MergeConflictError("it leaves no room for what was added or changed meanwhile")
-        return plan
+        """The first candidate that beats making no move by choice."""
+        terms = self._terms
+        staying = self._now if terms.is_replan else self._fewest_moves()
+        for plan in self._candidates(staying):
+            if plan is not None and self._spare_moves(plan) >= 0:
+                self._finish(plan)
+                if staying is None or plan.beats(staying):
+                    return plan
+        if staying is None:
+            cap = "" if terms.max_moves is None else f", within max_moves of {terms.max_moves}"
+            raise MergeConflictError(f"it has no room for what was added or moved meanwhile{cap}")
+        if staying is not self._now:
+            self._finish(staying)
+        return staying
 
     def _note_late(self, entry: Entry, before: Entry | None) -> None:
         solved = self._result.entries.get(entry.id)
@@ -89,17 +101,17 @@ class _Merge:
         """A repair's route is only a stopgap, so the result's stands if the terms allow it."""
         self._is_repaired = True
         terms, solved = self._terms, self._result.entries.get(entry.id)
-        if solved is None or solved.demand.serialized != entry.demand.serialized:
+        if solved is None:
             return
         if not solved.route:
-            if entry.route and not before.route:
+            if entry.route and not before.route and self._as_held(solved):
                 self._note_late(entry, before)
             return
         off_route = terms.routes_fixed and not _has_links_of(solved, entry)
         uncounted = is_moved(entry, solved) and not is_moved(before, solved)
         if off_route or (uncounted and terms.max_moves is not None):
             self._result.take(entry.id)
-            self._outdated.append(entry)
+            self._outdated.append(entry.for_demand(solved.demand))
 
     def _move_to(self, topology: Topology) -> None:
         result = self._result
@@ -121,21 +133,19 @@ class _Merge:
                 f"together they pass the limit of {MAX_COMMODITIES:,} commodities"
             )
         if not self._terms.is_replan:
-            for entry in entries if self._is_repaired else self._late:
-                if any(orphan_faults(entry.demand.commodity, self._topology.names)):
-                    problem = f"the new network lacks what commodity {shown(entry.id)} names"
-                    raise MergeConflictError(problem)
+            changed = entries if self._is_repaired else self._late
+            confirm_named((entry.demand.commodity for entry in changed), self._topology)
 
-    def _candidates(self) -> Iterator[Plan | None]:
+    def _candidates(self, staying: Plan | None) -> Iterator[Plan | None]:
         yield self._settle(self._result, self._late + self._outdated)
         if time.monotonic() < self._terms.until:
             late_ids = self._terms.late_ids
             others = sorted(self._proposed, key=lambda entry: entry.id not in late_ids)
             yield self._settle(Plan(self._topology), self._late + others)
-        if self._terms.is_replan and time.monotonic() < self._terms.until:
-            yield self._all_moves_but_the_blocked()
-        if self._terms.is_replan and time.monotonic() < self._terms.until:
-            yield self._moves_that_fit()
+        if staying and time.monotonic() < self._terms.until:
+            yield self._all_moves_but_the_blocked(staying.entries)
+        if staying and time.monotonic() < self._terms.until:
+            yield self._moves_that_fit(staying)
 
     def _settle(self, plan: Plan, entries: list[Entry]) -> Plan | None:
         """Add the entries, the earlier first, and reroute those that then find no room."""
@@ -145,7 +155,7 @@ class _Merge:
             if terms.routes_fixed:
                 return None
             reroute(plan, displaced, terms.until, terms.confirm)
-            if self._stops_serving(plan) or self._spare_moves(plan) < 0:
+            if self._stops_serving(plan):
                 return None
         if not terms.routes_fixed:
             self._improve_late(plan)
@@ -166,20 +176,20 @@ class _Merge:
         entries = self._late + self._proposed
         served = [each for each in entries if each.id in held and held[each.id].route]
         staying = [held[each.id].for_demand(each.demand) for each in served]
-        broken = {each.id for each in keep_valid(plan, staying, terms.confirm)}
-        spare = self._spare_moves(plan) if terms.max_moves is not None else len(broken)
-        pending = []
-        for entry in entries:
-            spare -= entry.id in broken
-            if entry.id in broken and spare < 0:
-                plan.put(Entry.undecided(entry.demand))
-            elif entry.id not in plan.entries:
-                pending.append(entry)
+        broken = keep_valid(plan, staying, terms.confirm)
+        if terms.max_moves is not None:
+            for entry in broken[terms.max_moves :]:
+                plan.put(Entry.undecided(entry.demand, past_max_moves(terms.max_moves)))
+        pending = [each for each in entries if each.id not in plan.entries]
         displaced = keep_valid(plan, pending, terms.confirm)
-        reroute(plan, displaced, 0.0 if terms.routes_fixed else terms.until, terms.confirm)
+        if terms.routes_fixed:
+            for entry in displaced:
+                plan.put(Entry.undecided(entry.demand, _OFF_ROUTE))
+        else:
+            reroute(plan, displaced, terms.until, terms.confirm)
         return None if self._stops_serving(plan) else plan
 
-    def _finish(self, plan: Plan) -> Plan:
+    def _finish(self, plan: Plan) -> None:
         """Drop the moves that no longer gain, and bring what waits up to date."""
         terms, held = self._terms, self._now.entries
         if self._is_repaired:
@@ -193,7 +203,6 @@ class _Merge:
                 waiting.append(entry)
         if not terms.routes_fixed:
             reroute(plan, waiting, self._halfway(), terms.confirm)
-        return plan
 
     def _halfway(self) -> float:
         return (time.monotonic() + self._terms.until) / 2  # Another merge may follow this one.
@@ -201,9 +210,7 @@ class _Merge:
     def _spare_moves(self, plan: Plan) -> int:
         if self._terms.max_moves is None:
             return len(plan.entries)
-        held = self._now.entries
-        moved = sum(is_moved(held[key], new) for key, new in plan.entries.items() if key in held)
-        return self._terms.max_moves - moved
+        return self._terms.max_moves - count_moves(self._now.entries, plan)
 
     def _improve_late(self, plan: Plan) -> None:
         """Late routes were chosen to share instances that the result may have closed."""
@@ -224,39 +231,40 @@ class _Merge:
                 else:
                     plan.put_back(entry)
 
-    def _all_moves_but_the_blocked(self) -> Plan | None:
+    def _all_moves_but_the_blocked(self, held: dict[str, Entry]) -> Plan | None:
         """Make the result's moves together, and then serve what it has newly found room for.
 
         One that then finds no room keeps its held route in the next round, and the others yield.
         """
-        terms, held = self._terms, self._now.entries
+        terms = self._terms
         moves = {entry.id: entry for entry in self._proposed if is_moved(held[entry.id], entry)}
         began = time.monotonic()
         until = min(began + _SECONDS_FOR_ROUNDS, (began + terms.until) / 2)
         while time.monotonic() < until:
-            plan = Plan(self._now.topology)
+            plan = Plan(self._topology)
             staying = [entry for key, entry in held.items() if key not in moves]
             displaced = keep_valid(plan, [*staying, *moves.values()], terms.confirm)
             if not terms.routes_fixed:
                 reroute(plan, displaced, terms.until, terms.confirm)
             if not (blocked := no_longer_served(displaced, plan)):
-                self._serve_newcomers(plan)
+                self._serve_newcomers(plan, held)
                 return plan
             for commodity_id in blocked:
                 del moves[commodity_id]
         return None
 
-    def _serve_newcomers(self, plan: Plan) -> None:
-        terms, held = self._terms, self._now.entries
+    def _serve_newcomers(self, plan: Plan, held: dict[str, Entry]) -> None:
+        terms = self._terms
         newcomers = [entry for entry in self._proposed if entry.route and not held[entry.id].route]
         for entry in newcomers:
             plan.take(entry.id)
         displaced = keep_valid(plan, newcomers, terms.confirm)
-        reroute(plan, [held[entry.id] for entry in displaced], terms.until, terms.confirm)
+        until = 0.0 if terms.routes_fixed else terms.until
+        reroute(plan, [held[entry.id] for entry in displaced], until, terms.confirm)
 
-    def _moves_that_fit(self) -> Plan:
+    def _moves_that_fit(self, staying: Plan) -> Plan:
         """Start from what is held, and make those of the result's moves that there is room for."""
-        plan = self._now.copy()
+        plan = staying.copy()
         for _ in range(2):  # A move may make room for one that was tried before it.
             for entry in confirming(self._proposed, self._terms.confirm):
                 if time.monotonic() >= self._terms.until:

@@ -1,7 +1,7 @@
 """Joins the network that a long solve brought with the changes made to the held one meanwhile."""
 
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
@@ -13,6 +13,7 @@ from chainplace_solver.model.faults import InvalidInputError, shown
 
 _Part = TypeVar("_Part", pb.Node, pb.Link, pb.Function)
 _Message = TypeVar("_Message", bound=Message)
+_Values = dict[str, Any]
 
 
 def merge_networks(base: Topology | None, ours: Topology, theirs: Topology) -> Topology:
@@ -33,6 +34,16 @@ def merge_networks(base: Topology | None, ours: Topology, theirs: Topology) -> T
     except InvalidInputError as error:
         raise MergeConflictError(f"the two networks do not go together: {error}") from None
     return theirs if topology.serialized == theirs.serialized else topology
+
+
+def with_switches(sent: Topology, before: Topology, after: Topology) -> Topology:
+    """`sent`, with each node and link that has gone up or down between the other two."""
+    old, new = before.network, after.network
+    for up in (False, True):
+        nodes = {n.id for n in old.nodes if n.up != up} & {n.id for n in new.nodes if n.up == up}
+        links = {k.id for k in old.links if k.up != up} & {k.id for k in new.links if k.up == up}
+        sent = sent.with_availability(nodes, links, up)
+    return sent
 
 
 def _merge_parts(
@@ -64,18 +75,32 @@ def _merge_fields(
     base: _Message, ours: _Message, theirs: _Message, name: str, but: tuple[str, ...]
 ) -> _Message:
     old, sent, held = (
-        {field.name: value for field, value in each.ListFields() if field.name not in but}
+        {field.name: _plain(value) for field, value in each.ListFields() if field.name not in but}
         for each in (base, ours, theirs)
     )
+    return type(base)(**_merge_values(old, sent, held, name))
+
+
+def _merge_values(old: _Values, sent: _Values, held: _Values, name: str) -> _Values:
     merged = {}
-    for field in old | sent | held:
-        if held.get(field) in (old.get(field), sent.get(field)):
-            merged[field] = sent.get(field)
-        elif sent.get(field) == old.get(field):
-            merged[field] = held.get(field)
+    for key in old | sent | held:
+        was, ours, theirs = old.get(key), sent.get(key), held.get(key)
+        if theirs in (was, ours):
+            merged[key] = ours
+        elif ours == was:
+            merged[key] = theirs
+        elif isinstance(ours or theirs, dict):
+            merged[key] = _merge_values(was or {}, ours or {}, theirs or {}, f"{key} of {name}")
         else:
-            raise MergeConflictError(f"{field} of {name} was changed by both")
-    return type(base)(**merged)
+            raise MergeConflictError(f"{key} of {name} was changed by both")
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def _plain(value: object) -> object:
+    """Protobuf's containers cannot be compared with None on every back end."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
 
 
 def _is_down(part: pb.Node | pb.Link) -> bool:

@@ -2,6 +2,7 @@
 
 import copy
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from chainplace_server.convert.answer import Outcome, outcome_bytes
@@ -32,8 +33,8 @@ class Entry:
         return Entry(demand, outcome, outcome_bytes(outcome))
 
     @staticmethod
-    def undecided(demand: Demand) -> "Entry":
-        message = "the time limit ended before the search came to it; allow more time"
+    def undecided(demand: Demand, why: str | None = None) -> "Entry":
+        message = why or "the time limit ended before the search came to it; allow more time"
         return Entry.of(demand, Rejection(demand.commodity.id, Reason.SEARCH_LIMIT, message))
 
     @property
@@ -163,6 +164,10 @@ def is_moved(before: Entry, after: Entry) -> bool:
     if old is None or new is None or old is new:
         return False
     return old.links != new.links or _hosts(old) != _hosts(new)
+
+
+def count_moves(held: Mapping[str, Entry], plan: Plan) -> int:
+    return sum(is_moved(held[key], new) for key, new in plan.entries.items() if key in held)
 
 
 def _hosts(route: Route) -> list[tuple[int, str]]:

@@ -30,6 +30,14 @@ def with_bound(report: SolveReport, bound: float, cost: float) -> SolveReport:
     return replace(report, lower_bound=bound, gap=(cost - bound) / cost if cost else 0.0)
 
 
+def past_max_moves(most: int) -> str:
+    """Why a commodity waits whose route is broken."""
+    return (
+        f"it lost its route, and no other was found within max_moves of {most}; "
+        "Place or a repair will look again"
+    )
+
+
 def confirm_none_dropped(held: Iterable[str], kept: Container[str]) -> None:
     if dropped := [commodity_id for commodity_id in held if commodity_id not in kept]:
         raise _needs_replace(f"drop {_listing(dropped)}")

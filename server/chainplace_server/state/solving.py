@@ -13,9 +13,9 @@ from chainplace_server.state.answers import Question, wrong_answer
 from chainplace_server.state.bounds import Proof
 from chainplace_server.state.call import Budget, Call
 from chainplace_server.state.keeper import Keeper
-from chainplace_server.state.merging import Terms, merge
-from chainplace_server.state.network_merging import merge_networks
-from chainplace_server.state.plan import Plan, is_moved
+from chainplace_server.state.merging import Terms, confirm_named, merge
+from chainplace_server.state.network_merging import merge_networks, with_switches
+from chainplace_server.state.plan import Plan, count_moves
 from chainplace_server.state.repair import reroute
 from chainplace_server.state.replies import plan_bytes
 from chainplace_server.workers.jobs import SolveAnswer, SolveJob
@@ -56,6 +56,8 @@ class _LongSolve:
         self._keeper, self._call, self._options = keeper, call, options
         self._routes_fixed = routes_fixed
         self._position_on_arrival = keeper.next_position
+        self._topology_on_arrival = keeper.holdings.topology
+        self._networks_on_arrival = keeper.networks_from_solves
         self._late_ids: set[str] = set()
 
     def run(
@@ -101,6 +103,7 @@ class _LongSolve:
     ) -> None:
         keeper = self._keeper
         with keeper.turn(self._call, self._budget):
+            topology = topology and self._with_later_changes(topology, demands or {})
             self._confirm_allowed(topology, demands, may_replace)
             self._base = base = keeper.plan.copy() if keeper.plan else None
             self._revision, held = keeper.holdings.revision, keeper.holdings.entries.copy()
@@ -127,6 +130,17 @@ class _LongSolve:
         self._question = Question(
             topology, demands, held, same_network, self._routes_fixed, most, self._confirm
         )
+
+    def _with_later_changes(self, sent: Topology, demands: dict[str, Demand]) -> Topology:
+        """The caller could not know what has changed in the network while its call queued."""
+        then, now = self._topology_on_arrival, self._keeper.holdings.topology
+        if then is None or now is None or then is now:
+            return sent
+        if self._keeper.networks_from_solves != self._networks_on_arrival:
+            return with_switches(sent, then, now)  # Of two solves in a row, the later one wins.
+        merged = merge_networks(then, sent.succeeding(then), now)
+        confirm_named((each.commodity for each in demands.values()), merged)
+        return merged
 
     @property
     def _starts_afresh(self) -> bool:
@@ -184,7 +198,8 @@ class _LongSolve:
         """Of equally good answers, the one that moves nothing wins."""
         question, base, staying = self._question, self._base, None
         if base and self._is_replan:
-            self._confirm_gentle(base, plan)
+            if rules.no_longer_served(base.entries.values(), plan):
+                raise wrong_answer("it stops serving a commodity")
             # With the very same routes, the answer still knows better why the others wait.
             if not plan.beats(base) and not plan.has_routes_of(base):
                 staying = base.copy()
@@ -198,14 +213,6 @@ class _LongSolve:
                 question.take_back_idle_moves(plan, self._spare_until())
         return staying or plan
 
-    def _confirm_gentle(self, base: Plan, plan: Plan) -> None:
-        if rules.no_longer_served(base.entries.values(), plan):
-            raise wrong_answer("it stops serving a commodity")
-        if (most := self._options.max_moves) is not None:
-            moves = sum(is_moved(entry, plan.entries[key]) for key, entry in base.entries.items())
-            if moves > most:
-                raise wrong_answer(f"it makes {moves} moves, past max_moves of {most}")
-
     def _land(self, plan: Plan, report: SolveReport) -> bytes:
         keeper, solved_at = self._keeper, self._revision
         proof = Proof(
@@ -218,14 +225,15 @@ class _LongSolve:
             keeps_routes=self._routes_fixed or self._options.max_moves is not None,
         )
         # Most of the merging is done while writes go on, and only the last of it within the turn.
+        # A merge with another network checks every route, so there is time for only one of those.
         for _ in range(2):
-            with keeper.turn(self._call, self._budget):
-                is_late = time.monotonic() >= self._budget.last_search
-                if keeper.holdings.revision == self._revision or is_late:
+            with keeper.turn(self._call, self._budget, first=True):
+                held, seen = keeper.holdings, self._base.topology if self._base else None
+                if held.revision == self._revision or held.topology is not seen:
                     break
                 now, revision = keeper.current_plan().copy(), keeper.holdings.revision
             plan = self._merge(plan, now, revision)
-        with keeper.turn(self._call, self._budget):
+        with keeper.turn(self._call, self._budget, first=True):
             if keeper.holdings.revision != self._revision:
                 plan = self._merge(plan, keeper.current_plan(), keeper.holdings.revision)
             if self._revision != solved_at:
@@ -253,6 +261,9 @@ class _LongSolve:
         keeper, call = self._keeper, self._call
         if not self._may_stop_serving:
             rules.confirm_still_served(keeper.holdings.entries.values(), plan)
+        most, moves = self._options.max_moves, count_moves(keeper.holdings.entries, plan)
+        if most is not None and moves > most:
+            raise wrong_answer(f"it makes {moves} moves, past max_moves of {most}")
         ids = keeper.all_ids(self._question.demands)
         difference = keeper.holdings.difference(plan, ids)
         body = field(_Reply.PLACEMENT_FIELD_NUMBER, plan_bytes(plan, ids))

@@ -89,7 +89,7 @@ class _Admission:
             network, revision = plan.topology.network, keeper.holdings.revision
             job = StepJob(network, commodity, plan.router.copy(), audit, budget.solve_until)
         result = self._ask_worker(workers, job)
-        with keeper.turn(self._call, budget, self._id):
+        with keeper.turn(self._call, budget, self._id, first=True):
             plan = self._make_room()
             if self._keeps_route(plan):
                 return self._reply(plan, plan.entries[self._id], None)

@@ -18,6 +18,7 @@ from tests.support.api import (
     reason_of,
     route,
 )
+from tests.support.daemon import wait_until
 
 LINKS = ("ab", "bc", "ac", "de", "ef", "df", "cd")
 
@@ -97,13 +98,16 @@ def test_a_bound_does_not_survive_a_network_that_offers_more(api, during_solve, 
 def test_two_changes_of_the_network_are_both_kept(api, held, during_solve, rpc):
     ours = edited(held.network, ab={"bandwidth_mbps": 500}, fw={"cost": 7})
     ours.links.append(link("af"))
+    ours.functions[1].cost_at["b"] = 1
     theirs = edited(held.network, ab={"latency_ms": 3}, cd={"availability": DOWN})
     theirs.links.append(link("be"))
+    theirs.functions[1].cost_at["c"] = 2
     scenario = {"network": ours, "commodities": held.commodities}
     fields = {"scenario": scenario} if rpc == "Place" else {"network": ours}
     during_solve(lambda: api.UpdateNetwork(network=theirs), rpc, **fields).result()
     both = edited(ours, ab={"latency_ms": 3}, cd={"availability": DOWN})
     both.links.append(link("be"))
+    both.functions[1].cost_at["c"] = 2
     assert api.checked_state().scenario.network == both
 
 
@@ -122,6 +126,51 @@ def test_only_a_true_conflict_aborts(api, held, during_solve):
     assert 'link "cd" was removed by one' in conflict(dearer, network(*LINKS[:-1]))
     assert '"b" is not a node' in conflict(network(*LINKS, "be"), without_b)
     assert 'lacks what commodity "z"' in conflict(held.network, without_b, commodity("z", "ab"))
+
+
+@pytest.mark.parametrize("fields", [{}, {"replace": False}, {"replace": True}])
+def test_a_blocked_move_costs_no_other_move_its_gain(api, during_solve, fields):
+    demand = [commodity("x", mbps=300), commodity("y", "df")]
+    scenario = {"network": network(*LINKS), "commodities": demand}
+    api.Adopt(scenario=scenario, placement={"routes": [route("x", "abc"), route("y", "def")]})
+    late = commodity("late", mbps=800, max_latency_ms=1)
+    fields = fields and {"scenario": scenario, **fields}
+    reply = during_solve(lambda: api.AddCommodity(commodity=late), **fields).result()
+    assert paths(reply) == {"x": "abc", "y": "df", "late": "ac"}
+
+
+def test_a_repaired_commodity_with_a_new_rate_counts_towards_max_moves(api, held, during_solve):
+    for each in held.commodities:
+        each.bandwidth_mbps = 99
+    options = {"max_moves": 0}
+    reply = during_solve(lambda: flap(api, "ab"), options=options, scenario=held).result()
+    assert (paths(reply), reply.changes.routes) == ({"x": "ac", "y": "def"}, [])
+
+
+def test_reoptimize_says_that_a_later_route_does_not_fit(api, held, during_solve):
+    narrow = edited(held.network, ac={"bandwidth_mbps": 1})
+    reply = during_solve(lambda: flap(api, "ab"), "Reoptimize", network=narrow).result()
+    assert "a later write gave it a route" in reply.placement.rejections[0].message
+
+
+@pytest.mark.parametrize("behind_another_network", [False, True])
+def test_a_queued_solve_undoes_no_write_that_came_after_it(
+    api, held, during_solve, shared_daemon, behind_another_network
+):
+    sent, queued = edited(held.network, ac={"availability": UP}), []
+    theirs = edited(sent, ac={"availability": DOWN}, a={"latitude": 1})
+
+    def queue_and_write():
+        scenario = {"network": sent, "commodities": held.commodities}
+        queued.append(api.start("Place", scenario=scenario, options={"time_limit_seconds": 100}))
+        wait_until(lambda: shared_daemon.metric("chainplace_pending_solves") == 2, "the second")
+        api.UpdateNetwork(network=theirs)
+
+    fields = {"network": network(*LINKS, "be")} if behind_another_network else {}
+    during_solve(queue_and_write, "Reoptimize", **fields).result()
+    assert paths(queued[0].result()) == {"x": "abc", "y": "df"}
+    expected = edited(sent, ac={"availability": DOWN}) if behind_another_network else theirs
+    assert api.GetState().scenario.network == expected
 
 
 def random_state(api, rng):
@@ -144,7 +193,7 @@ def random_state(api, rng):
 def random_write(api, rng):
     held = api.GetState().scenario.network
     name = rng.choice(held.links).id
-    match rng.randrange(6):
+    match rng.randrange(7):
         case 0:
             flap(api, name)
         case 1:
@@ -156,8 +205,10 @@ def random_write(api, rng):
             api.UpdateNetwork(network=edited(held, **{name: change}))
         case 4:
             api.SetAvailability(nodes=[rng.choice("abcde")], availability=DOWN)
-        case 5:
-            api.AddCommodity(commodity=commodity(f"late{rng.random()}", rng.sample("abcde", 2)))
+        case _:
+            for _ in range(2):
+                late = commodity(f"{rng.random()}", rng.sample("abcde", 2), 200)
+                api.AddCommodity(commodity=late)
 
 
 def rank(placement):
@@ -171,9 +222,10 @@ def test_any_merge_is_valid_no_worse_within_its_terms_and_truly_bounded(api, dur
         scenario = random_state(api, rng)
         rpc, fields = [
             ("Place", {}),
+            ("Place", {"scenario": scenario}),
             ("Place", {"scenario": scenario, "replace": True}),
             ("Reoptimize", {}),
-        ][seed % 3]
+        ][seed % 4]
         most = rng.choice([None, None, 2])
 
         def writes(rng=rng, states=states):
@@ -181,12 +233,15 @@ def test_any_merge_is_valid_no_worse_within_its_terms_and_truly_bounded(api, dur
                 random_write(api, rng)
             states.append(api.GetState())
 
-        reply = during_solve(writes, rpc, {"max_moves": most}, **fields).result()
+        solve = during_solve(writes, rpc, {"max_moves": most}, **fields)
+        if solve.exception() and reason_of(solve.exception()) == "REPLACE_NEEDED":
+            continue  # As on a still network, if the best answer trades one commodity for another.
+        reply = solve.result()
         (before,), after = states, api.checked_state()
         assert after.scenario == before.scenario, seed
         assert rank(after.placement) <= rank(before.placement), seed
         old, new = by_commodity(before.placement.routes), by_commodity(after.placement.routes)
-        assert fields or old.keys() <= new.keys(), seed
+        assert "replace" in fields or old.keys() <= new.keys(), seed
         moved = [key for key in old.keys() & new.keys() if old[key] != new[key]]
         assert not moved or rank(after.placement) < rank(before.placement), seed
         assert most is None or len(moved) <= most, seed
@@ -195,7 +250,7 @@ def test_any_merge_is_valid_no_worse_within_its_terms_and_truly_bounded(api, dur
         seen["moved"] += bool(moved)
         if reply.report.HasField("lower_bound"):
             api.Adopt(scenario=before.scenario, placement=before.placement, replace=True)
-            again = {**fields, "scenario": before.scenario} if fields else {}
+            again = {"scenario": before.scenario, "replace": True} if fields else {}
             best = getattr(api, rpc)(**again, options={"max_moves": most, "gap": 0}).placement
             if best.rejected_mbps == after.placement.rejected_mbps:
                 seen["bounded"] += 1
