@@ -22,10 +22,10 @@ class Topology:
         self._node_ranks = {node.id: rank for rank, node in enumerate(network.nodes)}
         self._function_ranks = {each.id: rank for rank, each in enumerate(network.functions)}
 
-    def rank(self, pool: tuple[str, str]) -> tuple[int, int]:
+    def rank(self, pool: tuple[str, str]) -> tuple[int, int, tuple[str, str]]:
         """Sorts (node, function) pairs into the network's order, with unknown ones last."""
         nodes, functions = self._node_ranks, self._function_ranks
-        return nodes.get(pool[0], len(nodes)), functions.get(pool[1], len(functions))
+        return nodes.get(pool[0], len(nodes)), functions.get(pool[1], len(functions)), pool
 
     def succeeding(self, held: "Topology | None") -> "Topology":
         """This network, with each unset availability taken from the held one.

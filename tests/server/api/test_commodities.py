@@ -238,3 +238,12 @@ def test_demand_is_held_exactly_up_to_its_limit_and_refused_past_it(api):
         error = api.refusal(rpc, **fields)
         assert reason_of(error) == "TOO_LARGE"
         assert "the limit is 2e+12 Mbit/s" in error.details()
+
+
+def test_instances_on_nodes_that_are_gone_are_listed_in_a_fixed_order(api):
+    links = [f"a{node}" for node in "bcdefg"]
+    api.hold(network(*links), *(commodity(each, each, chain=["fw", "nat"]) for each in links))
+    gone = api.Adopt(scenario={"network": {}}, replace=True).changes.instances
+    assert [(each.node, each.function) for each in gone] == [
+        (node, function) for node in "bcdefg" for function in ("fw", "nat")
+    ]
