@@ -55,3 +55,9 @@ class ExpiredError(CallError):
 
 class DefectError(CallError):
     """A fault of this program, such as an answer that fails the checker. Nothing was changed."""
+
+
+class WrongAnswerError(DefectError):
+    def __init__(self, problem: str) -> None:
+        message = f"the solver's answer was refused, and nothing was changed: {problem}"
+        super().__init__("CHECK_FAILED", message)

@@ -11,7 +11,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from contextlib import suppress
 
 Fields = Mapping[str, object]
 _Layout = Callable[[float, str, str, Fields, str], str]
@@ -28,11 +28,6 @@ def configure_logging(log_format: str, level: str) -> None:
     logging.captureWarnings(True)
     # psycopg warns with the raw text of errors that the store reports itself.
     logging.getLogger("psycopg").setLevel(logging.CRITICAL)
-
-
-def log_directly(level: int, message: str, fields: Fields) -> None:
-    """Write a line, whatever the log's level. A record would take longer than a search."""
-    _stderr.write(time.time(), logging.getLevelName(level), message, fields)
 
 
 def flush_log() -> None:
@@ -75,31 +70,22 @@ class _Stderr(logging.Handler):
         try:
             trace = logging.Formatter().formatException(record.exc_info) if record.exc_info else ""
             fields = getattr(record, "fields", {})
-            self.write(record.created, record.levelname, record.getMessage(), fields, trace)
+            message = record.getMessage()
+            line = self.layout(record.created, record.levelname, message, fields, trace)
         except Exception:
             self.handleError(record)
-
-    def write(self, when: float, level: str, message: str, fields: Fields, trace: str = "") -> None:
-        line = self.layout(when, level, message, fields, trace)
-        self.acquire()
-        try:
+            return
+        # A full or closed log must not fail a write that is stored.
+        with suppress(OSError, AttributeError):
             sys.stderr.write(line + "\n")  # Python flushes stderr at each line's end.
-        except (OSError, AttributeError):
-            pass  # A full or closed log must not fail a write that is stored.
-        finally:
-            self.release()
 
 
 _stderr = _Stderr()
 
 
 def _time(when: float) -> str:
-    return f"{_second(int(when))}.{int(when % 1 * 1000):03d}Z"
-
-
-@lru_cache(maxsize=1)
-def _second(since_epoch: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(since_epoch))
+    second = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(when))
+    return f"{second}.{int(when % 1 * 1000):03d}Z"
 
 
 def _quoted(text: str) -> str:

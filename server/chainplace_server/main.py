@@ -7,14 +7,14 @@ import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
-from chainplace_server.daemon.orders import Orders
+from chainplace_server.daemon.signals import Signals
 from chainplace_server.logs import configure_logging, flush_log
 from chainplace_server.settings import Settings, StartError, parse_settings
 from chainplace_server.store import StoreError
 
 log = logging.getLogger(__name__)
 
-_EXIT_PATIENCE_SECONDS = 2.0
+_EXIT_TIMEOUT_SECONDS = 2.0
 
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
@@ -26,10 +26,10 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
 
 def _exit(status: int) -> NoReturn:
     """The store is closed and the workers are gone, so no thread is worth waiting long for."""
-    if any(thread.name == "turns" for thread in threading.enumerate()):
+    if any(thread.name == "leadership" for thread in threading.enumerate()):
         # Compiling cannot be interrupted, and tearing Python down under it could crash.
         os._exit(status)
-    last_resort = threading.Timer(_EXIT_PATIENCE_SECONDS, os._exit, [status])
+    last_resort = threading.Timer(_EXIT_TIMEOUT_SECONDS, os._exit, [status])
     last_resort.daemon = True
     last_resort.start()
     flush_log()
@@ -37,10 +37,10 @@ def _exit(status: int) -> NoReturn:
 
 
 def _run(settings: Settings) -> int:
-    orders = Orders()
-    orders.follow_signals()
+    signals = Signals()
+    signals.handle_os_signals()
     if settings.supervised:
-        orders.stop_when_stdin_closes()
+        signals.stop_when_stdin_closes()
     # gRPC's own lines would break a JSON log, and its fork handlers only slow a spawn.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
@@ -48,7 +48,7 @@ def _run(settings: Settings) -> int:
         # Imported late: --help stays quick, and signals are already handled meanwhile.
         from chainplace_server.daemon.lifecycle import run
 
-        run(settings, orders)
+        run(settings, signals)
     except (StartError, StoreError) as error:
         if settings.log_format == "json":
             log.critical("cannot run", extra={"fields": {"cause": str(error)}})

@@ -119,19 +119,13 @@ class Metrics:
         )
         self._state = _StateCollector()
         registry.register(self._state)
-        self._call_series: dict[tuple[str, str], tuple[Counter, Histogram]] = {}
 
     def count_store_error(self) -> None:
         self.store_errors.inc()
 
     def observe_call(self, rpc: str, status: str, seconds: float) -> None:
-        # labels() takes a lock and checks its arguments, which is too slow for every add.
-        series = self._call_series.get((rpc, status))
-        if series is None:
-            series = self._calls.labels(rpc, status), self._call_seconds.labels(rpc, status)
-            self._call_series[rpc, status] = series
-        series[0].inc()
-        series[1].observe(seconds)
+        self._calls.labels(rpc, status).inc()
+        self._call_seconds.labels(rpc, status).observe(seconds)
 
     def observe_solve(self, report: SolveReport) -> None:
         labels = report.algorithm.value, report.termination.value

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from chainplace_server.logs import json_line, log_directly, text_line
+from chainplace_server.logs import _Stderr, json_line, text_line
 
 WHEN = 86400.25
 
@@ -67,8 +67,10 @@ class FullDisk:
 
 @pytest.mark.parametrize("broken", [FullDisk(), None])
 def test_a_log_that_cannot_be_written_loses_only_that_line(broken, monkeypatch, capsys):
+    log = logging.Logger("test")
+    log.addHandler(_Stderr())
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", broken)
-        log_directly(logging.INFO, "lost", {})
-    log_directly(logging.INFO, "kept", {"revision": 2})
+        log.info("lost")
+    log.info("kept", extra={"fields": {"revision": 2}})
     assert capsys.readouterr().err.split()[1:] == ["INFO", "kept", "revision=2"]

@@ -28,8 +28,8 @@ def children(parent):
 
 
 def workers(daemon):
-    """A daemon's child is the template, and workers are forked from that."""
-    return [pid for template in children(daemon) for pid in children(template)]
+    """A daemon's child is the forkserver, and workers are forked from that."""
+    return [pid for forkserver in children(daemon) for pid in children(forkserver)]
 
 
 def resident_mib(pid, peak=False):
@@ -46,9 +46,9 @@ def family_mib(daemon):
 
 @contextmanager
 def no_worker_starting(daemon):
-    (template,) = children(daemon.pid)
-    os.kill(template, signal.SIGSTOP)
+    (forkserver,) = children(daemon.pid)
+    os.kill(forkserver, signal.SIGSTOP)
     try:
         yield
     finally:
-        os.kill(template, signal.SIGCONT)
+        os.kill(forkserver, signal.SIGCONT)

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from chainplace_server.store import Change, Entry, Receipt
+from chainplace_server.store import Change, Receipt, Record
 from tests.support.daemon import wait_until
 
 
@@ -18,10 +18,10 @@ class Sources:
         return self._stack.enter_context(contextlib.closing(PostgresSource(url, takeover_seconds)))
 
     def open(self, url, takeover_seconds=60):
-        store = wait_until(self.make(url, takeover_seconds).try_open, "the turn")
+        store = wait_until(self.make(url, takeover_seconds).try_open, "the lease")
         return self._stack.enter_context(contextlib.closing(store))
 
 
 def add(revision):
-    entry = Entry(f"c{revision}", revision, b"commodity", b"route")
-    return Change(revision, b"event", put=[entry], receipt=Receipt(f"r{revision}", b"", b"reply"))
+    record = Record(f"c{revision}", revision, b"commodity", b"route")
+    return Change(revision, b"event", put=[record], receipt=Receipt(f"r{revision}", b"", b"reply"))

@@ -1,1 +1,1 @@
-"""Between protobuf messages and the solver's types. Workers use it too, so it imports no gRPC."""
+"""Protobuf to the solver's types and back. No other package knows the wire."""

@@ -10,7 +10,7 @@ from typing import Any
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import Message
 
-from chainplace_server.convert.wire import field
+from chainplace_server.convert.wire import joined
 
 
 def canonical(message: Message) -> bytes:
@@ -38,8 +38,8 @@ def _serialize(message: Message, rank: Callable[[str], bytes]) -> bytes:
         elif about.message_type is None:
             parts.append(kind(**{about.name: value}).SerializeToString())
         else:
-            for each in value if about.is_repeated else [value]:
-                parts.append(field(about.number, _serialize(each, rank)))
+            inner = [_serialize(each, rank) for each in (value if about.is_repeated else [value])]
+            parts.append(joined(kind(), **{about.name: inner}))
     return b"".join(parts)
 
 

@@ -1,11 +1,17 @@
-"""Networks, commodities and options as the solver's types. Nothing here validates."""
+"""Networks, commodities and options as the solver's types. Nothing here validates.
+
+Those types leave out what the solver does not read, such as coordinates. So the daemon uses
+subclasses that carry the caller's message along, to be stored and returned as it was sent.
+"""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from sys import intern
 from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.canonical import canonical
 from chainplace_solver.model import (
     BPS_PER_MBPS,
     Algorithm,
@@ -18,7 +24,7 @@ from chainplace_solver.model import (
     Scope,
     SolveOptions,
 )
-from chainplace_solver.model.validation import MAX_RATE_BPS
+from chainplace_solver.model.validation import MAX_RATE_BPS, Names
 
 LEAST_MBPS = 1 / BPS_PER_MBPS
 MOST_MBPS = MAX_RATE_BPS / BPS_PER_MBPS
@@ -30,31 +36,65 @@ _ALGORITHMS: dict[Any, Algorithm] = {
 _NO_PINS: dict[str, str] = {}
 
 
+@dataclass(frozen=True, slots=True)
+class _SentNetwork(Network):
+    """Two are equal if they are the same to the solver."""
+
+    serialized: bytes = field(kw_only=True, compare=False, repr=False)
+    names: Names = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", Names(self))
+
+
+@dataclass(frozen=True, slots=True)
+class _SentCommodity(Commodity):
+    """Two are equal only if their messages are."""
+
+    serialized: bytes = field(kw_only=True, repr=False)
+
+
 def network_from(message: pb.Network) -> Network:
-    return Network(
+    return _SentNetwork(
         tuple(map(_node, message.nodes)),
         tuple(map(_link, message.links)),
         tuple(map(_function, message.functions)),
         _rules(message.anti_affinity),
         message.allow_hairpin,
         message.host_at_source,
+        serialized=canonical(message),
     )
+
+
+def parse_network(serialized: bytes) -> Network:
+    return network_from(pb.Network.FromString(serialized))
+
+
+def network_bytes(network: Network) -> bytes:
+    assert isinstance(network, _SentNetwork)
+    return network.serialized
+
+
+def network_message(network: Network) -> pb.Network:
+    return pb.Network.FromString(network_bytes(network))
+
+
+def names_of(network: Network) -> Names:
+    assert isinstance(network, _SentNetwork)
+    return network.names
 
 
 def commodity_from(message: pb.Commodity) -> Commodity:
-    # Ids and pairs are shared, which halves the memory of a held commodity.
-    return Commodity(
-        message.id,
-        intern(message.source),
-        intern(message.destination),
-        _bps(message.bandwidth_mbps),
-        message.max_latency_ms if message.HasField("max_latency_ms") else None,
-        tuple(map(intern, message.chain[:])),
-        tuple(map(intern, message.functions[:])),
-        tuple([_pair(pair.before, pair.after) for pair in message.order[:]]),
-        _rules(message.anti_affinity) if message.anti_affinity else (),
-        dict(sorted(message.pins.items())) if message.pins else _NO_PINS,
-    )
+    return _commodity(message, canonical(message))
+
+
+def parse_commodity(serialized: bytes) -> Commodity:
+    return _commodity(pb.Commodity.FromString(serialized), serialized)
+
+
+def commodity_bytes(commodity: Commodity) -> bytes:
+    assert isinstance(commodity, _SentCommodity)
+    return commodity.serialized
 
 
 def options_from(message: pb.SolveOptions) -> SolveOptions:
@@ -65,6 +105,23 @@ def options_from(message: pb.SolveOptions) -> SolveOptions:
         message.gap if given("gap") else default.gap,
         message.seed,
         message.max_moves if given("max_moves") else None,
+    )
+
+
+def _commodity(message: pb.Commodity, serialized: bytes) -> Commodity:
+    # Ids and pairs are shared, which halves the memory of a held commodity.
+    return _SentCommodity(
+        message.id,
+        intern(message.source),
+        intern(message.destination),
+        _bps(message.bandwidth_mbps),
+        message.max_latency_ms if message.HasField("max_latency_ms") else None,
+        tuple(map(intern, message.chain)),
+        tuple(map(intern, message.functions)),
+        tuple(_pair(pair.before, pair.after) for pair in message.order),
+        _rules(message.anti_affinity),
+        dict(sorted(message.pins.items())) or _NO_PINS,
+        serialized=serialized,
     )
 
 

@@ -1,88 +1,98 @@
 """Converts and validates what a caller sent. Sizes are refused before anything is built."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import chain
 
 from google.protobuf.descriptor import EnumDescriptor
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_server.convert.canonical import canonical
+from chainplace_server.convert.answer import REASONS, rejection_from, route_from
 from chainplace_server.convert.problem import (
-    DEFAULT_OPTIONS,
     LEAST_MBPS,
     MOST_MBPS,
     commodity_from,
+    names_of,
+    network_from,
     options_from,
 )
-from chainplace_server.convert.topology import Topology
-from chainplace_solver.model import Commodity, SolveOptions, validation
-from chainplace_solver.model.faults import Fault, InvalidInputError, refuse_any
+from chainplace_solver.model import (
+    Commodity,
+    Network,
+    Placement,
+    Scenario,
+    SolveOptions,
+    validation,
+)
+from chainplace_solver.model.faults import Fault, InvalidInputError, refuse_any, shown
 from chainplace_solver.model.validation import Names, range_faults
 
 # Some published topologies give positions on a drawing, so degrees are not enforced.
 _MAX_COORDINATE = 1e6
 
 
-@dataclass(frozen=True, slots=True)
-class Demand:
-    """A commodity in the solver's form, beside the message that was sent."""
-
-    commodity: Commodity
-    serialized: bytes
-
-
-@dataclass(frozen=True, slots=True)
-class Problem:
-    """A scenario; `demands` go by id, in the order given."""
-
-    topology: Topology
-    demands: dict[str, Demand]
-
-
-def read_scenario(message: pb.Scenario) -> Problem:
+def read_scenario(message: pb.Scenario) -> Scenario:
     require(message.HasField("network"), "scenario.network", "give the nodes and links")
     _limit_network(message.network, "scenario.network")
     validation.limit_commodities(len(message.commodities), "scenario.commodities")
     for index, each in enumerate(message.commodities):
         _limit_commodity(each, _commodity_path(index))
-    topology = Topology(message.network)
-    demands: dict[str, Demand] = {}
+    network, commodities = network_from(message.network), []
 
     def faults() -> Iterator[Fault]:
-        yield from _network_faults(message.network, topology, "scenario.network")
+        yield from _network_faults(message.network, network, "scenario.network")
         ids = (each.id for each in message.commodities)
         yield from validation.id_faults(ids, "scenario.commodities")
         for index, each in enumerate(message.commodities):
-            demand = demands[each.id] = Demand(commodity_from(each), canonical(each))
-            yield from _commodity_faults(each, demand, topology.names, _commodity_path(index))
+            commodities.append(commodity := commodity_from(each))
+            yield from _commodity_faults(each, commodity, names_of(network), _commodity_path(index))
 
     refuse_any(faults())
-    total_bps = sum(validation.demand_bps(each.commodity) for each in demands.values())
-    validation.limit_demand(total_bps, "scenario.commodities")
-    return Problem(topology, demands)
+    validation.limit_demand(sum(map(validation.demand_bps, commodities)), "scenario.commodities")
+    return Scenario(network, tuple(commodities))
 
 
-def read_network(message: pb.Network) -> Topology:
+def read_network(message: pb.Network) -> Network:
     _limit_network(message, "network")
-    topology = Topology(message)
-    refuse_any(_network_faults(message, topology, "network"))
-    return topology
+    network = network_from(message)
+    refuse_any(_network_faults(message, network, "network"))
+    return network
 
 
-def read_commodity(message: pb.Commodity, names: Names) -> Demand:
+def read_commodity(message: pb.Commodity, network: Network) -> Commodity:
     _limit_commodity(message, "commodity")
-    demand = Demand(commodity_from(message), canonical(message))
-    faults = _commodity_faults(message, demand, names, "commodity")
+    commodity = commodity_from(message)
+    faults = _commodity_faults(message, commodity, names_of(network), "commodity")
     refuse_any(faults if message.id else chain([validation.empty_id("commodity.id")], faults))
-    return demand
+    return commodity
+
+
+def read_placement(message: pb.Placement, scenario: Scenario) -> Placement:
+    """Only its routes, and those of its rejections that give a reason and a message."""
+    refuse_any(_listing_faults(message, {commodity.id for commodity in scenario.commodities}))
+    explained = [each for each in message.rejections if each.reason in REASONS and each.message]
+    return Placement(
+        routes=tuple(map(route_from, message.routes)),
+        rejections=tuple(map(rejection_from, explained)),
+    )
+
+
+def read_is_up(availability: int) -> bool:
+    require(bool(availability), "availability", "give AVAILABILITY_UP or AVAILABILITY_DOWN")
+    refuse_any(_enum_faults(availability, pb.Availability.DESCRIPTOR, "", "availability"))
+    return availability == pb.AVAILABILITY_UP
+
+
+def require_known(nodes: Sequence[str], links: Sequence[str], network: Network) -> None:
+    names = names_of(network)
+    node_faults = validation.unknown_faults("node", nodes, names.nodes, "", "nodes")
+    refuse_any(
+        chain(node_faults, validation.unknown_faults("link", links, names.links, "", "links"))
+    )
 
 
 def read_options(message: pb.SolveOptions) -> SolveOptions:
-    if not message.ListFields():
-        return DEFAULT_OPTIONS
     options = options_from(message)
-    algorithm = enum_faults(message.algorithm, pb.Algorithm.DESCRIPTOR, "options", "algorithm")
+    algorithm = _enum_faults(message.algorithm, pb.Algorithm.DESCRIPTOR, "options", "algorithm")
     refuse_any(chain(algorithm, validation.option_faults(options, "options")))
     return options
 
@@ -98,7 +108,7 @@ def require(present: bool, field: str, remedy: str) -> None:
         raise InvalidInputError(Fault(field, "REQUIRED", f"is not set; {remedy}"))
 
 
-def enum_faults(number: int, kind: EnumDescriptor, path: str, name: str) -> tuple[Fault, ...]:
+def _enum_faults(number: int, kind: EnumDescriptor, path: str, name: str) -> tuple[Fault, ...]:
     if not number or number in kind.values_by_number:
         return ()
     choices = ", ".join(value.name for value in kind.values if value.number)
@@ -122,18 +132,18 @@ def _limit_commodity(message: pb.Commodity, path: str) -> None:
         validation.limit_order(message.functions, order, path)
 
 
-def _network_faults(message: pb.Network, topology: Topology, path: str) -> Iterator[Fault]:
-    yield from validation.network_faults(topology.network, topology.names, path)
+def _network_faults(message: pb.Network, network: Network, path: str) -> Iterator[Fault]:
+    yield from validation.network_faults(network, names_of(network), path)
     # The rest is what the solver's types do not show.
     availability, far = pb.Availability.DESCRIPTOR, _MAX_COORDINATE
     for index, node in enumerate(message.nodes):
         at = f"{path}.nodes[{index}]"
-        yield from enum_faults(node.availability, availability, at, "availability")
+        yield from _enum_faults(node.availability, availability, at, "availability")
         yield from range_faults(node.latitude, at, "latitude", far, least=-far)
         yield from range_faults(node.longitude, at, "longitude", far, least=-far)
     for index, link in enumerate(message.links):
         at = f"{path}.links[{index}]"
-        yield from enum_faults(link.availability, availability, at, "availability")
+        yield from _enum_faults(link.availability, availability, at, "availability")
         yield from _rate_faults(link.bandwidth_mbps, at, "bandwidth_mbps")
     for index, function in enumerate(message.functions):
         at = f"{path}.functions[{index}]"
@@ -142,12 +152,11 @@ def _network_faults(message: pb.Network, topology: Topology, path: str) -> Itera
 
 
 def _commodity_faults(
-    message: pb.Commodity, demand: Demand, names: Names, path: str
+    message: pb.Commodity, commodity: Commodity, names: Names, path: str
 ) -> Iterator[Fault]:
-    yield from validation.commodity_faults(demand.commodity, names, path)
+    yield from validation.commodity_faults(commodity, names, path)
     yield from _rate_faults(message.bandwidth_mbps, path, "bandwidth_mbps")
-    if demand.commodity.anti_affinity:
-        yield from _scope_faults(message.anti_affinity, path)
+    yield from _scope_faults(message.anti_affinity, path)
 
 
 def _rate_faults(mbps: float, path: str, name: str) -> tuple[Fault, ...]:
@@ -157,4 +166,19 @@ def _rate_faults(mbps: float, path: str, name: str) -> tuple[Fault, ...]:
 def _scope_faults(rules: Iterable[pb.AntiAffinity], path: str) -> Iterator[Fault]:
     for index, rule in enumerate(rules):
         at = f"{path}.anti_affinity[{index}]"
-        yield from enum_faults(rule.scope, pb.Scope.DESCRIPTOR, at, "scope")
+        yield from _enum_faults(rule.scope, pb.Scope.DESCRIPTOR, at, "scope")
+
+
+def _listing_faults(given: pb.Placement, ids: Container[str]) -> Iterator[Fault]:
+    listed_at: dict[str, str] = {}
+    for name in ("routes", "rejections"):
+        for index, outcome in enumerate(getattr(given, name)):
+            at, commodity = f"placement.{name}[{index}]", outcome.commodity
+            if commodity not in ids:
+                problem = f"{shown(commodity)} is not in the scenario; add it or drop this entry"
+                yield Fault(f"{at}.commodity", "UNKNOWN_COMMODITY", problem)
+            elif (first := listed_at.setdefault(commodity, at)) != at:
+                problem = f"{shown(commodity)} is a duplicate of {first}; list each commodity once"
+                yield Fault(f"{at}.commodity", "DUPLICATE_ID", problem)
+            if name == "rejections":
+                yield from _enum_faults(outcome.reason, pb.Reason.DESCRIPTOR, at, "reason")

@@ -1,51 +1,34 @@
-"""Builds replies from parts that are already serialized.
+"""Joins messages that are already serialized into a larger one.
 
 On the wire, a message is its fields one after another. So what is held is serialized once, and a
 reply that lists 100,000 routes is a join of bytes, the same before and after a restart.
 """
 
-import struct
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterable
 
-_FIXED_64, _LENGTH_DELIMITED = 1, 2
-_DOUBLE = struct.Struct("<Bd")
+from google.protobuf.message import Message
 
-
-def field(number: int, serialized: bytes) -> bytes:
-    """A serialized message as one field of another."""
-    return _header(number, len(serialized)) + serialized
+_LENGTH_DELIMITED = 2
 
 
-def repeated(number: int, serialized: Sequence[bytes]) -> bytes:
-    if not serialized:
-        return b""
-    return b"".join([_header(number, len(each)) + each for each in serialized])
-
-
-def double(number: int, value: float) -> bytes:
-    """A double without presence, as a field whose number is below 16."""
-    return _DOUBLE.pack(number << 3 | _FIXED_64, value) if value else b""
-
-
-def integer(number: int, value: int) -> bytes:
-    """An unsigned integer without presence, as a field."""
-    return _varint(number << 3) + _varint(value) if value else b""
+def joined(message: Message, **serialized: Iterable[bytes]) -> bytes:
+    """`message`, with these serialized messages added to the fields that the keywords name."""
+    parts = [message.SerializeToString()]
+    for name, items in serialized.items():
+        tag = _varint(message.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
+        for item in items:
+            parts += tag, _varint(len(item)), item
+    return b"".join(parts)
 
 
 def content_of(only_field: bytes) -> bytes:
-    """Undo `field`."""
+    """The serialized message in the only field of another, byte for byte."""
     start = 0
-    for _ in ("number", "length"):
+    for _ in ("tag", "length"):
         while only_field[start] & 0x80:
             start += 1
         start += 1
     return only_field[start:]
-
-
-@lru_cache(maxsize=8192)
-def _header(number: int, length: int) -> bytes:
-    return _varint(number << 3 | _LENGTH_DELIMITED) + _varint(length)
 
 
 def _varint(value: int) -> bytes:

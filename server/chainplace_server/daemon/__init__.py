@@ -1,1 +1,1 @@
-"""The process around the service: its ports, signals and log, and its turns at the store."""
+"""The process around the service: its ports, signals and log, and its lease on the store."""

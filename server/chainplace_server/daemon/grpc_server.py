@@ -9,8 +9,8 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2
 from chainplace_server.access import Access
 from chainplace_server.daemon.reflection import THREADS, Reflection
 from chainplace_server.daemon.status import PLACEMENT_SERVICE, Status
+from chainplace_server.handlers.pools import on_pool
 from chainplace_server.limits import MAX_ADOPT_BYTES
-from chainplace_server.rpc.pools import on_pool
 from chainplace_server.settings import Address, StartError
 
 # A caller that has vanished is dropped after the sum of these, so that its watches end.

@@ -7,21 +7,22 @@ import os
 
 from chainplace_server.access import Access
 from chainplace_server.daemon.grpc_server import bind, build_server
+from chainplace_server.daemon.leadership import Leadership
 from chainplace_server.daemon.monitoring import serve_monitoring
-from chainplace_server.daemon.orders import Order, Orders
+from chainplace_server.daemon.signals import Signal, Signals
 from chainplace_server.daemon.status import Phase, Status
-from chainplace_server.daemon.turns import Turns
+from chainplace_server.handlers.service import THREADS_NEEDED
 from chainplace_server.metrics import Metrics
 from chainplace_server.settings import Address, DatabaseUrl, Settings, StartError
 from chainplace_server.store import MemorySource, StoreSource
 
 log = logging.getLogger(__name__)
 
-_TURN_PATIENCE_SECONDS = 3.0
+_LEASE_TIMEOUT_SECONDS = 3.0
 _CALL_GRACE_SECONDS = 1.0
 
 
-def run(settings: Settings, orders: Orders) -> None:
+def run(settings: Settings, signals: Signals) -> None:
     """Serve until told to stop. Whatever can refuse the start comes before the slow warm-up."""
     logging.getLogger("chainplace_solver").setLevel(settings.log_level.upper())
     metrics = Metrics()
@@ -29,21 +30,21 @@ def run(settings: Settings, orders: Orders) -> None:
     status = Status()
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(contextlib.closing(_store_source(settings)))
-        turns = Turns(source, metrics, status)
-        stack.callback(turns.service.close)
+        leadership = Leadership(source, metrics, status)
+        stack.callback(leadership.service.close)
 
-        server = build_server(turns.service.THREADS_NEEDED, access, status)
-        turns.service.register(server)
+        server = build_server(THREADS_NEEDED, access, status)
+        leadership.service.register(server)
         listen = bind(server, settings.listen, access)
         monitor = settings.metrics and serve_monitoring(settings.metrics, metrics.registry, status)
         server.start()
         stack.callback(lambda: server.stop(_CALL_GRACE_SECONDS).wait())
         _announce(settings, listen, monitor, access, source)
 
-        turns.start(on_error=orders.fail)
-        stack.callback(turns.stop, _TURN_PATIENCE_SECONDS)
+        leadership.start(on_error=signals.fail)
+        stack.callback(leadership.stop, _LEASE_TIMEOUT_SECONDS)
         stack.callback(status.enter, Phase.STOPPING)
-        while orders.next() is Order.RELOAD:
+        while signals.next() is Signal.RELOAD:
             access.reload()
         log.info("stopping")
     log.info("stopped")

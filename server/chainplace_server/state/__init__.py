@@ -1,1 +1,1 @@
-"""The held state, and the one line that every write travels: solve, check, store, swap, reply."""
+"""What is held: its transactions, what readers see of it, and its way to and from the store."""

@@ -5,45 +5,43 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from chainplace_server.convert.requests import Guards
 from chainplace_server.errors import CancelledError, ExpiredError
-from chainplace_solver.model import SolveReport
+from chainplace_solver.model import Network, SolveReport
 
 
 @dataclass(slots=True)
 class Call:
-    """Times are `time.monotonic()` values. `notes` gathers the fields of the log line."""
+    """Times are `time.monotonic()` values."""
 
     started: float
     deadline: float = math.inf
     is_active: Callable[[], bool] = lambda: True
-    request_id: str = ""
-    fingerprint: bytes = b""
-    had: Callable[[bytes], bool] = lambda _: False  # This fingerprint, in an earlier release.
-    expected_revision: int | None = None
-    dry_run: bool = False
-    notes: dict[str, object] = field(default_factory=dict)
+    guards: Guards = field(default_factory=Guards)
+    log_fields: dict[str, object] = field(default_factory=dict)
     report: SolveReport | None = None  # Of a long solve that was answered.
 
     def seconds(self) -> float:
         return time.monotonic() - self.started
 
-    def confirm_wanted(self) -> None:
+    def check_cancelled(self) -> None:
         if time.monotonic() >= self.deadline:
             raise ExpiredError("DEADLINE_EXCEEDED", "the deadline passed; nothing was changed")
         if not self.is_active():
             raise CancelledError("CANCELLED", "the call was cancelled; nothing was changed")
 
 
-class Budget:
+class TimeBudget:
     """Divides a call's time, so that its reply comes when the contract says.
 
     That is within the limit + 10% + 0.5 s, + 0.2 ms for each commodity past 1,000, and before the
-    caller's own deadline. `size` counts commodities, and `parts` nodes and links.
+    caller's own deadline. `size` counts the commodities, and `network` is given if it is rebuilt.
     """
 
-    __slots__ = ("kill_at", "last_search", "reply_by", "search_until", "solve_until")
-
-    def __init__(self, call: Call, limit: float, size: int = 0, parts: int = 0) -> None:
+    def __init__(
+        self, call: Call, limit: float, size: int = 0, network: Network | None = None
+    ) -> None:
+        parts = len(network.nodes) + len(network.links) if network else 0
         start, allowance = call.started, 200e-6 * max(size - 1000, 0)
         self.reply_by = min(start + 1.1 * limit + 0.5 + allowance, call.deadline)
         span = self.reply_by - start

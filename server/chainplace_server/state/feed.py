@@ -22,15 +22,15 @@ class Feed:
         self._revision = revision
         self._recent: deque[bytes] = deque()
         self._recent_bytes = 0
-        self._sleepers: set[threading.Event] = set()
+        self._waiting: set[threading.Event] = set()
 
-    def publish(self, event: bytes, show: Callable[[], None]) -> None:
-        """Announce the next revision, as a serialized `WatchResponse`, and `show` it to readers.
+    def publish(self, event: bytes, make_visible: Callable[[], None]) -> None:
+        """Announce the next revision, as a serialized `WatchResponse`, and call `make_visible`.
 
         The two are one step, so a revision that either has told of is known to the other.
         """
         with self._lock:
-            show()
+            make_visible()
             self._revision += 1
             self._recent.append(event)
             self._recent_bytes += len(event)
@@ -38,42 +38,41 @@ class Feed:
                 len(self._recent) > _RECENT_EVENTS or self._recent_bytes > _RECENT_BYTES
             ):
                 self._recent_bytes -= len(self._recent.popleft())
-        if self._sleepers:
-            self.wake()
+        self.wake()
 
     def wake(self) -> None:
         """Have every watcher look for news, and ask again whether it should go on."""
         with self._lock:
-            sleepers, self._sleepers = self._sleepers, set()
-        for alarm in sleepers:
-            alarm.set()
+            waiting, self._waiting = self._waiting, set()
+        for wakeup in waiting:
+            wakeup.set()
 
     def follow(
-        self, after: int, go_on: Callable[[], bool], alarm: threading.Event
+        self, after: int, should_continue: Callable[[], bool], wakeup: threading.Event
     ) -> Iterator[bytes]:
-        """Every revision after this one, in order, for as long as `go_on` says.
+        """Every revision after this one, in order, for as long as `should_continue` says.
 
-        Set `alarm` to have it ask `go_on` at once.
+        Set `wakeup` to have it ask `should_continue` at once.
         """
         try:
-            while go_on():
-                events = self._next_events(after, alarm)
+            while should_continue():
+                events = self._next_events(after, wakeup)
                 if not events:
-                    alarm.wait(_IDLE_SECONDS)
-                    alarm.clear()
+                    wakeup.wait(_IDLE_SECONDS)
+                    wakeup.clear()
                 yield from events
                 after += len(events)
         finally:
             with self._lock:
-                self._sleepers.discard(alarm)
+                self._waiting.discard(wakeup)
 
-    def _next_events(self, after: int, alarm: threading.Event) -> list[bytes]:
+    def _next_events(self, after: int, wakeup: threading.Event) -> list[bytes]:
         with self._lock:
             behind = self._revision - after
             if behind < 0:
                 raise _out_of_range(f"{after} is past the latest revision, {self._revision}")
             if behind == 0:
-                self._sleepers.add(alarm)
+                self._waiting.add(wakeup)
             if behind <= len(self._recent):
                 return list(islice(reversed(self._recent), behind))[::-1][:_BATCH]
         try:

@@ -1,4 +1,4 @@
-"""The lock that gives writes their turns, in the order in which they came."""
+"""The lock on the state, which writes get in the order in which they came."""
 
 import threading
 from collections import deque

@@ -10,9 +10,9 @@ from chainplace_server.store.errors import (
 )
 from chainplace_server.store.interface import (
     Change,
-    Entry,
     Event,
     Receipt,
+    Record,
     Snapshot,
     Store,
     StoreSource,
@@ -22,13 +22,13 @@ from chainplace_server.store.retention import Retention
 
 __all__ = [
     "Change",
-    "Entry",
     "Event",
     "HistoryGoneError",
     "MemorySource",
     "MemoryStore",
     "NotWrittenError",
     "Receipt",
+    "Record",
     "ReplicaLostError",
     "Retention",
     "Snapshot",

@@ -6,11 +6,11 @@ from typing import Protocol
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class Record:
     """A held commodity with its route or rejection."""
 
     id: str
-    position: int  # Sorts the entries into first-held order. Below 2**63; gaps are fine.
+    position: int  # Sorts the records into first-held order. Below 2**63; gaps are fine.
     commodity: bytes
     outcome: bytes
 
@@ -22,7 +22,7 @@ class Snapshot:
     revision: int = 0
     network: bytes | None = None
     report: bytes | None = None
-    entries: Sequence[Entry] = ()  # By position.
+    records: Sequence[Record] = ()  # By position.
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,13 +50,13 @@ class Change:
     event: bytes
     network: bytes | None = None  # None: the network stays.
     report: bytes | None = None  # Belongs to this revision alone; None: it has none.
-    put: Sequence[Entry] = ()  # Each is new, or replaces the entry with its id.
+    put: Sequence[Record] = ()  # Each is new, or replaces the record with its id.
     removed: Sequence[str] = ()  # Applied before `put`.
     receipt: Receipt | None = None
 
 
 class Store(Protocol):
-    """One daemon's turn at the state. Thread-safe; any method may raise `StoreLostError`.
+    """One daemon's lease at the state. Thread-safe; any method may raise `StoreLostError`.
 
     Receipts and events are kept within a `Retention`, and the oldest go first.
     """
@@ -79,7 +79,7 @@ class Store(Protocol):
         Raises `HistoryGoneError` if the event after `after_revision` is no longer kept.
         """
 
-    def confirm_turn(self) -> None:
+    def check_lease(self) -> None:
         """Raise `StoreLostError` unless no other daemon can have written yet.
 
         Call it before every answer from memory: a daemon that was paused may have been replaced.
@@ -87,11 +87,11 @@ class Store(Protocol):
         """
 
     def close(self) -> None:
-        """Give up the turn. Only whoever opened the store calls this."""
+        """Give up the lease. Only whoever opened the store calls this."""
 
 
 class StoreSource(Protocol):
-    """A place that keeps the state, and gives one daemon at a time a turn at it."""
+    """A place that keeps the state, and gives one daemon at a time a lease at it."""
 
     @property
     def description(self) -> str:
@@ -99,10 +99,10 @@ class StoreSource(Protocol):
 
     @property
     def sees_active_daemon(self) -> bool:
-        """Whether the tries so far show that another daemon is at work. A taken turn does not."""
+        """Whether the tries so far show that another daemon is at work. A taken lease does not."""
 
     def try_open(self) -> Store | None:
-        """Take the turn, or return None while it is taken. Call it again and again.
+        """Take the lease, or return None while it is taken. Call it again and again.
 
         Raises `StoreLostError` if a later try may work, and `UnusableStoreError` if none will.
         """

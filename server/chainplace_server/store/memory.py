@@ -3,7 +3,7 @@
 import threading
 
 from chainplace_server.store.errors import HistoryGoneError, StoreLostError
-from chainplace_server.store.interface import Change, Entry, Event, Receipt, Snapshot
+from chainplace_server.store.interface import Change, Event, Receipt, Record, Snapshot
 from chainplace_server.store.retention import Retention, Window, receipt_size
 
 
@@ -15,7 +15,7 @@ class MemoryStore:
         self._lock = threading.Lock()
         self._network: bytes | None = None
         self._report: bytes | None = None
-        self._entries: dict[str, Entry] = {}
+        self._records: dict[str, Record] = {}
         self._events: dict[int, bytes] = {}
         self._event_window = Window(retention.events, retention.event_bytes)
         self._receipts: dict[str, tuple[int, Receipt]] = {}
@@ -24,8 +24,8 @@ class MemoryStore:
 
     def load(self) -> Snapshot:
         with self._lock:
-            entries = sorted(self._entries.values(), key=lambda entry: entry.position)
-            return Snapshot(self._event_window.next - 1, self._network, self._report, entries)
+            records = sorted(self._records.values(), key=lambda record: record.position)
+            return Snapshot(self._event_window.next - 1, self._network, self._report, records)
 
     def commit(self, change: Change) -> None:
         with self._lock:
@@ -36,9 +36,9 @@ class MemoryStore:
                 self._network = change.network
             self._report = change.report
             for commodity_id in change.removed:
-                self._entries.pop(commodity_id, None)
-            for entry in change.put:
-                self._entries[entry.id] = entry
+                self._records.pop(commodity_id, None)
+            for record in change.put:
+                self._records[record.id] = record
             self._events[change.revision] = change.event
             for revision in window.append(len(change.event)):
                 del self._events[revision]
@@ -60,7 +60,7 @@ class MemoryStore:
             revisions = self._event_window.batch(after_revision, limit)
             return [Event(revision, self._events[revision]) for revision in revisions]
 
-    def confirm_turn(self) -> None:
+    def check_lease(self) -> None:
         """No other daemon can reach this store."""
 
     def close(self) -> None:
@@ -77,7 +77,7 @@ class MemoryStore:
 
 
 class MemorySource:
-    """A `StoreSource` whose turn is always free."""
+    """A `StoreSource` whose lease is always free."""
 
     description = "none"
     sees_active_daemon = False

@@ -32,7 +32,7 @@ _UPDATE_HEAD = (
 
 
 class Database(Protocol):
-    """A connection that has the turn. Any method may raise `StoreLostError`."""
+    """A connection that has the lease. Any method may raise `StoreLostError`."""
 
     @property
     def description(self) -> str: ...
@@ -42,7 +42,7 @@ class Database(Protocol):
     def write(self, statements: Sequence[Statement], revision: int) -> None:
         """Commit the statements, which lead to this revision. Raises `NotWrittenError`."""
 
-    def confirm_turn(self) -> None: ...
+    def check_lease(self) -> None: ...
 
     def close(self) -> None: ...
 
@@ -115,8 +115,8 @@ class SqlStore:
                 return []
             return [Event(*row) for row in self._read_run("events", "revision", revisions)]
 
-    def confirm_turn(self) -> None:
-        self._database.confirm_turn()
+    def check_lease(self) -> None:
+        self._database.check_lease()
 
     def close(self) -> None:
         with self._lock:
@@ -133,12 +133,12 @@ class SqlStore:
     def _plan_commodities(
         self, change: Change, head: Head, statements: list[Statement]
     ) -> tuple[Head, dict[str, Slot]]:
-        put = {entry.id: entry for entry in change.put}
+        put = {record.id: record for record in change.put}
         old = [self._slots[name] for name in {*change.removed, *put} if name in self._slots]
         rows, new = [], {}
-        for name, entry in put.items():
+        for name, record in put.items():
             row = seal(
-                self._next_slot, name.encode(), entry.position, entry.commodity, entry.outcome
+                self._next_slot, name.encode(), record.position, record.commodity, record.outcome
             )
             rows.append(row)
             new[name] = Slot(row[0], row[-1])
@@ -185,7 +185,7 @@ class SqlStore:
                 del self._receipt_numbers[request_id]
 
     def _read_run(self, table: str, key: str, numbers: Sequence[int]) -> list[Row]:
-        """Damage found here ends the turn; opening the store again then reports it in full."""
+        """Damage found here ends the lease; opening the store again then reports it in full."""
         sql = f"SELECT * FROM chainplace_{table} WHERE {key} BETWEEN ? AND ? ORDER BY 1"
         found = list(self._database.query(sql, (numbers[0], numbers[-1])))
         try:

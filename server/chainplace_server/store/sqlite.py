@@ -113,7 +113,7 @@ class _SqliteDatabase:
         with contextlib.suppress(OSError):  # The floor may lag.
             os.pwrite(self._floor, b"%020d\n" % revision, 0)
 
-    def confirm_turn(self) -> None:
+    def check_lease(self) -> None:
         if not self._is_open:
             raise StoreLostError("the store is closed")
 

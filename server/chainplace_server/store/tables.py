@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from zlib import crc32
 
 from chainplace_server.store.errors import UnusableStoreError
-from chainplace_server.store.interface import Entry, Snapshot
+from chainplace_server.store.interface import Record, Snapshot
 from chainplace_server.store.retention import Retention, Window, receipt_size
 
 FORMAT_VERSION = 1
@@ -111,12 +111,12 @@ def unseal(row: Row, table: str) -> Row:
 
 def read_snapshot(query: Query) -> Snapshot:
     head = _read_head(query)
-    entries = [
-        Entry(commodity_id.decode(), position, commodity, outcome)
+    records = [
+        Record(commodity_id.decode(), position, commodity, outcome)
         for _, commodity_id, position, commodity, outcome, _ in _read_commodities(query, head)
     ]
-    entries.sort(key=lambda entry: entry.position)
-    return Snapshot(head.revision, _read_network(query, head), head.report, entries)
+    records.sort(key=lambda record: record.position)
+    return Snapshot(head.revision, _read_network(query, head), head.report, records)
 
 
 def read_index(query: Query, retention: Retention) -> Index:

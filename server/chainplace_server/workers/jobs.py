@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from chainplace_solver.routing import Router
 
 
-class Order(IntEnum):
-    """From the daemon to the template, with the number of a worker."""
+class Command(IntEnum):
+    """From the daemon to the fork server, with the number of a worker."""
 
     FORK = 1
     KILL = 2
-    REAP = 3  # As KILL, for one that has died; the template answers how.
+    REAP = 3  # As KILL, for one that has died; the fork server answers how.
 
 
 class Frame(IntEnum):
@@ -31,8 +31,8 @@ class Frame(IntEnum):
 
 
 HEADER = struct.Struct("!BQ")
-# From the template: first 0, when it is ready, and then the exit code of each worker that died.
-NEWS = struct.Struct("!i")
+# From the fork server: first 0, when it is ready, and then the exit code of each worker that died.
+NOTICE = struct.Struct("!i")
 
 
 @dataclass(frozen=True, slots=True)

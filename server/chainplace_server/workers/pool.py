@@ -5,13 +5,14 @@ import pickle
 import socket
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from chainplace_server.errors import DefectError, PreconditionError
 from chainplace_server.metrics import Metrics
+from chainplace_server.planning.deadline import Deadline
+from chainplace_server.workers.job_queue import POLL_SECONDS, JobQueue
 from chainplace_server.workers.jobs import HEADER, Frame, Job, SolveAnswer, SolveJob, StepJob
-from chainplace_server.workers.lane import POLL_SECONDS, Lane
 from chainplace_server.workers.supervisor import Supervisor, Worker
 from chainplace_solver.model import Step, Termination
 
@@ -32,36 +33,39 @@ class Result(Generic[_Answer]):
 
 
 class Workers:
-    """At most two workers run at once: one from each lane, so an add never waits for a Place."""
+    """At most two workers run at once: one from each queue, so an add never waits for a Place."""
 
     def __init__(self, metrics: Metrics) -> None:
         self._died = metrics.worker_restarts.labels("died")
         self._stopped = metrics.worker_restarts.labels("stopped")
         self.supervisor = Supervisor(on_death=self._died.inc)
-        self.solves = Lane("Place and Reoptimize calls", SOLVE_QUEUE, metrics.pending_solves)
-        self.steps = Lane("exact searches for one commodity", STEP_QUEUE, metrics.pending_solves)
+        self.solves = JobQueue("Place and Reoptimize calls", SOLVE_QUEUE, metrics.pending_solves)
+        self._steps = JobQueue(
+            "exact searches for one commodity", STEP_QUEUE, metrics.pending_solves
+        )
 
-    def solve(self, job: SolveJob, until: float, check: Callable[[], None]) -> Result[SolveAnswer]:
-        """`check` is called every few milliseconds, and raises to stop the work."""
-        return self._run(job, SolveAnswer, until, check)
+    def solve(self, job: SolveJob, kill_at: Deadline) -> Result[SolveAnswer]:
+        """For a caller that holds the slot of `solves`."""
+        return self._run(job, SolveAnswer, kill_at)
 
-    def step(self, job: StepJob, until: float, check: Callable[[], None]) -> Result[Step]:
-        return self._run(job, Step, until, check)
+    def step(self, job: StepJob, kill_at: Deadline) -> Result[Step]:
+        with self._steps.slot(replace(kill_at, at=job.deadline)) as has_worker:
+            if has_worker:
+                return self._run(job, Step, kill_at)
+        return Result(None, Termination.TIME_LIMIT)
 
-    def _run(
-        self, job: Job, kind: type[_Answer], until: float, check: Callable[[], None]
-    ) -> Result[_Answer]:
+    def _run(self, job: Job, kind: type[_Answer], kill_at: Deadline) -> Result[_Answer]:
         best: bytearray | None = None
         cut_short: Termination | None = None
         payload = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
         for _ in range(_ATTEMPTS):
             with self.supervisor.worker() as worker:
-                exchange = _Exchange(worker.connection, until, check)
+                exchange = _Exchange(worker.connection, kill_at)
                 cut_short = self._follow(worker, exchange, payload)
             best = exchange.best
             if best is not None or cut_short is not Termination.CRASHED:
                 break
-            time.sleep(2 * POLL_SECONDS)  # If the template died too, let it be replaced.
+            time.sleep(2 * POLL_SECONDS)  # If the fork server died too, let it be replaced.
         answer = None if best is None else pickle.loads(best)
         assert answer is None or isinstance(answer, kind)
         return Result(answer, cut_short)
@@ -70,11 +74,11 @@ class Workers:
         try:
             exchange.send(payload)
             frame, content = exchange.receive_last()
-        except _OverdueError:
+        except _TimeLimitError:
             self._stopped.inc()
             return Termination.TIME_LIMIT
         except (OSError, EOFError):
-            exchange.check()  # The daemon kills its workers when it stops.
+            exchange.kill_at.check_cancelled()  # The daemon kills its workers when it stops.
             _log.error("a worker died during a solve")
             worker.has_died = True
             self._died.inc()
@@ -93,18 +97,17 @@ class Workers:
         return None
 
 
-class _OverdueError(Exception):
+class _TimeLimitError(Exception):
     pass
 
 
 class _Exchange:
     """One job's traffic. No step of it blocks for long, even if the worker is frozen."""
 
-    def __init__(self, connection: socket.socket, until: float, check: Callable[[], None]) -> None:
+    def __init__(self, connection: socket.socket, kill_at: Deadline) -> None:
         connection.settimeout(POLL_SECONDS)
         self._connection = connection
-        self._until = until
-        self.check = check
+        self.kill_at = kill_at
         self.best: bytearray | None = None  # Only the last answer is ever unpickled.
 
     def send(self, payload: bytes) -> None:
@@ -127,9 +130,9 @@ class _Exchange:
     def _transfer(self, buffer: bytes | bytearray, move: Callable[[memoryview], int]) -> None:
         rest = memoryview(buffer)
         while rest:
-            self.check()
-            if time.monotonic() >= self._until:
-                raise _OverdueError
+            self.kill_at.check_cancelled()
+            if self.kill_at.has_passed():
+                raise _TimeLimitError
             try:
                 moved = move(rest)
             except TimeoutError:

@@ -1,4 +1,4 @@
-"""Keeps one template process alive, and has it fork and kill workers."""
+"""Keeps one fork server process alive, and has it fork and kill workers."""
 
 import array
 import itertools
@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from chainplace_server.workers.jobs import HEADER, NEWS, Order
+from chainplace_server.workers.jobs import HEADER, NOTICE, Command
 
 _log = logging.getLogger(__name__)
 
-# A template that cannot start must not be restarted in a tight loop.
+# A fork server that cannot start must not be restarted in a tight loop.
 _RETRY_SECONDS = 2.0
 
 
@@ -27,10 +27,10 @@ class Worker:
     has_died: bool = False  # Set it to have the cause logged.
 
 
-class _Template:
+class _ForkServer:
     def __init__(self) -> None:
         self.control, theirs = socket.socketpair()
-        module = "chainplace_server.workers.template"
+        module = "chainplace_server.workers.forkserver"
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", module, str(theirs.fileno()), str(os.getpid())],
@@ -41,23 +41,23 @@ class _Template:
                 env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             )
 
-    def next_news(self) -> int | None:
+    def next_notice(self) -> int | None:
         """None when it has ended."""
         try:
-            news = self.control.recv(NEWS.size, socket.MSG_WAITALL)
+            notice = self.control.recv(NOTICE.size, socket.MSG_WAITALL)
         except OSError:
             return None
-        return NEWS.unpack(news)[0] if len(news) == NEWS.size else None
+        return NOTICE.unpack(notice)[0] if len(notice) == NOTICE.size else None
 
-    def order(self, order: Order, number: int, *descriptors: int) -> None:
+    def send(self, command: Command, number: int, *descriptors: int) -> None:
         """Never blocks. It uses `sendmsg`, since `socket.send_fds` drops its flags."""
         rights = (socket.SOL_SOCKET, socket.SCM_RIGHTS, array.array("i", descriptors))
         try:
-            self.control.sendmsg([HEADER.pack(order, number)], [rights], socket.MSG_DONTWAIT)
+            self.control.sendmsg([HEADER.pack(command, number)], [rights], socket.MSG_DONTWAIT)
         except OSError as error:
-            # One that has missed an order would leave a worker running, so it is replaced.
+            # One that has missed a command would leave a worker running, so it is replaced.
             if isinstance(error, BlockingIOError):
-                _log.error("the solver process takes no more orders; ending it")
+                _log.error("the solver process takes no more commands; ending it")
             self.kill()
 
     def kill(self) -> None:
@@ -85,7 +85,7 @@ class Supervisor:
     def __init__(self, on_death: Callable[[], None]) -> None:
         self._on_death = on_death
         self._lock = threading.Lock()
-        self._template: _Template | None = None
+        self._forkserver: _ForkServer | None = None
         self._numbers = itertools.count()
         self._started = threading.Event()
         self._has_been_ready = False
@@ -93,10 +93,10 @@ class Supervisor:
 
     def start(self) -> None:
         with self._lock:
-            if self._template is None and not self._closed.is_set():
-                self._template = template = _Template()
+            if self._forkserver is None and not self._closed.is_set():
+                self._forkserver = forkserver = _ForkServer()
                 threading.Thread(
-                    target=self._supervise, args=[template], name="supervisor", daemon=True
+                    target=self._supervise, args=[forkserver], name="supervisor", daemon=True
                 ).start()
 
     def wait_until_ready(self) -> None:
@@ -107,8 +107,8 @@ class Supervisor:
     def close(self) -> None:
         with self._lock:
             self._closed.set()
-            if self._template is not None:
-                self._template.end()
+            if self._forkserver is not None:
+                self._forkserver.end()
         self._started.set()
 
     @contextmanager
@@ -118,27 +118,27 @@ class Supervisor:
         ours, theirs = socket.socketpair()
         number = next(self._numbers)
         with self._lock, theirs:
-            if template := self._template:
-                template.order(Order.FORK, number, theirs.fileno())
+            if forkserver := self._forkserver:
+                forkserver.send(Command.FORK, number, theirs.fileno())
         worker = Worker(ours)
         try:
             yield worker
         finally:
             with self._lock:
-                if template:
-                    template.order(Order.REAP if worker.has_died else Order.KILL, number)
+                if forkserver:
+                    forkserver.send(Command.REAP if worker.has_died else Command.KILL, number)
             ours.close()
 
-    def _supervise(self, template: _Template) -> None:
+    def _supervise(self, forkserver: _ForkServer) -> None:
         while True:
-            if was_ready := template.next_news() is not None:
+            if was_ready := forkserver.next_notice() is not None:
                 self._has_been_ready = True
                 self._started.set()
-                while (exit_code := template.next_news()) is not None:
+                while (exit_code := forkserver.next_notice()) is not None:
                     _log.error("how the worker died", extra={"fields": _cause(exit_code)})
             with self._lock:
-                exit_code = template.end()
-                template.control.close()
+                exit_code = forkserver.end()
+                forkserver.control.close()
             self._started.set()
             if self._closed.wait(0 if was_ready else _RETRY_SECONDS):
                 return
@@ -148,15 +148,15 @@ class Supervisor:
             while (successor := self._replace()) is None:
                 if self._closed.wait(_RETRY_SECONDS):
                     return
-            template = successor
+            forkserver = successor
 
-    def _replace(self) -> _Template | None:
+    def _replace(self) -> _ForkServer | None:
         with self._lock:
             if self._closed.is_set():
                 return None
             try:
-                self._template = _Template()
+                self._forkserver = _ForkServer()
             except OSError as error:
                 _log.error("cannot start a solver process: %s", error)
                 return None
-            return self._template
+            return self._forkserver

@@ -9,9 +9,8 @@ import traceback
 from collections.abc import Callable
 from dataclasses import replace
 
-from chainplace.v1 import placement_pb2 as pb
-from chainplace_server.convert.answer import outcome_bytes, route_from
-from chainplace_server.convert.problem import commodity_from, network_from
+from chainplace_server.convert.answer import outcome_bytes, parse_route
+from chainplace_server.convert.problem import parse_commodity, parse_network
 from chainplace_server.workers.jobs import HEADER, Frame, SolveAnswer, SolveJob, StepJob
 from chainplace_solver.ilp import solve_step_ilp
 from chainplace_solver.model import Held, Route, Scenario, Solution, Step, UnsupportedScenarioError
@@ -47,10 +46,10 @@ def work(connection: socket.socket) -> None:
 
 def _solve(job: SolveJob, offer: Callable[[SolveAnswer], None]) -> SolveAnswer:
     scenario = Scenario(
-        network_from(pb.Network.FromString(job.network)),
-        tuple(commodity_from(pb.Commodity.FromString(each)) for each in job.commodities),
+        parse_network(job.network),
+        tuple(map(parse_commodity, job.commodities)),
     )
-    routes = [route_from(pb.Route.FromString(each)) for each in job.routes]
+    routes = [parse_route(each) for each in job.routes]
     by_commodity = {route.commodity: route for route in routes}
     held = Held(by_commodity, frozenset(by_commodity if job.keep_served else ()))
     encoder = _Encoder(routes, job.routes)

@@ -196,7 +196,7 @@ def test_each_limit_is_refused_before_the_content_is_read(api):
 
 
 def test_too_many_order_states_are_refused_before_anything_is_built(monkeypatch):
-    monkeypatch.setattr(reading, "Topology", lambda _: pytest.fail("the network was built"))
+    monkeypatch.setattr(reading, "network_from", lambda _: pytest.fail("the network was built"))
     wide = commodity("wide", functions=[f"f{number}" for number in range(13)])
     with pytest.raises(TooLargeError, match=r"commodities\[1\].order"):
         reading.read_scenario(pb.Scenario(network={}, commodities=[commodity("x"), wide]))

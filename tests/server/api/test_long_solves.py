@@ -172,13 +172,13 @@ def test_cancelling_stops_the_work_and_changes_nothing(api, geant, worker):
     assert_next_solve_is_sound(api)
 
 
-@pytest.mark.parametrize("with_template", [False, True])
-def test_a_dead_worker_is_replaced(api, geant, worker, shared_daemon, with_template):
+@pytest.mark.parametrize("with_forkserver", [False, True])
+def test_a_dead_worker_is_replaced(api, geant, worker, shared_daemon, with_forkserver):
     deaths = shared_daemon.metric("chainplace_worker_restarts_total", cause="died")
     crashes = shared_daemon.metric("chainplace_solves_total", termination="crashed")
     solve = api.start("Place", options=ENDLESS)
     victim = worker()
-    os.kill(children(shared_daemon.pid)[0] if with_template else victim, signal.SIGKILL)
+    os.kill(children(shared_daemon.pid)[0] if with_forkserver else victim, signal.SIGKILL)
 
     def kill_successors():
         for pid in workers(shared_daemon.pid):

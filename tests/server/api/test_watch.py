@@ -4,7 +4,7 @@ import grpc
 import pytest
 from grpc import StatusCode
 
-from chainplace_server.rpc.service import MAX_WATCHERS
+from chainplace_server.handlers.service import MAX_WATCHERS
 from tests.support.api import Api, commodity, network
 from tests.support.daemon import open_channel, wait_until
 

@@ -110,7 +110,7 @@ def test_a_paused_daemon_is_replaced_and_never_answers_again(daemons):
     assert {call.code().name for call in calls} == {status_of(next, watch)} == {"UNAVAILABLE"}
     old.wait_until_standby()
     assert held_ids(get_state(new.stub)) == ["before", "after"]
-    assert "ending the turn of a silent daemon" in new.log
+    assert "ending the session of a silent daemon" in new.log
 
 
 def test_a_database_crash_loses_nothing(postgres, daemons):

@@ -7,11 +7,11 @@ import pytest
 
 from chainplace_server.store import (
     Change,
-    Entry,
     Event,
     HistoryGoneError,
     MemorySource,
     Receipt,
+    Record,
     Retention,
     Snapshot,
     StoreLostError,
@@ -56,8 +56,8 @@ def place(request, tmp_path):
     place.close()
 
 
-def entry(name, position, outcome=b"route"):
-    return Entry(name, position, name.encode(), outcome)
+def record(name, position, outcome=b"route"):
+    return Record(name, position, name.encode(), outcome)
 
 
 def whole_history(store, after):
@@ -76,22 +76,24 @@ def test_a_new_store_is_empty(place):
 
 def test_a_change_keeps_the_network_and_drops_the_report(place):
     store = place.open()
-    store.commit(Change(1, b"1", b"net", b"report", [entry("b", 7), entry("a", 9), entry("c", 2)]))
-    assert place.open().load() == Snapshot(
-        1, b"net", b"report", [entry("c", 2), entry("b", 7), entry("a", 9)]
+    store.commit(
+        Change(1, b"1", b"net", b"report", [record("b", 7), record("a", 9), record("c", 2)])
     )
-    place.open().commit(Change(2, b"2", put=[entry("b", 7, b"waits")], removed=["c"]))
     assert place.open().load() == Snapshot(
-        2, b"net", None, [entry("b", 7, b"waits"), entry("a", 9)]
+        1, b"net", b"report", [record("c", 2), record("b", 7), record("a", 9)]
+    )
+    place.open().commit(Change(2, b"2", put=[record("b", 7, b"waits")], removed=["c"]))
+    assert place.open().load() == Snapshot(
+        2, b"net", None, [record("b", 7, b"waits"), record("a", 9)]
     )
 
 
 def test_empty_bytes_are_not_absent_bytes(place):
     place.open().commit(
-        Change(1, b"", b"", b"", [Entry("a", 0, b"", b"")], (), Receipt("r", b"", b""))
+        Change(1, b"", b"", b"", [Record("a", 0, b"", b"")], (), Receipt("r", b"", b""))
     )
     store = place.open()
-    assert store.load() == Snapshot(1, b"", b"", [Entry("a", 0, b"", b"")])
+    assert store.load() == Snapshot(1, b"", b"", [Record("a", 0, b"", b"")])
     assert store.receipt("r") == Receipt("r", b"", b"")
     assert store.history(0) == [Event(1, b"")]
 
@@ -108,19 +110,19 @@ def test_any_text_is_an_id(place):
     store = place.open()
     for revision, name in enumerate(names, start=1):
         receipt = Receipt(name, b"print", name.encode())
-        store.commit(Change(revision, b"", put=[entry(name, 2**62 + revision)], receipt=receipt))
+        store.commit(Change(revision, b"", put=[record(name, 2**62 + revision)], receipt=receipt))
     store = place.open()
-    assert [each.id for each in store.load().entries] == names
+    assert [each.id for each in store.load().records] == names
     assert [store.receipt(name).reply.decode() for name in names] == names
 
 
 def test_a_change_to_many_entries(place):
     store = place.open()
-    store.commit(Change(1, b"", put=[entry(str(n), n) for n in range(1000)]))
-    moved = [entry(str(n), n, b"moved") for n in range(0, 1000, 3)]
+    store.commit(Change(1, b"", put=[record(str(n), n) for n in range(1000)]))
+    moved = [record(str(n), n, b"moved") for n in range(0, 1000, 3)]
     store.commit(Change(2, b"", put=moved, removed=[str(n) for n in range(1, 1000, 6)]))
-    assert place.open().load().entries == [
-        entry(str(n), n, b"route" if n % 3 else b"moved") for n in range(1000) if n % 6 != 1
+    assert place.open().load().records == [
+        record(str(n), n, b"route" if n % 3 else b"moved") for n in range(1000) if n % 6 != 1
     ]
 
 
@@ -179,7 +181,7 @@ def test_large_events_come_a_few_at_a_time(place):
 def test_random_changes_agree_with_a_model(place):
     rng = random.Random(4)
     store = place.open(Retention(receipts=20, events=30))
-    network, entries, events, receipts = None, {}, [], []
+    network, records, events, receipts = None, {}, [], []
     for revision in range(1, 301):
         names = rng.sample(range(25), rng.randrange(6))
         change = Change(
@@ -187,20 +189,20 @@ def test_random_changes_agree_with_a_model(place):
             event=rng.randbytes(rng.choice([10, 100, 20_000])),
             network=rng.randbytes(50) if rng.random() < 0.1 else None,
             report=rng.choice([None, b"report"]),
-            put=[entry(str(n), rng.randrange(2**40), rng.randbytes(30)) for n in names],
+            put=[record(str(n), rng.randrange(2**40), rng.randbytes(30)) for n in names],
             removed=[str(n) for n in rng.sample(range(25), rng.randrange(4))],
             receipt=Receipt(f"r{revision}", rng.randbytes(8), rng.randbytes(60)),
         )
         store.commit(change)
         network = change.network or network
-        entries = {name: each for name, each in entries.items() if name not in change.removed}
-        entries |= {each.id: each for each in change.put}
+        records = {name: each for name, each in records.items() if name not in change.removed}
+        records |= {each.id: each for each in change.put}
         events.append(Event(revision, change.event))
         receipts.append(change.receipt)
         if revision % 70 == 0:
             store = place.open()
         if rng.random() < 0.2:
-            in_order = sorted(entries.values(), key=lambda each: each.position)
+            in_order = sorted(records.values(), key=lambda each: each.position)
             assert store.load() == Snapshot(revision, network, change.report, in_order)
             assert whole_history(store, max(0, revision - 30)) == events[-30:]
             kept = [store.receipt(each.request_id) for each in receipts]

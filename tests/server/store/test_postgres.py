@@ -7,9 +7,9 @@ import pytest
 
 from chainplace_server.store import (
     Change,
-    Entry,
     NotWrittenError,
     Receipt,
+    Record,
     StoreError,
     StoreLostError,
     UnusableStoreError,
@@ -27,7 +27,7 @@ def test_one_has_the_turn_at_a_time(sources, url):
     assert sources.make(url).try_open() is None
     first.close()
     assert sources.open(url).load().revision == 1
-    for action in (first.confirm_turn, lambda: first.commit(add(2))):
+    for action in (first.check_lease, lambda: first.commit(add(2))):
         with pytest.raises(StoreLostError):
             action()
 
@@ -38,7 +38,7 @@ def test_an_idle_holder_keeps_its_turn(sources, url):
     while time.monotonic() < deadline:
         assert standby.try_open() is None
         time.sleep(0.1)
-    store.confirm_turn()
+    store.check_lease()
     store.commit(add(1))
 
 
@@ -60,11 +60,11 @@ def test_any_encoding_holds_any_id(postgres, sources, monkeypatch, encoding, que
     name = "Zürich\0🚀"
     store, standby = sources.open(url), sources.make(url)
     store.commit(
-        Change(1, b"", put=[Entry(name, 1, b"\xff", b"")], receipt=Receipt(name, b"", b""))
+        Change(1, b"", put=[Record(name, 1, b"\xff", b"")], receipt=Receipt(name, b"", b""))
     )
     store.close()
     store = sources.open(url)
-    assert [entry.id for entry in store.load().entries] == [name]
+    assert [record.id for record in store.load().records] == [name]
     assert store.receipt(name).request_id == name
     wait_until(lambda: standby.try_open() is None and standby.sees_active_daemon, "a heartbeat")
 
@@ -108,7 +108,7 @@ def test_a_holder_that_never_served_is_no_active_daemon_and_is_replaced(sources,
 
     with contextlib.closing(psycopg.connect(url, autocommit=True)) as hung:
         assert hung.execute(TRY_LOCK).fetchall() == [(True,)]
-        wait_until(opened, "the turn").close()
+        wait_until(opened, "the lease").close()
 
 
 def test_each_schema_is_a_store_of_its_own(postgres, sources, url):
@@ -127,7 +127,7 @@ def test_a_standby_does_not_take_a_vanished_store_for_a_new_one(postgres, source
     store.close()
     postgres.execute(f"DROP SCHEMA public CASCADE; CREATE SCHEMA public AUTHORIZATION {USER}", url)
     with pytest.raises(UnusableStoreError, match="is missing"):
-        wait_until(standby.try_open, "the turn")
+        wait_until(standby.try_open, "the lease")
 
 
 def test_a_missing_right_is_named_and_can_be_granted_later(postgres, sources, url):
@@ -137,7 +137,7 @@ def test_a_missing_right_is_named_and_can_be_granted_later(postgres, sources, ur
     with pytest.raises(StoreLostError, match=r"role lacks a right: .* schema public; give"):
         source.try_open()
     postgres.execute(f"GRANT CREATE ON SCHEMA public TO {USER}", url)
-    with contextlib.closing(wait_until(source.try_open, "the turn")) as store:
+    with contextlib.closing(wait_until(source.try_open, "the lease")) as store:
         assert store.load().revision == 0
 
 
@@ -151,7 +151,7 @@ def test_a_holder_that_is_cut_off_stops_reading_before_the_next_can_write(postgr
         new = sources.open(url)
         new.commit(add(2))
         with pytest.raises(StoreLostError, match="did not answer"):
-            old.confirm_turn()
+            old.check_lease()
         proxy.thaw()
         with pytest.raises(StoreLostError):
             old.commit(add(2))
@@ -165,10 +165,10 @@ def test_a_connection_lost_in_a_commit_leaves_all_or_nothing(postgres, sources, 
         with pytest.raises(StoreLostError, match="lost the database"):
             store.commit(add(1))
         with pytest.raises(StoreLostError):
-            store.confirm_turn()
+            store.check_lease()
     store = sources.open(url)
     snapshot = store.load()
-    assert snapshot.revision == len(snapshot.entries) == len(store.history(0)) == int(delivered)
+    assert snapshot.revision == len(snapshot.records) == len(store.history(0)) == int(delivered)
     assert (store.receipt("r1") is not None) == delivered
 
 
@@ -182,7 +182,7 @@ def test_a_full_disk_fails_one_write_and_keeps_the_turn(postgres, sources, url):
         "CREATE TRIGGER fail BEFORE INSERT ON chainplace_events EXECUTE FUNCTION fail()",
         url,
     )
-    many = [Entry(f"m{n}", n, b"", b"") for n in range(300)]
+    many = [Record(f"m{n}", n, b"", b"") for n in range(300)]
     for change in (add(2), Change(2, b"", put=many, removed=["c1"])):
         with pytest.raises(NotWrittenError, match="No space left on device"):
             store.commit(change)
@@ -195,7 +195,7 @@ def test_a_full_disk_fails_one_write_and_keeps_the_turn(postgres, sources, url):
 
 def test_commits_are_durable_whatever_the_default(sources, url):
     store = sources.open(f"{url}?options=-csynchronous_commit%3Doff")
-    store.confirm_turn()  # A heartbeat, which turns it off for itself alone.
+    store.check_lease()  # A heartbeat, which turns it off for itself alone.
     assert store._database.query("SELECT current_setting('synchronous_commit')") == [("on",)]
 
 
@@ -220,7 +220,7 @@ def test_a_newer_or_damaged_store_is_refused(postgres, sources, url, sql, messag
 
 
 @pytest.mark.parametrize(
-    "template",
+    "forkserver",
     [
         "postgresql://chainplace:hunter2@{place}/postgres",
         "postgresql://chainplace@{place}/postgres?password=hunter2",
@@ -235,10 +235,10 @@ def test_a_newer_or_damaged_store_is_refused(postgres, sources, url, sql, messag
         "postgresql://127.0.0.1:hunter2/postgres",
     ],
 )
-def test_no_error_shows_the_password(postgres, sources, template):
+def test_no_error_shows_the_password(postgres, sources, forkserver):
     description = ""
     with pytest.raises(StoreError) as failure:
-        source = sources.make(template.format(place=f"127.0.0.1:{postgres.port}"))
+        source = sources.make(forkserver.format(place=f"127.0.0.1:{postgres.port}"))
         description = source.description
         source.try_open()
     assert "hunter" not in f"{failure.value} {description}"

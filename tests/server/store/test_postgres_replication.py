@@ -82,7 +82,7 @@ def test_a_standby_migrates_only_when_its_turn_comes(postgres, sources, url):
     assert tables_that_refuse_deletes(postgres, url) == ["chainplace_format"]
     before = store.load()
     store.close()
-    with contextlib.closing(wait_until(standby.try_open, "the turn")) as store:
+    with contextlib.closing(wait_until(standby.try_open, "the lease")) as store:
         assert store.load() == before
     assert tables_that_refuse_deletes(postgres, url) == []
 
@@ -125,7 +125,7 @@ def test_a_write_that_no_replica_has_is_neither_acknowledged_nor_served(postgres
             commit.result()
         with pytest.raises(StoreLostError, match=REPLICA_LOST):
             wait_until(successor.try_open, "the verdict")
-    with contextlib.closing(wait_until(successor.try_open, "the turn")) as store:
+    with contextlib.closing(wait_until(successor.try_open, "the lease")) as store:
         assert store.receipt("r1") is not None
 
 
@@ -136,7 +136,7 @@ def test_an_idle_holder_finds_the_replica_lost_and_nobody_ends_it(postgres, sour
         with pytest.raises(StoreLostError, match=REPLICA_LOST):
             wait_until(standby.try_open, "the standby's verdict")
         with pytest.raises(StoreLostError, match=REPLICA_LOST):
-            wait_until(store.confirm_turn, "the holder's verdict")
+            wait_until(store.check_lease, "the holder's verdict")
         with pytest.raises(StoreLostError, match=REPLICA_LOST):
             standby.try_open()
         assert postgres.waiting_for_replica() == waiting

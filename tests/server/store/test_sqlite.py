@@ -11,9 +11,9 @@ import pytest
 
 from chainplace_server.store import (
     Change,
-    Entry,
     NotWrittenError,
     Receipt,
+    Record,
     Retention,
     StoreLostError,
     UnusableStoreError,
@@ -32,10 +32,10 @@ def opened(folder, retention=None):
 
 
 def add(revision, size=20):
-    entry = Entry(f"c{revision}", revision, b"commodity-%d" % revision, b"route-%d" % revision)
+    record = Record(f"c{revision}", revision, b"commodity-%d" % revision, b"route-%d" % revision)
     receipt = Receipt(f"r{revision}", b"print", b"reply-%d" % revision + bytes(size))
     network = b"the-network" if revision == 1 else None
-    return Change(revision, b"event-%d" % revision, network, None, [entry], (), receipt)
+    return Change(revision, b"event-%d" % revision, network, None, [record], (), receipt)
 
 
 def everything(store):
@@ -257,7 +257,7 @@ def test_the_file_follows_the_state_and_not_the_history(tmp_path):
             action(store)
         return sum(map(len, files(tmp_path).values()))
 
-    many = [Entry(f"m{n}", n, bytes(200), bytes(300)) for n in range(5000)]
+    many = [Record(f"m{n}", n, bytes(200), bytes(300)) for n in range(5000)]
     # Old rows go 64 at a time, so sizes are compared at the same point of that cycle.
     early = size_after(lambda store: churn(store, range(1, 115)))
     late = size_after(lambda store: churn(store, range(115, 1011)))

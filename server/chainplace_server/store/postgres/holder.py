@@ -1,4 +1,4 @@
-"""The advisory lock that is the turn, and what a standby sees of the session that holds it."""
+"""The advisory lock that is the lease, and what a standby sees of the session that holds it."""
 
 import logging
 import time
@@ -76,6 +76,6 @@ class HolderWatch:
 
     def _end(self, pid: int, now: float) -> None:
         fields = {"silent_seconds": round(now - self._sign_at, 1)}
-        log.warning("ending the turn of a silent daemon", extra={"fields": fields})
+        log.warning("ending the session of a silent daemon", extra={"fields": fields})
         self.session.query(f"SELECT pg_terminate_backend(pid) {_HOLDER} AND pid = ?", (pid,))
         self._sign_at = now

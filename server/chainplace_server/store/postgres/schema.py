@@ -33,7 +33,7 @@ _OWN_TABLES = (
     "INSERT INTO chainplace_turn VALUES (NULL, 0)",
 )
 # ALTER TABLE blocks the standbys' reads, so it must wait neither for a backup nor for a replica.
-# The turn's first commit then makes it durable.
+# The lease's first commit then makes it durable.
 _WITHOUT_WAITING = ("SET LOCAL lock_timeout = '250ms'", "SET LOCAL synchronous_commit = off")
 
 

@@ -34,10 +34,10 @@ _SET_UP = "SELECT pg_backend_pid(), set_config('client_min_messages', 'warning',
 
 
 class Session:
-    """Thread-safe. An exchange that takes longer than `patience` seconds ends the session."""
+    """Thread-safe. An exchange that takes longer than `timeout` seconds ends the session."""
 
-    def __init__(self, target: Target, patience: float, *, diagnoses: bool = True) -> None:
-        self.patience = patience
+    def __init__(self, target: Target, timeout: float, *, diagnoses: bool = True) -> None:
+        self.timeout = timeout
         self._target = target
         self._connection = target.connect()
         self._connection.add_notice_handler(self._on_notice)
@@ -56,7 +56,7 @@ class Session:
             raise
         self._diagnosed_pid = pid if diagnoses else None
 
-    def confirm_sound(self) -> None:
+    def require_healthy(self) -> None:
         if self._failure is not None:
             raise copy.copy(self._failure) from None  # Each thread gets its own traceback.
 
@@ -96,22 +96,22 @@ class Session:
     @contextlib.contextmanager
     def _exchange(self) -> Iterator[None]:
         with self._lock:
-            self.confirm_sound()
-            self._deadline = time.monotonic() + self.patience
+            self.require_healthy()
+            self._deadline = time.monotonic() + self.timeout
             try:
                 yield
             except NotWrittenError:
                 raise
             except psycopg.Error as error:
                 # A standby counts from the last heartbeat, so it may end the session first.
-                is_slow = self._deadline - time.monotonic() < self.patience / 4
+                is_slow = self._deadline - time.monotonic() < self.timeout / 4
                 self._cut(StoreLostError(self._describe(error) + (_IF_SLOW if is_slow else "")))
             except BaseException:
                 self._cut(StoreLostError("an exchange with the database was broken off"))
                 raise
             finally:
                 self._deadline = None
-            self.confirm_sound()
+            self.require_healthy()
 
     def _describe(self, error: psycopg.Error) -> str:
         cause = self._target.explain(error)
@@ -143,9 +143,9 @@ class Session:
             if left < 0 and deadline == self._replica_wait_deadline:
                 self._cut(ReplicaLostError())
             elif left < 0:
-                silence = f"the database did not answer within {self.patience:g} s"
+                silence = f"the database did not answer within {self.timeout:g} s"
                 self._cut(StoreLostError(silence + _IF_SLOW))
-            elif left < self.patience / 2 and deadline != diagnosed and self._diagnosed_pid:
+            elif left < self.timeout / 2 and deadline != diagnosed and self._diagnosed_pid:
                 diagnosed = deadline
                 threading.Thread(target=self._diagnose, args=[deadline], daemon=True).start()
 
@@ -154,7 +154,7 @@ class Session:
         sql = f"SELECT 1 FROM pg_stat_activity WHERE pid = ? AND {WAITS_FOR_REPLICA}"
         with (
             contextlib.suppress(StoreLostError),
-            contextlib.closing(Session(self._target, self.patience, diagnoses=False)) as other,
+            contextlib.closing(Session(self._target, self.timeout, diagnoses=False)) as other,
         ):
             if other.query(sql, (self._diagnosed_pid,)):
                 self._replica_wait_deadline = deadline

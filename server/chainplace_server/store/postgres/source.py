@@ -1,12 +1,12 @@
-"""Waits for the turn at a database, and opens the store when it comes."""
+"""Waits for the lease at a database, and opens the store when it comes."""
 
 from chainplace_server.store import tables
 from chainplace_server.store.errors import UnusableStoreError
 from chainplace_server.store.postgres.holder import TRY_LOCK, HolderWatch
+from chainplace_server.store.postgres.lease import Lease
 from chainplace_server.store.postgres.schema import Schema
 from chainplace_server.store.postgres.session import Session
 from chainplace_server.store.postgres.target import Target
-from chainplace_server.store.postgres.turn import Turn
 from chainplace_server.store.retention import Retention
 from chainplace_server.store.sql import SqlStore
 from chainplace_server.store.tables import DamageError
@@ -18,7 +18,7 @@ _REQUIRE_DURABLE_COMMITS = (
 
 
 class PostgresSource:
-    """A `StoreSource`. The turn is a session's advisory lock."""
+    """A `StoreSource`. The lease is a session's advisory lock."""
 
     def __init__(
         self, url: str, takeover_seconds: float, retention: Retention | None = None
@@ -68,9 +68,9 @@ class PostgresSource:
         try:
             self._schema.prepare(session)
             self._schema.migrate(session)
-            turn = Turn(session, self.description)
+            lease = Lease(session, self.description)
             index = tables.read_index(session.query, self._retention)
         except DamageError as error:
             raise tables.damaged(self.description, error) from None
-        turn.outwait_predecessor()
-        return SqlStore(turn, index)
+        lease.wait_for_predecessor()
+        return SqlStore(lease, index)

@@ -1,0 +1,180 @@
+"""Place and Reoptimize: take a snapshot, solve in a worker, merge with later writes, and commit."""
+
+from dataclasses import replace
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.availability import inherit_availability, with_switches
+from chainplace_server.convert.entries import encoded, parse_answer
+from chainplace_server.convert.network_merging import merge_networks
+from chainplace_server.convert.problem import commodity_bytes, network_bytes
+from chainplace_server.convert.reading import read_network, read_options, read_scenario
+from chainplace_server.convert.replies import solve_reply
+from chainplace_server.planning import replanning
+from chainplace_server.planning.answers import plan_from_answer, plan_without_answer
+from chainplace_server.planning.merging import merge
+from chainplace_server.planning.plan import Plan
+from chainplace_server.planning.proof import report_after_merge
+from chainplace_server.planning.rebasing import require_named
+from chainplace_server.planning.replanning import Problem, SolveRequest
+from chainplace_server.state.call import Call, TimeBudget
+from chainplace_server.state.manager import Checkpoint, StateManager
+from chainplace_server.state.transaction import Transaction
+from chainplace_server.workers.jobs import SolveAnswer, SolveJob
+from chainplace_server.workers.pool import Result, Workers
+from chainplace_solver.model import Network, SolveReport, Termination
+
+_ReplyKind = type[pb.PlaceResponse | pb.ReoptimizeResponse]
+
+_MERGES_BESIDE_WRITES = 2
+
+
+def place(state: StateManager, workers: Workers, call: Call, request: pb.PlaceRequest) -> bytes:
+    arrival, options = state.checkpoint(), read_options(request.options)
+    if brings_network := request.HasField("scenario"):
+        scenario = read_scenario(request.scenario)
+        commodities = {commodity.id: commodity for commodity in scenario.commodities}
+        asked = SolveRequest(scenario.network, commodities, options, may_replace=request.replace)
+    else:
+        asked = SolveRequest(state.require_network(), None, options)
+    return _LongSolve(state, call, arrival, asked, brings_network).run(workers, pb.PlaceResponse)
+
+
+def reoptimize(
+    state: StateManager, workers: Workers, call: Call, request: pb.ReoptimizeRequest
+) -> bytes:
+    arrival, options = state.checkpoint(), read_options(request.options)
+    brings_network = request.HasField("network")
+    network = read_network(request.network) if brings_network else state.require_network()
+    asked = SolveRequest(network, None, options, routes_fixed=True, may_replace=True)
+    solve = _LongSolve(state, call, arrival, asked, brings_network)
+    return solve.run(workers, pb.ReoptimizeResponse)
+
+
+class _LongSolve:
+    # The state that the result is up to date with. It has no revision if late adds are left out.
+    _seen: Plan | None
+    _seen_revision: int | None
+
+    def __init__(
+        self,
+        state: StateManager,
+        call: Call,
+        arrival: Checkpoint,
+        request: SolveRequest,
+        brings_network: bool,
+    ) -> None:
+        self._state, self._call, self._arrival = state, call, arrival
+        self._request, self._brings_network = request, brings_network
+        size = len(state.committed.entries if request.commodities is None else request.commodities)
+        self._budget = TimeBudget(call, request.options.time_limit_seconds, size, request.network)
+        self._deadline = state.deadline(call, self._budget.last_search)
+        self._late_ids: set[str] = set()
+
+    def run(self, workers: Workers, kind: _ReplyKind) -> bytes:
+        state, call, budget = self._state, self._call, self._budget
+        if workers.solves.is_busy():
+            with state.transaction(call, budget) as draft:  # What is wrong now need not queue.
+                self._allowed_request(draft)
+        # The slot is kept until the commit, so the next solve starts from this one's result.
+        with workers.solves.slot(state.deadline(call, budget.solve_until)) as has_worker:
+            problem = self._take_snapshot()
+            result: Result[SolveAnswer] = Result(None, Termination.TIME_LIMIT)
+            if has_worker:
+                job = _job(problem, budget.solve_until)
+                result = workers.solve(job, state.deadline(call, budget.kill_at))
+            return self._merge_and_commit(problem, *self._plan_of(problem, result), kind)
+
+    def _allowed_request(self, draft: Transaction) -> SolveRequest:
+        """The request, on the network that it means by now."""
+        network = self._with_later_changes() if self._brings_network else draft.plan.network
+        request = replace(self._request, network=network)
+        late_ids = draft.added_since(self._arrival.position)
+        replanning.require_allowed(request, draft.network, draft.entries, late_ids)
+        return request
+
+    def _with_later_changes(self) -> Network:
+        """The caller could not know what has changed in the network while its call queued."""
+        sent, then, now = self._request.network, self._arrival, self._state.checkpoint()
+        if then.network is None or now.network is None or then.network is now.network:
+            return sent
+        if then.networks_from_solves != now.networks_from_solves:
+            # Of two solves in a row, the later one wins.
+            return with_switches(sent, then.network, now.network)
+        merged = merge_networks(then.network, inherit_availability(sent, then.network), now.network)
+        require_named((self._request.commodities or {}).values(), merged)
+        return merged
+
+    def _take_snapshot(self) -> Problem:
+        with self._state.transaction(self._call, self._budget) as draft:
+            request = self._allowed_request(draft)
+            base = draft.plan.copy() if draft.network else None
+            held, late_ids = dict(draft.entries), draft.added_since(self._arrival.position)
+        count = len(held)
+        request = replace(request, network=inherit_availability(request.network, draft.network))
+        problem = replanning.problem_of(request, base, held, late_ids)
+        self._seen, self._seen_revision = base, draft.revision if len(held) == count else None
+        return problem
+
+    def _plan_of(self, problem: Problem, result: Result[SolveAnswer]) -> tuple[Plan, SolveReport]:
+        answer, deadline = result.answer, self._deadline
+        if answer is None:
+            ending = result.cut_short or Termination.FINISHED
+            report = SolveReport(problem.options.algorithm, ending)
+            return plan_without_answer(problem, deadline), report
+        commodities = deadline.cancellable(problem.commodities.values())
+        entries = parse_answer(answer.routes, answer.rejections, commodities, problem.held)
+        report = replace(answer.report, termination=result.cut_short or answer.report.termination)
+        return plan_from_answer(problem, {entry.id: entry for entry in entries}, report, deadline)
+
+    def _merge_and_commit(
+        self, problem: Problem, plan: Plan, report: SolveReport, kind: _ReplyKind
+    ) -> bytes:
+        call, solved_at, rejected_bps = self._call, self._seen_revision, plan.rejected_bps
+        plan = self._merge_beside_writes(problem, plan)
+        with self._state.transaction(call, self._budget, first=True) as draft:
+            if draft.revision != self._seen_revision:
+                plan = self._merge(problem, plan, draft.plan, draft.revision)
+            if draft.revision != solved_at:
+                report = report_after_merge(problem, report, rejected_bps, plan, draft.entries)
+                call.log_fields["merged"] = True
+            replanning.require_within_limits(plan, draft.entries, problem.limits)
+            result = draft.prepare(plan, problem.commodities)
+            report = replace(report, seconds=call.seconds())
+            reply = draft.commit(solve_reply(kind, result, report), report)
+        call.report = report
+        return reply
+
+    def _merge_beside_writes(self, problem: Problem, plan: Plan) -> Plan:
+        """Do most of the merging while writes go on, so that the last of it holds them up little.
+
+        A merge with another network checks every route, so there is time only for the last one.
+        """
+        for _ in range(_MERGES_BESIDE_WRITES):
+            with self._state.transaction(self._call, self._budget, first=True) as draft:
+                if draft.revision == self._seen_revision or draft.network is not self._seen_network:
+                    break
+                now = draft.plan.copy()
+            plan = self._merge(problem, plan, now, draft.revision)
+        return plan
+
+    @property
+    def _seen_network(self) -> Network | None:
+        return self._seen.network if self._seen else None
+
+    def _merge(self, problem: Problem, plan: Plan, now: Plan, revision: int) -> Plan:
+        network = merge_networks(self._seen_network, plan.network, now.network)
+        seen = self._seen.entries if self._seen else {}
+        self._seen, self._seen_revision = now, revision
+        return merge(plan, seen, now, network, problem.limits, self._late_ids, self._deadline)
+
+
+def _job(problem: Problem, deadline: float) -> SolveJob:
+    return SolveJob(
+        network_bytes(problem.network),
+        [commodity_bytes(commodity) for commodity in problem.commodities.values()],
+        [encoded(entry).serialized for entry in problem.starting_routes()],
+        keep_served=problem.limits.is_replan,
+        routes_fixed=problem.limits.routes_fixed,
+        options=problem.options,
+        deadline=deadline,
+    )

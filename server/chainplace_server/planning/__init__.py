@@ -1,0 +1,1 @@
+"""What each write decides, as functions on the solver's types. No locks, store or protobuf."""

@@ -1,0 +1,131 @@
+"""Adds or changes one commodity while all else stays."""
+
+from dataclasses import dataclass, replace
+
+from chainplace_server.errors import AlreadyExistsError
+from chainplace_server.planning.deadline import Deadline
+from chainplace_server.planning.plan import Entry, Plan, is_cheaper
+from chainplace_server.planning.preconditions import require_held, require_supported
+from chainplace_server.planning.reports import router_algorithm, with_bound
+from chainplace_solver.model import (
+    Algorithm,
+    Commodity,
+    Route,
+    SolveOptions,
+    SolveReport,
+    Step,
+    Termination,
+)
+from chainplace_solver.model.faults import shown
+from chainplace_solver.model.validation import limit_commodities
+
+
+@dataclass(frozen=True, slots=True)
+class Admission:
+    """A request to add a commodity, or to replace the held one of its id."""
+
+    commodity: Commodity
+    options: SolveOptions
+    is_update: bool = False
+    keep_waiting: bool = False
+
+    @property
+    def by_ilp(self) -> bool:
+        return self.options.algorithm is Algorithm.ILP
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The route or the rejection. There is no report if an update keeps its route."""
+
+    entry: Entry
+    report: SolveReport | None = None
+
+
+def admit(plan: Plan, admission: Admission, deadline: Deadline) -> Decision | None:
+    """Decide by the router's capped search, and edit the plan.
+
+    None if the options ask for an exact search, which may take the whole time limit. The plan is
+    then left without the commodity, which is how that search must see it.
+    """
+    held = _make_room(plan, admission)
+    if kept := _keep_route(plan, admission, held):
+        return kept
+    if admission.by_ilp:
+        return None
+    step = plan.router.find(admission.commodity, deadline=deadline.at)
+    if not step.complete and admission.options.gap == 0:
+        return None
+    ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
+    return _apply(plan, admission, held, step, ending)
+
+
+def admit_after_search(
+    plan: Plan,
+    admission: Admission,
+    exact: Step | None,
+    deadline: Deadline,
+    *,
+    is_stale: bool = False,
+    cut_short: Termination | None = None,
+) -> Decision:
+    """Decide with what the exact search found, which `is_stale` if other writes came meanwhile."""
+    held = _make_room(plan, admission)
+    if kept := _keep_route(plan, admission, held):
+        return kept
+    if exact and exact.complete and not is_stale:
+        return _apply(plan, admission, held, exact, Termination.OPTIMAL)
+    best = plan.router.find(admission.commodity, deadline=deadline.at)
+    if exact and _is_as_good(plan, admission.commodity, exact, best):
+        best = exact
+    bound = exact.lower_bound if exact and not is_stale else None
+    ending = Termination.FINISHED if exact and exact.complete else Termination.TIME_LIMIT
+    unproved = replace(best, lower_bound=bound, complete=False)
+    return _apply(plan, admission, held, unproved, cut_short or ending)
+
+
+def _make_room(plan: Plan, admission: Admission) -> Entry | None:
+    """Free what an updated commodity holds, and return its entry."""
+    commodity_id = admission.commodity.id
+    require_supported(admission.options.algorithm, plan.network)
+    if admission.is_update:
+        return plan.take(require_held(plan.entries, commodity_id).id)
+    if commodity_id in plan.entries:
+        problem = f"{shown(commodity_id)} is already held; use UpdateCommodity, or another id"
+        raise AlreadyExistsError("DUPLICATE_COMMODITY", f"commodity.id: {problem}")
+    limit_commodities(len(plan.entries) + 1, "commodity")
+    return None
+
+
+def _keep_route(plan: Plan, admission: Admission, held: Entry | None) -> Decision | None:
+    if held and held.route and not plan.try_put(held.for_commodity(admission.commodity)):
+        return Decision(plan.entries[held.id])
+    return None
+
+
+def _is_as_good(plan: Plan, commodity: Commodity, exact: Step, capped: Step) -> bool:
+    """Whether the exact search's route is valid now, and at least as cheap as the router's."""
+    before = plan.cost()
+    if not isinstance(exact.outcome, Route) or plan.try_put(Entry(commodity, exact.outcome)):
+        return False
+    cost, entry = plan.cost(), plan.take(commodity.id)
+    if entry is None or entry.outcome != exact.outcome:  # The latencies have changed.
+        return False
+    return not isinstance(capped.outcome, Route) or not is_cheaper(before + capped.added_cost, cost)
+
+
+def _apply(
+    plan: Plan, admission: Admission, held: Entry | None, step: Step, if_unproved: Termination
+) -> Decision:
+    entry, before = Entry(admission.commodity, step.outcome), plan.cost()
+    if entry.route or admission.keep_waiting:
+        plan.put(entry)
+    elif held:
+        plan.put_back(held)
+    algorithm = Algorithm.ILP if admission.by_ilp else router_algorithm(admission.options)
+    if step.complete:
+        return Decision(entry, SolveReport(algorithm, Termination.OPTIMAL, plan.cost(), 0.0))
+    report = SolveReport(algorithm, if_unproved)
+    if entry.route and step.lower_bound is not None:
+        report = with_bound(report, before + step.lower_bound, plan.cost())
+    return Decision(entry, report)

@@ -1,0 +1,128 @@
+"""What readers see: the latest stored revision, and never a write that is under way."""
+
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from chainplace_server.metrics import Usage
+from chainplace_server.planning.plan import Entry
+from chainplace_server.planning.preconditions import require_held
+from chainplace_server.state.totals import Totals
+from chainplace_solver.model import Cost, Instance, Network
+
+Site = tuple[str, str]
+"""A node, and a function on it."""
+
+
+class SiteOrder:
+    """The network's order, by node and then function, with unknown ones last."""
+
+    def __init__(self, network: Network) -> None:
+        self._nodes = {node.id: rank for rank, node in enumerate(network.nodes)}
+        self._functions = {each.id: rank for rank, each in enumerate(network.functions)}
+
+    def sorted(self, sites: Iterable[Site]) -> list[Site]:
+        return sorted(sites, key=self._rank)
+
+    def _rank(self, site: Site) -> tuple[int, int, Site]:
+        nodes, functions = self._nodes, self._functions
+        return nodes.get(site[0], len(nodes)), functions.get(site[1], len(functions)), site
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """What turns one revision into the next."""
+
+    network: Network | None  # None: it stays.
+    put: Sequence[Entry]  # As they will be held: encoded, and a new rejection with its revision.
+    kept: list[Entry]  # Held entries that stand for the plan's, which say nothing new.
+    removed: list[str]
+    instances: list[Instance]
+    link_loads: dict[str, tuple[int, int]]
+    cost: Cost
+    rejected_bps: int
+    totals: Totals
+
+    def __bool__(self) -> bool:
+        return bool(self.put or self.removed or self.network)
+
+    def new_outcomes(self, held: Mapping[str, Entry]) -> list[Entry]:
+        """A commodity may change while its route does not."""
+        return [
+            new for new in self.put if new.id not in held or held[new.id].outcome != new.outcome
+        ]
+
+
+class CommittedState:
+    """Only a transaction may change it, or read its attributes without the lock."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self.revision = 0
+        self.network: Network | None = None
+        self.site_order = SiteOrder(Network())
+        self.entries: dict[str, Entry] = {}  # In the order first held.
+        self.instances: dict[Site, Instance] = {}
+        self.totals = Totals()
+        self._link_loads: dict[str, tuple[int, int]] = {}
+        self._cost = Cost()
+        self._waiting = 0
+        self._rejected_bps = 0
+        self._report: bytes | None = None
+
+    def read_all(self) -> tuple[list[Entry], Usage | None, bytes | None]:
+        """The entries, their use of the network, and the serialized report, of one revision."""
+        with self._lock:
+            return list(self.entries.values()), self._usage(), self._report
+
+    def read_entry(self, commodity_id: str) -> tuple[Entry, int]:
+        """With the revision."""
+        with self._lock:
+            return require_held(self.entries, commodity_id), self.revision
+
+    def read_usage(self) -> Usage | None:
+        with self._lock:
+            return self._usage()
+
+    def advance(self, revision: int, difference: Difference, report: bytes | None) -> None:
+        with self._lock:
+            self.revision, self._report, self.totals = revision, report, difference.totals
+            self._cost, self._rejected_bps = difference.cost, difference.rejected_bps
+            if difference.network is not None:
+                self.network, self._link_loads = difference.network, {}
+                self.site_order = SiteOrder(difference.network)
+            self._link_loads.update(difference.link_loads)
+            for commodity_id in difference.removed:
+                self._waiting -= _waits(self.entries.pop(commodity_id))
+            for entry in difference.put:
+                self._waiting += _waits(entry) - _waits(self.entries.get(entry.id))
+                self.entries[entry.id] = entry
+            for instance in difference.instances:
+                if instance.count:
+                    self.instances[instance.node, instance.function] = instance
+                else:
+                    del self.instances[instance.node, instance.function]
+
+    def _usage(self) -> Usage | None:
+        if (network := self.network) is None:
+            return None
+        instances = [self.instances[site] for site in self.site_order.sorted(self.instances)]
+        cores = {function.id: function.cores for function in network.functions}
+        cores_used = {node.id: 0 for node in network.nodes}
+        for instance in instances:
+            cores_used[instance.node] += instance.count * cores[instance.function]
+        return Usage(
+            self.revision,
+            network,
+            self._cost,
+            len(self.entries) - self._waiting,
+            self._waiting,
+            self._rejected_bps,
+            instances,
+            self._link_loads.copy(),
+            cores_used,
+        )
+
+
+def _waits(entry: Entry | None) -> int:
+    return entry is not None and not entry.route

@@ -1,0 +1,48 @@
+"""A bounded queue for one worker, first come first served."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from prometheus_client import Gauge
+
+from chainplace_server.errors import BusyError
+from chainplace_server.planning.deadline import Deadline
+
+POLL_SECONDS = 0.02
+
+
+class JobQueue:
+    def __init__(self, what: str, length: int, pending: Gauge) -> None:
+        self._what = what
+        self._length = length
+        self._pending = pending
+        self._moved = threading.Condition()
+        self._tickets: deque[object] = deque()
+
+    def is_busy(self) -> bool:
+        return bool(self._tickets)
+
+    @contextmanager
+    def slot(self, deadline: Deadline) -> Iterator[bool]:
+        """Yield True at the head of the queue, or False at the deadline."""
+        ticket = object()
+        with self._moved:
+            if len(self._tickets) >= self._length:
+                message = f"the queue of {self._what} is full, at {self._length}; try again later"
+                raise BusyError("QUEUE_FULL", message)
+            self._tickets.append(ticket)
+        self._pending.inc()
+        try:
+            with self._moved:
+                while self._tickets[0] is not ticket and not deadline.has_passed():
+                    self._moved.wait(POLL_SECONDS)
+                    deadline.check_cancelled()
+                first = self._tickets[0] is ticket
+            yield first
+        finally:
+            self._pending.dec()
+            with self._moved:
+                self._tickets.remove(ticket)
+                self._moved.notify_all()
