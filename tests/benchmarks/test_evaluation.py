@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.benchmarks.evaluation import workers
-from tests.benchmarks.evaluation.plan import (
+from tests.benchmarks.evaluation.experiment import (
     AUTO,
     GREEDY,
     ILP,

@@ -3,7 +3,7 @@
 Run with `python -m tests.benchmarks.daemon [PART ...]` on a quiet machine.
 """
 
-from tests.benchmarks.daemon import adds, upkeep
+from tests.benchmarks.daemon import adds, operations
 from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
@@ -12,12 +12,12 @@ PARTS = {
     "durable": adds.durable_against_none,
     "during-place": adds.during_a_long_place,
     "large-network": adds.on_500_nodes,
-    "start": upkeep.start_up,
-    "memory": upkeep.memory_with_geant_1000,
-    "repair": upkeep.repair_of_the_busiest_link,
-    "restart": upkeep.restart_with_10_000,
-    "churn": upkeep.memory_under_churn,
-    "limit": upkeep.at_the_commodity_limit,
+    "start": operations.start_up,
+    "memory": operations.memory_with_geant_1000,
+    "repair": operations.repair_of_the_busiest_link,
+    "restart": operations.restart_with_10_000,
+    "churn": operations.memory_under_churn,
+    "limit": operations.at_the_commodity_limit,
 }
 
 

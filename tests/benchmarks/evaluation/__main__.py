@@ -6,7 +6,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from tests.benchmarks.evaluation.plan import OFFLINE, ONLINE, full_plan, tiny_plan
+from tests.benchmarks.evaluation.experiment import OFFLINE, ONLINE, full_plan, tiny_plan
 from tests.benchmarks.evaluation.plots import draw_plots
 from tests.benchmarks.evaluation.results import Results
 from tests.benchmarks.evaluation.tables import report, write_into

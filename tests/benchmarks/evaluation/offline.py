@@ -7,7 +7,7 @@ from chainplace_solver.check import Audit, find_violations, placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_step_ilp
 from chainplace_solver.model import Algorithm, Reason, Rejection, SolveOptions, Termination
 from chainplace_solver.solve import solve
-from tests.benchmarks.evaluation.plan import AUTO, AUTO_GAP, GREEDY, GREEDY_ILP, ILP, LP_HEURISTIC
+from tests.benchmarks.evaluation.experiment import AUTO, AUTO_GAP, GREEDY, GREEDY_ILP, ILP, LP_HEURISTIC
 from tests.benchmarks.evaluation.results import Result
 from tests.support.scenarios import generated
 

@@ -9,7 +9,7 @@ from chainplace_solver.model import Held, Route, Scenario, SolveOptions
 from chainplace_solver.routing import Router
 from chainplace_solver.solve import reoptimize, solve
 from tests.benchmarks.evaluation.offline import instance
-from tests.benchmarks.evaluation.plan import ADD_ONLY, ONLINE_PERIODS, PLACE
+from tests.benchmarks.evaluation.experiment import ADD_ONLY, ONLINE_PERIODS, PLACE
 from tests.benchmarks.evaluation.results import Result
 
 

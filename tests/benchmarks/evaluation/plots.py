@@ -4,7 +4,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tests.benchmarks.evaluation.plan import (
+from tests.benchmarks.evaluation.experiment import (
     ADD_ONLY,
     AUTO,
     GREEDY,

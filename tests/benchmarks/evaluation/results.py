@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 
 from scipy.stats import t as student
 
-from tests.benchmarks.evaluation.plan import AUTO, OFFLINE, Job, Point
+from tests.benchmarks.evaluation.experiment import AUTO, OFFLINE, Job, Point
 
 
 @dataclass(frozen=True)

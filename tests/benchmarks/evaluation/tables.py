@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import defaultdict
 
-from tests.benchmarks.evaluation.plan import (
+from tests.benchmarks.evaluation.experiment import (
     ADD_ONLY,
     AUTO,
     GREEDY,

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from multiprocessing.connection import wait
 
-from tests.benchmarks.evaluation.plan import ONLINE
+from tests.benchmarks.evaluation.experiment import ONLINE
 from tests.benchmarks.evaluation.results import Result
 
 _GRACE_SECONDS = 10

@@ -4,14 +4,14 @@ Run with `python -m tests.benchmarks.solver [PART ...]` on a quiet machine.
 """
 
 from chainplace_solver.solve import warm_up
-from tests.benchmarks.solver import rivals, scale
+from tests.benchmarks.solver import baselines, scale
 from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
-    "ilp": rivals.against_the_ilp,
-    "heuristic": rivals.against_the_lp_heuristic,
-    "optima": rivals.known_optima,
-    "scarce": rivals.under_scarcity,
+    "ilp": baselines.against_the_ilp,
+    "heuristic": baselines.against_the_lp_heuristic,
+    "optima": baselines.known_optima,
+    "scarce": baselines.under_scarcity,
     "thousand": scale.a_thousand,
     "growth": scale.growth,
     "large-network": scale.on_500_nodes,
