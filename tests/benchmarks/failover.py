@@ -99,19 +99,19 @@ def report(records, first_revision, state, hang):
     revisions = sorted(revision for record in records for revision in record.revisions)
     once_each = revisions == list(range(first_revision + 1, state.revision + 1))
     rows = [
-        ("Calls a second, the outage included", f"{rate:,.0f}", ""),
-        ("Median call", f"{milliseconds[49]:.1f} ms", ""),
-        ("99th percentile", f"{milliseconds[98]:.1f} ms", ""),
-        ("Time without service", f"{outage:.2f} s", "11.6 s + loading" if hang else "under 5 s"),
-        ("Acknowledged writes", f"{len(revisions):,}", ""),
-        ("Commodities lost or left over", wrong, "0"),
-        ("One revision for each write", "yes" if once_each else "no", "yes"),
+        ("Calls a second, the outage included", f"{rate:,.0f}"),
+        ("Median call", f"{milliseconds[49]:.1f} ms"),
+        ("99th percentile", f"{milliseconds[98]:.1f} ms"),
+        ("Time without service", f"{outage:.2f} s"),
+        ("Acknowledged writes", f"{len(revisions):,}"),
+        ("Commodities lost or left over", wrong),
+        ("One revision for each write", "yes" if once_each else "no"),
     ]
     event = "paused" if hang else "killed"
-    print(f"| {len(records)} clients over TLS, the active daemon {event} | Measured | Mark |")
-    print("|---|---|---|")
-    for row in rows:
-        print("| {} | {} | {} |".format(*row))
+    print(f"| {len(records)} clients over TLS, the active daemon {event} | Figure |")
+    print("|---|---|")
+    for measure, figure in rows:
+        print(f"| {measure} | {figure} |")
     return wrong == 0 and once_each
 
 

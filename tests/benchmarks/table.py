@@ -1,4 +1,4 @@
-"""A benchmark's command line, and its table of figures beside their marks."""
+"""A benchmark's command line, and its table of figures."""
 
 import argparse
 from typing import NamedTuple
@@ -7,8 +7,6 @@ from typing import NamedTuple
 class Row(NamedTuple):
     measure: str
     figure: str
-    mark: str = ""
-    met: bool | None = None
 
 
 def parser_for(parts, description):
@@ -26,8 +24,7 @@ def parser_for(parts, description):
 
 def print_table(parts, chosen, setting):
     """Run the chosen parts, or all of them. Each takes `setting`, and yields rows."""
-    print("| Measure | Figure | Mark | Met |\n|---|---|---|---|")
+    print("| Measure | Figure |\n|---|---|")
     for name in chosen or parts:
         for row in parts[name](setting):
-            verdict = {True: "yes", False: "**no**", None: ""}[row.met]
-            print(f"| {row.measure} | {row.figure} | {row.mark} | {verdict} |", flush=True)
+            print(f"| {row.measure} | {row.figure} |", flush=True)

@@ -12,11 +12,11 @@ from tests.benchmarks.evaluation.experiment import (
     GREEDY,
     ILP,
     LP_HEURISTIC,
+    Experiment,
     Job,
-    Plan,
     Point,
     Sweep,
-    tiny_plan,
+    tiny_experiment,
 )
 from tests.benchmarks.evaluation.results import Result, Results, mean_and_margin
 from tests.benchmarks.evaluation.tables import report, write_into
@@ -40,7 +40,9 @@ def results_of(folder, **outcomes):
     results = Results(folder / "results.jsonl", [])
     for run in runs:
         results.add(run)
-    return results, Plan((Sweep("commodities", "", (POINT,)),), tuple(run.job for run in runs))
+    return results, Experiment(
+        (Sweep("commodities", "", (POINT,)),), tuple(run.job for run in runs)
+    )
 
 
 def answer(cost, seconds=1, timed_out=False, rejected_bps=0, **more):
@@ -48,9 +50,9 @@ def answer(cost, seconds=1, timed_out=False, rejected_bps=0, **more):
 
 
 def test_the_tiny_evaluation_runs_and_resumes(tmp_path):
-    jobs, store = tiny_plan().jobs, tmp_path / "results.jsonl"
+    jobs, store = tiny_experiment().jobs, tmp_path / "results.jsonl"
     first = evaluate(tmp_path)
-    assert f"From {len(jobs)} of {len(jobs)} planned runs" in first.stdout
+    assert f"From {len(jobs)} runs." in first.stdout
     assert "not measured" not in first.stdout
     assert len(list(tmp_path.glob("evaluation-*.png"))) == 4
     results = Results(store, jobs)
@@ -61,7 +63,7 @@ def test_the_tiny_evaluation_runs_and_resumes(tmp_path):
     assert len(store.read_text().splitlines()) == len(jobs)
 
 
-def test_a_run_that_overstays_is_killed_and_counts_as_a_time_out(monkeypatch):
+def test_a_run_that_overruns_is_killed_and_counts_as_a_time_out(monkeypatch):
     monkeypatch.setattr(workers, "_GRACE_SECONDS", -599.9)
     job = Job(ILP, Point(100), 0, 600)
     assert list(workers.run_jobs([job], 1)) == [Result(job, 600, timed_out=True)]
@@ -80,12 +82,18 @@ def test_gaps_are_against_the_best_bound_and_only_at_the_least_rejection(tmp_pat
 
 
 def test_a_time_out_gives_only_a_least_speed_up(tmp_path):
-    results, plan = results_of(
+    results, experiment = results_of(
         tmp_path, ilp={"seconds": 60, "timed_out": True}, lp_heuristic=answer(1, seconds=4)
     )
-    text = report(plan, results)
+    text = report(experiment, results)
     assert "more than 15 times at 1 point where the other timed out" in text
     assert "1 timed out at 60 s" in text
+
+
+def test_a_report_says_when_runs_are_missing(tmp_path):
+    results, experiment = results_of(tmp_path, auto=answer(1))
+    longer = Experiment(experiment.sweeps, (*experiment.jobs, Job(ILP, POINT, 0, 60)))
+    assert report(longer, results).startswith("Incomplete: from 1 of 2 runs.")
 
 
 def test_the_confidence_interval_follows_students_t():

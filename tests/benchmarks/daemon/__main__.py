@@ -1,4 +1,4 @@
-"""The daemon's speed and memory, each figure beside its mark.
+"""The daemon's speed and memory.
 
 Run with `python -m tests.benchmarks.daemon [PART ...]` on a quiet machine.
 """
@@ -7,9 +7,9 @@ from tests.benchmarks.daemon import adds, operations
 from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
-    "add": adds.against_the_ilp,
+    "add": adds.against_a_read_and_the_ilp,
     "held": adds.with_many_held,
-    "durable": adds.durable_against_none,
+    "durable": adds.with_and_without_a_store,
     "during-place": adds.during_a_long_place,
     "large-network": adds.on_500_nodes,
     "start": operations.start_up,
@@ -24,7 +24,7 @@ PARTS = {
 def main():
     parser = parser_for(PARTS, __doc__)
     parser.add_argument(
-        "--scale", type=float, default=1, help="shrinks the counts; the marks then mean nothing"
+        "--scale", type=float, default=1, help="shrinks the counts, for a quick trial"
     )
     arguments = parser.parse_args()
     print_table(PARTS, arguments.parts, arguments.scale)

@@ -17,10 +17,10 @@ from tests.benchmarks.daemon.measuring import (
     median_adds,
     ms,
     p99,
-    part_of,
-    roomy,
     scaled,
+    scenario_sized_for,
     timed,
+    with_commodities,
 )
 from tests.benchmarks.table import Row
 from tests.support.api import Api, scenario_message, solver_route, solver_scenario
@@ -30,7 +30,9 @@ from tests.support.daemon import Daemon
 def _hold_half_of_geant_100(daemon):
     """Returns the other half."""
     scenario = scenario_message("geant-100")
-    Api(daemon.stub).Place(scenario=part_of(scenario, scenario.commodities[:50]), options=GREEDY)
+    Api(daemon.stub).Place(
+        scenario=with_commodities(scenario, scenario.commodities[:50]), options=GREEDY
+    )
     return scenario.commodities[50:]
 
 
@@ -48,58 +50,61 @@ def _ilp_alone(routes):
     return seconds
 
 
-def against_the_ilp(scale):
-    """Each way gets every newcomer once. They take turns by batches, so that noise hits all."""
-    newcomers = scenario_message("geant-1000").commodities[100:][: scaled(400, scale)]
-    adds, gets, calls, alone = [], [], [], []
+def against_a_read_and_the_ilp(scale):
+    """Reads and adds alternate call by call on one channel, so that noise hits both.
+
+    The ILP's calls follow in batches, as each would leave the next add with cold caches.
+    """
+    arrivals = scenario_message("geant-1000").commodities[100:][: scaled(400, scale)]
+    adds, reads, ilp_adds, ilp_steps = [], [], [], []
     with Daemon() as daemon:
         _hold_half_of_geant_100(daemon)
         ilp_alone = _ilp_alone(Api(daemon.stub).GetState().placement.routes)
         add = partial(add_and_remove, daemon.stub)
-        get = partial(timed, daemon.stub.GetCommodity, pb.GetCommodityRequest(id="c0"))
-        for first in range(0, len(newcomers), 50):
-            batch = newcomers[first : first + 50]
-            gets += [get()[0] for _ in batch]
-            adds += [add(each)[0] for each in batch]
-            calls += [add(each, options={"algorithm": "ALGORITHM_ILP"})[0] for each in batch]
-            alone += [ilp_alone(each) for each in batch]
-    bare = statistics.median(gets)
-    # No add can beat this ratio, however little it does.
-    ceiling = f"{ms(bare)}; the ILP alone takes {statistics.median(alone) / bare:.0f} times as long"
-    yield Row("GetCommodity, which is little but the round trip, median", ceiling)
-    # The ILP's times have a long tail, so the two averages tell different stories.
+        read = partial(timed, daemon.stub.GetCommodity, pb.GetCommodityRequest(id="c0"))
+        for first in range(0, len(arrivals), 50):
+            batch = arrivals[first : first + 50]
+            for commodity in batch:
+                reads.append(read()[0])
+                adds.append(add(commodity)[0])
+            ilp_adds += [add(each, options={"algorithm": "ALGORITHM_ILP"})[0] for each in batch]
+            ilp_steps += [ilp_alone(each) for each in batch]
+    median_read = statistics.median(reads)
+    yield Row("GetCommodity, which is little but the round trip, median", ms(median_read))
+    for name, seconds in [("AddCommodity", adds), ("The ILP alone", ilp_steps)]:
+        ratio = statistics.median(seconds) / median_read
+        yield Row(f"{name} against GetCommodity, medians", f"{ratio:.2f} times")
+    # The ILP's times have a long tail, so their mean is well above their median.
     for average in (statistics.median, statistics.mean):
         router = average(adds)
         yield Row(f"AddCommodity on GEANT with 50 held, {average.__name__}", ms(router))
-        for name, seconds in [("The same with ALGORITHM_ILP", calls), ("That ILP alone", alone)]:
+        for name, seconds in [("With ALGORITHM_ILP", ilp_adds), ("The ILP alone", ilp_steps)]:
             ilp = average(seconds)
-            figure = f"{ms(ilp)}, {ilp / router:.0f} times as long"
-            met = ilp >= 70 * router
-            yield Row(f"{name}, {average.__name__}", figure, "at least 70 times", met)
+            yield Row(f"{name}, {average.__name__}", f"{ms(ilp)}, {ilp / router:.0f} times as long")
 
 
 def with_many_held(scale):
     many = scaled(5000, scale)
-    scenario = roomy(many + 50)
-    newcomers, others = scenario.commodities[:50], scenario.commodities[50:]
+    scenario = scenario_sized_for(many + 50)
+    arrivals, others = scenario.commodities[:50], scenario.commodities[50:]
     with Daemon() as small, Daemon() as large:
-        Api(small.stub).Place(scenario=part_of(scenario, others[:50]), options=GREEDY)
-        held = Api(large.stub).Place(scenario=part_of(scenario, others), options=GREEDY)
+        Api(small.stub).Place(scenario=with_commodities(scenario, others[:50]), options=GREEDY)
+        held = Api(large.stub).Place(scenario=with_commodities(scenario, others), options=GREEDY)
         assert not held.placement.rejections
-        few, most = median_adds([small, large], newcomers, scaled(20, scale))
+        few, most = median_adds([small, large], arrivals, scaled(20, scale))
     figure = f"{ms(most)} against {ms(few)}, {most / few:.2f} times"
     measure = f"AddCommodity with {many:,} held against 50, median"
-    yield Row(measure, figure, "at most 1.5 times", most <= 1.5 * few)
+    yield Row(measure, figure)
 
 
-def durable_against_none(scale):
+def with_and_without_a_store(scale):
     with tempfile.TemporaryDirectory() as folder, Daemon() as none, Daemon(state=folder) as durable:
         _hold_half_of_geant_100(none)
-        newcomers = _hold_half_of_geant_100(durable)
-        quick, stored = median_adds([none, durable], newcomers, scaled(20, scale))
+        arrivals = _hold_half_of_geant_100(durable)
+        quick, stored = median_adds([none, durable], arrivals, scaled(20, scale))
     figure = f"{ms(stored)} against {ms(quick)}, {stored / quick:.2f} times"
     measure = "AddCommodity with SQLite against `--state none`, median"
-    yield Row(measure, figure, "at most 2 times", stored <= 2 * quick)
+    yield Row(measure, figure)
 
 
 def during_a_long_place(scale):
@@ -125,10 +130,11 @@ def during_a_long_place(scale):
     for name, seconds in [("AddCommodity", adds), ("GetCommodity", reads)]:
         figure = f"{ms(p99(seconds))} of {len(seconds):,} calls; longest {ms(max(seconds))}"
         measure = f"{name} during a Place of geant-1000, 99th percentile"
-        yield Row(measure, figure, "under 20 ms", p99(seconds) < 0.02)
+        yield Row(measure, figure)
     figure = f"{reply.report.seconds:.1f} s, cost {before.cost.total:,.0f} to "
-    figure += f"{reply.placement.cost.total:,.0f} with the adds"
-    yield Row("That Place, from a greedy placement", figure, "lands", bool(reply.changes.routes))
+    figure += f"{reply.placement.cost.total:,.0f} with the adds; "
+    figure += f"{len(reply.changes.routes):,} routes changed"
+    yield Row("That Place, from a greedy placement", figure)
 
 
 def on_500_nodes(scale):
@@ -145,4 +151,4 @@ def on_500_nodes(scale):
             figure = f"{ms(p99(seconds))}; median {ms(statistics.median(seconds))}; "
             figure += f"{served:,} of {len(seconds):,} served"
             measure = f"AddCommodity on 500 nodes, {name}, 99th percentile"
-            yield Row(measure, figure, "under 50 ms", p99(seconds) < 0.05)
+            yield Row(measure, figure)

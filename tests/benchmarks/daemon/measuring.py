@@ -29,7 +29,7 @@ def p99(seconds):
     return statistics.quantiles(seconds, n=100, method="inclusive")[-1]
 
 
-def roomy(commodities, topology="sndlib/geant"):
+def scenario_sized_for(commodities, topology="sndlib/geant"):
     """The paper's set-up, with cores and links enough for this many commodities."""
     return generate(
         topology,
@@ -39,7 +39,7 @@ def roomy(commodities, topology="sndlib/geant"):
     )
 
 
-def part_of(scenario, commodities):
+def with_commodities(scenario, commodities):
     return pb.Scenario(network=scenario.network, commodities=commodities)
 
 
@@ -56,7 +56,7 @@ def add_and_remove(stub, commodity, **fields):
 
 
 def median_adds(daemons, commodities, rounds):
-    """The median add on each daemon. They take turns, so that noise hits all alike."""
+    """The median add on each daemon. They alternate, so that noise hits all alike."""
     seconds = [[] for _ in daemons]
     for _ in range(rounds):
         for daemon, times in zip(daemons, seconds, strict=True):

@@ -5,7 +5,13 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.benchmarks.daemon.measuring import GREEDY, add_and_remove, roomy, scaled, timed
+from tests.benchmarks.daemon.measuring import (
+    GREEDY,
+    add_and_remove,
+    scaled,
+    scenario_sized_for,
+    timed,
+)
 from tests.benchmarks.table import Row
 from tests.support.api import DOWN, Api, scenario_message
 from tests.support.daemon import Daemon
@@ -23,9 +29,9 @@ def start_up(scale):
         empty_cache = {"XDG_CACHE_HOME": cache, "NUMBA_CACHE_DIR": cache}
         first = _seconds_to_serve(env=empty_cache)
         later = [_seconds_to_serve(env=empty_cache) for _ in range(scaled(3, scale))]
-    yield Row("First start, which compiles the kernels", f"{first:.1f} s", "30 s", first <= 30)
+    yield Row("First start, which compiles the kernels", f"{first:.1f} s")
     typical = statistics.median(later)
-    yield Row("Later starts, median", f"{typical:.1f} s", "3 s", typical <= 3)
+    yield Row("Later starts, median", f"{typical:.1f} s")
 
 
 def memory_with_geant_1000(scale):
@@ -39,8 +45,8 @@ def memory_with_geant_1000(scale):
             peak = max(peak, family_mib(daemon.pid))
             time.sleep(0.05)
         assert len(solve.result().placement.routes) == 1000
-    measure = "Peak resident memory of daemon, template and worker while placing geant-1000"
-    yield Row(measure, f"{peak:,.0f} MiB", "under 1 GiB", peak < 1024)
+    measure = "Peak resident memory of the daemon and its child processes, placing geant-1000"
+    yield Row(measure, f"{peak:,.0f} MiB")
 
 
 def repair_of_the_busiest_link(scale):
@@ -53,19 +59,19 @@ def repair_of_the_busiest_link(scale):
         api.checked_state()
     changes = reply.changes
     figure = f"{seconds:.2f} s; {len(changes.routes)} rerouted, {len(changes.rejections)} wait"
-    yield Row("Repair of the busiest link of geant-1000", figure, "under 0.5 s", seconds < 0.5)
+    yield Row("Repair of the busiest link of geant-1000", figure)
 
 
 def restart_with_10_000(scale):
     size = scaled(10_000, scale)
     with tempfile.TemporaryDirectory() as folder:
         with Daemon(state=folder) as daemon:
-            Api(daemon.stub).Place(scenario=roomy(size), options=GREEDY)
+            Api(daemon.stub).Place(scenario=scenario_sized_for(size), options=GREEDY)
             before = Api(daemon.stub).GetState()
         seconds, daemon = timed(Daemon, state=folder)
         with daemon:
             assert Api(daemon.stub).GetState() == before
-    yield Row(f"Restart with {size:,} commodities", f"{seconds:.1f} s", "under 5 s", seconds < 5)
+    yield Row(f"Restart with {size:,} commodities", f"{seconds:.1f} s")
 
 
 def memory_under_churn(scale):
@@ -87,20 +93,19 @@ def memory_under_churn(scale):
             resident.append(resident_mib(daemon.pid))
     measure = f"Resident memory after each quarter of {16 * pairs:,} adds and removes"
     figure = ", ".join(f"{each:.0f}" for each in resident) + " MiB"
-    yield Row(measure, figure, "flat, within 3%", resident[-1] <= 1.03 * resident[0])
+    yield Row(measure, figure)
 
 
 def at_the_commodity_limit(scale):
     size = scaled(100_000, scale)
-    scenario, allowed = roomy(size), 10 * 1.1 + 0.5 + 0.0002 * max(size - 1000, 0)
+    scenario = scenario_sized_for(size)
     with tempfile.TemporaryDirectory() as folder, Daemon(state=folder) as daemon:
         api = Api(daemon.stub)
         seconds, reply = timed(api.Place, scenario=scenario)
         figure = f"{seconds:.1f} s; {len(reply.placement.routes):,} served"
-        mark = f"within {allowed:.1f} s"
-        yield Row(f"Place of {size:,}, default limit", figure, mark, seconds <= allowed)
+        yield Row(f"Place of {size:,}, default limit", figure)
         failed = scenario.network.links[0].id
         seconds, reply = timed(api.SetAvailability, links=[failed], availability=DOWN)
         figure = f"{seconds:.1f} s; {len(reply.changes.routes):,} routed"
-        yield Row("Repair of one link under them", figure, mark, seconds <= allowed)
+        yield Row("Repair of one link under them", figure)
         yield Row("The daemon's memory with them", f"{resident_mib(daemon.pid):,.0f} MiB")

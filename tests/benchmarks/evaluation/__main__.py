@@ -6,7 +6,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from tests.benchmarks.evaluation.experiment import OFFLINE, ONLINE, full_plan, tiny_plan
+from tests.benchmarks.evaluation.experiment import OFFLINE, ONLINE, full_experiment, tiny_experiment
 from tests.benchmarks.evaluation.plots import draw_plots
 from tests.benchmarks.evaluation.results import Results
 from tests.benchmarks.evaluation.tables import report, write_into
@@ -17,17 +17,17 @@ _ROOT = Path(__file__).resolve().parents[3]
 
 def main():
     options = _parse_arguments()
-    plan = tiny_plan() if options.tiny else full_plan()
+    experiment = tiny_experiment() if options.tiny else full_experiment()
     folder = options.output or _ROOT / "build" / ("evaluation" + "-tiny" * options.tiny)
     folder.mkdir(parents=True, exist_ok=True)
-    results = Results(folder / "results.jsonl", plan.jobs)
+    results = Results(folder / "results.jsonl", experiment.jobs)
     chosen = [] if options.report else options.only
-    jobs = [job for job in plan.jobs if job.algorithm in chosen and job not in results]
+    jobs = [job for job in experiment.jobs if job.algorithm in chosen and job not in results]
     finished = _run(jobs, results, options.jobs)
 
-    text = report(plan, results)
+    text = report(experiment, results)
     publish = not options.tiny and options.output is None
-    draw_plots(plan, results, _ROOT / "docs" / "images" if publish else folder)
+    draw_plots(experiment, results, _ROOT / "docs" / "images" if publish else folder)
     if publish:
         write_into(_ROOT / "docs" / "evaluation.md", text)
     print(text)

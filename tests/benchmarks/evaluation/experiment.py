@@ -1,4 +1,4 @@
-"""What is run: the sweeps, and how many instances and seconds each algorithm gets."""
+"""What is run: the sweeps, and how many scenarios and seconds each algorithm gets."""
 
 from dataclasses import dataclass
 
@@ -17,15 +17,15 @@ NAMES = {
     PLACE: "with periodic Place",
 }
 
-INSTANCES = 15
+SEEDS = 15
 AUTO_GAP = 1e-3
 # The online case: so many periods, in each of which half of the commodities are replaced.
 ONLINE_PERIODS = 4
 
 _CHEAP, _COSTLY = 200, 1000
 _SLOW = (ILP, LP_HEURISTIC, GREEDY_ILP)
-# By number of commodities: (instances, cap in seconds) for each of _SLOW, then AUTO's limit.
-_ALLOWANCES = {
+# By number of commodities: (seeds, cap in seconds) for each of _SLOW, then AUTO's limit.
+_BUDGETS = {
     10: ((3, 30), (5, 5), (3, 5), 1),
     25: ((2, 90), (5, 8), (3, 8), 1),
     50: ((1, 200), (3, 12), (2, 12), 1),
@@ -34,7 +34,7 @@ _ALLOWANCES = {
     500: ((1, 20), (1, 30), (0, 0), 3),
     1000: ((1, 20), (1, 30), (0, 0), 8),
 }
-_COSTLY_ALLOWANCE = ((1, 40), (2, 40), (1, 30), 1)
+_COSTLY_BUDGET = ((1, 40), (2, 40), (1, 30), 1)
 _GREEDY_CAP = 10
 _REPLAN_SECONDS = 0.5
 
@@ -85,27 +85,27 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Experiment:
     sweeps: tuple[Sweep, ...]
     jobs: tuple[Job, ...]
 
 
-def full_plan():
-    sweeps = _sweeps(_ALLOWANCES, 100, (0, 0.25, 0.5, 0.75, 1), (0, 3, 6, 9, 12))
+def full_experiment():
+    sweeps = _sweeps(_BUDGETS, 100, (0, 0.25, 0.5, 0.75, 1), (0, 3, 6, 9, 12))
     jobs = []
     for point in _points(sweeps):
         cheap = point.function_cost == _CHEAP
-        *slow, auto_limit = _ALLOWANCES[point.commodities] if cheap else _COSTLY_ALLOWANCE
-        allowances = dict(zip(_SLOW, slow, strict=True))
-        allowances |= {AUTO: (INSTANCES, auto_limit), GREEDY: (INSTANCES, _GREEDY_CAP)}
-        for algorithm, (instances, limit) in allowances.items():
-            jobs += [Job(algorithm, point, seed, limit) for seed in range(instances)]
+        *slow, auto_limit = _BUDGETS[point.commodities] if cheap else _COSTLY_BUDGET
+        budgets = dict(zip(_SLOW, slow, strict=True))
+        budgets |= {AUTO: (SEEDS, auto_limit), GREEDY: (SEEDS, _GREEDY_CAP)}
+        for algorithm, (seeds, limit) in budgets.items():
+            jobs += [Job(algorithm, point, seed, limit) for seed in range(seeds)]
     online = Point(100, _COSTLY)
-    jobs += [Job(a, online, seed, _REPLAN_SECONDS) for a in ONLINE for seed in range(INSTANCES)]
-    return Plan(sweeps, _in_rounds(jobs))
+    jobs += [Job(a, online, seed, _REPLAN_SECONDS) for a in ONLINE for seed in range(SEEDS)]
+    return Experiment(sweeps, _in_run_order(jobs))
 
 
-def tiny_plan():
+def tiny_experiment():
     """Every algorithm, sweep and plot, in seconds. Its figures mean nothing."""
     sweeps = _sweeps((1, 2), 1, (0, 0.5), (0, 6))
     jobs = [
@@ -115,7 +115,7 @@ def tiny_plan():
         for seed in range(1 if algorithm in _SLOW else 2)
     ]
     jobs += [Job(a, Point(4, _COSTLY), seed, 0.2) for a in ONLINE for seed in range(2)]
-    return Plan(sweeps, _in_rounds(jobs))
+    return Experiment(sweeps, _in_run_order(jobs))
 
 
 def _sweeps(counts, fixed_count, densities, rules):
@@ -132,6 +132,6 @@ def _points(sweeps):
     return dict.fromkeys(point for sweep in sweeps for point in sweep.points)
 
 
-def _in_rounds(jobs):
+def _in_run_order(jobs):
     """The quick algorithms first, and seed by seed, so that a partial run covers every point."""
     return tuple(sorted(jobs, key=lambda j: (j.algorithm in _SLOW, j.seed, -j.cores, j.limit)))

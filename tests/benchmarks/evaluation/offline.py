@@ -1,4 +1,4 @@
-"""One algorithm on one instance."""
+"""One algorithm on one scenario."""
 
 import time
 from dataclasses import asdict
@@ -7,20 +7,27 @@ from chainplace_solver.check import Audit, find_violations, placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_step_ilp
 from chainplace_solver.model import Algorithm, Reason, Rejection, SolveOptions, Termination
 from chainplace_solver.solve import solve
-from tests.benchmarks.evaluation.experiment import AUTO, AUTO_GAP, GREEDY, GREEDY_ILP, ILP, LP_HEURISTIC
+from tests.benchmarks.evaluation.experiment import (
+    AUTO,
+    AUTO_GAP,
+    GREEDY,
+    GREEDY_ILP,
+    ILP,
+    LP_HEURISTIC,
+)
 from tests.benchmarks.evaluation.results import Result
 from tests.support.scenarios import generated
 
 _ALGORITHMS = {AUTO: Algorithm.AUTO, GREEDY: Algorithm.GREEDY, LP_HEURISTIC: Algorithm.LP_HEURISTIC}
 
 
-def instance(point, seed):
+def scenario_at(point, seed):
     return generated("sndlib/geant", seed=seed, **asdict(point))
 
 
 def run_offline(job):
-    scenario = instance(job.point, job.seed)
-    method = {ILP: _ilp, GREEDY_ILP: _greedy_by_ilp_steps}.get(job.algorithm, _library)
+    scenario = scenario_at(job.point, job.seed)
+    method = {ILP: _ilp, GREEDY_ILP: _greedy_by_ilp_steps}.get(job.algorithm, _by_solve)
     started = time.perf_counter()
     placement, bound, timed_out = method(scenario, job)
     seconds = time.perf_counter() - started
@@ -37,7 +44,7 @@ def run_offline(job):
     )
 
 
-def _library(scenario, job):
+def _by_solve(scenario, job):
     options = SolveOptions(_ALGORITHMS[job.algorithm], job.limit, AUTO_GAP, job.seed)
     solution = solve(scenario, options)
     timed_out = solution.report.termination is Termination.TIME_LIMIT

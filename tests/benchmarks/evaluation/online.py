@@ -8,8 +8,8 @@ from chainplace_solver.check import Audit
 from chainplace_solver.model import Held, Route, Scenario, SolveOptions
 from chainplace_solver.routing import Router
 from chainplace_solver.solve import reoptimize, solve
-from tests.benchmarks.evaluation.offline import instance
 from tests.benchmarks.evaluation.experiment import ADD_ONLY, ONLINE_PERIODS, PLACE
+from tests.benchmarks.evaluation.offline import scenario_at
 from tests.benchmarks.evaluation.results import Result
 
 
@@ -48,7 +48,7 @@ class _LiveNetwork:
             self.leave(name)
         for commodity, route in zip(commodities, routes, strict=True):
             self._serve(commodity, route)
-            self.moves += _footprint(route) != _footprint(before[commodity.id])
+            self.moves += _links_and_hosts(route) != _links_and_hosts(before[commodity.id])
 
     def _serve(self, commodity, route):
         if violations := self._audit.check(commodity, route):
@@ -62,7 +62,7 @@ def run_online(job):
     """Fill the network, then let one random commodity leave for each that arrives."""
     size = job.point.commodities
     period = size // 2
-    scenario = instance(replace(job.point, commodities=size + ONLINE_PERIODS * period), job.seed)
+    scenario = scenario_at(replace(job.point, commodities=size + ONLINE_PERIODS * period), job.seed)
     present, arrivals = list(scenario.commodities[:size]), scenario.commodities[size:]
     rng, live, costs = random.Random(job.seed), _LiveNetwork(scenario.network), []
     started = time.perf_counter()
@@ -86,5 +86,5 @@ def run_online(job):
     )
 
 
-def _footprint(route):
+def _links_and_hosts(route):
     return route.links, sorted((met.function, met.node) for met in route.assignments)

@@ -32,9 +32,9 @@ _TIME_OUT = {"marker": "^", "markersize": 10, "markerfacecolor": "white", "lines
 _DPI = 110
 
 
-def draw_plots(plan, results, folder):
+def draw_plots(experiment, results, folder):
     folder.mkdir(parents=True, exist_ok=True)
-    figures = {sweep.field.replace("_", "-"): _sweep(sweep, results) for sweep in plan.sweeps}
+    figures = {sweep.field.replace("_", "-"): _sweep(sweep, results) for sweep in experiment.sweeps}
     for name, figure in (figures | {"online": _online(results)}).items():
         figure.savefig(folder / f"evaluation-{name}.png", dpi=_DPI)
 
@@ -81,7 +81,7 @@ def _series(panel, algorithm, samples):
         xs, means, _ = zip(*points, strict=True)
         panel.plot(xs, means, markersize=5, lw=1.2, **_STYLES[algorithm])
         bars = [((x, y - margin), (x, y + margin)) for x, y, margin in points if margin > 0]
-        # The interval of two instances is so wide that it must not set the scale.
+        # The interval of two scenarios is so wide that it must not set the scale.
         intervals = LineCollection(bars, color=_STYLES[algorithm]["color"], alpha=0.45, lw=2)
         panel.add_collection(intervals, autolim=False)
 

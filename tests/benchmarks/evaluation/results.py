@@ -36,7 +36,7 @@ class Results:
 
     def __init__(self, path, jobs):
         self._path = path
-        self._by_instance = defaultdict(dict)
+        self._by_scenario = defaultdict(dict)
         planned = set(jobs)
         text = path.read_text() if path.exists() else ""
         whole_lines = text[: text.rfind("\n") + 1]
@@ -47,7 +47,7 @@ class Results:
                 self._index(result)
 
     def __contains__(self, job):
-        return job.algorithm in self._by_instance.get((job.point, job.seed), ())
+        return job.algorithm in self._by_scenario.get((job.point, job.seed), ())
 
     def add(self, result):
         with self._path.open("a") as file:
@@ -57,24 +57,24 @@ class Results:
     def of(self, algorithm, points=None):
         return [
             runs[algorithm]
-            for (point, _), runs in self._by_instance.items()
+            for (point, _), runs in self._by_scenario.items()
             if algorithm in runs and (points is None or point in points)
         ]
 
     def pairs(self, first, second, points=None):
-        """The two algorithms' results on each instance that both ran."""
-        both = ((run, self._beside(run).get(second)) for run in self.of(first, points))
+        """The two algorithms' results on each scenario that both ran."""
+        both = ((run, self._on_same_scenario(run).get(second)) for run in self.of(first, points))
         return [(one, other) for one, other in both if other is not None]
 
     def gap(self, result):
-        """Percent above the best bound that any algorithm proved for this instance.
+        """Percent above the best bound that any algorithm proved for this scenario.
 
         None without an answer or a bound, or if another answer rejects less: costs at different
         rejections do not compare.
         """
         answers = [
             run
-            for algorithm, run in self._beside(result).items()
+            for algorithm, run in self._on_same_scenario(result).items()
             if algorithm in OFFLINE and run.cost is not None
         ]
         if not result.answered or any(run.rejected_bps < result.rejected_bps for run in answers):
@@ -82,11 +82,11 @@ class Results:
         bounds = [run.lower_bound for run in answers if run.lower_bound]
         return 100 * (result.cost / max(bounds) - 1) if bounds else None
 
-    def _beside(self, result):
-        return self._by_instance[result.job.point, result.job.seed]
+    def _on_same_scenario(self, result):
+        return self._by_scenario[result.job.point, result.job.seed]
 
     def _index(self, result):
-        self._beside(result)[result.job.algorithm] = result
+        self._on_same_scenario(result)[result.job.algorithm] = result
 
 
 def mean_and_margin(values):

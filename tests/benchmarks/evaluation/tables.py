@@ -22,11 +22,12 @@ _UNMEASURED = "not measured"
 _BEGIN, _END = "<!-- results: begin -->", "<!-- results: end -->"
 
 
-def report(plan, results):
-    done = sum(job in results for job in plan.jobs)
-    parts = [f"From {done} of {len(plan.jobs)} planned runs."]
-    parts += ["### The paper's claims", _claims(plan, results)]
-    for sweep in plan.sweeps:
+def report(experiment, results):
+    done = sum(job in results for job in experiment.jobs)
+    total = len(experiment.jobs)
+    parts = [f"Incomplete: from {done} of {total} runs." if done < total else f"From {total} runs."]
+    parts += ["### The paper's claims", _claims(experiment, results)]
+    for sweep in experiment.sweeps:
         parts += [f"### By {sweep.label}", _sweep(sweep, results)]
     return "\n\n".join([*parts, "### Online", _online(results)])
 
@@ -37,9 +38,9 @@ def write_into(page, text):
     page.write_text(f"{before}{_BEGIN}\n{text}\n{_END}{rest.split(_END)[1]}")
 
 
-def _claims(plan, results):
-    scale = plan.sweeps[0].points
-    stress = [point for sweep in plan.sweeps[1:] for point in sweep.points]
+def _claims(experiment, results):
+    by_commodities = experiment.sweeps[0].points
+    by_order_and_rules = [point for sweep in experiment.sweeps[1:] for point in sweep.points]
 
     def row(claim, measure, *arguments):
         return claim, *(measure(results, each, *arguments) for each in (LP_HEURISTIC, AUTO))
@@ -48,8 +49,13 @@ def _claims(plan, results):
         ("The paper says of its LP heuristic", "LP heuristic, measured", "AUTO, measured"),
         [
             row("Within 2% of the optimum", _gaps),
-            row("4 to 8 times faster than the ILP, by commodities", _speed, ILP, scale),
-            row("3 to 70 times faster than the ILP, by order and rules", _speed, ILP, stress),
+            row("4 to 8 times faster than the ILP, by commodities", _speed, ILP, by_commodities),
+            row(
+                "3 to 70 times faster than the ILP, by order and rules",
+                _speed,
+                ILP,
+                by_order_and_rules,
+            ),
             row("Always cheaper than Greedy", _wins, GREEDY),
             row("Faster than Greedy by ILP steps", _speed, GREEDY_ILP, None),
             row("Solves 1,000 commodities", _largest),
@@ -65,10 +71,10 @@ def _gaps(results, algorithm):
     return f"{within}; mean {statistics.fmean(gaps):.2f}%, worst {max(gaps):.2f}%"
 
 
-def _speed(results, algorithm, opponent, points):
-    """The range, over points, of the opponent's time over the algorithm's on the same instances."""
+def _speed(results, algorithm, baseline, points):
+    """The range, over points, of the baseline's time over the algorithm's on the same scenarios."""
     by_point = defaultdict(list)
-    for ours, theirs in results.pairs(algorithm, opponent, points):
+    for ours, theirs in results.pairs(algorithm, baseline, points):
         by_point[ours.job.point].append((ours, theirs))
     exact, at_least, timed_out = [], [], 0
     for pairs in by_point.values():
@@ -87,16 +93,16 @@ def _speed(results, algorithm, opponent, points):
     return "; ".join(parts) or _UNMEASURED
 
 
-def _wins(results, algorithm, opponent):
+def _wins(results, algorithm, baseline):
     ranks = [
         [(run.rejected_bps, round(run.cost, 2)) for run in pair]
-        for pair in results.pairs(algorithm, opponent)
+        for pair in results.pairs(algorithm, baseline)
         if all(run.answered for run in pair)
     ]
     if not ranks:
         return _UNMEASURED
     better, worse = sum(a < b for a, b in ranks), sum(a > b for a, b in ranks)
-    return f"better on {better} of {len(ranks)} instances, worse on {worse}"
+    return f"better on {better} of {len(ranks)} scenarios, worse on {worse}"
 
 
 def _largest(results, algorithm):

@@ -15,10 +15,10 @@ _GRACE_SECONDS = 10
 class _Worker:
     def __init__(self):
         context = multiprocessing.get_context("spawn")
-        self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end,))
+        self.pipe, child_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(child_end,))
         self._process.start()
-        far_end.close()
+        child_end.close()
         self.job = self.kill_at = None
 
     def begin(self, job):
@@ -41,8 +41,8 @@ def run_jobs(jobs, cores):
             while waiting and (not busy or _cores_of(busy) + waiting[0].cores <= cores):
                 busy.append(idle.pop() if idle else _Worker())
                 busy[-1].begin(waiting.popleft())
-            patience = min(worker.kill_at for worker in busy) - time.monotonic()
-            wait([worker.pipe for worker in busy], max(0, patience))
+            timeout = min(worker.kill_at for worker in busy) - time.monotonic()
+            wait([worker.pipe for worker in busy], max(0, timeout))
             for worker in list(busy):
                 if worker.pipe.poll():
                     result = _receive(worker)

@@ -1,4 +1,4 @@
-"""AUTO beside the paper's algorithms, each figure beside its mark.
+"""AUTO beside the paper's algorithms, and on large scenarios.
 
 Run with `python -m tests.benchmarks.solver [PART ...]` on a quiet machine.
 """
@@ -12,7 +12,7 @@ PARTS = {
     "heuristic": baselines.against_the_lp_heuristic,
     "optima": baselines.known_optima,
     "scarce": baselines.under_scarcity,
-    "thousand": scale.a_thousand,
+    "thousand": scale.with_1000_commodities,
     "growth": scale.growth,
     "large-network": scale.on_500_nodes,
 }

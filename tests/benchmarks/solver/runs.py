@@ -1,4 +1,4 @@
-"""Scenarios and solves, as the solver's benchmark words them."""
+"""What the parts of the solver's benchmark share."""
 
 from chainplace_solver.model import Algorithm, SolveOptions
 from chainplace_solver.solve import solve
@@ -9,15 +9,11 @@ def run(scenario, algorithm=Algorithm.AUTO, seconds=10.0, gap=1e-4):
     return solve(scenario, SolveOptions(algorithm, seconds, gap))
 
 
-def instances(name, seeds, **settings):
+def scenarios_like(name, seeds, **settings):
     """The committed scenario, and generated ones like it."""
     yield name, load_scenario(name)
     for seed in seeds:
         yield f"like {name}, seed {seed}", generated(seed=seed, **settings)
-
-
-def rank(solution):
-    return solution.placement.rejected_bps, solution.placement.cost.total
 
 
 def outcome(solution):
@@ -26,7 +22,3 @@ def outcome(solution):
     if placement.rejected_bps:
         text += f", {placement.rejected_bps / 1e6:,.0f} Mbit/s rejected"
     return text if gap is None else f"{text}, gap {gap:.3%}"
-
-
-def is_within(solution, gap):
-    return not solution.placement.rejected_bps and solution.report.gap <= gap
