@@ -152,7 +152,7 @@ def assert_valid(scenario, placement):
     assert cost.total == pytest.approx(stated.cost.total)
 
 
-class Mirror:
+class Follower:
     """A placement that is rebuilt from `Changes` alone."""
 
     def __init__(self, placement=None):

@@ -11,7 +11,7 @@ import grpc
 
 @dataclass(frozen=True, slots=True)
 class Identity:
-    """What the guard learnt about the maker of a call."""
+    """What the interceptor learnt about the maker of a call."""
 
     token_name: str | None
     has_certificate: bool

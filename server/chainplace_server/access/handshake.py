@@ -8,7 +8,7 @@ import grpc
 
 from chainplace_server.settings import Address, StartError
 
-_PATIENCE_SECONDS = 30
+_TIMEOUT_SECONDS = 30
 
 
 def completes_handshake(key: bytes, chain: bytes, client_authorities: bytes | None) -> bool:
@@ -27,19 +27,19 @@ def completes_handshake(key: bytes, chain: bytes, client_authorities: bytes | No
             return False
         server.start()
         try:
-            return _shake_hands(host, port)
+            return _handshake(host, port)
         finally:
             server.stop(None).wait()
 
 
-def _shake_hands(host: str, port: int) -> bool:
+def _handshake(host: str, port: int) -> bool:
     # Not gRPC's client, which insists on checking the name and the issuer: callers judge those.
     # The server's signature is verified all the same.
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     context.set_alpn_protocols(["h2"])
     try:
-        with socket.create_connection((host, port), _PATIENCE_SECONDS) as connection:
+        with socket.create_connection((host, port), _TIMEOUT_SECONDS) as connection:
             context.wrap_socket(connection).close()
     except (ssl.SSLError, ConnectionResetError):
         return False

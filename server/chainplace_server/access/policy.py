@@ -6,7 +6,7 @@ from collections.abc import Callable
 import grpc
 from prometheus_client import CollectorRegistry, Gauge
 
-from chainplace_server.access.guard import Guard
+from chainplace_server.access.interceptor import AccessInterceptor
 from chainplace_server.access.tls import Tls
 from chainplace_server.access.tokens import read_tokens
 from chainplace_server.settings import Settings, StartError
@@ -31,10 +31,12 @@ class Access:
         files = (settings.token_file, settings.read_token_file)
         tokens = read_tokens(*files)
         if tokens or settings.client_ca:
-            guard = Guard(tokens, certificates=settings.client_ca is not None, registry=registry)
-            self.interceptors.append(guard)
+            interceptor = AccessInterceptor(
+                tokens, certificates=settings.client_ca is not None, registry=registry
+            )
+            self.interceptors.append(interceptor)
         if tokens:
-            self._reloaders["tokens"] = lambda: guard.replace_tokens(read_tokens(*files))
+            self._reloaders["tokens"] = lambda: interceptor.replace_tokens(read_tokens(*files))
         if settings.read_token_file and not settings.token_file:
             log.warning("nobody can write: there is a --read-token-file but no --token-file")
 

@@ -1,4 +1,4 @@
-"""The active/standby loop: wait for a lease at the store, and serve until it ends."""
+"""The active/standby loop: wait for a lease on the store, and serve until it ends."""
 
 import logging
 import threading

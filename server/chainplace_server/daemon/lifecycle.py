@@ -18,7 +18,7 @@ from chainplace_server.store import MemorySource, StoreSource
 
 log = logging.getLogger(__name__)
 
-_LEASE_TIMEOUT_SECONDS = 3.0
+_STEP_DOWN_SECONDS = 3.0
 _CALL_GRACE_SECONDS = 1.0
 
 
@@ -42,7 +42,7 @@ def run(settings: Settings, signals: Signals) -> None:
         _announce(settings, listen, monitor, access, source)
 
         leadership.start(on_error=signals.fail)
-        stack.callback(leadership.stop, _LEASE_TIMEOUT_SECONDS)
+        stack.callback(leadership.stop, _STEP_DOWN_SECONDS)
         stack.callback(status.enter, Phase.STOPPING)
         while signals.next() is Signal.RELOAD:
             access.reload()

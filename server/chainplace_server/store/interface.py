@@ -56,7 +56,7 @@ class Change:
 
 
 class Store(Protocol):
-    """One daemon's lease at the state. Thread-safe; any method may raise `StoreLostError`.
+    """One daemon's lease on the state. Thread-safe; any method may raise `StoreLostError`.
 
     Receipts and events are kept within a `Retention`, and the oldest go first.
     """
@@ -91,7 +91,7 @@ class Store(Protocol):
 
 
 class StoreSource(Protocol):
-    """A place that keeps the state, and gives one daemon at a time a lease at it."""
+    """A place that keeps the state, and gives one daemon at a time a lease on it."""
 
     @property
     def description(self) -> str:

@@ -15,8 +15,8 @@ from chainplace_server.store.tables import (
     Slot,
     damaged,
     read_snapshot,
-    seal,
-    unseal,
+    with_checksum,
+    without_checksum,
 )
 
 Statement = tuple[str, Sequence[Row]]  # Run once for each row of parameters, which are `?`.
@@ -125,7 +125,7 @@ class SqlStore:
     def _plan_network(self, change: Change, head: Head, statements: list[Statement]) -> Head:
         if change.network is None:
             return head
-        row = seal(1, change.network)
+        row = with_checksum(1, change.network)
         statements.append(("DELETE FROM chainplace_network", [()]))
         statements.append(("INSERT INTO chainplace_network VALUES (?, ?, ?)", [row]))
         return head._replace(network_checksum=row[-1])
@@ -137,7 +137,7 @@ class SqlStore:
         old = [self._slots[name] for name in {*change.removed, *put} if name in self._slots]
         rows, new = [], {}
         for name, record in put.items():
-            row = seal(
+            row = with_checksum(
                 self._next_slot, name.encode(), record.position, record.commodity, record.outcome
             )
             rows.append(row)
@@ -158,7 +158,7 @@ class SqlStore:
         if first != head.first_event:
             statements.append(("DELETE FROM chainplace_events WHERE revision < ?", [(first,)]))
             head = head._replace(first_event=first)
-        row = seal(change.revision, change.event)
+        row = with_checksum(change.revision, change.event)
         statements.append(("INSERT INTO chainplace_events VALUES (?, ?, ?)", [row]))
         return head
 
@@ -168,12 +168,14 @@ class SqlStore:
         if first != head.first_receipt:
             statements.append(("DELETE FROM chainplace_receipts WHERE number < ?", [(first,)]))
         number = head.next_receipt
-        row = seal(number, receipt.request_id.encode(), receipt.fingerprint, receipt.reply)
+        row = with_checksum(number, receipt.request_id.encode(), receipt.fingerprint, receipt.reply)
         statements.append(("INSERT INTO chainplace_receipts VALUES (?, ?, ?, ?, ?)", [row]))
         return head._replace(first_receipt=first, next_receipt=number + 1)
 
     def _write(self, head: Head, statements: list[Statement]) -> None:
-        self._database.write([*statements, (_UPDATE_HEAD, [seal(*head)[1:]])], head.revision)
+        self._database.write(
+            [*statements, (_UPDATE_HEAD, [with_checksum(*head)[1:]])], head.revision
+        )
         self._head = head
 
     def _remember_receipt(self, receipt: Receipt) -> None:
@@ -191,7 +193,7 @@ class SqlStore:
         try:
             if len(found) != len(numbers):
                 raise DamageError(f"some of its {table} are missing")
-            return [unseal(row, table) for row in found]
+            return [without_checksum(row, table) for row in found]
         except DamageError as error:
             raise StoreLostError(f"the store is damaged: {error}") from None
 

@@ -71,7 +71,7 @@ def create_statements(integer: str, blob: str) -> list[str]:
         typed = columns.replace(" int", f" {integer}").replace(" bytes", f" {blob}")
         keyed = typed.replace(",", " PRIMARY KEY,", 1)
         statements.append(f"CREATE TABLE chainplace_{table} ({keyed}, checksum {integer})")
-    values = ", ".join("NULL" if value is None else str(value) for value in seal(*Head()))
+    values = ", ".join("NULL" if value is None else str(value) for value in with_checksum(*Head()))
     return [*statements, f"INSERT INTO chainplace_head VALUES ({values})"]
 
 
@@ -92,7 +92,7 @@ def damaged(where: str, cause: object) -> UnusableStoreError:
     )
 
 
-def seal(*values: object) -> Row:
+def with_checksum(*values: object) -> Row:
     """A row with its checksum."""
     checksum = 0
     for value in values:
@@ -103,8 +103,8 @@ def seal(*values: object) -> Row:
     return (*values, checksum)
 
 
-def unseal(row: Row, table: str) -> Row:
-    if seal(*row[:-1]) != row:
+def without_checksum(row: Row, table: str) -> Row:
+    if with_checksum(*row[:-1]) != row:
         raise DamageError(f"a row of its {table} fails its checksum")
     return row[:-1]
 
@@ -142,7 +142,7 @@ def read_index(query: Query, retention: Retention) -> Index:
 def _rows(query: Query, table: str) -> Iterable[Row]:
     names = [column.split()[0] for column in _COLUMNS[table].split(",")]
     for row in query(f"SELECT {', '.join(names)}, checksum FROM chainplace_{table} ORDER BY 1"):
-        unseal(row, table)
+        without_checksum(row, table)
         yield row
 
 

@@ -13,7 +13,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace.v1.placement_pb2_grpc import PlacementServiceStub
-from chainplace_server.access.guard import NEEDS, Need
+from chainplace_server.access.interceptor import PERMISSIONS, Permission
 from tests.support.certificates import Authority
 from tests.support.daemon import Daemon, DaemonExitedError, open_channel, status_of, wait_until
 from tests.support.small_network import add_request, get_state, hold_ring
@@ -70,8 +70,11 @@ def reload(daemon, expected):
 
 
 def test_every_rpc_is_listed_with_what_it_needs():
-    assert {rpc.name: NEEDS.get(f"/{SERVICE.full_name}/{rpc.name}") for rpc in SERVICE.methods} == {
-        rpc.name: Need.READ if rpc.name in READS else Need.WRITE for rpc in SERVICE.methods
+    assert {
+        rpc.name: PERMISSIONS.get(f"/{SERVICE.full_name}/{rpc.name}") for rpc in SERVICE.methods
+    } == {
+        rpc.name: Permission.READ if rpc.name in READS else Permission.WRITE
+        for rpc in SERVICE.methods
     }
 
 

@@ -14,7 +14,7 @@ from chainplace_solver.check import Audit
 from tests.support.api import (
     DOWN,
     UP,
-    Mirror,
+    Follower,
     by_commodity,
     commodity,
     link,
@@ -123,7 +123,7 @@ class History:
     def compare(self, before, after, reply):
         changed = (before.scenario, before.placement) != (after.scenario, after.placement)
         assert after.revision == before.revision + changed
-        assert Mirror(before.placement).apply(reply.changes) == Mirror(after.placement)
+        assert Follower(before.placement).apply(reply.changes) == Follower(after.placement)
         assert list(after.scenario.commodities) == list(self.demand.values())
         held = pb.Network()
         held.CopyFrom(after.scenario.network)
@@ -236,13 +236,13 @@ class History:
 
 
 def assert_watcher_rebuilds(stream, first, last):
-    mirror = Mirror(first.placement)
+    follower = Follower(first.placement)
     for revision in range(first.revision + 1, last.revision + 1):
         event = next(stream)
         assert event.revision == revision
-        mirror.apply(event.changes)
+        follower.apply(event.changes)
     stream.cancel()
-    assert mirror == Mirror(last.placement)
+    assert follower == Follower(last.placement)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -14,7 +14,7 @@ from chainplace_client._generate import generate
 from chainplace_server.workers.pool import SOLVE_QUEUE
 from tests.support.api import (
     Api,
-    Mirror,
+    Follower,
     adopt_detours,
     assert_valid,
     by_commodity,
@@ -291,7 +291,7 @@ def test_a_result_is_aborted_by_its_own_guard(api, during_solve):
 
 
 @pytest.mark.parametrize(("rpc", "most"), [("Place", None), ("Place", 5), ("Reoptimize", None)])
-def test_a_replan_lands_under_a_steady_stream_of_adds(api, rpc, most):
+def test_a_replan_commits_under_a_steady_stream_of_adds(api, rpc, most):
     scenario = scenario_message("geant-200")
     api.hold(scenario.network, *scenario.commodities)
     first = api.GetState()
@@ -307,12 +307,12 @@ def test_a_replan_lands_under_a_steady_stream_of_adds(api, rpc, most):
         time.sleep(0.005)
     reply, last = solve.result(), api.checked_state()
     assert by_commodity(last.placement.routes).keys() == {*ids(first.placement.routes), *added}
-    mirror, stream = Mirror(first.placement), api.Watch(after_revision=first.revision)
+    follower, stream = Follower(first.placement), api.Watch(after_revision=first.revision)
     for revision in range(first.revision + 1, last.revision + 1):
-        cost, changes = mirror.totals[0].total, next(stream).changes
-        mirror.apply(changes)
+        cost, changes = follower.totals[0].total, next(stream).changes
+        follower.apply(changes)
         if revision == reply.revision and changes == reply.changes:
             assert changes.cost.total < cost
             assert most is None or len(changes.routes) <= most
     stream.cancel()
-    assert mirror == Mirror(last.placement)
+    assert follower == Follower(last.placement)

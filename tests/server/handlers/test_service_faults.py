@@ -18,7 +18,7 @@ from chainplace_solver import routing
 from tests.support.api import DOWN, Api, commodity, link, network, reason_of
 from tests.support.daemon import open_channel, wait_until
 
-PATIENT = {"time_limit_seconds": 100}
+LONG_LIMIT = {"time_limit_seconds": 100}
 
 
 class FailingStore(MemoryStore):
@@ -49,7 +49,7 @@ class FailingStore(MemoryStore):
             self._going_on.set()
 
 
-class Rig:
+class LocalService:
     def __init__(self):
         self.store, self.failures = FailingStore(), []
         self.service = Service(Metrics(), self.failures.append)
@@ -60,17 +60,17 @@ class Rig:
 
 
 @pytest.fixture
-def rig():
+def local():
     routing.warm_up()
-    rig = Rig()
-    rig.server.start()
-    rig.service.activate(rig.store)
+    local = LocalService()
+    local.server.start()
+    local.service.activate(local.store)
     waiting = commodity("waits", mbps=5000, chain=["fw", "nat"], pins={"fw": "b", "nat": "c"})
-    rig.api.hold(network("ab", "bc", link("ac", cost=9)), commodity("x", chain=["fw"]), waiting)
-    yield rig
-    rig.channel.close()
-    rig.service.close()
-    rig.server.stop(0).wait()
+    local.api.hold(network("ab", "bc", link("ac", cost=9)), commodity("x", chain=["fw"]), waiting)
+    yield local
+    local.channel.close()
+    local.service.close()
+    local.server.stop(0).wait()
 
 
 @pytest.mark.parametrize(
@@ -82,102 +82,108 @@ def rig():
         ("SetAvailability", {"links": ["ab"], "availability": DOWN}),
     ],
 )
-def test_a_full_disk_fails_one_write_and_memory_stays_equal_to_the_store(rig, rpc, fields):
-    foretold = getattr(rig.api, rpc)(**fields, dry_run=True)
-    rig.store.failure = NotWrittenError("the disk is full")
-    error = rig.api.refusal(rpc, **fields, request_id="again")
+def test_a_full_disk_fails_one_write_and_memory_stays_equal_to_the_store(local, rpc, fields):
+    foretold = getattr(local.api, rpc)(**fields, dry_run=True)
+    local.store.failure = NotWrittenError("the disk is full")
+    error = local.api.refusal(rpc, **fields, request_id="again")
     assert (error.code(), reason_of(error)) == (StatusCode.UNAVAILABLE, "NOT_WRITTEN")
     assert "the disk is full" in error.details()
-    rig.store.failure = None
-    assert getattr(rig.api, rpc)(**fields, request_id="again").changes == foretold.changes
-    assert rig.failures == []
+    local.store.failure = None
+    assert getattr(local.api, rpc)(**fields, request_id="again").changes == foretold.changes
+    assert local.failures == []
 
 
-def test_a_commit_of_unknown_outcome_stops_the_service_and_a_retry_learns_it(rig):
-    revision = rig.api.GetState().revision
-    stream = rig.api.Watch(after_revision=revision)
-    rig.store.failure, rig.store.fails_after_writing = StoreLostError("cut off"), True
+def test_a_commit_of_unknown_outcome_stops_the_service_and_a_retry_learns_it(local):
+    revision = local.api.GetState().revision
+    stream = local.api.Watch(after_revision=revision)
+    local.store.failure, local.store.fails_after_writing = StoreLostError("cut off"), True
     fields = {"commodity": commodity("y"), "request_id": "unsure"}
-    for call in (lambda: rig.api.AddCommodity(**fields), rig.api.GetState, lambda: next(stream)):
+    for call in (
+        lambda: local.api.AddCommodity(**fields),
+        local.api.GetState,
+        lambda: next(stream),
+    ):
         with pytest.raises(grpc.RpcError) as raised:
             call()
         assert raised.value.code() == StatusCode.UNAVAILABLE
-    assert rig.failures == [rig.store.failure]
-    rig.store.failure = None
-    rig.service.activate(rig.store)
-    assert rig.api.AddCommodity(**fields).revision == revision + 1
-    assert next(rig.api.Watch(after_revision=revision)).changes.routes[0].commodity == "y"
+    assert local.failures == [local.store.failure]
+    local.store.failure = None
+    local.service.activate(local.store)
+    assert local.api.AddCommodity(**fields).revision == revision + 1
+    assert next(local.api.Watch(after_revision=revision)).changes.routes[0].commodity == "y"
 
 
-def test_saved_state_comes_back_byte_for_byte(rig):
-    get_state = rig.channel.unary_unary("/chainplace.v1.PlacementService/GetState")
-    rig.api.SetAvailability(links=["ab"], availability=DOWN)
-    rig.api.AddCommodity(commodity=commodity("y", mbps=0.064, chain=["nat"]))
+def test_saved_state_comes_back_byte_for_byte(local):
+    get_state = local.channel.unary_unary("/chainplace.v1.PlacementService/GetState")
+    local.api.SetAvailability(links=["ab"], availability=DOWN)
+    local.api.AddCommodity(commodity=commodity("y", mbps=0.064, chain=["nat"]))
     before = get_state(b"")
-    rig.service.activate(rig.store)
+    local.service.activate(local.store)
     assert get_state(b"") == before
-    assert len(rig.api.GetState().scenario.commodities) == 3
+    assert len(local.api.GetState().scenario.commodities) == 3
 
 
 @pytest.mark.parametrize("damage", ["bytes", "outcome", "network"])
-def test_a_stored_state_that_makes_no_sense_is_refused(rig, monkeypatch, damage):
-    good = rig.store.load()
+def test_a_stored_state_that_makes_no_sense_is_refused(local, monkeypatch, damage):
+    good = local.store.load()
     served, waiting = good.records
     damaged = {
         "bytes": replace(good, records=[replace(served, commodity=b"\xff")]),
         "outcome": replace(good, records=[replace(served, outcome=waiting.outcome)]),
         "network": replace(good, network=network(link("ab", 1), "bc").SerializeToString()),
     }[damage]
-    monkeypatch.setattr(rig.store, "load", lambda: damaged)
+    monkeypatch.setattr(local.store, "load", lambda: damaged)
     with pytest.raises(UnusableStoreError, match="damaged"):
-        rig.service.activate(rig.store)
+        local.service.activate(local.store)
 
 
-def test_a_wrong_answer_is_neither_held_nor_sent(rig, monkeypatch):
+def test_a_wrong_answer_is_neither_held_nor_sent(local, monkeypatch):
     find = routing.Router.find
 
     def find_ignoring_bandwidth(router, wanted, **limits):
         return find(router, replace(wanted, bandwidth_bps=1), **limits)
 
     monkeypatch.setattr(routing.Router, "find", find_ignoring_bandwidth)
-    error = rig.api.refusal("AddCommodity", commodity=commodity("y", mbps=950))
+    error = local.api.refusal("AddCommodity", commodity=commodity("y", mbps=950))
     assert (error.code(), reason_of(error)) == (StatusCode.INTERNAL, "CHECK_FAILED")
 
 
-def test_a_watch_gets_no_revision_that_is_stored_but_not_yet_published(rig):
-    revision = rig.api.GetState().revision
-    rig.service.activate(rig.store)  # As after a restart, the history is only in the store.
-    with rig.store.pausing() as stored:
-        add = rig.api.start("AddCommodity", commodity=commodity("y"))
+def test_a_watch_gets_no_revision_that_is_stored_but_not_yet_published(local):
+    revision = local.api.GetState().revision
+    local.service.activate(local.store)  # As after a restart, the history is only in the store.
+    with local.store.pausing() as stored:
+        add = local.api.start("AddCommodity", commodity=commodity("y"))
         stored.wait(60)
-        stream = rig.api.Watch(after_revision=revision - 1)
+        stream = local.api.Watch(after_revision=revision - 1)
         assert next(stream).revision == revision
-        wait_until(lambda: stream.done() or rig.service._state.feed._waiting, "its next look")
+        wait_until(lambda: stream.done() or local.service._state.feed._waiting, "its next look")
     assert next(stream).revision == add.result().revision == revision + 1
 
 
-def test_waiting_writes_are_bounded_and_leave_threads_for_reads(rig):
-    before, flood = rig.api.GetState(), THREADS_NEEDED + 50
-    with rig.store.pausing():
+def test_waiting_writes_are_bounded_and_leave_threads_for_reads(local):
+    before, flood = local.api.GetState(), THREADS_NEEDED + 50
+    with local.store.pausing():
         adds = [
-            rig.api.start("AddCommodity", commodity=commodity(f"c{n}", mbps=1), options=PATIENT)
+            local.api.start(
+                "AddCommodity", commodity=commodity(f"c{n}", mbps=1), options=LONG_LIMIT
+            )
             for n in range(flood)
         ]
         wait_until(lambda: sum(add.done() for add in adds) == flood - MAX_WRITES, "the refusals")
-        assert rig.api.GetState() == before
+        assert local.api.GetState() == before
     refusals = [add.exception() for add in adds if add.exception()]
     assert {reason_of(each) for each in refusals} == {"QUEUE_FULL"}
-    assert rig.api.GetState().revision == before.revision + MAX_WRITES
+    assert local.api.GetState().revision == before.revision + MAX_WRITES
 
 
-def test_the_state_grows_only_as_far_as_can_be_adopted(rig, monkeypatch):
-    size = rig.service._state.committed.totals.size
-    state = rig.api.GetState()
+def test_the_state_grows_only_as_far_as_can_be_adopted(local, monkeypatch):
+    size = local.service._state.committed.totals.size
+    state = local.api.GetState()
     assert size <= state.scenario.ByteSize() + state.placement.ByteSize() < 1.2 * size
     monkeypatch.setattr(limits, "MAX_STATE_BYTES_FOR_ADDS", size - 100)
     monkeypatch.setattr(limits, "MAX_STATE_BYTES", size + 100)
-    assert reason_of(rig.api.refusal("AddCommodity", commodity=commodity("y"))) == "TOO_LARGE"
-    rig.api.SetAvailability(links=["ab"], availability=DOWN)
-    rig.api.RemoveCommodity(id="x")
+    assert reason_of(local.api.refusal("AddCommodity", commodity=commodity("y"))) == "TOO_LARGE"
+    local.api.SetAvailability(links=["ab"], availability=DOWN)
+    local.api.RemoveCommodity(id="x")
     state.scenario.network.nodes.add(id="n" * 200)
-    assert reason_of(rig.api.refusal("Adopt", scenario=state.scenario)) == "TOO_LARGE"
+    assert reason_of(local.api.refusal("Adopt", scenario=state.scenario)) == "TOO_LARGE"

@@ -1,4 +1,4 @@
-"""Writes take their turns in order, but for one that has a result to commit."""
+"""Writes get the lock in order, but for one that has a result to commit."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,7 +6,7 @@ from chainplace_server.state.write_lock import WriteLock
 from tests.support.daemon import wait_until
 
 
-def test_the_order_of_turns():
+def test_the_order_of_the_lock():
     lock, order, waiting = WriteLock(), [], set()
 
     def write(name, seconds):

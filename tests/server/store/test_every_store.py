@@ -136,7 +136,7 @@ def test_a_receipt_alone_makes_no_revision(place):
 
 
 @pytest.mark.parametrize("revision", [1, 3])
-def test_a_revision_out_of_turn_is_refused(place, revision):
+def test_a_revision_out_of_sequence_is_refused(place, revision):
     store = place.open()
     store.commit(Change(1, b"first"))
     with pytest.raises(StoreLostError):

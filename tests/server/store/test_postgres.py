@@ -1,4 +1,4 @@
-"""Turns, fencing and failures of the PostgreSQL store, against a real server."""
+"""Leases, fencing and failures of the PostgreSQL store, against a real server."""
 
 import contextlib
 import time
@@ -21,7 +21,7 @@ from tests.support.stores import add
 END_SESSIONS = f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = '{USER}'"
 
 
-def test_one_has_the_turn_at_a_time(sources, url):
+def test_one_has_the_lease_at_a_time(sources, url):
     first = sources.open(url)
     first.commit(add(1))
     assert sources.make(url).try_open() is None
@@ -32,7 +32,7 @@ def test_one_has_the_turn_at_a_time(sources, url):
             action()
 
 
-def test_an_idle_holder_keeps_its_turn(sources, url):
+def test_an_idle_holder_keeps_its_lease(sources, url):
     store, standby = sources.open(url), sources.make(url, takeover_seconds=2)
     deadline = time.monotonic() + 2.5
     while time.monotonic() < deadline:
@@ -172,7 +172,7 @@ def test_a_connection_lost_in_a_commit_leaves_all_or_nothing(postgres, sources, 
     assert (store.receipt("r1") is not None) == delivered
 
 
-def test_a_full_disk_fails_one_write_and_keeps_the_turn(postgres, sources, url):
+def test_a_full_disk_fails_one_write_and_keeps_the_lease(postgres, sources, url):
     store = sources.open(url)
     store.commit(add(1))
     before = store.load()

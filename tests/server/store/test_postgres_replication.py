@@ -73,7 +73,7 @@ def test_a_published_store_is_migrated_and_its_subscriber_follows(postgres, sour
     assert tables_that_refuse_deletes(postgres, url) == []
 
 
-def test_a_standby_migrates_only_when_its_turn_comes(postgres, sources, url):
+def test_a_standby_migrates_only_when_it_gets_the_lease(postgres, sources, url):
     store, standby = sources.open(url), sources.make(url)
     store.commit(add(1))
     postgres.execute("ALTER TABLE chainplace_format REPLICA IDENTITY DEFAULT", url)

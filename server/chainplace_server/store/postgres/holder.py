@@ -19,7 +19,9 @@ _HOLDER = (
     f"AND classid = {_LOCK_CLASS} AND objid = {SCHEMA_OID} "
     "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
-_SIGNS = f"SELECT pid, {WAITS_FOR_REPLICA}, extract(epoch FROM state_change)::float8 {_HOLDER}"
+_HOLDER_ACTIVITY = (
+    f"SELECT pid, {WAITS_FOR_REPLICA}, extract(epoch FROM state_change)::float8 {_HOLDER}"
+)
 # Time for a session that was ended to go, and for its successor's first heartbeat.
 _HANDOVER_SECONDS = 2.0
 
@@ -33,8 +35,8 @@ class HolderWatch:
         self._takeover_seconds = takeover_seconds
         self._heartbeats: int | None = None
         self._has_seen_heartbeat = False
-        self._sign: Row = ()
-        self._heartbeat_at = self._sign_at = time.monotonic()
+        self._progress: Row = ()
+        self._heartbeat_at = self._progress_at = time.monotonic()
         self._replica_wait_at = float("-inf")
 
     @property
@@ -44,7 +46,7 @@ class HolderWatch:
 
     def check(self) -> StoreLostError | None:
         """End a holder that hangs. Return why nobody serves, once that is certain."""
-        holders = self.session.query(_SIGNS)
+        holders = self.session.query(_HOLDER_ACTIVITY)
         if not holders:
             return None
         pid, waits_for_replica, last_statement_at = holders[0]
@@ -58,9 +60,9 @@ class HolderWatch:
         # A heartbeat that cannot be read proves nothing, so then the server must call it idle.
         progress = last_statement_at if heartbeats is None else heartbeats
         # Whoever replaced a holder that waits for a replica would only wait in its place.
-        if (pid, progress) != self._sign or progress is None or waits_for_replica:
-            self._sign, self._sign_at = (pid, progress), now
-        elif now - self._sign_at >= self._takeover_seconds:
+        if (pid, progress) != self._progress or progress is None or waits_for_replica:
+            self._progress, self._progress_at = (pid, progress), now
+        elif now - self._progress_at >= self._takeover_seconds:
             self._end(pid, now)
 
         overdue_at = self._heartbeat_at + self._takeover_seconds
@@ -75,7 +77,7 @@ class HolderWatch:
         return None
 
     def _end(self, pid: int, now: float) -> None:
-        fields = {"silent_seconds": round(now - self._sign_at, 1)}
+        fields = {"silent_seconds": round(now - self._progress_at, 1)}
         log.warning("ending the session of a silent daemon", extra={"fields": fields})
         self.session.query(f"SELECT pg_terminate_backend(pid) {_HOLDER} AND pid = ?", (pid,))
-        self._sign_at = now
+        self._progress_at = now

@@ -47,9 +47,11 @@ class Lease:
         self._ending = threading.Event()
         self._predecessor_end = time.monotonic() + LEASE_SECONDS
         if session.query("SELECT holder FROM chainplace_turn") == [(None,)]:
-            self._predecessor_end = 0.0  # It said goodbye, or there was none.
+            self._predecessor_end = 0.0  # It released the lease, or there was none.
         session.query("UPDATE chainplace_turn SET holder = pg_backend_pid()")
-        threading.Thread(target=self._beat, name="database-heartbeat", daemon=True).start()
+        threading.Thread(
+            target=self._send_heartbeats, name="database-heartbeat", daemon=True
+        ).start()
 
     def wait_for_predecessor(self) -> None:
         time.sleep(max(0.0, self._predecessor_end - time.monotonic()))
@@ -77,7 +79,7 @@ class Lease:
                 self._session.query(_RELEASE)
         self._session.close()
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         """An occasional durable heartbeat finds a lost replica before a caller's write does."""
         durable_at = time.monotonic()
         with contextlib.suppress(StoreLostError):  # check_lease() reports it.

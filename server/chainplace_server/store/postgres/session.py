@@ -87,7 +87,7 @@ class Session:
                 raise NotWrittenError(f"the database refused the write: {cause}") from None
 
     def close(self) -> None:
-        self._cut(StoreLostError("the store is closed"))
+        self._abort(StoreLostError("the store is closed"))
         with self._lock:
             self._closed.set()
             self._connection.close()
@@ -105,9 +105,9 @@ class Session:
             except psycopg.Error as error:
                 # A standby counts from the last heartbeat, so it may end the session first.
                 is_slow = self._deadline - time.monotonic() < self.timeout / 4
-                self._cut(StoreLostError(self._describe(error) + (_IF_SLOW if is_slow else "")))
+                self._abort(StoreLostError(self._describe(error) + (_IF_SLOW if is_slow else "")))
             except BaseException:
-                self._cut(StoreLostError("an exchange with the database was broken off"))
+                self._abort(StoreLostError("an exchange with the database was broken off"))
                 raise
             finally:
                 self._deadline = None
@@ -130,7 +130,7 @@ class Session:
     def _on_notice(self, notice: psycopg.errors.Diagnostic) -> None:
         """A commit whose wait is cancelled reports success, though no replica may have it."""
         if notice.source_function == "SyncRepWaitForLSN":
-            self._cut(ReplicaLostError())
+            self._abort(ReplicaLostError())
 
     def _watch(self) -> None:
         """TCP's own timeouts miss a server or proxy that is connected but frozen."""
@@ -141,10 +141,10 @@ class Session:
                 continue
             left = deadline - time.monotonic()
             if left < 0 and deadline == self._replica_wait_deadline:
-                self._cut(ReplicaLostError())
+                self._abort(ReplicaLostError())
             elif left < 0:
                 silence = f"the database did not answer within {self.timeout:g} s"
-                self._cut(StoreLostError(silence + _IF_SLOW))
+                self._abort(StoreLostError(silence + _IF_SLOW))
             elif left < self.timeout / 2 and deadline != diagnosed and self._diagnosed_pid:
                 diagnosed = deadline
                 threading.Thread(target=self._diagnose, args=[deadline], daemon=True).start()
@@ -159,7 +159,7 @@ class Session:
             if other.query(sql, (self._diagnosed_pid,)):
                 self._replica_wait_deadline = deadline
 
-    def _cut(self, failure: StoreLostError) -> None:
+    def _abort(self, failure: StoreLostError) -> None:
         """Wakes a thread that waits for the server, which frees our lock once it notices."""
         self._failure = self._failure or failure
         with contextlib.suppress(OSError):

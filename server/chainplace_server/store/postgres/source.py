@@ -1,4 +1,4 @@
-"""Waits for the lease at a database, and opens the store when it comes."""
+"""Waits for the lease on a database, and opens the store when it comes."""
 
 from chainplace_server.store import tables
 from chainplace_server.store.errors import UnusableStoreError

@@ -17,8 +17,8 @@ from chainplace_server.access.tokens import Token, digest_of, find_token
 log = logging.getLogger(__name__)
 
 
-class Need(enum.Enum):
-    NOTHING = enum.auto()
+class Permission(enum.Enum):
+    NONE = enum.auto()
     READ = enum.auto()
     WRITE = enum.auto()
 
@@ -26,29 +26,29 @@ class Need(enum.Enum):
 _PLACEMENT = "/chainplace.v1.PlacementService/"
 
 # An RPC that is not listed here is closed to everyone.
-NEEDS = {
-    "/grpc.health.v1.Health/Check": Need.NOTHING,
-    "/grpc.health.v1.Health/Watch": Need.NOTHING,
-    "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo": Need.NOTHING,
-    "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo": Need.NOTHING,
-    _PLACEMENT + "GetState": Need.READ,
-    _PLACEMENT + "GetCommodity": Need.READ,
-    _PLACEMENT + "Watch": Need.READ,
-    _PLACEMENT + "Place": Need.WRITE,
-    _PLACEMENT + "Reoptimize": Need.WRITE,
-    _PLACEMENT + "AddCommodity": Need.WRITE,
-    _PLACEMENT + "UpdateCommodity": Need.WRITE,
-    _PLACEMENT + "RemoveCommodity": Need.WRITE,
-    _PLACEMENT + "UpdateNetwork": Need.WRITE,
-    _PLACEMENT + "SetAvailability": Need.WRITE,
-    _PLACEMENT + "Adopt": Need.WRITE,
+PERMISSIONS = {
+    "/grpc.health.v1.Health/Check": Permission.NONE,
+    "/grpc.health.v1.Health/Watch": Permission.NONE,
+    "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo": Permission.NONE,
+    "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo": Permission.NONE,
+    _PLACEMENT + "GetState": Permission.READ,
+    _PLACEMENT + "GetCommodity": Permission.READ,
+    _PLACEMENT + "Watch": Permission.READ,
+    _PLACEMENT + "Place": Permission.WRITE,
+    _PLACEMENT + "Reoptimize": Permission.WRITE,
+    _PLACEMENT + "AddCommodity": Permission.WRITE,
+    _PLACEMENT + "UpdateCommodity": Permission.WRITE,
+    _PLACEMENT + "RemoveCommodity": Permission.WRITE,
+    _PLACEMENT + "UpdateNetwork": Permission.WRITE,
+    _PLACEMENT + "SetAvailability": Permission.WRITE,
+    _PLACEMENT + "Adopt": Permission.WRITE,
 }
 
 _UNAUTHENTICATED = grpc.StatusCode.UNAUTHENTICATED
 _DENIED = grpc.StatusCode.PERMISSION_DENIED
 
 
-class Guard(grpc.ServerInterceptor):
+class AccessInterceptor(grpc.ServerInterceptor):
     """With no tokens, TLS has already checked the client's certificate, and that is enough."""
 
     def __init__(
@@ -83,8 +83,8 @@ class Guard(grpc.ServerInterceptor):
         handler_call_details: grpc.HandlerCallDetails,
     ) -> Any:
         method = handler_call_details.method
-        need = NEEDS.get(method)
-        if need is Need.NOTHING:
+        needed = PERMISSIONS.get(method)
+        if needed is Permission.NONE:
             return continuation(handler_call_details)
         token = None
         identity.set(Identity(None, self._certificates))  # For the log of a refusal.
@@ -97,9 +97,9 @@ class Guard(grpc.ServerInterceptor):
             if token is None:
                 return self._refusal(method, _UNAUTHENTICATED, "the token is not known")
             identity.set(Identity(token.name, self._certificates))
-        if need is None:
+        if needed is None:
             return self._refusal(method, _DENIED, "this RPC is not open to anyone")
-        if need is Need.WRITE and token is not None and not token.may_write:
+        if needed is Permission.WRITE and token is not None and not token.may_write:
             return self._refusal(method, _DENIED, "the token may only read; use a write token")
         handler = continuation(handler_call_details)
         if token is not None and handler is not None and handler.unary_stream is not None:
@@ -111,7 +111,7 @@ class Guard(grpc.ServerInterceptor):
             self._refusals.labels(status.name).inc()
             if time.monotonic() >= self._quiet_until:  # A flood of refusals must not fill the log.
                 self._quiet_until = time.monotonic() + 1
-                rpc = method.rpartition("/")[2] if method in NEEDS else "unlisted"
+                rpc = method.rpartition("/")[2] if method in PERMISSIONS else "unlisted"
                 fields = {"rpc": rpc, "status": status.name, "caller": caller_of(context)}
                 log.warning("refused", extra={"fields": fields})
             context.abort(status, message)
