@@ -49,8 +49,8 @@ def as_message(value: M | Data | None, kind: type[M]) -> M | None:
         return value
     if not isinstance(value, Mapping):
         raise TypeError(f"expected a {kind.__name__} or a dict, not {type(value).__name__}")
-    from chainplace_client._files.errors import BadValue, printable
-    from chainplace_client._files.fields import typed_fields
+    from chainplace_client._dicts.errors import BadValue, printable
+    from chainplace_client._dicts.fields import typed_fields
 
     try:
         return kind(**typed_fields(value, kind.DESCRIPTOR))

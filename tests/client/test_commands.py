@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._files import read_scenario
-from chainplace_client._generate import generate
+from chainplace_cli.files import read_scenario
+from chainplace_cli.generate import generate
 from tests.support.clients import commodity, diamond, refusing_address
 
 MAIL = ("--id", "mail", "--from", "a", "--to", "d", "--chain", "fw", "--bandwidth")

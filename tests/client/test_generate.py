@@ -3,8 +3,8 @@ import statistics
 import networkx as nx
 import pytest
 
-from chainplace_client._files import read_scenario
-from chainplace_client._generate import generate
+from chainplace_cli.files import read_scenario
+from chainplace_cli.generate import generate
 from tests.support.scenarios import FOLDER
 
 

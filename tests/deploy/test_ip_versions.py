@@ -33,7 +33,7 @@ ETC_HOSTS = "127.0.0.1 localhost\n::1 localhost\n"
 CHECK = """
 import http.client, json, subprocess, sys
 from chainplace_client import Client
-from chainplace_client._private_daemon import private_daemon
+from chainplace_cli.private_daemon import private_daemon
 
 health_check, hosts, paths = json.loads(sys.argv[1])
 command = [sys.executable, "-m", "chainplace_server", "--supervised", "--state", "none"]

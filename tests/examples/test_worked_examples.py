@@ -7,7 +7,7 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
-from chainplace_client._files import read_scenario
+from chainplace_cli.files import read_scenario
 
 DOCS = Path(__file__).parents[2] / "docs"
 

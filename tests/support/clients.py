@@ -9,8 +9,8 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
-from chainplace_client._cli import output
-from chainplace_client._cli.main import main
+from chainplace_cli.main import main
+from chainplace_cli.terminal import output
 
 CHAINPLACE = str(Path(sys.executable).with_name("chainplace"))
 UP = {"availability": "AVAILABILITY_UP"}

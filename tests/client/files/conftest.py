@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from chainplace_client._cli.main import main
+from chainplace_cli.main import main
 
 
 @dataclass

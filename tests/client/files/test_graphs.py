@@ -7,9 +7,9 @@ import topohub
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chainplace_client._files.importing.formats import gml, graphml, xml_tree
-from chainplace_client._files.importing.parts import Kind
-from chainplace_client._files.text import TextFile
+from chainplace_cli.files.text import TextFile
+from chainplace_cli.importing.formats import gml, graphml, xml_tree
+from chainplace_cli.importing.parts import Kind
 
 DATA = Path(__file__).parent / "data"
 GML = (DATA / "triangle.gml").read_text(encoding="utf-8")

@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._cli.main import main
-from chainplace_client._files import FileError, message_from_data, read_scenario
-from chainplace_client._files.importing.assembly import import_scenario, scenario_json
-from chainplace_client._files.importing.options import Options
+from chainplace_cli.files import FileError, message_from_data, read_scenario
+from chainplace_cli.importing.assembly import import_scenario, scenario_json
+from chainplace_cli.importing.options import Options
+from chainplace_cli.main import main
 
 DATA = Path(__file__).parent / "data"
 TESTS = Path(__file__).parents[2]

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._files import (
+from chainplace_cli.files import (
     FileError,
     json_data,
     message_from_data,
@@ -19,7 +19,7 @@ from chainplace_client._files import (
     read_scenario,
     yaml_data,
 )
-from chainplace_client._files.text import TextFile
+from chainplace_cli.files.text import TextFile
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
 YAML = """\
@@ -201,8 +201,8 @@ def test_a_large_missing_or_unreadable_file_is_refused(write):
 
 
 def test_only_an_export_may_pass_the_limits_of_json(write, monkeypatch):
-    monkeypatch.setattr("chainplace_client._files.text.MAX_JSON_BYTES", 2**20)
-    monkeypatch.setattr("chainplace_client._files.json_data.MAX_VALUES", 10)
+    monkeypatch.setattr("chainplace_cli.files.text.MAX_JSON_BYTES", 2**20)
+    monkeypatch.setattr("chainplace_cli.files.json_data.MAX_VALUES", 10)
     scenario = pb.Scenario(network={"nodes": [{"id": f"{n:02000}"} for n in range(1500)]})
     as_json = json_format.MessageToJson
     export = as_json(pb.GetStateResponse(scenario=scenario))

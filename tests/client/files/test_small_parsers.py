@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chainplace_client._files import chains
-from chainplace_client._files.errors import BadValue
-from chainplace_client._files.importing.formats.link_speeds import speed_in
-from chainplace_client._files.quantities import RATE, parse_quantity
+from chainplace_cli.files import notation
+from chainplace_cli.importing.formats.link_speeds import speed_in
+from chainplace_client._dicts.errors import BadValue
+from chainplace_client._dicts.quantities import RATE, parse_quantity
 
 names = st.from_regex(r"[a-z]([a-z0-9_. -]{0,5}[a-z0-9])?", fullmatch=True)
 
@@ -34,14 +34,14 @@ def test_an_unclear_rate_is_refused(text):
 
 @given(st.lists(names, min_size=1, max_size=6), st.sampled_from([">", " > ", " -> ", "→"]))
 def test_a_chain_reads_back(functions, arrow):
-    assert chains.parse_order(arrow.join(functions)) == {"chain": functions}
+    assert notation.parse_order(arrow.join(functions)) == {"chain": functions}
 
 
 @given(st.lists(names, min_size=3, max_size=8, unique=True), st.data())
 def test_groups_are_ordered_between_and_not_within(functions, data):
     cuts = sorted(data.draw(st.sets(st.integers(2, len(functions) - 1))))
     groups = [functions[a:b] for a, b in pairwise([0, *cuts, len(functions)])]
-    parsed = chains.parse_order(" > ".join(f"({', '.join(group)})" for group in groups))
+    parsed = notation.parse_order(" > ".join(f"({', '.join(group)})" for group in groups))
     assert parsed["functions"] == functions
     assert [(pair["before"], pair["after"]) for pair in parsed["order"]] == [
         (a, b) for earlier, later in pairwise(groups) for a in earlier for b in later
@@ -51,12 +51,12 @@ def test_groups_are_ordered_between_and_not_within(functions, data):
 @pytest.mark.parametrize("text", ["nat >", "nat >> fw", "nat, fw", "nat > (fw, ids", "a > (,)"])
 def test_an_unclear_chain_is_refused(text):
     with pytest.raises(BadValue):
-        chains.parse_order(text)
+        notation.parse_order(text)
 
 
 @given(st.text("019.,eE-+ G/>(){};=:@|aµ٣", max_size=12))
 def test_any_text_is_read_or_refused(text):
-    for parse in (chains.parse_order, chains.parse_pairs, chains.parse_rules, parse_quantity):
+    for parse in (notation.parse_order, notation.parse_pairs, notation.parse_rules, parse_quantity):
         with contextlib.suppress(BadValue):
             parse(text)
     assert (speed_in(text) or 1) > 0

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chainplace_client._files.importing.formats import sndlib_native
-from chainplace_client._files.text import TextFile
+from chainplace_cli.files.text import TextFile
+from chainplace_cli.importing.formats import sndlib_native
 
 DATA = Path(__file__).parent / "data"
 NATIVE = (DATA / "line.txt").read_text()

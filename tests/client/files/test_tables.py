@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chainplace_client._files.importing.formats.tables import read_table
-from chainplace_client._files.importing.options import Options
-from chainplace_client._files.importing.parts import Kind
-from chainplace_client._files.text import TextFile
+from chainplace_cli.files.text import TextFile
+from chainplace_cli.importing.formats.tables import read_table
+from chainplace_cli.importing.options import Options
+from chainplace_cli.importing.parts import Kind
 
 LINKS = """\
 source,target,bandwidth_mbps,latency_ms,cost_per_mbps

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from chainplace_client._map import render_map
+from chainplace_cli.map import render_map
 
 
 # Not for the session: Playwright holds an event loop in this thread for as long as it runs.

@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._map.geography import locate
-from chainplace_client._map.layout import lay_out
+from chainplace_cli.map.geography import locate
+from chainplace_cli.map.layout import lay_out
 
 
 def at(*places):

@@ -10,8 +10,8 @@ import pytest
 from playwright.sync_api import expect
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._cli.main import main
-from chainplace_client._files import read_scenario
+from chainplace_cli.files import read_scenario
+from chainplace_cli.main import main
 from tests.support.map_states import network_state, reject, serve, serve_at_random, settle
 from tests.support.scenarios import FOLDER
 

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from chainplace_cli.main import main
 from chainplace_client import Client
-from chainplace_client._cli.main import main
 from tests.support.scenarios import FOLDER, scenario_dict
 
 SCENARIO = str(FOLDER / "geant-10.json")

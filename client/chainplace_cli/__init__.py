@@ -1,0 +1,1 @@
+"""The chainplace command. All of this package is private."""

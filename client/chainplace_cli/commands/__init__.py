@@ -1,0 +1,1 @@
+"""The commands, a file for each family, and the options and calls that they share."""

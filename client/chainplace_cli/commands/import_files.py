@@ -1,0 +1,179 @@
+"""The command that combines the files people have into one scenario."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+from google.protobuf.message import Message
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.options import OptionGroup, panel
+from chainplace_cli.files.notation import parse_order, parse_pairs, parse_rules
+from chainplace_cli.importing.options import Coordinates, DecimalMark, Options
+from chainplace_cli.importing.parts import Kind
+from chainplace_cli.terminal.output import note, write_file
+from chainplace_client._dicts.errors import BadValue
+from chainplace_client._dicts.fields import Fields, typed_fields
+
+T = TypeVar("T")
+
+_lack, _doubt, _table = panel("What the files lack"), panel("In doubt"), panel("Tables by kind")
+_FUNCTION_KEYS = {"capacity": "capacity_mbps", "latency": "latency_ms"}
+
+
+@dataclass(frozen=True)
+class Gaps(OptionGroup):
+    cores: Annotated[int | None, _lack(min=0, metavar="N", help="Of a node; 20 by default.")] = None
+    bandwidth: Annotated[
+        str | None,
+        _lack(metavar="RATE", help="Of a link; 10G by default."),
+    ] = None
+    link_cost: Annotated[
+        str | None, _lack(metavar="COST", help="Of 1 Mbit/s on a link; 1 by default.")
+    ] = None
+    latency: Annotated[
+        str | None, _lack(metavar="MS", help="Of a link whose length is not known.")
+    ] = None
+    function: Annotated[
+        list[str] | None,
+        _lack(metavar="SPEC", help='A function, like "fw:capacity=5G,cost=200,cores=2". Repeat.'),
+    ] = None
+    chain: Annotated[
+        list[str] | None,
+        _lack(
+            "--chain",
+            metavar="CHAIN",
+            help='For demands with none, like "nat > fw > ids". Several are dealt in turn.',
+        ),
+    ] = None
+    anti_affinity: Annotated[
+        list[str] | None,
+        _lack(metavar="RULE", help='Like "fw / ids", or "sbc / sbc (zone)". Repeat.'),
+    ] = None
+    scale: Annotated[
+        float, _lack(metavar="FACTOR", help="Multiply the rate of every demand by this.")
+    ] = 1
+    hairpin: Annotated[bool, _lack("--hairpin", help="Let routes revisit nodes.")] = False
+    host_at_source: Annotated[
+        bool, _lack("--host-at-source", help="Let functions run on a commodity's source.")
+    ] = False
+
+
+@dataclass(frozen=True)
+class Doubts(OptionGroup):
+    encoding: Annotated[
+        str | None, _doubt(metavar="NAME", help="The code page of files that are not Unicode.")
+    ] = None
+    decimal: Annotated[
+        DecimalMark | None, _doubt(help="The decimal mark in tables, for numbers like 1.500.")
+    ] = None
+    coordinates: Annotated[
+        Coordinates | None, _doubt(help="What the coordinates in SNDlib files are.")
+    ] = None
+    no_fold: Annotated[
+        bool, _doubt("--no-fold", help="Keep links A-B and B-A apart, even if they are alike.")
+    ] = False
+    network_demands: Annotated[
+        bool | None,
+        _doubt(
+            "--network-demands/--no-network-demands",
+            help="Keep an SNDlib network's own demands? By default, unless a matrix is given.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Tables(OptionGroup):
+    nodes: Annotated[list[str] | None, _table(metavar="FILE", help="A table of nodes.")] = None
+    links: Annotated[list[str] | None, _table(metavar="FILE", help="A table of links.")] = None
+    functions: Annotated[
+        list[str] | None, _table(metavar="FILE", help="A catalogue of functions.")
+    ] = None
+    commodities: Annotated[
+        list[str] | None, _table(metavar="FILE", help="A table of commodities.")
+    ] = None
+
+
+def import_files(
+    files: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="FILE",
+            help="GML, GraphML, SNDlib, CSV, JSON or YAML files, or topohub names like "
+            'sndlib/geant; "-" is stdin.',
+        ),
+    ] = None,
+    *,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Where to write; stdout by default.")
+    ] = None,
+    gaps: Gaps,
+    doubts: Doubts,
+    tables: Tables,
+) -> None:
+    """Combine topologies, tables and demands into a scenario, and say what was assumed."""
+    # Imported late: the readers would slow every other command's start.
+    from chainplace_cli.importing.assembly import Source, import_scenario, scenario_json
+
+    sources: list[Source] = [(file, None) for file in files or ()]
+    sources += [(file, Kind(kind)) for kind, given in vars(tables).items() for file in given or ()]
+    if not sources:
+        raise typer.BadParameter("give at least one file, or a topohub name like sndlib/geant")
+    if output and any(
+        output.resolve() == Path(file).resolve() != Path("-").resolve() for file, _ in sources
+    ):
+        raise typer.BadParameter("the scenario would replace an input", param_hint="--output")
+    write_file(output, scenario_json(import_scenario(sources, _options(gaps, doubts), note)))
+
+
+def _options(gaps: Gaps, doubts: Doubts) -> Options:
+    if not 0 < gaps.scale < math.inf:
+        raise typer.BadParameter("it must be a number above 0", param_hint="--scale")
+    return Options(
+        cores=_field("--cores", pb.Node, "cores", gaps.cores),
+        bandwidth_mbps=_field("--bandwidth", pb.Link, "bandwidth_mbps", gaps.bandwidth),
+        link_cost=_field("--link-cost", pb.Link, "cost_per_mbps", gaps.link_cost),
+        latency_ms=_field("--latency", pb.Link, "latency_ms", gaps.latency),
+        functions=tuple(_parsed("--function", _function, text) for text in gaps.function or ()),
+        chains=tuple(_parsed("--chain", parse_order, text) for text in gaps.chain or ()),
+        rules=tuple(
+            rule
+            for text in gaps.anti_affinity or ()
+            for rule in _parsed("--anti-affinity", parse_rules, text)
+        ),
+        scale=gaps.scale,
+        allow_hairpin=gaps.hairpin,
+        host_at_source=gaps.host_at_source,
+        encoding=doubts.encoding,
+        decimal=doubts.decimal,
+        coordinates=doubts.coordinates,
+        fold=not doubts.no_fold,
+        network_demands=doubts.network_demands,
+    )
+
+
+def _parsed(flag: str, parse: Callable[[str], T], text: str) -> T:
+    try:
+        return parse(text)
+    except BadValue as fault:
+        raise typer.BadParameter(fault.cause, param_hint=flag) from None
+
+
+def _field(flag: str, message: type[Message], name: str, given: object) -> Any:
+    """A flag's value, read and checked as the field that it fills."""
+    if given is None:
+        return None
+    return _parsed(
+        flag, lambda text: typed_fields({name: text}, message.DESCRIPTOR)[name], str(given)
+    )
+
+
+def _function(text: str) -> Fields:
+    name, _, settings = text.partition(":")
+    if not name.strip() or "=" in name or "," in name:
+        raise BadValue('write one function like "fw" or "fw:capacity=5G,cost=200,cores=2"')
+    fields = {_FUNCTION_KEYS.get(key, key): value for key, value in parse_pairs(settings).items()}
+    return typed_fields(fields | {"id": name.strip()}, pb.Function.DESCRIPTOR)

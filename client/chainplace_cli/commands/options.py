@@ -1,0 +1,189 @@
+"""Options that several commands share.
+
+A command that has a parameter of an OptionGroup type gets all of that group's options.
+"""
+
+import dataclasses
+import functools
+import inspect
+import os
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from chainplace_cli.terminal.output import start_notices
+from chainplace_client import Client
+from chainplace_client._addresses import DEFAULT_ADDRESS, parse_addresses
+from chainplace_client._requests import SolveArguments, WriteArguments
+
+# Someone at a terminal would rather hear at once that the only daemon is away.
+_RETRY_SECONDS_ALONE = 3
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the reply as JSON.")]
+AllFlag = Annotated[bool, typer.Option("--all", help="Show every row of the tables.")]
+ReplaceFlag = Annotated[
+    bool,
+    typer.Option("--replace", help="Allow dropping a held commodity, or no longer serving one."),
+]
+
+
+class OptionGroup:
+    """A dataclass whose fields are options."""
+
+
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer must see it: with each group's fields in place of the group."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        kind = parameter.annotation
+        if inspect.isclass(kind) and issubclass(kind, OptionGroup):
+            groups[name] = kind, inspect.signature(kind).parameters
+            parameters.extend(groups[name][1].values())
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, (kind, fields) in groups.items():
+            values[name] = kind(**{field: values.pop(field) for field in fields})
+        command(**values)
+
+    keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+def panel(title: str) -> Callable[..., Any]:
+    """typer.Option for the options under one heading of the help."""
+    return functools.partial(typer.Option, rich_help_panel=title, show_default=False)
+
+
+_connection, _guard, _solving = panel("Connection"), panel("Guards"), panel("Solving")
+
+
+@dataclass(frozen=True)
+class Connection(OptionGroup):
+    server: Annotated[
+        list[str] | None,
+        _connection(
+            "--server",
+            "-s",
+            envvar="CHAINPLACE_SERVER",
+            metavar="HOST:PORT",
+            help=f"The daemon; {DEFAULT_ADDRESS} by default. Give several to follow a failover.",
+        ),
+    ] = None
+    timeout: Annotated[
+        float | None,
+        _connection(metavar="SECONDS", help="A deadline for the call and its retries."),
+    ] = None
+    retry: Annotated[
+        float | None,
+        _connection(metavar="SECONDS", help="How long to retry while no daemon serves."),
+    ] = None
+    tls: Annotated[
+        bool, _connection("--tls", envvar="CHAINPLACE_TLS", help="Use TLS; the next four imply it.")
+    ] = False
+    ca: Annotated[
+        Path | None,
+        _connection("--ca", "--tls-ca", envvar="CHAINPLACE_CA", help="The authorities to trust."),
+    ] = None
+    # The daemon reads CHAINPLACE_TLS_CERT and CHAINPLACE_TLS_KEY for its own certificate.
+    cert: Annotated[
+        Path | None,
+        _connection("--cert", "--tls-cert", envvar="CHAINPLACE_CERT", help="A client certificate."),
+    ] = None
+    key: Annotated[
+        Path | None, _connection("--key", "--tls-key", envvar="CHAINPLACE_KEY", help="Its key.")
+    ] = None
+    server_name: Annotated[
+        str | None,
+        _connection(
+            envvar="CHAINPLACE_SERVER_NAME",
+            metavar="NAME",
+            help="The name in the daemon's certificate, if it is not the address's.",
+        ),
+    ] = None
+    token_file: Annotated[
+        Path | None,
+        _connection(
+            envvar="CHAINPLACE_CLIENT_TOKEN_FILE",
+            help="A file with a bearer token. CHAINPLACE_TOKEN may hold the token instead.",
+        ),
+    ] = None
+    insecure: Annotated[
+        bool, _connection("--insecure", help="Allow a token to leave this machine without TLS.")
+    ] = False
+
+    def connect(self, *, patient: bool = False) -> Client:
+        """A patient client waits for a lone daemon's restart as it would for a failover."""
+        addresses = parse_addresses(self.server or DEFAULT_ADDRESS)
+        client = Client(
+            addresses,
+            retry_seconds=self.retry,
+            tls=self.tls,
+            ca_file=self.ca,
+            cert_file=self.cert,
+            key_file=self.key,
+            server_name=self.server_name,
+            # Never an option, since other users can read a command line.
+            token=None if self.token_file else os.environ.get("CHAINPLACE_TOKEN") or None,
+            token_file=self.token_file,
+            insecure=self.insecure,
+        )
+        client._transport.on_starting = start_notices()
+        if len(addresses) == 1 and not patient:
+            client._transport.seconds_after_contact = _RETRY_SECONDS_ALONE
+        return client
+
+
+@dataclass(frozen=True)
+class Guards(OptionGroup):
+    request_id: Annotated[
+        str | None, _guard(metavar="ID", help="A repeat with this id gets the first answer.")
+    ] = None
+    expected_revision: Annotated[
+        int | None,
+        _guard(min=0, metavar="N", help="Refuse unless this is the revision."),
+    ] = None
+    dry_run: Annotated[bool, _guard("--dry-run", help="Answer, but change nothing.")] = False
+
+    def keywords(self) -> WriteArguments:
+        return {
+            "request_id": self.request_id or (None if self.dry_run else uuid.uuid4().hex),
+            "expected_revision": self.expected_revision,
+            "dry_run": self.dry_run,
+        }
+
+
+@dataclass(frozen=True)
+class Solving(OptionGroup):
+    algorithm: Annotated[
+        str | None,
+        _solving("--algorithm", "-a", metavar="NAME", help="auto, ilp, greedy or lp-heuristic."),
+    ] = None
+    time_limit_seconds: Annotated[
+        float | None,
+        _solving("--time-limit", "-t", metavar="SECONDS", help="10 by default."),
+    ] = None
+    gap: Annotated[
+        float | None,
+        _solving(metavar="SHARE", help="Stop once this gap is proved; 0.0001 by default."),
+    ] = None
+    seed: Annotated[
+        int | None,
+        _solving(min=0, metavar="N", help="The same seed gives the same search."),
+    ] = None
+    max_moves: Annotated[
+        int | None,
+        _solving(min=0, metavar="N", help="How many commodities a re-plan may move."),
+    ] = None
+
+    def keywords(self) -> SolveArguments:
+        return cast(SolveArguments, dataclasses.asdict(self))

@@ -1,0 +1,141 @@
+"""The commands that read, follow, save and restore the held state."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.calls import writing
+from chainplace_cli.commands.options import AllFlag, Connection, Guards, JsonFlag, ReplaceFlag
+from chainplace_cli.files import FileError, read_message, read_scenario
+from chainplace_cli.files.errors import Location, counted
+from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal.output import note, print_reply, say, to_json, write_file
+from chainplace_client import FailedPreconditionError
+
+
+def state(*, every: AllFlag = False, as_json: JsonFlag = False, connection: Connection) -> None:
+    """Show what is held: routes, instances, what waits, and the busiest links."""
+    with connection.connect() as client:
+        reply = client.get_state(timeout=connection.timeout)
+    if as_json:
+        print_reply(reply)
+        return
+    tables.show_placement(reply.placement, every, reply.node_use)
+    tables.show_busiest_links(reply, every)
+    facts = tables.network_facts(reply.scenario.network) | tables.placement_facts(reply.placement)
+    if reply.HasField("report"):
+        facts["Solve"] = wording.outcome(reply.report)
+    tables.show_facts(facts | {"Revision": str(reply.revision)})
+
+
+def watch(
+    *,
+    after: Annotated[
+        int | None,
+        typer.Option(
+            "--after",
+            "--after-revision",
+            min=0,
+            metavar="N",
+            help="Begin after this revision; by default, the present one.",
+        ),
+    ] = None,
+    count: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Stop after so many revisions."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON line each.")] = False,
+    connection: Connection,
+) -> None:
+    """Print each revision's changes as they happen."""
+    with connection.connect(patient=True) as client:
+        if after is None:
+            after = client.get_state(timeout=connection.timeout).revision
+        note(f"Watching after revision {after}; Ctrl-C stops.", "dim")
+        for seen, event in enumerate(client.watch(after), start=1):
+            if as_json:
+                print_reply(event, indent=None)
+            else:
+                _show_event(event)
+            if seen == count:
+                break
+
+
+def _show_event(event: pb.WatchResponse) -> None:
+    changes = event.changes
+    cost = wording.money(changes.cost.total)
+    say(f"Revision {event.revision}: {tables.change_summary(changes)}; cost {cost}", "bold")
+    for route in changes.routes:
+        say(f"  route     {route.commodity}: {wording.path(route)}")
+    for rejection in changes.rejections:
+        say(f"  waiting   {rejection.commodity}: {rejection.message}", "yellow")
+    for commodity in changes.removed:
+        say(f"  removed   {commodity}")
+    for each in changes.instances:
+        load = wording.figure(each.load_mbps)
+        say(f"  instances {each.node}: {each.count} {each.function}, {load} Mbit/s", "dim")
+
+
+def export(
+    file: Annotated[Path | None, typer.Argument(help="Where to write; stdout by default.")] = None,
+    *,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as FILE.")] = None,
+    connection: Connection,
+) -> None:
+    """Save the scenario and its placement as JSON, for adopt to restore."""
+    with connection.connect() as client:
+        held = client.get_state(timeout=connection.timeout)
+    if held.revision == 0:
+        # Or a backup job pointed at a new daemon would overwrite the last good file.
+        raise FailedPreconditionError("the daemon holds nothing yet, so nothing was exported")
+    saved = pb.GetStateResponse(
+        scenario=held.scenario, placement=held.placement, revision=held.revision
+    )
+    write_file(file or output, to_json(saved) + "\n")
+    commodities = counted(len(held.scenario.commodities), "commodity")
+    note(f"Exported revision {held.revision}, with {commodities}.")
+
+
+def adopt(
+    file: Annotated[str, typer.Argument(help='A file from export; "-" is stdin.')],
+    placement_file: Annotated[
+        str | None, typer.Argument(help="A placement. With it, FILE is a scenario.")
+    ] = None,
+    *,
+    replace: ReplaceFlag = False,
+    every: AllFlag = False,
+    as_json: JsonFlag = False,
+    guards: Guards,
+    connection: Connection,
+) -> None:
+    """Take over a running deployment as it is, or restore an export."""
+    if placement_file is None:
+        saved = read_message(file, pb.GetStateResponse)
+        if not saved.HasField("scenario"):
+            raise FileError(Location(file), "it has no scenario; adopt takes a file from export")
+    else:
+        placement = read_message(placement_file, pb.Placement)
+        saved = pb.GetStateResponse(scenario=read_scenario(file), placement=placement)
+    saved.placement.ClearField("instances")  # The daemon derives them.
+    with writing(connection, guards) as (client, keywords):
+        if saved.revision:
+            held = client.get_state(timeout=connection.timeout)
+            _restore_availability(saved.scenario.network, held.scenario.network)
+        reply = client.adopt(saved.scenario, saved.placement, replace=replace, **keywords)
+    if as_json:
+        print_reply(reply)
+    else:
+        tables.show_placement(reply.placement, every)
+        facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
+        tables.show_facts(tables.placement_facts(reply.placement) | facts)
+
+
+def _restore_availability(saved: pb.Network, held: pb.Network) -> None:
+    """In a saved state, unset means up. To the daemon it would mean what it holds now."""
+    for elements, held_elements in ((saved.nodes, held.nodes), (saved.links, held.links)):
+        marked = {element.id for element in held_elements if element.availability}
+        for element in elements:
+            if element.id in marked and not element.availability:
+                element.availability = pb.AVAILABILITY_UP

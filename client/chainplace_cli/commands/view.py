@@ -1,0 +1,62 @@
+"""The command that writes the map."""
+
+import errno
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.calls import private_client, solve_progress
+from chainplace_cli.commands.options import Connection, Solving
+from chainplace_cli.files import read_scenario
+from chainplace_cli.terminal.output import console, plain, write_file
+
+
+def view(
+    file: Annotated[
+        str | None,
+        typer.Argument(help='A scenario to solve and draw; "-" is stdin. None: ask the daemon.'),
+    ] = None,
+    *,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help='Where to write the map; "-" is stdout.')
+    ] = Path("chainplace-map.html"),
+    solving: Solving,
+    connection: Connection,
+) -> None:
+    """Write a map of a daemon's state, or of a solved scenario, as one offline HTML file."""
+    if file is None and solving != Solving():
+        raise typer.BadParameter("the solving options need a scenario; a daemon is drawn as it is")
+    _check_output(output, file)
+    state = _held_state(connection) if file is None else _solved_state(file, solving)
+
+    # Imported late: numpy and networkx would slow every other command's start.
+    from chainplace_cli.map import render_map
+
+    write_file(output, render_map(state))
+    if str(output) != "-":
+        console().print(plain(f"The map is in {output.absolute()}"), soft_wrap=True)
+
+
+def _check_output(output: Path, file: str | None) -> None:
+    """Fail before a long solve, not after it."""
+    if not output.parent.is_dir():
+        raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(output.parent))
+    if output.is_dir():
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
+    if file not in (None, "-") and output.resolve() == Path(str(file)).resolve():
+        raise typer.BadParameter("the map would replace the scenario", param_hint="--output")
+
+
+def _held_state(connection: Connection) -> pb.GetStateResponse:
+    with connection.connect() as client:
+        return client.get_state(timeout=connection.timeout)
+
+
+def _solved_state(file: str, solving: Solving) -> pb.GetStateResponse:
+    scenario = read_scenario(file)
+    with private_client() as client, solve_progress(solving):
+        client.place(scenario, **solving.keywords())
+        return client.get_state()

@@ -1,0 +1,11 @@
+"""Readers of the files that people have. Parsers load only when a file needs them."""
+
+from chainplace_cli.files.errors import FileError
+from chainplace_cli.files.messages import (
+    message_from_data,
+    read_message,
+    read_network,
+    read_scenario,
+)
+
+__all__ = ["FileError", "message_from_data", "read_message", "read_network", "read_scenario"]

@@ -1,0 +1,20 @@
+"""How much a file may hold. docs/files.md states these."""
+
+MIB = 2**20
+
+MAX_JSON_BYTES = 256 * MIB
+# The daemon holds up to 400 MiB. Each byte takes at most 12 as JSON, and each value takes 3.
+MAX_EXPORT_BYTES = 5120 * MIB
+MAX_EXPORT_VALUES = 150_000_000
+MAX_BYTES = 64 * MIB
+MAX_DEPTH = 32
+MAX_VALUES = 20_000_000
+ALIAS_VALUES_PER_CHARACTER = 12
+MAX_ELEMENTS = 1_000_000  # XML elements and GML entries.
+MAX_LINES = 2_000_000  # Above the rows of a sheet, which some exports write out though empty.
+
+TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit"
+
+# The daemon's own limits: a larger scenario could not be placed.
+MAX_RECORDS = {"nodes": 5_000, "links": 50_000, "commodities": 100_000}
+MAX_CHAIN = 32

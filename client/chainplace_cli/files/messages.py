@@ -1,0 +1,65 @@
+"""Messages of the contract, read from JSON or YAML."""
+
+import logging
+import os
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.files.consistency import check_scenario
+from chainplace_cli.files.documents import Document, collector_paused, load_document
+from chainplace_cli.files.errors import FileError
+from chainplace_cli.files.scenario_shapes import find_scenario
+from chainplace_cli.files.text import read_text
+from chainplace_client._dicts.errors import BadValue, printable
+from chainplace_client._dicts.fields import Fields, typed_fields
+
+M = TypeVar("M", bound=Message)
+
+
+def read_scenario(path: str | os.PathLike[str]) -> pb.Scenario:
+    """Read a scenario, or the one in an exported state, and check that its ids agree."""
+    with collector_paused():
+        return pb.Scenario(**_checked(_open(path)))
+
+
+def read_network(path: str | os.PathLike[str]) -> pb.Network:
+    """Read a network on its own, or the one in a scenario or an exported state."""
+    with collector_paused():
+        return pb.Network(**_checked(_open(path), network_only=True).get("network", {}))
+
+
+def read_message(path: str | os.PathLike[str], message_type: type[M]) -> M:
+    """Read any message from a JSON or YAML file; "-" is standard input."""
+    with collector_paused():
+        document = _open(path)
+        try:
+            return message_type(**typed_fields(document.data, message_type.DESCRIPTOR))
+        except BadValue as fault:
+            raise document.error(fault) from None
+
+
+def message_from_data(data: Mapping[str, Any], message_type: type[M]) -> M:
+    """Build a message from the data that its file would hold."""
+    try:
+        return message_type(**typed_fields(data, message_type.DESCRIPTOR))
+    except BadValue as fault:
+        raise FileError(None, str(fault)) from None
+
+
+def _checked(document: Document, *, network_only: bool = False) -> Fields:
+    found = find_scenario(document, allow_bare=network_only)
+    scenario = {"network": found.fields.get("network", {})} if network_only else found.fields
+    try:
+        check_scenario(scenario)
+    except BadValue as fault:
+        raise document.error(BadValue(fault.cause, found.in_file(fault.path))) from None
+    return scenario
+
+
+def _open(path: str | os.PathLike[str]) -> Document:
+    # With logging not set up, as in the command, a warning goes to stderr.
+    log = logging.getLogger(__name__)
+    return load_document(read_text(path, lambda note: log.warning("%s", printable(note))))

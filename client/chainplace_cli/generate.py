@@ -1,0 +1,220 @@
+"""Random scenarios after the paper's evaluation set-up, on any topohub topology."""
+
+import itertools
+import math
+import random
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli import topohub
+
+_FUNCTIONS = tuple(f"f{number}" for number in range(10))
+_FUNCTION_PAIRS = tuple(itertools.combinations(_FUNCTIONS, 2))
+_FUNCTION_CAPACITY_MBPS = 5000
+_CHAIN_LENGTHS = (4, 8)
+_RATES_MBPS = (100, 500)
+_PRICE_SPREAD = 0.2
+_CORES = 20
+_CORE_HEADROOM = 1.25
+_FIBRE_KM_PER_MS = 200
+# Leaves neighbours room for the detour that anti-affinity forces on them.
+_LATENCY_MARGIN_MS = 5
+# Their positions are points of a drawing, even where they would pass for degrees.
+_DRAWINGS = ("gabriel/", "sndlib/india35")
+
+
+def generate(
+    topology: str = "sndlib/geant",
+    *,
+    commodities: int = 100,
+    seed: int = 0,
+    order_density: float = 0.5,
+    anti_affinity: int = 6,
+    function_cost: float = 200,
+    cores: int | None = None,
+    link_bandwidth_mbps: float = 40_000,
+    link_cost: float = 10,
+    host_share: float = 1,
+    data_centres: int | None = None,
+    hairpin: bool = False,
+    latency_slack: float | None = None,
+) -> pb.Scenario:
+    """Draw a scenario. Raises ValueError for an unknown topology or a value out of range.
+
+    Prices, rules, hosts, demands and orders each have a random stream of their own, so a sweep
+    of one argument leaves the rest as it is, and more commodities extend fewer.
+
+    cores is for each node that hosts: 20 if None, or for data centres what the demand needs.
+    latency_slack limits a commodity to (1 + slack) times its fastest path, plus 5 ms.
+    """
+    _check_range("commodities", commodities, 0, 100_000)
+    _check_range("order density", order_density, 0, 1)
+    _check_range("anti-affinity rules", anti_affinity, 0, len(_FUNCTION_PAIRS))
+    _check_range("function cost", function_cost, 0, 1e11)
+    _check_range("cores", cores, 0, 2**32 - 1)
+    _check_range("link bandwidth", link_bandwidth_mbps, 1e-6, 1e9)
+    _check_range("link cost", link_cost, 0, 1e11)
+    _check_range("host share", host_share, 0, 1)
+    _check_range("latency slack", latency_slack, 0, 1000)
+    if data_centres is not None and host_share != 1:
+        raise ValueError("give a host share or a number of data centres, not both")
+
+    def stream(name: str) -> random.Random:
+        return random.Random(f"{name} {seed}")
+
+    scenario = pb.Scenario(network=_load_topology(topology))
+    network = scenario.network
+    _check_range("data centres", data_centres, 1, len(network.nodes))
+    network.allow_hairpin = hairpin
+    _equip(network, link_bandwidth_mbps, link_cost, function_cost, stream("prices"))
+    for first, second in _shuffled(_FUNCTION_PAIRS, stream("rules"))[:anti_affinity]:
+        network.anti_affinity.add(first=first, second=second)
+    _add_commodities(scenario, commodities, order_density, stream("demands"), stream("orders"))
+    if latency_slack is not None:
+        _limit_latencies(scenario, latency_slack)
+
+    if data_centres is None:
+        hosts, usual_cores = _random_hosts(network, host_share, stream("hosts")), _CORES
+    else:
+        hosts = _spread_hubs(network, data_centres)
+        usual_cores = _data_centre_cores(scenario, data_centres)
+    for node in network.nodes:
+        if node.id in hosts:
+            node.cores = usual_cores if cores is None else cores
+    return scenario
+
+
+def _check_range(name: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise ValueError(f"{name} must be from {least:,} to {most:,}, not {value}")
+
+
+def _load_topology(wanted: str) -> pb.Network:
+    if (name := topohub.find_name(wanted)) is None:
+        near = topohub.nearest_name(wanted, cutoff=0.6) or "sndlib/geant"
+        raise ValueError(f'"{wanted}" is not a topohub topology; try "{near}"')
+    data = topohub.load(name)
+    ids = _readable_ids(data["nodes"])
+    is_geographic = not name.startswith(_DRAWINGS) and all(
+        abs(node["pos"][0]) <= 180 and abs(node["pos"][1]) <= 90 for node in data["nodes"]
+    )
+    network = pb.Network()
+    for entry in data["nodes"]:
+        node = network.nodes.add(id=ids[entry["id"]])
+        if is_geographic:
+            node.longitude, node.latitude = entry["pos"]
+    for number, edge in enumerate(data["edges"]):
+        network.links.add(
+            id=f"l{number}",
+            source=ids[edge["source"]],
+            target=ids[edge["target"]],
+            latency_ms=round(edge["dist"] / _FIBRE_KM_PER_MS, 3),
+        )
+    return network
+
+
+def _readable_ids(nodes: list[dict[str, Any]]) -> dict[Any, str]:
+    """A node's name, with topohub's number where the name is missing or shared."""
+    names = {node["id"]: str(node.get("name") or "").strip() for node in nodes}
+    uses = Counter(names.values())
+    return {
+        key: name if name and uses[name] == 1 else f"{name or 'node'}#{key}"
+        for key, name in names.items()
+    }
+
+
+def _equip(
+    network: pb.Network,
+    bandwidth_mbps: float,
+    link_cost: float,
+    function_cost: float,
+    rng: random.Random,
+) -> None:
+    for function in _FUNCTIONS:
+        cost = _price(function_cost, rng, digits=3)
+        network.functions.add(id=function, capacity_mbps=_FUNCTION_CAPACITY_MBPS, cost=cost)
+    for link in network.links:
+        link.bandwidth_mbps = bandwidth_mbps
+        link.cost_per_mbps = _price(link_cost, rng, digits=4)
+
+
+def _price(mean: float, rng: random.Random, digits: int) -> float:
+    """Within the spread of the mean, rounded at the mean's last significant digit."""
+    price = mean * rng.uniform(1 - _PRICE_SPREAD, 1 + _PRICE_SPREAD)
+    return round(price, digits - 1 - math.floor(math.log10(mean))) if mean else 0
+
+
+def _shuffled(pairs: tuple[tuple[str, str], ...], rng: random.Random) -> list[tuple[str, str]]:
+    return rng.sample(pairs, len(pairs))
+
+
+def _add_commodities(
+    scenario: pb.Scenario,
+    count: int,
+    order_density: float,
+    demands: random.Random,
+    orders: random.Random,
+) -> None:
+    nodes = [node.id for node in scenario.network.nodes]
+    for number in range(count):
+        source, destination = demands.sample(nodes, 2)
+        sequence = demands.sample(_FUNCTIONS, demands.randint(*_CHAIN_LENGTHS))
+        # Pairs of one sequence cannot form a cycle. The paper's theta is the share that is kept.
+        pairs = _shuffled(tuple(itertools.combinations(sequence, 2)), orders)
+        commodity = scenario.commodities.add(
+            id=f"c{number}",
+            source=source,
+            destination=destination,
+            bandwidth_mbps=demands.randint(*_RATES_MBPS),
+            functions=sorted(sequence),
+        )
+        for before, after in pairs[: round(order_density * len(pairs))]:
+            commodity.order.add(before=before, after=after)
+
+
+def _graph(network: pb.Network) -> Any:
+    graph = nx.Graph()
+    graph.add_nodes_from(node.id for node in network.nodes)
+    graph.add_weighted_edges_from(
+        (link.source, link.target, link.latency_ms) for link in network.links
+    )
+    return graph
+
+
+def _limit_latencies(scenario: pb.Scenario, slack: float) -> None:
+    graph = _graph(scenario.network)
+    by_source = sorted(scenario.commodities, key=lambda commodity: commodity.source)
+    for source, commodities in itertools.groupby(by_source, lambda commodity: commodity.source):
+        fastest_ms = nx.single_source_dijkstra_path_length(graph, source)
+        for commodity in commodities:
+            limit_ms = (1 + slack) * fastest_ms[commodity.destination] + _LATENCY_MARGIN_MS
+            commodity.max_latency_ms = round(limit_ms, 3)
+
+
+def _random_hosts(network: pb.Network, share: float, rng: random.Random) -> set[str]:
+    nodes = [node.id for node in network.nodes]
+    count = max(1, round(share * len(nodes))) if share else 0
+    return set(rng.sample(nodes, len(nodes))[:count])
+
+
+def _spread_hubs(network: pb.Network, count: int) -> set[str]:
+    """Nodes with many links, as all traffic must reach them, and many hops between them."""
+    graph = _graph(network)
+    hops_to_hub = dict.fromkeys(graph, len(graph))
+    hubs = set()
+    for _ in range(count):
+        hub = max(graph, key=lambda node: hops_to_hub[node] * graph.degree[node] ** 2)
+        hubs.add(hub)
+        for node, hops in nx.single_source_shortest_path_length(graph, hub).items():
+            hops_to_hub[node] = min(hops_to_hub[node], hops)
+    return hubs
+
+
+def _data_centre_cores(scenario: pb.Scenario, count: int) -> int:
+    """A share of the load with headroom, and one part-filled instance of every function."""
+    load_mbps = sum(each.bandwidth_mbps * len(each.functions) for each in scenario.commodities)
+    share = _CORE_HEADROOM * load_mbps / _FUNCTION_CAPACITY_MBPS / count
+    return max(_CORES, math.ceil(share) + len(_FUNCTIONS))

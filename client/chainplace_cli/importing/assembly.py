@@ -1,0 +1,114 @@
+"""The whole import, from the names of the files to the text of the scenario."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from chainplace_cli.files.consistency import check_scenario
+from chainplace_cli.files.documents import collector_paused
+from chainplace_cli.files.errors import FileError, Location, counted
+from chainplace_cli.files.limits import MAX_RECORDS
+from chainplace_cli.files.text import Note
+from chainplace_cli.importing.assumptions import fill_gaps
+from chainplace_cli.importing.folding import fold_links
+from chainplace_cli.importing.formats.cells import DESCRIPTORS
+from chainplace_cli.importing.merging import merge
+from chainplace_cli.importing.options import Options
+from chainplace_cli.importing.parts import Kind, Part, Record, too_many
+from chainplace_cli.importing.sources import read_part
+from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_client._dicts.fields import Fields
+
+Source = tuple[str, Kind | None]  # A file or a topohub name; for a table, what it holds if known.
+
+
+@collector_paused()
+def import_scenario(sources: Sequence[Source], options: Options, note: Note) -> Fields:
+    """The fields of a Scenario. Whatever was assumed or left out goes to `note`."""
+    parts = []
+    for source, kind in dict.fromkeys(sources):
+        part = read_part(source, kind, options, note)
+        fold_links(part, options.fold, note)
+        note(f"{part.name}: {_contents(part)}")
+        parts.append(part)
+    whole = merge([*parts, *_flag_parts(options)], options, note)
+    fill_gaps(whole, options, note)
+    return _checked(whole)
+
+
+def scenario_json(scenario: Fields) -> str:
+    """JSON with one line for each node, link, function and commodity, as people diff and grep."""
+
+    def members(fields: Fields, indent: str) -> str:
+        lines = (
+            f'{indent}  "{name}": {value(each, indent + "  ")}' for name, each in fields.items()
+        )
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+    def value(data: Any, indent: str) -> str:
+        if isinstance(data, dict):
+            return members(data, indent)
+        if isinstance(data, list) and data:
+            lines = (f"{indent}  {json.dumps(record)}" for record in data)
+            return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+        return json.dumps(data)
+
+    return members(scenario, "") + "\n"
+
+
+def _contents(part: Part) -> str:
+    counts = [counted(len(records), kind.noun) for kind, records in part.records.items() if records]
+    return f"read {', '.join(counts) or 'nothing'}"
+
+
+def _flag_parts(options: Options) -> list[Part]:
+    parts = []
+    for flag, kind, given in (
+        ("--function", Kind.FUNCTIONS, options.functions),
+        ("--anti-affinity", Kind.RULES, options.rules),
+    ):
+        for fields in given:
+            parts.append(Part(flag))
+            parts[-1].add(kind, Record(dict(fields), Location(flag)))
+    switches = {"allow_hairpin": options.allow_hairpin, "host_at_source": options.host_at_source}
+    return [*parts, Part("flags", switches={name: on for name, on in switches.items() if on})]
+
+
+def _checked(whole: Part) -> Fields:
+    lists = {}
+    for kind, records in whole.records.items():
+        if len(records) > MAX_RECORDS.get(kind, len(records)):
+            raise FileError(records[MAX_RECORDS[kind]].locate(), too_many(kind))
+        lists[kind.value] = [_canonical(record.fields, DESCRIPTORS[kind]) for record in records]
+    commodities = lists.pop(Kind.COMMODITIES)
+    scenario = {"network": lists | whole.switches, "commodities": commodities}
+    try:
+        check_scenario(scenario)
+    except BadValue as fault:
+        name, index, *path = fault.path[fault.path[0] == "network" :]
+        kind = Kind(str(name))
+        record = whole.records[kind][int(index)]
+        subject = (
+            f"{kind.noun} {quoted(record.fields['id'])}" if "id" in record.fields else kind.noun
+        )
+        cause = f"{subject}: {BadValue(fault.cause, tuple(path))}"
+        raise FileError(record.locate(tuple(path)), cause) from None
+    return scenario
+
+
+def _canonical(fields: Fields, descriptor: Any) -> Fields:
+    """In the order of the proto, so that the output does not follow the input's layout."""
+    ordered = {}
+    for field in descriptor.fields:
+        if (value := fields.get(field.name)) is None:
+            continue
+        if isinstance(value, dict):
+            value = {key: _plain(value[key]) for key in sorted(value)}
+        elif field.message_type:
+            value = [_canonical(each, field.message_type) for each in value]
+        ordered[field.name] = _plain(value)
+    return ordered
+
+
+def _plain(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value

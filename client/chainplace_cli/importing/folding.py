@@ -1,0 +1,81 @@
+"""The only links that import drops: self-loops, and the second listing of a two-way link."""
+
+from collections import Counter, defaultdict, deque
+
+from chainplace_cli.files.errors import counted
+from chainplace_cli.files.text import Note
+from chainplace_cli.importing.parts import Kind, Listing, Part, Record
+from chainplace_client._dicts.errors import some
+
+
+def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
+    links = _without_self_loops(part, note)
+    part.records[Kind.LINKS] = links
+    undecided = [link for link in links if all(_ends(link)) and "one_way" not in link.fields]
+    if part.listing is Listing.EXACT or not undecided:
+        return
+    uses = Counter(map(_ends, undecided))
+    all_listed_twice = len(uses) > 2 and all(uses[b, a] == n for (a, b), n in uses.items())
+    if part.listing is Listing.UNDIRECTED and not all_listed_twice:
+        return  # Here B-A beside A-B is a parallel link.
+    pairs = _opposite_pairs(undecided) if fold_opposites else []
+    if pairs:
+        seconds = {id(second) for _, second in pairs}
+        part.records[Kind.LINKS] = [link for link in links if id(link) not in seconds]
+        note(
+            f"{part.name}: folded {counted(len(pairs), 'link')} listed once for each direction "
+            f"into two-way links: {some([_name(first) for first, _ in pairs], 3)} "
+            "(--no-fold keeps both)"
+        )
+    paired = {id(link) for pair in pairs for link in pair}
+    single = [link for link in undecided if id(link) not in paired]
+    if single and (part.listing is Listing.DIRECTED or (all_listed_twice and fold_opposites)):
+        for link in single:
+            link.fields["one_way"] = True
+        note(
+            f"{part.name}: lists links by direction, so took {counted(len(single), 'link')} "
+            f"for one-way: {some([_name(link) for link in single], 3)}"
+        )
+    elif fold_opposites:
+        ends = dict.fromkeys(map(_ends, single))
+        if unlike := [f"{a}-{b}" for a, b in ends if a < b and (b, a) in ends]:
+            note(
+                f"{part.name}: the two directions of {some(unlike, 3)} differ, "
+                "so they stay parallel two-way links"
+            )
+
+
+def _without_self_loops(part: Part, note: Note) -> list[Record]:
+    links, loops = [], []
+    for link in part.records[Kind.LINKS]:
+        source, target = _ends(link)
+        if source and source == target:
+            loops.append(source)
+        else:
+            links.append(link)
+    if loops:
+        note(f"{part.name}: dropped {counted(len(loops), 'self-loop')}, at {some(loops)}")
+    return links
+
+
+def _opposite_pairs(links: list[Record]) -> list[tuple[Record, Record]]:
+    """Pairs that differ in nothing but their id and direction."""
+    unpaired: defaultdict[object, deque[Record]] = defaultdict(deque)
+    pairs = []
+    for link in links:
+        source, target = _ends(link)
+        values = {k: v for k, v in link.fields.items() if k not in ("id", "source", "target")}
+        rest = (frozenset((link.hints | values).items()), link.distance_km)
+        if opposites := unpaired[target, source, rest]:
+            pairs.append((opposites.popleft(), link))
+        else:
+            unpaired[source, target, rest].append(link)
+    return pairs
+
+
+def _ends(link: Record) -> tuple[str, str]:
+    return link.fields.get("source", ""), link.fields.get("target", "")
+
+
+def _name(link: Record) -> str:
+    return "-".join(_ends(link))

@@ -1,0 +1,104 @@
+"""The cells of one table row, or the attributes of one graph element, as a Record."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.files import notation
+from chainplace_cli.files.errors import FileError, Location
+from chainplace_cli.importing.formats.columns import Column, measure_of
+from chainplace_cli.importing.parts import Kind, Record
+from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_client._dicts.fields import Fields, typed_fields
+from chainplace_client._dicts.quantities import MONEY, parse_quantity, parse_truth
+
+DESCRIPTORS = {
+    Kind.NODES: pb.Node.DESCRIPTOR,
+    Kind.LINKS: pb.Link.DESCRIPTOR,
+    Kind.FUNCTIONS: pb.Function.DESCRIPTOR,
+    Kind.RULES: pb.AntiAffinity.DESCRIPTOR,
+    Kind.COMMODITIES: pb.Commodity.DESCRIPTOR,
+}
+_NAME_FIELDS = frozenset(["id", "source", "target", "destination", "first", "second"])
+_DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
+_BLANKS = _DASHES | {"n/a", "na", "n.a.", "none", "null", "\\n"}
+_SPREADSHEET_ERRORS = frozenset(["#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!"])
+_STATUS = dict.fromkeys(["active", "in service", "live", "ok", "online"], "up")
+_STATUS |= dict.fromkeys(["failed", "drained", "maintenance", "offline", "inactive"], "down")
+
+Cell = tuple[Column, str, str]  # With its text, and its marks as parse_quantity takes them.
+
+
+def read_record(kind: Kind, cells: Iterable[Cell], where: Location) -> Record:
+    """A function's record also holds the rules that its row gives, under anti_affinity."""
+    record = Record({}, where)
+    # The id comes first, since a function's rules name it.
+    for column, text, marks in sorted(cells, key=lambda cell: cell[0].field != "id"):
+        if is_blank(column.field, text):
+            continue
+        try:
+            _read_cell(kind, record, column, text, marks)
+        except BadValue as fault:
+            raise FileError(where, f"{quoted(column.header)}: {fault.cause}") from None
+    return record
+
+
+def is_blank(field: str, text: str) -> bool:
+    if field in _NAME_FIELDS or field == "zone":  # NA and None may be names.
+        return not text or text in _DASHES or (field == "zone" and text.lower() == "n/a")
+    return not text or text.lower() in _BLANKS
+
+
+def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str) -> None:
+    field, fields = column.field, record.fields
+    if text in _SPREADSHEET_ERRORS:
+        raise BadValue(f"holds the spreadsheet error {text}")
+    if field in ("chain", "functions", "order"):
+        _add_functions(fields, field, text)
+    elif field == "anti_affinity":
+        fields[field] = notation.parse_rules(
+            text, fields.get("id") if kind is Kind.FUNCTIONS else None
+        )
+    elif field == "two_way":
+        fields["one_way"] = not parse_truth(text)
+    elif field == "distance_km":
+        record.distance_km = _value(column, text, marks)
+        if not 0 <= (record.distance_km or 0) <= 1e9:
+            raise BadValue(f"{quoted(text)} is out of range for a distance")
+    else:
+        fields |= typed_fields({field: _value(column, text, marks)}, DESCRIPTORS[kind])
+
+
+def _value(column: Column, text: str, marks: str) -> Any:
+    if column.field == "cost_at":
+        prices = notation.parse_pairs(text).items()
+        return {node: parse_quantity(price, MONEY, marks=marks) for node, price in prices}
+    if column.field == "cost_per_mbps" and column.unit:
+        # The currency that a cell may name does not replace the header's "per Gbit/s".
+        return float(f"{parse_quantity(text, MONEY, marks=marks) * float(column.unit):.15g}")
+    if measure := measure_of(column.field):
+        return parse_quantity(text, measure, marks=marks, unit=column.unit)
+    if column.field == "nodes":
+        return [] if text.lower() in ("*", "any", "all", "anywhere") else notation.parse_list(text)
+    if column.field == "pins":
+        return notation.parse_pairs(text)
+    if column.field == "availability":
+        return _STATUS.get(text.lower(), text)
+    if column.field == "one_way" and text.lower() == "x":
+        return True
+    return " ".join(text.split()) if "\n" in text else text
+
+
+def _add_functions(fields: Fields, field: str, text: str) -> None:
+    if field == "chain" or (field == "functions" and ">" in text):
+        given = notation.parse_order(text)
+    elif field == "functions":
+        given = {"functions": notation.parse_list(text.strip("(){}"))}
+    else:
+        given = notation.parse_partial_order(text)
+    if "functions" in given and "functions" in fields:
+        # The functions column is the list; the order column may only refer to it.
+        del (given if field == "order" else fields)["functions"]
+    if given.keys() & fields.keys():
+        raise BadValue("another column already gives this commodity's order")
+    fields |= given

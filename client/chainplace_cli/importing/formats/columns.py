@@ -1,0 +1,178 @@
+"""The names under which planners keep each field, and the units that a name may carry."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache, lru_cache
+
+from chainplace_cli.importing.parts import Kind
+from chainplace_client._dicts.errors import BadValue, nearest, quoted
+from chainplace_client._dicts.fields import QUANTITIES
+from chainplace_client._dicts.quantities import CORES, DISTANCE, RATE, TIME, Measure
+
+_SOURCE = "source, from, src, origin, ingress, start, a, a end, end a, node a, site a, node 1"
+_TARGET = "to, dst, dest, egress, end, b, z, b end, z end, end b, node b, site b, site z, node 2"
+_RATE = "bandwidth, rate, bw, throughput, bit rate, mbps, gbps"
+_LATENCY = "latency, delay"
+_CORES = "cores, core, cpu, cpus, vcpu, vcpus, cpu cores, core count, number of cores"
+_STATUS = "availability, status"
+_RULES = "anti affinity, apart, keep apart, apart from"
+
+# Each field's names. For id and zone, the earliest one in a table is used.
+_NAMES = {
+    Kind.NODES: {
+        "id": "id, node, site, pop, router, hostname, name, label, location, city",
+        "cores": _CORES,
+        "latitude": "latitude, lat",
+        "longitude": "longitude, lon, long, lng",
+        "zone": "zone, availability zone, az, failure domain, region",
+        "activation_cost": "activation cost, activation, fixed cost, site cost, opening cost",
+        "availability": _STATUS,
+    },
+    Kind.LINKS: {
+        "id": "id, link, circuit, name, label",
+        "source": _SOURCE,
+        "target": f"target, destination, {_TARGET}",
+        "bandwidth_mbps": f"{_RATE}, capacity, speed",
+        "latency_ms": f"{_LATENCY}, one way latency, one way delay, propagation delay",
+        "distance_km": "distance, length, dist, km, fibre length, fiber length",
+        "cost_per_mbps": "cost, price, routing cost, unit cost",
+        "one_way": "one way, directed, unidirectional, simplex",
+        "two_way": "two way, bidirectional, duplex",
+        "availability": _STATUS,
+    },
+    Kind.FUNCTIONS: {
+        "id": "id, function, vnf, nf, network function, name, type",
+        "capacity_mbps": f"capacity, {_RATE}",
+        "cost": "cost, price, licence, license, licence cost, license cost",
+        "cores": _CORES,
+        "latency_ms": f"{_LATENCY}, processing latency, processing delay, processing time",
+        "nodes": "nodes, allowed nodes, sites, allowed sites, runs on, hosts",
+        "cost_at": "cost at, site prices, site costs",
+        "anti_affinity": _RULES,
+    },
+    Kind.RULES: {
+        "first": "first, function a, function 1",
+        "second": "second, function b, function 2",
+        "scope": "scope",
+    },
+    Kind.COMMODITIES: {
+        "id": "id, commodity, flow, demand id, name, service, label",
+        "source": _SOURCE,
+        "destination": f"destination, target, sink, {_TARGET}",
+        "bandwidth_mbps": f"{_RATE}, demand, traffic, volume, load, demand value",
+        "max_latency_ms": f"max latency, maximum latency, max delay, latency limit, "
+        f"latency budget, delay budget, sla, {_LATENCY}",
+        "chain": "chain, service chain, function chain, sfc",
+        "functions": "functions, vnfs",
+        "order": "order, partial order, precedence",
+        "anti_affinity": _RULES,
+        "pins": "pins, pin, pinned",
+    },
+}
+# Words that add nothing to a name: "Source node", "Link capacity", "Cost per instance".
+_FILLER = re.compile(
+    r"^(link|node|site|function|vnf|instance|commodity|demand|flow|service|total|available) "
+    r"| (id|name|node|site|pop|router|city|code|per instance|instance)$"
+)
+# Columns that are kept for people, and that lie close to a field's name.
+_REMARKS = frozenset(["note", "notes", "code", "mode", "date", "state", "role", "owner", "no"])
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    field: str
+    rank: int = 0
+    unit: Decimal | None = None
+
+
+def measure_of(field: str) -> Measure | None:
+    if field in QUANTITIES:
+        return QUANTITIES[field][0]
+    return {"cores": CORES, "distance_km": DISTANCE}.get(field)
+
+
+def assumed_unit(column: Column) -> str | None:
+    if column.unit is not None:
+        return None
+    if column.field == "cost_per_mbps":
+        return "a cost for each Mbit/s"
+    units = ((RATE, "Mbit/s"), (TIME, "ms"), (DISTANCE, "km"))
+    return next((unit for measure, unit in units if measure is measure_of(column.field)), None)
+
+
+@lru_cache(maxsize=4096)
+def match_column(kind: Kind, header: str) -> Column | None:
+    """The field that a header names. Raises BadValue if its unit cannot be one of that field."""
+    if len(header) > 100:
+        return None
+    for name, unit in _readings(header):
+        for candidate in (name, _FILLER.sub("", name, count=1), _FILLER.sub("", name)):
+            if entry := _fields(kind).get(candidate.replace(" ", "")):
+                field, rank = entry
+                if unit and not measure_of(field) and not re.search(r"[(\[]", header):
+                    continue
+                return Column(header, field, rank, _unit_size(field, unit or name, bool(unit)))
+    return None
+
+
+def nearest_column(kind: Kind, header: str, cutoff: float) -> Column | None:
+    """The column that an unknown header may be a misspelling of, under its right name."""
+    names = {name: field for field in _NAMES[kind] for name in _NAMES[kind][field].split(", ")}
+    names |= {field: field for field in _NAMES[kind]}
+    for name, _ in _readings(header[:100]):
+        if name not in _REMARKS and (match := nearest(name, names, cutoff)):
+            return Column(match, names[match])
+    return None
+
+
+def usual_name(kind: Kind, field: str) -> str:
+    return _NAMES[kind][field].partition(",")[0]
+
+
+@cache
+def _fields(kind: Kind) -> dict[str, tuple[str, int]]:
+    return {
+        name.replace(" ", ""): (field, rank)
+        for field, names in _NAMES[kind].items()
+        for rank, name in enumerate(names.split(", "))
+    }
+
+
+@lru_cache(maxsize=1024)
+def _readings(header: str) -> list[tuple[str, str]]:
+    """The ways to part a header into a name, in small words, and a unit, as written."""
+    text = unicodedata.normalize("NFKC", header).strip(" *:#")
+    if bracket := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", text, re.DOTALL):
+        name, unit = _readings(bracket[1])[-1]
+        return [(name, f"{unit} {bracket[2]}".strip())]
+    suffix = re.fullmatch(
+        r"(.+?)[\s_,./-]*?(?:[\s_-]in[\s_-])?((?:[€$£]|eur|usd|gbp)?[\s_-]*(?:per[\s_-]*|/ ?)?"
+        r"(?:[kmgt]?(?:bps|b(?:its?)?(?:[/_ ]s)?)|ms|[uμ]s|km|miles|month|deg|[€$£]|eur|usd|gbp"
+        r"|(?<=[\s_])(?:s|sec|seconds|m|g)))",
+        text,
+        re.IGNORECASE,
+    )
+    return [(_words(text), "")] + ([(_words(suffix[1]), suffix[2])] if suffix else [])
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def _unit_size(field: str, unit: str, is_stated: bool) -> Decimal | None:
+    unit = re.sub(r"^[\s_-]*(in )?|[\s_-]+$", "", unit)
+    if unit.isupper() and "/" not in unit:
+        unit = unit.lower()  # A header in capitals says nothing about bytes.
+    if field == "cost_per_mbps":
+        rate = re.search(r"[kmgt](bps|bit|b\b)", unit, re.IGNORECASE)
+        return 1 / RATE.units[rate[0].lower()] if rate else None
+    measure = measure_of(field)
+    if measure is None:
+        return None
+    size = measure.size_of(re.sub("[_ ]s$", "/s", unit))
+    if size is None and is_stated and measure in (RATE, TIME, DISTANCE):
+        raise BadValue(f"{quoted(unit)} is not a unit of {measure.expected.partition(',')[0]}")
+    return size

@@ -1,0 +1,153 @@
+"""What an SNDlib network or demand matrix means, whichever syntax it came in."""
+
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from chainplace_cli.files.errors import FileError, Location, counted
+from chainplace_cli.files.text import Note
+from chainplace_cli.importing.formats.cells import DESCRIPTORS
+from chainplace_cli.importing.geography import Point, on_earth, why_a_drawing
+from chainplace_cli.importing.naming import UniqueIds
+from chainplace_cli.importing.options import Coordinates, Options
+from chainplace_cli.importing.parts import Kind, Listing, Part, Record, faults_at
+from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_client._dicts.fields import MIN_RATE_MBPS, tidy, typed_fields
+from chainplace_client._dicts.quantities import RATE, parse_quantity
+
+
+@dataclass(frozen=True)
+class Node:
+    where: Location
+    id: str
+    point: Point | None
+
+
+@dataclass(frozen=True)
+class Link:
+    where: Location
+    id: str
+    source: str
+    target: str
+    installed: float
+    routing_cost: float
+    modules: list[float]  # The capacities that are for sale.
+
+
+@dataclass(frozen=True)
+class Demand:
+    where: Location
+    id: str
+    source: str
+    target: str
+    value: float
+    has_hop_limit: bool = False
+
+
+@dataclass
+class Instance:
+    name: str
+    unit: tuple[str, Location] | None = None
+    coordinates: Coordinates | None = None
+    nodes: list[Node] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
+    has_paths: bool = False
+
+
+def amount(text: str, what: str) -> float:
+    """A capacity, cost or demand. Raises BadValue."""
+    try:
+        value = parse_quantity(text)
+    except BadValue as fault:
+        raise fault.inside(what) from None
+    if value < 0:
+        raise BadValue(f"{quoted(text)} is negative", (what,))
+    return value
+
+
+def sndlib_part(instance: Instance, options: Options, note: Note) -> Part:
+    if not instance.nodes and not instance.demands:
+        raise FileError(Location(instance.name), "holds no nodes and no demands")
+    is_matrix = not instance.links and bool(instance.demands)
+    part = Part(instance.name, Listing.UNSTATED, is_topology=True, is_demand_matrix=is_matrix)
+    unit = _unit_mbps(instance, note)
+    _add_nodes(part, instance, options, note)
+    _add_links(part, instance, unit)
+    add_demands(part, instance.demands, unit, note)
+    if limited := sum(demand.has_hop_limit for demand in instance.demands):
+        note(f"{part.name}: ignored the hop limit of {counted(limited, 'demand')}")
+    if instance.has_paths:
+        note(f"{part.name}: ignored the admissible paths; a route may take any path")
+    return part
+
+
+def add_demands(part: Part, demands: list[Demand], unit: Decimal, note: Note) -> None:
+    ids = UniqueIds()
+    empty = 0
+    for demand in demands:
+        rate = _in_mbps(demand.value, unit)
+        if rate < MIN_RATE_MBPS:
+            empty += 1
+            continue
+        # The range of the rate is checked later, after --scale.
+        fields = {"source": tidy(demand.source), "destination": tidy(demand.target)}
+        ends = {"id": ids.claim(tidy(demand.id))} if demand.id else {}
+        part.add(Kind.COMMODITIES, Record(ends | fields | {"bandwidth_mbps": rate}, demand.where))
+    if empty:
+        note(f"{part.name}: left out {counted(empty, 'demand')} of less than 1 bit/s")
+
+
+def _unit_mbps(instance: Instance, note: Note) -> Decimal:
+    if instance.unit is None:
+        if instance.links or instance.demands:
+            note(f"{instance.name}: names no unit; assumed Mbit/s (--scale changes the demands)")
+        return Decimal(1)
+    name, where = instance.unit
+    with faults_at(where):
+        if size := RATE.size_of(name):
+            return size
+        raise BadValue(f"{quoted(name)} is not a unit like MBITPERSEC, GBITPERSEC or BITPERSEC")
+
+
+def _in_mbps(value: float, unit: Decimal) -> float:
+    return float(Decimal(repr(value)) * unit)
+
+
+def _add_nodes(part: Part, instance: Instance, options: Options, note: Note) -> None:
+    points = [node.point for node in instance.nodes if node.point]
+    stated = options.coordinates or instance.coordinates
+    if stated is Coordinates.DEGREES and (options.coordinates or all(map(on_earth, points))):
+        reason = None
+    else:
+        reason = "so it is stated" if stated is Coordinates.PIXELS else why_a_drawing(points)
+    if points and reason:
+        note(f"{part.name}: ignored the coordinates as pixels, since {reason}")
+    elif points and not stated:
+        note(f"{part.name}: took the coordinates for degrees (--coordinates pixels overrules this)")
+    for node in instance.nodes:
+        fields: dict[str, object] = {"id": tidy(node.id)}
+        if node.point and not reason:
+            fields |= {"longitude": node.point[0], "latitude": node.point[1]}
+        with faults_at(node.where):
+            part.add(Kind.NODES, Record(typed_fields(fields, DESCRIPTORS[Kind.NODES]), node.where))
+
+
+def _add_links(part: Part, instance: Instance, unit: Decimal) -> None:
+    # The native form writes 0 for a value that it does not have.
+    has_costs = any(link.routing_cost for link in instance.links)
+    for link in instance.links:
+        fields: dict[str, object] = {"source": tidy(link.source), "target": tidy(link.target)}
+        hints: dict[str, object] = {"cost_per_mbps": 0} if has_costs else {}
+        if link.id:
+            fields["id"] = tidy(link.id)
+        if link.installed:
+            fields["bandwidth_mbps"] = _in_mbps(link.installed, unit)
+        elif any(link.modules):
+            hints["bandwidth_mbps"] = _in_mbps(max(link.modules), unit)
+        if link.routing_cost:
+            fields["cost_per_mbps"] = _in_mbps(link.routing_cost, 1 / unit)
+        with faults_at(link.where):
+            given, hinted = (
+                typed_fields(each, DESCRIPTORS[Kind.LINKS]) for each in (fields, hints)
+            )
+        part.add(Kind.LINKS, Record(given, link.where, hints=hinted))

@@ -1,0 +1,93 @@
+"""SNDlib's native syntax: sections in brackets, one entry on each line."""
+
+import re
+
+from chainplace_cli.files.errors import FileError, Location
+from chainplace_cli.files.text import TextFile
+from chainplace_cli.importing.formats.sndlib import Demand, Instance, Link, Node, amount
+from chainplace_cli.importing.parts import Kind, check_count
+from chainplace_client._dicts.errors import BadValue, quoted, suggestion
+from chainplace_client._dicts.quantities import parse_quantity
+
+_PATHS = "ADMISSIBLE_PATHS"
+_WORD = r"([^\s()]++)"
+_ENDS = rf"{_WORD} \( {_WORD} {_WORD} \)"
+# Each section's entry, with one space between tokens, and how to describe it.
+_ENTRIES = {
+    "META": (re.compile(r"([^=]*)=(.*)"), "name = value"),
+    "NODES": (re.compile(rf"{_WORD}(?: \((?: {_WORD} {_WORD})? \))?"), "id ( longitude latitude )"),
+    "LINKS": (
+        re.compile(rf"{_ENDS} {_WORD} {_WORD} {_WORD} {_WORD}(?: \(([^()]*)\))?"),
+        "id ( source target ) capacity cost routing-cost set-up-cost ( modules )",
+    ),
+    "DEMANDS": (
+        re.compile(rf"{_ENDS} {_WORD} {_WORD} {_WORD}"),
+        "id ( source target ) routing-unit value most-hops",
+    ),
+}
+
+
+def parse(file: TextFile) -> Instance:
+    file.limit_lines()
+    instance = Instance(file.name)
+    section, opened_at, depth = "", 0, 0
+    for number, line in enumerate(file.text.split("\n"), 1):
+        if not (line := re.split(r"(?:^|\s)#", line, maxsplit=1)[0].strip()):
+            continue
+        try:
+            if not depth:
+                section, opened_at = _section(line), number
+                depth = line.count("(") - line.count(")") if section else 0
+            elif section == _PATHS:
+                instance.has_paths |= "(" in line
+                depth = max(0, depth + line.count("(") - line.count(")"))
+            elif line == ")":
+                depth = 0
+            else:
+                _add_entry(instance, section, line, file.line(number))
+                check_count(Kind.NODES, len(instance.nodes))
+                check_count(Kind.LINKS, len(instance.links))
+                check_count(Kind.COMMODITIES, len(instance.demands))
+        except BadValue as fault:
+            raise FileError(file.line(number), str(fault)) from None
+    if depth:
+        raise file.error(f'"{section} (" is never closed', opened_at)
+    return instance
+
+
+def _section(line: str) -> str:
+    if line.startswith("?"):
+        kind = re.search(r"type: *(\w+)", line)
+        if kind and kind[1].lower() != "network":
+            raise BadValue(f"this is an SNDlib {kind[1]} file; import reads networks and matrices")
+        return ""
+    match = re.fullmatch(r"(\w+)\s*\(\s*\)?", line)
+    if not match:
+        raise BadValue(f'expected a section such as "NODES (", but found {quoted(line)}')
+    name, known = match[1].upper(), [*_ENTRIES, _PATHS]
+    if name not in known:
+        raise BadValue(f"{quoted(match[1])} is not a section{suggestion(name, known)}")
+    return name
+
+
+def _add_entry(instance: Instance, section: str, line: str, where: Location) -> None:
+    pattern, form = _ENTRIES[section]
+    if not (entry := pattern.fullmatch(" ".join(re.findall(r"[()]|[^\s()]+", line)))):
+        raise BadValue(f'expected "{form}" or ")" in {section}, but found {quoted(line)}')
+    if section == "META":
+        if entry[1].strip().lower() == "unit" and entry[2].strip():
+            instance.unit = (entry[2].strip(), where)
+    elif section == "NODES":
+        point = (parse_quantity(entry[2]), parse_quantity(entry[3])) if entry[2] else None
+        instance.nodes.append(Node(where, entry[1], point))
+    elif section == "LINKS":
+        modules = [amount(word, "module") for word in (entry[8] or "").split()]
+        if len(modules) % 2:
+            raise BadValue("each module needs a capacity and a cost")
+        installed, cost = amount(entry[4], "capacity"), amount(entry[6], "routing cost")
+        instance.links.append(
+            Link(where, entry[1], entry[2], entry[3], installed, cost, modules[::2])
+        )
+    else:
+        value, is_limited = amount(entry[5], "demand"), entry[6].upper() != "UNLIMITED"
+        instance.demands.append(Demand(where, entry[1], entry[2], entry[3], value, is_limited))

@@ -1,0 +1,37 @@
+"""What the user says beside the files."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from chainplace_client._dicts.fields import Fields
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+class Coordinates(StrEnum):
+    DEGREES = "degrees"
+    PIXELS = "pixels"
+
+
+@dataclass(frozen=True)
+class Options:
+    # For what the files lack.
+    cores: int | None = None
+    bandwidth_mbps: float | None = None
+    link_cost: float | None = None
+    latency_ms: float | None = None
+    functions: tuple[Fields, ...] = ()
+    chains: tuple[Fields, ...] = ()
+    rules: tuple[Fields, ...] = ()
+    scale: float = 1
+    allow_hairpin: bool = False
+    host_at_source: bool = False
+    # For what they leave in doubt.
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    coordinates: Coordinates | None = None
+    fold: bool = True
+    network_demands: bool | None = None

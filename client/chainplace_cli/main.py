@@ -1,0 +1,187 @@
+"""The entry point: the list of commands, and failures turned into a message and an exit code."""
+
+import io
+import itertools
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from chainplace_cli.commands import (
+    commodities,
+    demo,
+    generate,
+    import_files,
+    network,
+    solve,
+    state,
+    view,
+)
+from chainplace_cli.commands.options import expand_groups
+from chainplace_cli.exit_codes import BY_STATUS, ExitCode
+from chainplace_cli.files import FileError
+from chainplace_cli.terminal.output import note
+from chainplace_client import ChainplaceError, UnauthenticatedError
+
+# By the heading of the help. A second name is that of the RPC.
+_COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
+    "On their own": {
+        ("demo",): demo.demo,
+        ("solve",): solve.solve,
+        ("import",): import_files.import_files,
+        ("generate",): generate.generate,
+    },
+    "Read a daemon": {
+        ("state", "get-state"): state.state,
+        ("show", "get-commodity"): commodities.show,
+        ("watch",): state.watch,
+        ("view",): view.view,
+        ("export",): state.export,
+    },
+    "Write to a daemon": {
+        ("place",): solve.place,
+        ("reoptimize",): solve.reoptimize,
+        ("add", "add-commodity"): commodities.add,
+        ("update", "update-commodity"): commodities.update,
+        ("remove", "remove-commodity"): commodities.remove,
+        ("network", "update-network"): network.update_network,
+        ("mark", "set-availability"): network.set_availability,
+        ("adopt",): state.adopt,
+    },
+}
+_CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
+# The options that take no value.
+_FLAGS = (
+    *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
+    *("--replace", "--require-all", "--keep-waiting", "--hairpin"),
+)
+# The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
+_REMEDIES = {
+    "NO_NETWORK": "Begin with: chainplace place FILE",
+    "REPLACE_NEEDED": "To allow it, add --replace.",
+    "UNKNOWN_COMMODITY": "To list what is held: chainplace state --all",
+    "DUPLICATE_COMMODITY": "To change the held one: chainplace update",
+    "HISTORY_GONE": "To watch from now on, leave out --after.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # gRPC would log each failed handshake, ahead of the message that explains it.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = _command_first(list(sys.argv[1:] if arguments is None else arguments))
+    try:
+        return _run(arguments or ["--help"])
+    except BrokenPipeError:
+        # The reader has what it wants, as with `| head`. Python would flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.FAILED
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("CHAINPLACE_DEBUG"):
+            raise
+        code, lines = _explain(error, arguments)
+        note(f"chainplace: {lines[0]}", "red")
+        for line in (*lines[1:], *getattr(error, "__notes__", ())):
+            note(f"  {line}")
+        return code
+
+
+def _run(arguments: list[str]) -> int:
+    command = typer.main.get_command(_app(arguments[0]))
+    _hide_flag_types(command)
+    try:
+        with command.make_context("chainplace", list(arguments)) as context:
+            command.invoke(context)
+    except typer.Exit as stop:
+        return stop.exit_code
+    finally:
+        sys.stdout.flush()
+    return ExitCode.OK
+
+
+def _hide_flag_types(group: Any) -> None:
+    """The help would show <bool> after each flag, as if it took a value."""
+    for command in (group, *group.commands.values()):
+        for option in command.get_params(typer.Context(command, **_CONTEXT)):
+            if getattr(option, "is_flag", False):
+                option.metavar = ""
+
+
+def _app(chosen: str) -> typer.Typer:
+    """Only the chosen command gets its options, which take a while to build."""
+    app = typer.Typer(add_completion=False, context_settings=_CONTEXT)
+    app.callback()(_root)
+    for heading, commands in _COMMANDS.items():
+        for (name, *aliases), function in commands.items():
+            expanded = expand_groups(function) if chosen in (name, *aliases) else lambda: None
+            also = "".join(f" Also: {alias}." for alias in aliases)
+            app.command(name, rich_help_panel=heading, help=f"{function.__doc__}{also}")(expanded)
+            for alias in aliases:
+                app.command(alias, hidden=True)(expanded)
+    return app
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"chainplace {version('chainplace')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Place network functions and route service chains at least cost. Begin with: demo."""
+
+
+def _is_command(word: str) -> bool:
+    return any(word in names for commands in _COMMANDS.values() for names in commands)
+
+
+def _command_first(arguments: list[str]) -> list[str]:
+    """Let options come before the command too, so that an alias can hold --server."""
+    arguments = list(itertools.dropwhile("--".__eq__, arguments))
+    is_value = False
+    for position, word in enumerate(arguments):
+        if not is_value and not word.startswith("-"):
+            return [word, *arguments[:position], *arguments[position + 1 :]]
+        is_value = not is_value and "=" not in word and word not in _FLAGS
+    return arguments
+
+
+def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list[str]]:
+    match error:
+        case KeyboardInterrupt():
+            return ExitCode.INTERRUPTED, ["interrupted"]
+        case typer.TyperException():
+            command = f" {arguments[0]}" if arguments and _is_command(arguments[0]) else ""
+            return ExitCode.BAD_INPUT, [error.format_message(), f"See: chainplace{command} --help"]
+        case FileError():
+            return ExitCode.BAD_INPUT, [str(error)]
+        case ChainplaceError():
+            more = [
+                f"{fault.field}: {fault.description}"
+                for fault in error.violations
+                if fault.description not in str(error)
+            ]
+            if error.reason in _REMEDIES and not error.violations:
+                more.append(_REMEDIES[error.reason])
+            if isinstance(error, UnauthenticatedError):
+                more.append("The token comes from --token-file, or else CHAINPLACE_TOKEN.")
+            return BY_STATUS.get(error.code, ExitCode.FAILED), [str(error), *more]
+        case OSError(filename=str() as name):
+            return ExitCode.FAILED, [f"{name}: {error.strerror}"]
+        case OSError():
+            return ExitCode.FAILED, [error.strerror or str(error)]
+        case UnicodeError():
+            return ExitCode.BAD_INPUT, ["an argument is not valid text in this locale's encoding"]
+    hint = "This is a fault in chainplace. CHAINPLACE_DEBUG=1 shows where."
+    return ExitCode.FAILED, [f"{type(error).__name__}: {error}", hint]

@@ -1,0 +1,132 @@
+"""What the page is told about a state. Nodes and links are referred to by their index."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.map.coastlines import draw_countries
+from chainplace_cli.map.geography import locate
+from chainplace_cli.map.layout import lay_out
+
+Json = dict[str, Any]
+
+
+def describe(state: pb.GetStateResponse) -> Json:
+    network, cost = state.scenario.network, state.placement.cost
+    node_index = {node.id: index for index, node in enumerate(network.nodes)}
+    ends = [(node_index[link.source], node_index[link.target]) for link in network.links]
+    located = locate(network.nodes)
+    positions = lay_out(len(network.nodes), ends, located)
+    return {
+        "revision": str(state.revision),  # A uint64 does not fit a JavaScript number.
+        "cost": {
+            "total": cost.total,
+            "routing": cost.routing,
+            "functions": cost.functions,
+            "activation": cost.activation,
+        },
+        "report": _report(state.report) if state.HasField("report") else None,
+        "waitingMbps": state.placement.rejected_mbps,
+        "countries": draw_countries(positions) if located else None,
+        "nodes": _nodes(state, positions, located),
+        "links": _links(state, ends),
+        "commodities": _commodities(state, node_index),
+    }
+
+
+def _report(report: pb.SolveReport) -> Json:
+    return {
+        "gap": report.gap if report.HasField("gap") else None,
+        "lowerBound": report.lower_bound if report.HasField("lower_bound") else None,
+        "timedOut": report.termination == pb.TERMINATION_TIME_LIMIT,
+    }
+
+
+def _nodes(
+    state: pb.GetStateResponse, positions: list[complex], located: Mapping[int, complex]
+) -> list[Json]:
+    network = state.scenario.network
+    capacity = {function.id: function.capacity_mbps for function in network.functions}
+    cores_used = {use.node: use.cores_used for use in state.node_use}
+    instances: defaultdict[str, list[Json]] = defaultdict(list)
+    for instance in state.placement.instances:
+        instances[instance.node].append(
+            {
+                "function": instance.function,
+                "count": instance.count,
+                "loadMbps": instance.load_mbps,
+                "capacityMbps": instance.count * capacity[instance.function],
+            }
+        )
+    return [
+        {
+            "id": node.id,
+            "x": round(position.real, 6),
+            "y": round(position.imag, 6),
+            "estimated": bool(located) and index not in located,
+            "zone": node.zone,
+            "down": node.availability == pb.AVAILABILITY_DOWN,
+            "cores": node.cores,
+            "coresUsed": cores_used.get(node.id, 0),
+            "instances": instances[node.id],
+        }
+        for index, (node, position) in enumerate(zip(network.nodes, positions, strict=True))
+    ]
+
+
+def _links(state: pb.GetStateResponse, ends: list[tuple[int, int]]) -> list[Json]:
+    uses = defaultdict(pb.LinkUse, {use.link: use for use in state.link_use})
+    return [
+        {
+            "id": link.id,
+            "source": source,
+            "target": target,
+            "oneWay": link.one_way,
+            "down": link.availability == pb.AVAILABILITY_DOWN,
+            "bandwidthMbps": link.bandwidth_mbps,
+            "forwardMbps": uses[link.id].forward_mbps,
+            "reverseMbps": uses[link.id].reverse_mbps,
+            "latencyMs": link.latency_ms,
+        }
+        for link, (source, target) in zip(state.scenario.network.links, ends, strict=True)
+    ]
+
+
+def _commodities(state: pb.GetStateResponse, node_index: Mapping[str, int]) -> list[Json]:
+    link_index = {link.id: index for index, link in enumerate(state.scenario.network.links)}
+    routes = {
+        route.commodity: {
+            "nodes": [node_index[node] for node in route.nodes],
+            "links": [link_index[link] for link in route.links],
+            "steps": [[step.function, step.hop] for step in route.assignments],
+            "latencyMs": route.latency_ms,
+        }
+        for route in state.placement.routes
+    }
+    rejections = {
+        rejection.commodity: {"reason": _reason(rejection), "message": rejection.message}
+        for rejection in state.placement.rejections
+    }
+    return [
+        {
+            "id": commodity.id,
+            "source": node_index[commodity.source],
+            "destination": node_index[commodity.destination],
+            "mbps": commodity.bandwidth_mbps,
+            "maxLatencyMs": (
+                commodity.max_latency_ms if commodity.HasField("max_latency_ms") else None
+            ),
+            "functions": list(commodity.chain or commodity.functions),
+            "route": routes.get(commodity.id),
+            "rejection": rejections.get(commodity.id),
+        }
+        for commodity in state.scenario.commodities
+    ]
+
+
+def _reason(rejection: pb.Rejection) -> str:
+    """The reason in words. A newer daemon may give one that this client does not know."""
+    if not rejection.reason or rejection.reason not in pb.Reason.values():
+        return ""
+    return pb.Reason.Name(rejection.reason).removeprefix("REASON_").replace("_", " ").lower()

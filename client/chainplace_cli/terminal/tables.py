@@ -1,0 +1,169 @@
+"""Replies as tables for people."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+from rich import box
+from rich.table import Column, Table
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.files.errors import counted
+from chainplace_cli.terminal import wording
+from chainplace_cli.terminal.output import console, plain, say
+from chainplace_client._dicts.errors import some
+
+T = TypeVar("T")
+Facts = dict[str, str]
+
+_ROWS = 15
+_NUMERIC = {"Latency ms", "Count", "Load Mbit/s", "Mbit/s", "Of", "Use", "Cores"}
+
+
+def show_facts(facts: Facts) -> None:
+    grid = Table.grid(Column(style="bold", no_wrap=True), Column(overflow="fold"), padding=(0, 2))
+    for name, value in facts.items():
+        grid.add_row(name, plain(value))
+    print_table(grid)
+
+
+def print_table(table: Table) -> None:
+    if console().is_terminal:
+        console().print(table)
+    else:
+        for line in console().render_lines(table, pad=False):
+            print("".join(segment.text for segment in line).rstrip())
+
+
+def new_table(*headings: str, numeric: Iterable[str] = _NUMERIC) -> Table:
+    columns = (
+        Column(heading, justify="right" if heading in numeric else "left", overflow="fold")
+        for heading in headings
+    )
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+
+
+def _show_rows(
+    headings: Sequence[str], items: Sequence[T], cells: Callable[[T], Iterable[str]], every: bool
+) -> None:
+    if not items:
+        return
+    table = new_table(*headings)
+    shown = items if every else items[:_ROWS]
+    for item in shown:
+        table.add_row(*map(plain, cells(item)))
+    print_table(table)
+    if len(shown) < len(items):
+        say(f"and {len(items) - len(shown):,} more; --all shows them", "dim")
+    say()
+
+
+def show_routes(routes: Sequence[pb.Route], every: bool = True) -> None:
+    _show_rows(
+        ("Commodity", "Latency ms", "Route (functions)"),
+        routes,
+        lambda route: (route.commodity, f"{route.latency_ms:,.2f}", wording.path(route)),
+        every,
+    )
+
+
+def show_rejections(rejections: Sequence[pb.Rejection], every: bool = True) -> None:
+    _show_rows(
+        ("Not served", "Reason", "Why"),
+        rejections,
+        lambda rejection: (rejection.commodity, wording.reason(rejection), rejection.message),
+        every,
+    )
+
+
+def show_changes(changes: pb.Changes, every: bool = True) -> None:
+    show_routes(changes.routes, every)
+    _show_rows(
+        ("Node", "Function", "Count", "Load Mbit/s"),
+        changes.instances,
+        lambda each: (each.node, each.function, str(each.count), wording.figure(each.load_mbps)),
+        every,
+    )
+    show_rejections(changes.rejections, every)
+
+
+def show_placement(
+    placement: pb.Placement, every: bool, node_use: Iterable[pb.NodeUse] = ()
+) -> None:
+    show_routes(placement.routes, every)
+    cores = {use.node: f"{use.cores_used} of {use.cores}" for use in node_use}
+    running: dict[str, list[str]] = {}
+    for each in placement.instances:
+        running.setdefault(each.node, []).append(f"{each.count} {each.function}")
+    _show_rows(
+        ("Node", "Cores", "Instances") if cores else ("Node", "Instances"),
+        list(running),
+        lambda node: (node, *([cores[node]] if cores else []), ", ".join(running[node])),
+        every,
+    )
+    show_rejections(placement.rejections, every)
+
+
+def show_busiest_links(state: pb.GetStateResponse, every: bool) -> None:
+    links = {link.id: link for link in state.scenario.network.links}
+
+    def load(use: pb.LinkUse) -> float:
+        return max(use.forward_mbps, use.reverse_mbps)
+
+    def cells(use: pb.LinkUse) -> Iterable[str]:
+        ends = [links[use.link].source, links[use.link].target]
+        return (
+            use.link,
+            " > ".join(ends if use.forward_mbps >= use.reverse_mbps else ends[::-1]),
+            wording.figure(load(use)),
+            wording.figure(use.bandwidth_mbps),
+            f"{load(use) / use.bandwidth_mbps:.1%}",
+        )
+
+    used = sorted(filter(load, state.link_use), key=lambda use: -load(use) / use.bandwidth_mbps)
+    _show_rows(("Link", "Busier direction", "Mbit/s", "Of", "Use"), used, cells, every)
+
+
+def placement_facts(placement: pb.Placement) -> Facts:
+    served, waiting = len(placement.routes), len(placement.rejections)
+    facts = {"Served": f"{served:,} of {counted(served + waiting, 'commodity')}"}
+    if waiting:
+        facts["Waiting"] = f"{waiting:,}, with {wording.figure(placement.rejected_mbps)} Mbit/s"
+    facts["Instances"] = f"{sum(each.count for each in placement.instances):,}"
+    return facts | {"Cost": wording.cost(placement.cost)}
+
+
+def network_facts(network: pb.Network) -> Facts:
+    sizes = {
+        "node": len(network.nodes),
+        "link": len(network.links),
+        "function": len(network.functions),
+    }
+    facts = {"Network": ", ".join(counted(size, noun) for noun, size in sizes.items())}
+    for name, down in (
+        ("Nodes down", [n.id for n in network.nodes if n.availability == pb.AVAILABILITY_DOWN]),
+        ("Links down", [n.id for n in network.links if n.availability == pb.AVAILABILITY_DOWN]),
+    ):
+        if down:
+            facts[name] = some(down, _ROWS)
+    return facts
+
+
+def change_summary(changes: pb.Changes) -> str:
+    parts = [
+        f"{counted(len(items), noun)} {verb}"
+        for items, noun, verb in (
+            (changes.routes, "route", "to set"),
+            (changes.rejections, "commodity", "waiting"),
+            (changes.removed, "commodity", "removed"),
+            (changes.instances, "instance pool", "changed"),
+        )
+        if items
+    ]
+    return ", ".join(parts) or "no route or instance changes"
+
+
+def write_facts(changes: pb.Changes, revision: int, dry_run: bool) -> Facts:
+    return {
+        "Changes": change_summary(changes),
+        "Revision": f"{revision} (a dry run: nothing has changed)" if dry_run else str(revision),
+    }
