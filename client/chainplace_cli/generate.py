@@ -3,13 +3,13 @@
 import itertools
 import math
 import random
-from collections import Counter
 from typing import Any
 
 import networkx as nx
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli import topohub
+from chainplace_cli.importing.formats import topohub
+from chainplace_cli.importing.geography import FIBRE_KM_PER_MS
 
 _FUNCTIONS = tuple(f"f{number}" for number in range(10))
 _FUNCTION_PAIRS = tuple(itertools.combinations(_FUNCTIONS, 2))
@@ -19,11 +19,8 @@ _RATES_MBPS = (100, 500)
 _PRICE_SPREAD = 0.2
 _CORES = 20
 _CORE_HEADROOM = 1.25
-_FIBRE_KM_PER_MS = 200
 # Leaves neighbours room for the detour that anti-affinity forces on them.
 _LATENCY_MARGIN_MS = 5
-# Their positions are points of a drawing, even where they would pass for degrees.
-_DRAWINGS = ("gabriel/", "sndlib/india35")
 
 
 def generate(
@@ -65,7 +62,7 @@ def generate(
     def stream(name: str) -> random.Random:
         return random.Random(f"{name} {seed}")
 
-    scenario = pb.Scenario(network=_load_topology(topology))
+    scenario = pb.Scenario(network=_bare_network(topology))
     network = scenario.network
     _check_range("data centres", data_centres, 1, len(network.nodes))
     network.allow_hairpin = hairpin
@@ -92,38 +89,20 @@ def _check_range(name: str, value: float | None, least: float, most: float) -> N
         raise ValueError(f"{name} must be from {least:,} to {most:,}, not {value}")
 
 
-def _load_topology(wanted: str) -> pb.Network:
+def _bare_network(wanted: str) -> pb.Network:
     if (name := topohub.find_name(wanted)) is None:
         near = topohub.nearest_name(wanted, cutoff=0.6) or "sndlib/geant"
         raise ValueError(f'"{wanted}" is not a topohub topology; try "{near}"')
-    data = topohub.load(name)
-    ids = _readable_ids(data["nodes"])
-    is_geographic = not name.startswith(_DRAWINGS) and all(
-        abs(node["pos"][0]) <= 180 and abs(node["pos"][1]) <= 90 for node in data["nodes"]
-    )
+    graph = topohub.load(name)
     network = pb.Network()
-    for entry in data["nodes"]:
-        node = network.nodes.add(id=ids[entry["id"]])
-        if is_geographic:
-            node.longitude, node.latitude = entry["pos"]
-    for number, edge in enumerate(data["edges"]):
-        network.links.add(
-            id=f"l{number}",
-            source=ids[edge["source"]],
-            target=ids[edge["target"]],
-            latency_ms=round(edge["dist"] / _FIBRE_KM_PER_MS, 3),
-        )
+    for id, point in graph.nodes.items():
+        node = network.nodes.add(id=id)
+        if point:
+            node.longitude, node.latitude = point
+    for number, (source, target, length) in enumerate(graph.edges):
+        latency_ms = round(length / FIBRE_KM_PER_MS, 3)
+        network.links.add(id=f"l{number}", source=source, target=target, latency_ms=latency_ms)
     return network
-
-
-def _readable_ids(nodes: list[dict[str, Any]]) -> dict[Any, str]:
-    """A node's name, with topohub's number where the name is missing or shared."""
-    names = {node["id"]: str(node.get("name") or "").strip() for node in nodes}
-    uses = Counter(names.values())
-    return {
-        key: name if name and uses[name] == 1 else f"{name or 'node'}#{key}"
-        for key, name in names.items()
-    }
 
 
 def _equip(

@@ -3,7 +3,6 @@
 import os
 import re
 
-from chainplace_cli import topohub
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note, TextFile, read_text
 from chainplace_cli.importing.formats import (
@@ -13,7 +12,7 @@ from chainplace_cli.importing.formats import (
     sndlib_native,
     sndlib_xml,
     tables,
-    topohub_graphs,
+    topohub,
     xml_tree,
 )
 from chainplace_cli.importing.formats.sndlib import sndlib_part
@@ -36,7 +35,7 @@ def read_part(source: str, kind: Kind | None, options: Options, note: Note) -> P
     """Read a file or a topohub name. `kind` says what a table holds."""
     if source != "-" and not os.path.exists(source):
         if name := topohub.find_name(source):
-            return topohub_graphs.read_topohub(name, note)
+            return topohub.read_topohub(name, note)
         raise FileError(Location(source), f"no such file or topohub name{_did_you_mean(source)}")
     file = read_text(source, note, options.encoding)
     start, suffix = file.text[:20_000], os.path.splitext(source)[1].lower()
