@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import ssl
 from pathlib import Path
 
 import grpc
@@ -27,8 +28,6 @@ def _check_tls_files(
     ca_file: FilePath | None, cert_file: FilePath | None, key_file: FilePath | None
 ) -> None:
     """gRPC would report a bad file only as a failure to connect."""
-    import ssl
-
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:
         if ca_file is not None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import grpc
+from google.rpc import error_details_pb2, status_pb2
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,8 +105,6 @@ _BY_CODE = {kind.code: kind for kind in ChainplaceError.__subclasses__()}
 
 
 def from_rpc_error(error: grpc.RpcError, request_id: str = "") -> ChainplaceError:
-    from google.rpc import error_details_pb2, status_pb2
-
     code = error.code()
     result = _BY_CODE.get(code, ChainplaceError)(error.details() or code.name, request_id)
     result.code = code

@@ -1,12 +1,14 @@
 """Turning a method's arguments into its request."""
 
-import os
+import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypedDict, TypeVar
 
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_client._dicts.errors import BadValue, printable
+from chainplace_client._dicts.fields import typed_fields
 from chainplace_client._errors import FieldViolation, InvalidArgumentError
 
 M = TypeVar("M", bound=Message)
@@ -49,9 +51,6 @@ def as_message(value: M | Data | None, kind: type[M]) -> M | None:
         return value
     if not isinstance(value, Mapping):
         raise TypeError(f"expected a {kind.__name__} or a dict, not {type(value).__name__}")
-    from chainplace_client._dicts.errors import BadValue, printable
-    from chainplace_client._dicts.fields import typed_fields
-
     try:
         return kind(**typed_fields(value, kind.DESCRIPTOR))
     except BadValue as fault:
@@ -77,7 +76,7 @@ def write_request(kind: type[M], fields: dict[str, Any], keywords: Mapping[str, 
     if isinstance(algorithm := options.get("algorithm"), str):
         options["algorithm"] = enum_name(pb.Algorithm.keys(), algorithm, "options.algorithm")
     if not fields.get("request_id") and not fields.get("dry_run"):
-        fields["request_id"] = os.urandom(16).hex()
+        fields["request_id"] = uuid.uuid4().hex
     if options:
         fields["options"] = options
     return as_request(kind, fields)
