@@ -66,7 +66,9 @@ def generate(
     network = scenario.network
     _check_range("data centres", data_centres, 1, len(network.nodes))
     network.allow_hairpin = hairpin
-    _equip(network, link_bandwidth_mbps, link_cost, function_cost, stream("prices"))
+    _add_functions_and_prices(
+        network, link_bandwidth_mbps, link_cost, function_cost, stream("prices")
+    )
     for first, second in _shuffled(_FUNCTION_PAIRS, stream("rules"))[:anti_affinity]:
         network.anti_affinity.add(first=first, second=second)
     _add_commodities(scenario, commodities, order_density, stream("demands"), stream("orders"))
@@ -105,7 +107,7 @@ def _bare_network(wanted: str) -> pb.Network:
     return network
 
 
-def _equip(
+def _add_functions_and_prices(
     network: pb.Network,
     bandwidth_mbps: float,
     link_cost: float,

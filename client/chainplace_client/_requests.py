@@ -86,15 +86,15 @@ def as_request(kind: type[M], fields: dict[str, Any]) -> M:
     try:
         return kind(**fields)
     except ValueError:
-        _refuse_unfit(kind, fields)
+        _check_each_field(kind, fields)
         raise
 
 
-def _refuse_unfit(kind: type[Message], fields: dict[str, Any], path: str = "") -> None:
+def _check_each_field(kind: type[Message], fields: dict[str, Any], path: str = "") -> None:
     """Protobuf does not say which field cannot hold its value, so try each alone."""
     for name, value in fields.items():
         if name == "options":
-            _refuse_unfit(pb.SolveOptions, value, "options.")
+            _check_each_field(pb.SolveOptions, value, "options.")
         try:
             kind(**{name: value})
         except UnicodeError:

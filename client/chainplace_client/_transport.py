@@ -29,7 +29,7 @@ _FIRST_CONTACT_SECONDS = 3
 START_SECONDS = 600
 _STARTING = "the daemon is starting"
 _PAUSE_SECONDS = (0.02, 0.25)
-_PASSING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+_TRANSIENT = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
 # The active daemon's disk is full, say. That takes an operator, not a retry.
 _STORE_REFUSED = "NOT_WRITTEN"
 # How gRPC words a failure that came before any daemon saw the call.
@@ -56,14 +56,14 @@ class Peer:
         has_standby: bool,
     ) -> None:
         # A hung daemon keeps its sockets open; only an unanswered ping gives it away.
-        ping_ms, patience_ms = (1000, 5000) if has_standby else (10_000, 20_000)
+        ping_interval_ms, ping_timeout_ms = (1000, 5000) if has_standby else (10_000, 20_000)
         options: list[tuple[str, int | str]] = [
             # The daemon has the limits, and words its refusals better.
             ("grpc.max_send_message_length", -1),
             ("grpc.max_receive_message_length", -1),
-            ("grpc.keepalive_time_ms", ping_ms),
-            ("grpc.keepalive_timeout_ms", patience_ms),
-            ("grpc.http2.ping_timeout_ms", patience_ms),
+            ("grpc.keepalive_time_ms", ping_interval_ms),
+            ("grpc.keepalive_timeout_ms", ping_timeout_ms),
+            ("grpc.http2.ping_timeout_ms", ping_timeout_ms),
             ("grpc.http2.max_pings_without_data", 0),
             ("grpc.initial_reconnect_backoff_ms", 100),
             ("grpc.max_reconnect_backoff_ms", 500),
@@ -157,7 +157,7 @@ class Retry:
 
     @property
     def starting(self) -> dict[str, str]:
-        """The last words of each daemon that is starting, by its address."""
+        """The latest message of each daemon that is starting, by its address."""
         return {at: cause for at, cause in self._causes.items() if cause.startswith(_STARTING)}
 
     def has_started(self, peer: Peer) -> None:
@@ -177,7 +177,7 @@ class Retry:
             if len(transport.peers) == 1 or self._deadline < math.inf:
                 transport.active = self._after(peer)
                 raise self._failure(DeadlineExceededError) from None
-        elif failure.code in _PASSING and failure.reason != _STORE_REFUSED:
+        elif failure.code in _TRANSIENT and failure.reason != _STORE_REFUSED:
             self._causes[peer.address] = self._cause(str(failure))
         else:
             transport.served_by(peer)
@@ -207,14 +207,14 @@ class Retry:
         if self.starting:
             self._last_seen_starting = time.monotonic()
         pause = self._pause_seconds * random.uniform(0.5, 1)
-        if time.monotonic() + 2 * pause >= min(self._deadline, self._end_of_patience()):
+        if time.monotonic() + 2 * pause >= min(self._deadline, self._retry_deadline()):
             raise self._failure(UnavailableError) from None
         for address, cause in self.starting.items():
             self._transport.on_starting(address, cause.partition(";")[0])
         self._transport.closed.wait(pause)
         self._pause_seconds = min(2 * self._pause_seconds, _PAUSE_SECONDS[1])
 
-    def _end_of_patience(self) -> float:
+    def _retry_deadline(self) -> float:
         if self._transport.retry_seconds is not None:
             return self._began + self._transport.retry_seconds
         # The wait for a start does not count, so a daemon that dies meanwhile is soon given up.

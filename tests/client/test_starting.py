@@ -34,7 +34,7 @@ def starting(start_daemon):
 
 
 @pytest.fixture
-def impatient(monkeypatch):
+def short_retries(monkeypatch):
     """Shortens the default retries after a first answer."""
     monkeypatch.setattr(_transport, "_RETRY_SECONDS", 1)
 
@@ -61,7 +61,7 @@ def test_the_command_waits_and_says_so_once(starting):
     )  # Or the log, often on the same terminal, would be flooded.
 
 
-def test_a_call_and_a_watch_wait_beside_a_dead_address(starting, impatient):
+def test_a_call_and_a_watch_wait_beside_a_dead_address(starting, short_retries):
     with (
         ThreadPoolExecutor(2) as pool,
         refusing_address() as dead,
@@ -86,7 +86,7 @@ def test_a_callers_own_limit_holds_and_so_does_the_longest_wait(starting, capsys
     assert chainplace("state").code == 6
 
 
-def test_a_daemon_that_dies_while_it_starts_is_given_up(starting, impatient):
+def test_a_daemon_that_dies_while_it_starts_is_given_up(starting, short_retries):
     with ThreadPoolExecutor(1) as pool, Client(starting.address) as client:
         reply = pool.submit(client.get_state)
         wait_until(lambda: tries(starting, "GetState"))

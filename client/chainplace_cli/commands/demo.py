@@ -45,16 +45,16 @@ def demo(
         f"functions, {len(network.anti_affinity)} anti-affinity rules; random prices."
     )
     with private_client() as client:
-        tour = _Tour(client)
-        tour.place(pb.Scenario(network=network, commodities=scenario.commodities[:_PLANNED]))
-        tour.add(scenario.commodities[_PLANNED:])
-        tour.reoptimize()
-        tour.bring_back(tour.fail_busiest_link())
-        tour.replan()
-        tour.finish(output)
+        steps = _Demo(client)
+        steps.place(pb.Scenario(network=network, commodities=scenario.commodities[:_PLANNED]))
+        steps.add(scenario.commodities[_PLANNED:])
+        steps.reoptimize()
+        steps.restore_link(steps.fail_busiest_link())
+        steps.replan()
+        steps.finish(output)
 
 
-class _Tour:
+class _Demo:
     """Each step makes its calls, says what they did, and adds a row to the closing table."""
 
     def __init__(self, client: Client) -> None:
@@ -69,11 +69,11 @@ class _Tour:
         self._heading(f"Place {len(scenario.commodities)} service chains")
         with progress("Solving", _TIME_LIMIT_SECONDS):
             reply = self._client.place(scenario, time_limit_seconds=_TIME_LIMIT_SECONDS)
-        _tell("Each has 4 to 8 functions, partly ordered. Where the first ones go and run:")
+        _explain("Each has 4 to 8 functions, partly ordered. Where the first ones go and run:")
         for route in reply.placement.routes[:_ROUTES_SHOWN]:
             _show_route(route.commodity, route)
-        _tell(f"Cost {wording.cost(reply.placement.cost)}.")
-        _tell_proof(reply.report)
+        _explain(f"Cost {wording.cost(reply.placement.cost)}.")
+        _explain_bound(reply.report)
         self._record("Place", reply.report.seconds)
 
     def add(self, commodities: Sequence[pb.Commodity]) -> None:
@@ -85,17 +85,17 @@ class _Tour:
             seconds.append(time.perf_counter() - began)
             served += reply.HasField("route")
         median = wording.duration(sorted(seconds)[len(seconds) // 2])
-        _tell("Each takes the cheapest way that is left, and nothing else moves.")
-        _tell(f"{served} were served, in a median of {median} each, round trip included.")
-        self._tell_change(reply.cost)
+        _explain("Each takes the cheapest way that is left, and nothing else moves.")
+        _explain(f"{served} were served, in a median of {median} each, round trip included.")
+        self._explain_cost(reply.cost)
         self._record("Add", sum(seconds))
 
     def reoptimize(self) -> None:
         self._heading("Reoptimize: routes stay, functions move")
         with progress("Solving", _TIME_LIMIT_SECONDS):
             reply = self._client.reoptimize(time_limit_seconds=_TIME_LIMIT_SECONDS)
-        _tell_moves(reply.changes, "to share instances better")
-        self._tell_change(reply.placement.cost)
+        _explain_moves(reply.changes, "to share instances better")
+        self._explain_cost(reply.placement.cost)
         self._record("Reoptimize", reply.report.seconds)
 
     def fail_busiest_link(self) -> pb.Link:
@@ -106,7 +106,7 @@ class _Tour:
         self._heading(f"The busiest link fails: {link.source} to {link.target}")
         reply = self._client.set_availability("down", links=link.id)
         changes = reply.changes
-        _tell(
+        _explain(
             f"It carried {counted(len(broken), 'chain')}. The daemon repaired "
             f"{len(changes.routes)} in {wording.duration(reply.report.seconds)}; "
             f"{len(changes.rejections) or 'none'} must wait."
@@ -114,27 +114,27 @@ class _Tour:
         for route in [route for route in changes.routes if route.commodity in broken][:1]:
             _show_route(f"{route.commodity} was", broken[route.commodity])
             _show_route(f"{route.commodity} now", route)
-        self._tell_change(changes.cost)
+        self._explain_cost(changes.cost)
         self._record("Link fails", reply.report.seconds)
         return link
 
-    def bring_back(self, link: pb.Link) -> None:
+    def restore_link(self, link: pb.Link) -> None:
         self._heading("The link returns")
         reply = self._client.set_availability("up", links=link.id)
         if reply.changes.routes:
-            _tell(
+            _explain(
                 f"It lets the daemon serve {counted(len(reply.changes.routes), 'waiting chain')}."
             )
-        _tell("Served traffic stays where it is: it moves only when it must, or when you ask.")
+        _explain("Served traffic stays where it is: it moves only when it must, or when you ask.")
         self._record("Link returns", reply.report.seconds)
 
     def replan(self) -> None:
         self._heading("Re-plan: routes may move too")
         with progress("Solving", _TIME_LIMIT_SECONDS):
             reply = self._client.place(time_limit_seconds=_TIME_LIMIT_SECONDS)
-        _tell_moves(reply.changes, "for cheaper routes or hosts")
-        self._tell_change(reply.placement.cost)
-        _tell_proof(reply.report)
+        _explain_moves(reply.changes, "for cheaper routes or hosts")
+        self._explain_cost(reply.placement.cost)
+        _explain_bound(reply.report)
         self._record("Re-plan", reply.report.seconds)
 
     def finish(self, output: Path | None) -> None:
@@ -155,15 +155,15 @@ class _Tour:
         say()
         say(f"{next(self._numbers)}. {title}", "bold cyan")
 
-    def _tell_change(self, cost: pb.Cost) -> None:
+    def _explain_cost(self, cost: pb.Cost) -> None:
         change, total = cost.total - self._cost, wording.money(cost.total)
         if round(change, 2) > 0:
-            _tell(f"That adds {wording.money(change)}: the cost is now {total}.", "yellow")
+            _explain(f"That adds {wording.money(change)}: the cost is now {total}.", "yellow")
         elif round(change, 2) < 0:
             saving = f"{wording.money(-change)} ({wording.percent(-change / self._cost)})"
-            _tell(f"That saves {saving}: the cost is now {total}.", "green")
+            _explain(f"That saves {saving}: the cost is now {total}.", "green")
         else:
-            _tell(f"That saves nothing: the cost stays {total}.")
+            _explain(f"That saves nothing: the cost stays {total}.")
 
     def _record(self, step: str, seconds: float) -> None:
         placement = self._client.get_state().placement
@@ -182,22 +182,22 @@ def _default_map_path() -> Path:
     return Path(folder, _MAP_NAME)
 
 
-def _tell(text: str, style: str = "") -> None:
+def _explain(text: str, style: str = "") -> None:
     _print_indented(plain(text, style), 3)
 
 
-def _tell_moves(changes: pb.Changes, remark: str) -> None:
+def _explain_moves(changes: pb.Changes, remark: str) -> None:
     if changes.routes:
-        _tell(f"It changed {counted(len(changes.routes), 'chain')}, {remark}.")
+        _explain(f"It changed {counted(len(changes.routes), 'chain')}, {remark}.")
     else:
-        _tell("It found nothing cheaper, so nothing moved.")
+        _explain("It found nothing cheaper, so nothing moved.")
 
 
-def _tell_proof(report: pb.SolveReport) -> None:
+def _explain_bound(report: pb.SolveReport) -> None:
     if report.HasField("gap"):
         bound, gap = wording.money(report.lower_bound), wording.percent(report.gap)
         took = wording.duration(report.seconds)
-        _tell(f"Proved in {took}: no placement costs less than {bound}. The gap is {gap}.")
+        _explain(f"Proved in {took}: no placement costs less than {bound}. The gap is {gap}.")
 
 
 def _show_route(label: str, route: pb.Route) -> None:

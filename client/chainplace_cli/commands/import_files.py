@@ -20,30 +20,37 @@ from chainplace_client._dicts.fields import Fields, typed_fields
 
 T = TypeVar("T")
 
-_lack, _doubt, _table = panel("What the files lack"), panel("In doubt"), panel("Tables by kind")
+_default = panel("What the files lack")
+_interpretation = panel("In doubt")
+_table = panel("Tables by kind")
 _FUNCTION_KEYS = {"capacity": "capacity_mbps", "latency": "latency_ms"}
 
 
 @dataclass(frozen=True)
-class Gaps(OptionGroup):
-    cores: Annotated[int | None, _lack(min=0, metavar="N", help="Of a node; 20 by default.")] = None
+class Defaults(OptionGroup):
+    cores: Annotated[
+        int | None,
+        _default(min=0, metavar="N", help="Of a node; 20 by default."),
+    ] = None
     bandwidth: Annotated[
         str | None,
-        _lack(metavar="RATE", help="Of a link; 10G by default."),
+        _default(metavar="RATE", help="Of a link; 10G by default."),
     ] = None
     link_cost: Annotated[
-        str | None, _lack(metavar="COST", help="Of 1 Mbit/s on a link; 1 by default.")
+        str | None, _default(metavar="COST", help="Of 1 Mbit/s on a link; 1 by default.")
     ] = None
     latency: Annotated[
-        str | None, _lack(metavar="MS", help="Of a link whose length is not known.")
+        str | None, _default(metavar="MS", help="Of a link whose length is not known.")
     ] = None
     function: Annotated[
         list[str] | None,
-        _lack(metavar="SPEC", help='A function, like "fw:capacity=5G,cost=200,cores=2". Repeat.'),
+        _default(
+            metavar="SPEC", help='A function, like "fw:capacity=5G,cost=200,cores=2". Repeat.'
+        ),
     ] = None
     chain: Annotated[
         list[str] | None,
-        _lack(
+        _default(
             "--chain",
             metavar="CHAIN",
             help='For demands with none, like "nat > fw > ids". Several are dealt in turn.',
@@ -51,34 +58,37 @@ class Gaps(OptionGroup):
     ] = None
     anti_affinity: Annotated[
         list[str] | None,
-        _lack(metavar="RULE", help='Like "fw / ids", or "sbc / sbc (zone)". Repeat.'),
+        _default(metavar="RULE", help='Like "fw / ids", or "sbc / sbc (zone)". Repeat.'),
     ] = None
     scale: Annotated[
-        float, _lack(metavar="FACTOR", help="Multiply the rate of every demand by this.")
+        float, _default(metavar="FACTOR", help="Multiply the rate of every demand by this.")
     ] = 1
-    hairpin: Annotated[bool, _lack("--hairpin", help="Let routes revisit nodes.")] = False
+    hairpin: Annotated[bool, _default("--hairpin", help="Let routes revisit nodes.")] = False
     host_at_source: Annotated[
-        bool, _lack("--host-at-source", help="Let functions run on a commodity's source.")
+        bool, _default("--host-at-source", help="Let functions run on a commodity's source.")
     ] = False
 
 
 @dataclass(frozen=True)
-class Doubts(OptionGroup):
+class Interpretation(OptionGroup):
     encoding: Annotated[
-        str | None, _doubt(metavar="NAME", help="The code page of files that are not Unicode.")
+        str | None,
+        _interpretation(metavar="NAME", help="The code page of files that are not Unicode."),
     ] = None
     decimal: Annotated[
-        DecimalMark | None, _doubt(help="The decimal mark in tables, for numbers like 1.500.")
+        DecimalMark | None,
+        _interpretation(help="The decimal mark in tables, for numbers like 1.500."),
     ] = None
     coordinates: Annotated[
-        Coordinates | None, _doubt(help="What the coordinates in SNDlib files are.")
+        Coordinates | None, _interpretation(help="What the coordinates in SNDlib files are.")
     ] = None
     no_fold: Annotated[
-        bool, _doubt("--no-fold", help="Keep links A-B and B-A apart, even if they are alike.")
+        bool,
+        _interpretation("--no-fold", help="Keep links A-B and B-A apart, even if they are alike."),
     ] = False
     network_demands: Annotated[
         bool | None,
-        _doubt(
+        _interpretation(
             "--network-demands/--no-network-demands",
             help="Keep an SNDlib network's own demands? By default, unless a matrix is given.",
         ),
@@ -110,8 +120,8 @@ def import_files(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to write; stdout by default.")
     ] = None,
-    gaps: Gaps,
-    doubts: Doubts,
+    defaults: Defaults,
+    interpretation: Interpretation,
     tables: Tables,
 ) -> None:
     """Combine topologies, tables and demands into a scenario, and say what was assumed."""
@@ -126,32 +136,34 @@ def import_files(
         output.resolve() == Path(file).resolve() != Path("-").resolve() for file, _ in sources
     ):
         raise typer.BadParameter("the scenario would replace an input", param_hint="--output")
-    write_file(output, scenario_json(import_scenario(sources, _options(gaps, doubts), note)))
+    write_file(
+        output, scenario_json(import_scenario(sources, _options(defaults, interpretation), note))
+    )
 
 
-def _options(gaps: Gaps, doubts: Doubts) -> Options:
-    if not 0 < gaps.scale < math.inf:
+def _options(defaults: Defaults, interpretation: Interpretation) -> Options:
+    if not 0 < defaults.scale < math.inf:
         raise typer.BadParameter("it must be a number above 0", param_hint="--scale")
     return Options(
-        cores=_field("--cores", pb.Node, "cores", gaps.cores),
-        bandwidth_mbps=_field("--bandwidth", pb.Link, "bandwidth_mbps", gaps.bandwidth),
-        link_cost=_field("--link-cost", pb.Link, "cost_per_mbps", gaps.link_cost),
-        latency_ms=_field("--latency", pb.Link, "latency_ms", gaps.latency),
-        functions=tuple(_parsed("--function", _function, text) for text in gaps.function or ()),
-        chains=tuple(_parsed("--chain", parse_order, text) for text in gaps.chain or ()),
+        cores=_field("--cores", pb.Node, "cores", defaults.cores),
+        bandwidth_mbps=_field("--bandwidth", pb.Link, "bandwidth_mbps", defaults.bandwidth),
+        link_cost=_field("--link-cost", pb.Link, "cost_per_mbps", defaults.link_cost),
+        latency_ms=_field("--latency", pb.Link, "latency_ms", defaults.latency),
+        functions=tuple(_parsed("--function", _function, text) for text in defaults.function or ()),
+        chains=tuple(_parsed("--chain", parse_order, text) for text in defaults.chain or ()),
         rules=tuple(
             rule
-            for text in gaps.anti_affinity or ()
+            for text in defaults.anti_affinity or ()
             for rule in _parsed("--anti-affinity", parse_rules, text)
         ),
-        scale=gaps.scale,
-        allow_hairpin=gaps.hairpin,
-        host_at_source=gaps.host_at_source,
-        encoding=doubts.encoding,
-        decimal=doubts.decimal,
-        coordinates=doubts.coordinates,
-        fold=not doubts.no_fold,
-        network_demands=doubts.network_demands,
+        scale=defaults.scale,
+        allow_hairpin=defaults.hairpin,
+        host_at_source=defaults.host_at_source,
+        encoding=interpretation.encoding,
+        decimal=interpretation.decimal,
+        coordinates=interpretation.coordinates,
+        fold=not interpretation.no_fold,
+        network_demands=interpretation.network_demands,
     )
 
 

@@ -21,7 +21,7 @@ from chainplace_client._addresses import DEFAULT_ADDRESS, parse_addresses
 from chainplace_client._requests import SolveArguments, WriteArguments
 
 # Someone at a terminal would rather hear at once that the only daemon is away.
-_RETRY_SECONDS_ALONE = 3
+_SINGLE_DAEMON_RETRY_SECONDS = 3
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the reply as JSON.")]
 AllFlag = Annotated[bool, typer.Option("--all", help="Show every row of the tables.")]
@@ -121,8 +121,8 @@ class Connection(OptionGroup):
         bool, _connection("--insecure", help="Allow a token to leave this machine without TLS.")
     ] = False
 
-    def connect(self, *, patient: bool = False) -> Client:
-        """A patient client waits for a lone daemon's restart as it would for a failover."""
+    def connect(self, *, wait_for_restart: bool = False) -> Client:
+        """`wait_for_restart` retries a single daemon for as long as a failover would get."""
         addresses = parse_addresses(self.server or DEFAULT_ADDRESS)
         client = Client(
             addresses,
@@ -138,8 +138,8 @@ class Connection(OptionGroup):
             insecure=self.insecure,
         )
         client._transport.on_starting = start_notices()
-        if len(addresses) == 1 and not patient:
-            client._transport.seconds_after_contact = _RETRY_SECONDS_ALONE
+        if len(addresses) == 1 and not wait_for_restart:
+            client._transport.seconds_after_contact = _SINGLE_DAEMON_RETRY_SECONDS
         return client
 
 

@@ -50,7 +50,7 @@ def watch(
     connection: Connection,
 ) -> None:
     """Print each revision's changes as they happen."""
-    with connection.connect(patient=True) as client:
+    with connection.connect(wait_for_restart=True) as client:
         if after is None:
             after = client.get_state(timeout=connection.timeout).revision
         note(f"Watching after revision {after}; Ctrl-C stops.", "dim")

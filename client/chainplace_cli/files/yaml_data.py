@@ -13,7 +13,7 @@ from chainplace_cli.files.errors import FileError
 from chainplace_cli.files.limits import ALIAS_VALUES_PER_CHARACTER, MAX_DEPTH, MAX_VALUES, TOO_DEEP
 from chainplace_cli.files.text import TextFile
 from chainplace_client._dicts.errors import FieldPath, quoted
-from chainplace_client._dicts.fields import NullWord
+from chainplace_client._dicts.fields import YamlNull
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULL_WORDS = frozenset(["null", "Null", "NULL", "~"])
@@ -84,7 +84,7 @@ class _Builder:
         if kind is yaml.ScalarEvent:
             value = event.value
             if not event.style and (not value or value in _NULL_WORDS):
-                value = NullWord(value) if value else None
+                value = YamlNull(value) if value else None
         elif kind is yaml.AliasEvent:
             return self._alias(event)
         elif depth > MAX_DEPTH:

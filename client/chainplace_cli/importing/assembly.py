@@ -9,7 +9,7 @@ from chainplace_cli.files.documents import collector_paused
 from chainplace_cli.files.errors import FileError, Location, counted
 from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.assumptions import fill_gaps
+from chainplace_cli.importing.assumptions import fill_missing
 from chainplace_cli.importing.folding import fold_links
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
 from chainplace_cli.importing.merging import merge
@@ -32,7 +32,7 @@ def import_scenario(sources: Sequence[Source], options: Options, note: Note) -> 
         note(f"{part.name}: {_contents(part)}")
         parts.append(part)
     whole = merge([*parts, *_flag_parts(options)], options, note)
-    fill_gaps(whole, options, note)
+    fill_missing(whole, options, note)
     return _checked(whole)
 
 

@@ -18,7 +18,7 @@ _FUNCTION_CAPACITY_MBPS = 5_000
 _FUNCTION_COST = 200
 
 
-def fill_gaps(whole: Part, options: Options, note: Note) -> None:
+def fill_missing(whole: Part, options: Options, note: Note) -> None:
     nodes, links = whole.records[Kind.NODES], whole.records[Kind.LINKS]
     if not nodes:
         _add_nodes_from_links(whole, note)
@@ -38,13 +38,13 @@ def _lacking(records: list[Record], name: str, flag: object = None) -> list[Reco
     """Gives the flag's value to all that lack the field. Returns those that still need one."""
     lacking = [record for record in records if name not in record.fields]
     if flag is not None:
-        _give(lacking, name, flag)
+        _set_field(lacking, name, flag)
         return []
     may_be_zero = name not in ("bandwidth_mbps", "capacity_mbps")
     return [record for record in lacking if not (record.is_complete and may_be_zero)]
 
 
-def _give(records: list[Record], name: str, value: object) -> None:
+def _set_field(records: list[Record], name: str, value: object) -> None:
     for record in records:
         record.fields[name] = value
 
@@ -80,7 +80,7 @@ def _fill_cores(nodes: list[Record], flag: int | None, note: Note) -> None:
         return
     # Whoever gives cores to some nodes has named the data centres.
     cores = 0 if any(node.fields.get("cores") for node in nodes) else _CORES
-    _give(lacking, "cores", cores)
+    _set_field(lacking, "cores", cores)
     note(f"assumed {cores} cores on {counted(len(lacking), 'node')} (--cores)")
 
 
@@ -92,7 +92,7 @@ def _fill_bandwidths(links: list[Record], flag: float | None, note: Note) -> Non
             f"{counted(len(hinted), 'link')} with no installed capacity (--bandwidth)"
         )
     if rest:
-        _give(rest, "bandwidth_mbps", _BANDWIDTH_MBPS)
+        _set_field(rest, "bandwidth_mbps", _BANDWIDTH_MBPS)
         note(
             f"assumed a bandwidth of {_BANDWIDTH_MBPS:,} Mbit/s on {counted(len(rest), 'link')} "
             "(--bandwidth)"
@@ -101,7 +101,7 @@ def _fill_bandwidths(links: list[Record], flag: float | None, note: Note) -> Non
 
 def _fill_link_costs(links: list[Record], flag: float | None, note: Note) -> None:
     free, rest = _take_hints(_lacking(links, "cost_per_mbps", flag), "cost_per_mbps")
-    _give(rest, "cost_per_mbps", _LINK_COST)
+    _set_field(rest, "cost_per_mbps", _LINK_COST)
     for cost, group in ((0, free), (_LINK_COST, rest)):
         if group:
             note(
@@ -130,7 +130,7 @@ def _fill_latencies(
     if rest := _lacking(links, "latency_ms", flag):
         known = [link.fields["latency_ms"] for link in links if "latency_ms" in link.fields]
         latency = round(median(known), 4) if known else _LATENCY_MS
-        _give(rest, "latency_ms", latency)
+        _set_field(rest, "latency_ms", latency)
         note(
             f"assumed a latency of {latency:g} ms{', the median of the others,' * bool(known)} "
             f"on {counted(len(rest), 'link')} of unknown length (--latency)"
@@ -154,8 +154,8 @@ def _scale_rates(commodities: list[Record], scale: float) -> None:
 def _fill_chains(commodities: list[Record], options: Options, note: Note) -> None:
     bare = [c for c in commodities if not c.fields.get("chain") and not c.fields.get("functions")]
     if options.chains:
-        for turn, commodity in enumerate(bare):
-            chain = options.chains[turn % len(options.chains)]
+        for number, commodity in enumerate(bare):
+            chain = options.chains[number % len(options.chains)]
             commodity.fields |= chain
             commodity.amendments.append(Record(chain, Location("--chain")))
         if not bare:
@@ -189,7 +189,7 @@ def _fill_functions(whole: Part, options: Options, note: Note) -> None:
         ("cores", 1, "1 core"),
     ):
         if lacking := _lacking(functions, name):
-            _give(lacking, name, value)
+            _set_field(lacking, name, value)
             names = some([function.fields["id"] for function in lacking], 10)
             note(f"assumed {words} for an instance of {names} (--function)")
 

@@ -18,7 +18,7 @@ def merge(parts: list[Part], options: Options, note: Note) -> Part:
     for kind in (Kind.NODES, Kind.LINKS, Kind.FUNCTIONS, Kind.COMMODITIES):
         by_id: dict[str, Record] = {}
         for part in parts:
-            _make_up_ids(kind, part, by_id)
+            _generate_ids(kind, part, by_id)
             _merge_records(kind, part, by_id, note)
         whole.records[kind] = list(by_id.values())
     rules = {}
@@ -46,7 +46,7 @@ def _choose_demands(parts: list[Part], keep: bool | None, note: Note) -> None:
             part.records[Kind.COMMODITIES] = []
 
 
-def _make_up_ids(kind: Kind, part: Part, earlier: dict[str, Record]) -> None:
+def _generate_ids(kind: Kind, part: Part, earlier: dict[str, Record]) -> None:
     records = part.records[kind]
     ids = UniqueIds([*earlier, *(record.fields.get("id", "") for record in records)])
     for record in records:

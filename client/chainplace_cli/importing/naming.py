@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from chainplace_cli.files.errors import counted
 from chainplace_cli.files.text import Note
 from chainplace_client._dicts.errors import some
-from chainplace_client._dicts.fields import tidy
+from chainplace_client._dicts.fields import clean_name
 
 
 class UniqueIds:
@@ -27,7 +27,7 @@ class UniqueIds:
 
 def node_ids(labels: Mapping[str, str], file: str, note: Note) -> dict[str, str]:
     """Each node's label, joined with its key in the file where the label is missing or shared."""
-    names = {key: " ".join(tidy(label).split()) for key, label in labels.items()}
+    names = {key: " ".join(clean_name(label).split()) for key, label in labels.items()}
     if not any(names.values()):
         return {key: key for key in labels}
     names = {

@@ -24,8 +24,8 @@ def draw_countries(positions: Sequence[complex]) -> dict[str, Any]:
     span = max(max(xs) - min(xs), max(ys) - min(ys))
     borders, rings = _world()
     # Neighbours share a border, so thinning borders and not rings leaves no slivers.
-    thinned = [_thin(border, centre, span) for border in borders]
-    outlines = (_join(ring, thinned) for ring in rings)
+    simplified = [_simplify(border, centre, span) for border in borders]
+    outlines = (_join(ring, simplified) for ring in rings)
     path = "".join(_path(outline, centre) for outline in outlines if len(set(outline)) > 2)
     return {"path": path, "unitsPerDegree": _UNITS_PER_DEGREE}
 
@@ -53,11 +53,11 @@ def _rings(countries: list[dict[str, Any]]) -> Iterator[list[int]]:
             yield from (ring for polygon in polygons for ring in polygon)
 
 
-def _thin(border: Line, centre: complex, span: float) -> Line:
+def _simplify(border: Line, centre: complex, span: float) -> Line:
     fine_step = min(span / _STEPS_ACROSS_NETWORK, _COARSEST_STEP)
     kept = [border[0]]
     for point in border[1:-1]:
-        near = abs(_beside(point, centre) - centre) < 2 * span + 2
+        near = abs(_wrapped_near(point, centre) - centre) < 2 * span + 2
         if abs(point - kept[-1]) > (fine_step if near else _COARSEST_STEP):
             kept.append(point)
     return [*kept, border[-1]]
@@ -68,18 +68,18 @@ def _join(ring: list[int], borders: list[Line]) -> Line:
     outline: Line = []
     for index in ring:
         for point in borders[index] if index >= 0 else reversed(borders[~index]):
-            outline.append(_beside(point, outline[-1]) if outline else point)
+            outline.append(_wrapped_near(point, outline[-1]) if outline else point)
     return outline
 
 
-def _beside(point: complex, other: complex) -> complex:
+def _wrapped_near(point: complex, other: complex) -> complex:
     """The point, moved by whole turns of the globe to lie nearest the other."""
     return point + 360 * round((other.real - point.real) / 360)
 
 
 def _path(outline: Line, centre: complex) -> str:
     middle = sum(outline) / len(outline)
-    shift = _beside(middle, centre) - middle
+    shift = _wrapped_near(middle, centre) - middle
     scaled = ((point + shift) * _UNITS_PER_DEGREE for point in outline)
     points = [(round(point.real), round(point.imag)) for point in scaled]
     steps = " ".join(f"{x - px} {y - py}" for (px, py), (x, y) in pairwise(points))

@@ -124,8 +124,8 @@ def _relax(start: Points, pairs: Pairs, *, falloff: int) -> Points:
     for _ in range(_ROUNDS):
         anchor = points[other]
         away = points[node] - anchor
-        wished = anchor + away * (hops / np.maximum(np.abs(away), 1e-9))
-        target = np.add.reduceat(weight * wished, first_pair) / total_weight
+        ideal = anchor + away * (hops / np.maximum(np.abs(away), 1e-9))
+        target = np.add.reduceat(weight * ideal, first_pair) / total_weight
         points[moving] += 0.9 * (target - points[moving])  # A whole step can swing for ever.
     return points
 

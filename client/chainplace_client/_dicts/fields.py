@@ -39,7 +39,7 @@ _SYNONYMS = {"target": "destination", "destination": "target", "name": "id", "ed
 _ANY_NUMBER = (quantities.NUMBER, -math.inf, math.inf)
 
 
-class NullWord(str):
+class YamlNull(str):
     """YAML's null or ~: text where a name is needed, and no value anywhere else."""
 
 
@@ -59,7 +59,7 @@ def typed_fields(data: object, descriptor: Any) -> Fields:
                 continue
             raise BadValue(_unknown_field(str(key), descriptor), (str(key),))
         name, read, needs_name = entry
-        if value is None or (type(value) is NullWord and not needs_name):
+        if value is None or (type(value) is YamlNull and not needs_name):
             continue
         if name in fields:
             raise BadValue(f"{name} is given twice", (key,))
@@ -70,7 +70,7 @@ def typed_fields(data: object, descriptor: Any) -> Fields:
     return fields
 
 
-def tidy(name: str) -> str:
+def clean_name(name: str) -> str:
     """A name without the differences that nobody can see: outer spaces, zero-width marks."""
     if name.isascii():
         return name.strip()
@@ -79,7 +79,7 @@ def tidy(name: str) -> str:
 
 
 def folded(name: str) -> str:
-    return re.sub(r"[\s_-]", "", tidy(name)).casefold()
+    return re.sub(r"[\s_-]", "", clean_name(name)).casefold()
 
 
 @cache
@@ -109,11 +109,11 @@ def _value_reader(field: Any, name: str) -> _Reader:
     if field.type == field.TYPE_STRING:
         return _text
     if field.type == field.TYPE_BOOL:
-        return _truth
+        return _boolean
     if field.type == field.TYPE_DOUBLE:
         is_input = field.containing_type.name not in ("Route", "Cost", "LinkUse")
         return partial(_number, *(QUANTITIES.get(name, _ANY_NUMBER) if is_input else _ANY_NUMBER))
-    return partial(_whole, 2**64 - 1 if field.type == field.TYPE_UINT64 else 2**32 - 1)
+    return partial(_integer, 2**64 - 1 if field.type == field.TYPE_UINT64 else 2**32 - 1)
 
 
 def _list(read: _Reader, values: object) -> list[Any]:
@@ -151,10 +151,10 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def _truth(value: object) -> bool:
+def _boolean(value: object) -> bool:
     if not isinstance(value, str | int):
         raise BadValue(f"expected true or false, but found {_described(value)}")
-    return quantities.parse_truth(str(value))
+    return quantities.parse_boolean(str(value))
 
 
 def _number(measure: quantities.Measure, least: float, most: float, value: object) -> float:
@@ -166,7 +166,7 @@ def _number(measure: quantities.Measure, least: float, most: float, value: objec
     return number
 
 
-def _whole(most: int, value: object) -> int:
+def _integer(most: int, value: object) -> int:
     if re.fullmatch("[0-9]{1,20}", text := str(value) if isinstance(value, str | int) else ""):
         number: float = int(text)  # A float would round a large revision or seed.
     else:

@@ -61,9 +61,9 @@ _WRITTEN = re.compile(
     r"(?P<exponent>[eE][-+]?\d{1,3})? *(?:°(?= *\w))?(?P<unit>.*)",
     re.ASCII,
 )
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_TRUTH = dict.fromkeys(["true", "yes", "y", "on", "1", "wahr", "vrai", "ja", "oui"], True)
-_TRUTH |= dict.fromkeys(["false", "no", "n", "off", "0", "falsch", "faux", "nein", "non"], False)
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_BOOLEANS = dict.fromkeys(["true", "yes", "y", "on", "1", "wahr", "vrai", "ja", "oui"], True)
+_BOOLEANS |= dict.fromkeys(["false", "no", "n", "off", "0", "falsch", "faux", "nein", "non"], False)
 
 
 def parse_quantity(
@@ -92,15 +92,15 @@ def decimal_mark(text: str) -> str | None:
     return _proved_mark(match["digits"]) if match else None
 
 
-def reads_either_way(text: str) -> bool:
+def is_ambiguous(text: str) -> bool:
     match = _split(text)
-    return bool(match and _EITHER_WAY.fullmatch(match["digits"]))
+    return bool(match and _AMBIGUOUS.fullmatch(match["digits"]))
 
 
-def parse_truth(text: str) -> bool:
-    if (truth := _TRUTH.get(text.strip().lower())) is None:
+def parse_boolean(text: str) -> bool:
+    if (value := _BOOLEANS.get(text.strip().lower())) is None:
         raise BadValue(f"{quoted(text)} is neither true nor false")
-    return truth
+    return value
 
 
 def _split(text: str) -> re.Match[str] | None:
@@ -113,7 +113,7 @@ def _split(text: str) -> re.Match[str] | None:
 
 def _proved_mark(digits: str) -> str | None:
     found = re.findall("[.,]", digits)
-    if not found or _EITHER_WAY.fullmatch(digits):
+    if not found or _AMBIGUOUS.fullmatch(digits):
         return None
     last: str = found[-1]
     return last if found.count(last) == 1 else _other(last)
@@ -124,7 +124,7 @@ def _other(mark: str) -> str:
 
 
 def _with_decimal_point(digits: str, marks: str, text: str) -> str:
-    if _EITHER_WAY.fullmatch(digits) and digits[-4] not in marks:
+    if _AMBIGUOUS.fullmatch(digits) and digits[-4] not in marks:
         whole, fraction = digits[:-4], digits[-3:]
         raise BadValue(
             f"{quoted(text)} is ambiguous; write {whole}{fraction} for thousands, "

@@ -10,7 +10,7 @@ from chainplace_cli.importing.formats.columns import Column, measure_of
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted
 from chainplace_client._dicts.fields import Fields, typed_fields
-from chainplace_client._dicts.quantities import MONEY, parse_quantity, parse_truth
+from chainplace_client._dicts.quantities import MONEY, parse_boolean, parse_quantity
 
 DESCRIPTORS = {
     Kind.NODES: pb.Node.DESCRIPTOR,
@@ -60,7 +60,7 @@ def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str
             text, fields.get("id") if kind is Kind.FUNCTIONS else None
         )
     elif field == "two_way":
-        fields["one_way"] = not parse_truth(text)
+        fields["one_way"] = not parse_boolean(text)
     elif field == "distance_km":
         record.distance_km = _value(column, text, marks)
         if not 0 <= (record.distance_km or 0) <= 1e9:

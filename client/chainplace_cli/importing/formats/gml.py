@@ -23,9 +23,9 @@ _KEY = re.compile(r"[^\W\d][\w.:-]*")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
-class Entry(NamedTuple):
+class KeyValue(NamedTuple):
     key: str
-    value: "str | list[Entry]"
+    value: "str | list[KeyValue]"
     line: int
 
 
@@ -42,9 +42,9 @@ def read_gml(file: TextFile, note: Note) -> Part:
     return graph_part(file.name, nodes, edges, note)
 
 
-def parse(file: TextFile) -> list[Entry]:
+def parse(file: TextFile) -> list[KeyValue]:
     file.limit_lines()
-    open_lists = [Entry("", top := list[Entry](), 1)]
+    open_lists = [KeyValue("", top := list[KeyValue](), 1)]
     entries = top
     tokens = _tokens(file)
     for count, (key, line) in enumerate(tokens):
@@ -57,12 +57,12 @@ def parse(file: TextFile) -> list[Entry]:
         elif (value := next(tokens, ("]", line))[0]) == "]":
             raise file.error(f"not valid GML: {quoted(key)} has no value", line)
         elif value == "[":
-            open_lists.append(Entry(key, [], line))
+            open_lists.append(KeyValue(key, [], line))
             entries.append(open_lists[-1])
             if len(open_lists) > MAX_DEPTH + 1:
                 raise file.error(TOO_DEEP, line)
         else:
-            entries.append(Entry(key, _unquoted(value), line))
+            entries.append(KeyValue(key, _unquoted(value), line))
         assert isinstance(open_lists[-1].value, list)
         entries = open_lists[-1].value
     if len(open_lists) > 1:
@@ -89,7 +89,7 @@ def _unquoted(value: str) -> str:
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), value[1:-1])
 
 
-def _element(file: TextFile, entry: Entry, inherited: dict[str, str]) -> Element:
+def _element(file: TextFile, entry: KeyValue, inherited: dict[str, str]) -> Element:
     if isinstance(entry.value, str):
         raise file.error(f'not valid GML: expected "[" after {entry.key}', entry.line)
     attributes = dict(inherited)

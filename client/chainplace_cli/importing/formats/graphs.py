@@ -48,7 +48,7 @@ def graph_part(name: str, nodes: list[Element], edges: list[Element], note: Note
     findings = _Findings()
     for node in nodes:
         part.add(Kind.NODES, _node(node, ids[node.get("id")], findings))
-    keep_ids = _have_telling_ids(edges)
+    keep_ids = _have_meaningful_ids(edges)
     for edge in edges:
         link = _link(edge, ids, findings)
         if keep_ids:
@@ -76,7 +76,7 @@ def _labels(nodes: list[Element]) -> dict[str, str]:
     return labels
 
 
-def _have_telling_ids(edges: list[Element]) -> bool:
+def _have_meaningful_ids(edges: list[Element]) -> bool:
     """Ids like e17 are only a tool's counter; the names of a link's ends say more."""
     ids = {edge.get("id") for edge in edges}
     return len(ids) == len(edges) and not any(re.fullmatch(r"e?\d*", each) for each in ids)

@@ -11,7 +11,7 @@ from chainplace_cli.importing.naming import UniqueIds
 from chainplace_cli.importing.options import Coordinates, Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record, faults_at
 from chainplace_client._dicts.errors import BadValue, quoted
-from chainplace_client._dicts.fields import MIN_RATE_MBPS, tidy, typed_fields
+from chainplace_client._dicts.fields import MIN_RATE_MBPS, clean_name, typed_fields
 from chainplace_client._dicts.quantities import RATE, parse_quantity
 
 
@@ -34,7 +34,7 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Demand:
+class SndlibDemand:
     where: Location
     id: str
     source: str
@@ -44,13 +44,13 @@ class Demand:
 
 
 @dataclass
-class Instance:
+class SndlibFile:
     name: str
     unit: tuple[str, Location] | None = None
     coordinates: Coordinates | None = None
     nodes: list[Node] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
-    demands: list[Demand] = field(default_factory=list)
+    demands: list[SndlibDemand] = field(default_factory=list)
     has_paths: bool = False
 
 
@@ -65,23 +65,23 @@ def amount(text: str, what: str) -> float:
     return value
 
 
-def sndlib_part(instance: Instance, options: Options, note: Note) -> Part:
-    if not instance.nodes and not instance.demands:
-        raise FileError(Location(instance.name), "holds no nodes and no demands")
-    is_matrix = not instance.links and bool(instance.demands)
-    part = Part(instance.name, Listing.UNSTATED, is_topology=True, is_demand_matrix=is_matrix)
-    unit = _unit_mbps(instance, note)
-    _add_nodes(part, instance, options, note)
-    _add_links(part, instance, unit)
-    add_demands(part, instance.demands, unit, note)
-    if limited := sum(demand.has_hop_limit for demand in instance.demands):
+def sndlib_part(parsed: SndlibFile, options: Options, note: Note) -> Part:
+    if not parsed.nodes and not parsed.demands:
+        raise FileError(Location(parsed.name), "holds no nodes and no demands")
+    is_matrix = not parsed.links and bool(parsed.demands)
+    part = Part(parsed.name, Listing.UNSTATED, is_topology=True, is_demand_matrix=is_matrix)
+    unit = _unit_mbps(parsed, note)
+    _add_nodes(part, parsed, options, note)
+    _add_links(part, parsed, unit)
+    add_demands(part, parsed.demands, unit, note)
+    if limited := sum(demand.has_hop_limit for demand in parsed.demands):
         note(f"{part.name}: ignored the hop limit of {counted(limited, 'demand')}")
-    if instance.has_paths:
+    if parsed.has_paths:
         note(f"{part.name}: ignored the admissible paths; a route may take any path")
     return part
 
 
-def add_demands(part: Part, demands: list[Demand], unit: Decimal, note: Note) -> None:
+def add_demands(part: Part, demands: list[SndlibDemand], unit: Decimal, note: Note) -> None:
     ids = UniqueIds()
     empty = 0
     for demand in demands:
@@ -90,19 +90,19 @@ def add_demands(part: Part, demands: list[Demand], unit: Decimal, note: Note) ->
             empty += 1
             continue
         # The range of the rate is checked later, after --scale.
-        fields = {"source": tidy(demand.source), "destination": tidy(demand.target)}
-        ends = {"id": ids.claim(tidy(demand.id))} if demand.id else {}
+        fields = {"source": clean_name(demand.source), "destination": clean_name(demand.target)}
+        ends = {"id": ids.claim(clean_name(demand.id))} if demand.id else {}
         part.add(Kind.COMMODITIES, Record(ends | fields | {"bandwidth_mbps": rate}, demand.where))
     if empty:
         note(f"{part.name}: left out {counted(empty, 'demand')} of less than 1 bit/s")
 
 
-def _unit_mbps(instance: Instance, note: Note) -> Decimal:
-    if instance.unit is None:
-        if instance.links or instance.demands:
-            note(f"{instance.name}: names no unit; assumed Mbit/s (--scale changes the demands)")
+def _unit_mbps(parsed: SndlibFile, note: Note) -> Decimal:
+    if parsed.unit is None:
+        if parsed.links or parsed.demands:
+            note(f"{parsed.name}: names no unit; assumed Mbit/s (--scale changes the demands)")
         return Decimal(1)
-    name, where = instance.unit
+    name, where = parsed.unit
     with faults_at(where):
         if size := RATE.size_of(name):
             return size
@@ -113,9 +113,9 @@ def _in_mbps(value: float, unit: Decimal) -> float:
     return float(Decimal(repr(value)) * unit)
 
 
-def _add_nodes(part: Part, instance: Instance, options: Options, note: Note) -> None:
-    points = [node.point for node in instance.nodes if node.point]
-    stated = options.coordinates or instance.coordinates
+def _add_nodes(part: Part, parsed: SndlibFile, options: Options, note: Note) -> None:
+    points = [node.point for node in parsed.nodes if node.point]
+    stated = options.coordinates or parsed.coordinates
     if stated is Coordinates.DEGREES and (options.coordinates or all(map(on_earth, points))):
         reason = None
     else:
@@ -124,22 +124,25 @@ def _add_nodes(part: Part, instance: Instance, options: Options, note: Note) -> 
         note(f"{part.name}: ignored the coordinates as pixels, since {reason}")
     elif points and not stated:
         note(f"{part.name}: took the coordinates for degrees (--coordinates pixels overrules this)")
-    for node in instance.nodes:
-        fields: dict[str, object] = {"id": tidy(node.id)}
+    for node in parsed.nodes:
+        fields: dict[str, object] = {"id": clean_name(node.id)}
         if node.point and not reason:
             fields |= {"longitude": node.point[0], "latitude": node.point[1]}
         with faults_at(node.where):
             part.add(Kind.NODES, Record(typed_fields(fields, DESCRIPTORS[Kind.NODES]), node.where))
 
 
-def _add_links(part: Part, instance: Instance, unit: Decimal) -> None:
+def _add_links(part: Part, parsed: SndlibFile, unit: Decimal) -> None:
     # The native form writes 0 for a value that it does not have.
-    has_costs = any(link.routing_cost for link in instance.links)
-    for link in instance.links:
-        fields: dict[str, object] = {"source": tidy(link.source), "target": tidy(link.target)}
+    has_costs = any(link.routing_cost for link in parsed.links)
+    for link in parsed.links:
+        fields: dict[str, object] = {
+            "source": clean_name(link.source),
+            "target": clean_name(link.target),
+        }
         hints: dict[str, object] = {"cost_per_mbps": 0} if has_costs else {}
         if link.id:
-            fields["id"] = tidy(link.id)
+            fields["id"] = clean_name(link.id)
         if link.installed:
             fields["bandwidth_mbps"] = _in_mbps(link.installed, unit)
         elif any(link.modules):

@@ -4,7 +4,7 @@ import re
 
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import TextFile
-from chainplace_cli.importing.formats.sndlib import Demand, Instance, Link, Node, amount
+from chainplace_cli.importing.formats.sndlib import Link, Node, SndlibDemand, SndlibFile, amount
 from chainplace_cli.importing.parts import Kind, check_count
 from chainplace_client._dicts.errors import BadValue, quoted, suggestion
 from chainplace_client._dicts.quantities import parse_quantity
@@ -27,9 +27,9 @@ _ENTRIES = {
 }
 
 
-def parse(file: TextFile) -> Instance:
+def parse(file: TextFile) -> SndlibFile:
     file.limit_lines()
-    instance = Instance(file.name)
+    parsed = SndlibFile(file.name)
     section, opened_at, depth = "", 0, 0
     for number, line in enumerate(file.text.split("\n"), 1):
         if not (line := re.split(r"(?:^|\s)#", line, maxsplit=1)[0].strip()):
@@ -39,20 +39,20 @@ def parse(file: TextFile) -> Instance:
                 section, opened_at = _section(line), number
                 depth = line.count("(") - line.count(")") if section else 0
             elif section == _PATHS:
-                instance.has_paths |= "(" in line
+                parsed.has_paths |= "(" in line
                 depth = max(0, depth + line.count("(") - line.count(")"))
             elif line == ")":
                 depth = 0
             else:
-                _add_entry(instance, section, line, file.line(number))
-                check_count(Kind.NODES, len(instance.nodes))
-                check_count(Kind.LINKS, len(instance.links))
-                check_count(Kind.COMMODITIES, len(instance.demands))
+                _add_entry(parsed, section, line, file.line(number))
+                check_count(Kind.NODES, len(parsed.nodes))
+                check_count(Kind.LINKS, len(parsed.links))
+                check_count(Kind.COMMODITIES, len(parsed.demands))
         except BadValue as fault:
             raise FileError(file.line(number), str(fault)) from None
     if depth:
         raise file.error(f'"{section} (" is never closed', opened_at)
-    return instance
+    return parsed
 
 
 def _section(line: str) -> str:
@@ -70,24 +70,24 @@ def _section(line: str) -> str:
     return name
 
 
-def _add_entry(instance: Instance, section: str, line: str, where: Location) -> None:
+def _add_entry(parsed: SndlibFile, section: str, line: str, where: Location) -> None:
     pattern, form = _ENTRIES[section]
     if not (entry := pattern.fullmatch(" ".join(re.findall(r"[()]|[^\s()]+", line)))):
         raise BadValue(f'expected "{form}" or ")" in {section}, but found {quoted(line)}')
     if section == "META":
         if entry[1].strip().lower() == "unit" and entry[2].strip():
-            instance.unit = (entry[2].strip(), where)
+            parsed.unit = (entry[2].strip(), where)
     elif section == "NODES":
         point = (parse_quantity(entry[2]), parse_quantity(entry[3])) if entry[2] else None
-        instance.nodes.append(Node(where, entry[1], point))
+        parsed.nodes.append(Node(where, entry[1], point))
     elif section == "LINKS":
         modules = [amount(word, "module") for word in (entry[8] or "").split()]
         if len(modules) % 2:
             raise BadValue("each module needs a capacity and a cost")
         installed, cost = amount(entry[4], "capacity"), amount(entry[6], "routing cost")
-        instance.links.append(
+        parsed.links.append(
             Link(where, entry[1], entry[2], entry[3], installed, cost, modules[::2])
         )
     else:
         value, is_limited = amount(entry[5], "demand"), entry[6].upper() != "UNLIMITED"
-        instance.demands.append(Demand(where, entry[1], entry[2], entry[3], value, is_limited))
+        parsed.demands.append(SndlibDemand(where, entry[1], entry[2], entry[3], value, is_limited))

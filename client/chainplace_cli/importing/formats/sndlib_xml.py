@@ -2,7 +2,7 @@
 
 from chainplace_cli.files.errors import Location
 from chainplace_cli.files.text import TextFile
-from chainplace_cli.importing.formats.sndlib import Demand, Instance, Link, Node, amount
+from chainplace_cli.importing.formats.sndlib import Link, Node, SndlibDemand, SndlibFile, amount
 from chainplace_cli.importing.formats.xml_tree import Tag
 from chainplace_cli.importing.options import Coordinates
 from chainplace_cli.importing.parts import faults_at
@@ -12,23 +12,23 @@ from chainplace_client._dicts.quantities import parse_quantity
 _COORDINATES = {"geographical": Coordinates.DEGREES, "pixel": Coordinates.PIXELS}
 
 
-def parse(file: TextFile, root: Tag) -> Instance:
-    instance = Instance(file.name)
+def parse(file: TextFile, root: Tag) -> SndlibFile:
+    parsed = SndlibFile(file.name)
     for unit in root.all("meta", "unit"):
-        instance.unit = (unit.text, file.line(unit.line)) if unit.text else None
+        parsed.unit = (unit.text, file.line(unit.line)) if unit.text else None
     for nodes in root.all("networkStructure", "nodes"):
-        instance.coordinates = _COORDINATES.get(nodes.attributes.get("coordinatesType", ""))
+        parsed.coordinates = _COORDINATES.get(nodes.attributes.get("coordinatesType", ""))
     for tag in root.all("networkStructure", "nodes", "node"):
         with faults_at(where := file.line(tag.line)):
-            instance.nodes.append(_node(tag, where))
+            parsed.nodes.append(_node(tag, where))
     for tag in root.all("networkStructure", "links", "link"):
         with faults_at(where := file.line(tag.line)):
-            instance.links.append(_link(tag, where))
+            parsed.links.append(_link(tag, where))
     for tag in root.all("demands", "demand"):
         with faults_at(where := file.line(tag.line)):
-            instance.demands.append(_demand(tag, where))
-    instance.has_paths = bool(root.all("demands", "demand", "admissiblePaths", "admissiblePath"))
-    return instance
+            parsed.demands.append(_demand(tag, where))
+    parsed.has_paths = bool(root.all("demands", "demand", "admissiblePaths", "admissiblePath"))
+    return parsed
 
 
 def _node(tag: Tag, where: Location) -> Node:
@@ -53,8 +53,8 @@ def _link(tag: Tag, where: Location) -> Link:
     )
 
 
-def _demand(tag: Tag, where: Location) -> Demand:
-    return Demand(
+def _demand(tag: Tag, where: Location) -> SndlibDemand:
+    return SndlibDemand(
         where,
         tag.attributes.get("id", ""),
         _required(tag, "source"),

@@ -18,7 +18,7 @@ from chainplace_cli.importing.formats.columns import (
 )
 from chainplace_cli.importing.parts import Kind, faults_at
 from chainplace_client._dicts.errors import BadValue, quoted, some
-from chainplace_client._dicts.fields import tidy
+from chainplace_client._dicts.fields import clean_name
 
 Row = tuple[int, list[str]]  # With the line on which it starts.
 
@@ -33,7 +33,7 @@ _KEYS = {
     Kind.RULES: ["first", "second"],
     Kind.COMMODITIES: ["source", "destination"],
 }
-_TELLING_FIELDS = frozenset(
+_DISTINCTIVE_FIELDS = frozenset(
     ["cores", "latitude", "bandwidth_mbps", "capacity_mbps", "latency_ms", "chain", "first"]
 )
 _FILE_NAMES = {
@@ -102,7 +102,7 @@ def find_layout(file: TextFile, kind: Kind | None, note: Note) -> Layout:
     with faults_at(file.line(line)):
         kind = kind or _kind(file.name, headers)
         columns = _columns(kind, headers)
-        _account_for_the_rest(kind, headers, columns, lambda text: note(f"{file.name}: {text}"))
+        _report_unused_columns(kind, headers, columns, lambda text: note(f"{file.name}: {text}"))
     return Layout(kind, delimiter, line, headers, columns)
 
 
@@ -110,7 +110,9 @@ def is_header(cells: list[str]) -> bool:
     """Whether a row surely heads a table. Ends alone do not tell: "Site A" may be a node."""
     if sum(map(bool, cells)) < 2 or any(cell[:1].isdigit() for cell in cells):
         return False
-    return any(_named(kind, cells) & _TELLING_FIELDS and _has_keys(kind, cells) for kind in Kind)
+    return any(
+        _named(kind, cells) & _DISTINCTIVE_FIELDS and _has_keys(kind, cells) for kind in Kind
+    )
 
 
 def _has_keys(kind: Kind, headers: list[str]) -> bool:
@@ -118,7 +120,7 @@ def _has_keys(kind: Kind, headers: list[str]) -> bool:
 
 
 def _cell(text: str) -> str:
-    text = tidy(text)
+    text = clean_name(text)
     # How exports stop a spreadsheet from reading 007 as a number.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
@@ -149,7 +151,7 @@ def _kind(file_name: str, headers: list[str]) -> Kind:
             + 1.5 * bool(named and re.search(_FILE_NAMES[kind], stem))
             + 0.25 * written.issuperset(_KEYS[kind])
             - 0.5 * (not named.issuperset(_KEYS[kind]))
-            + 0.25 * _has_telling_column(kind, named, headers)
+            + 0.25 * _has_distinctive_column(kind, named, headers)
         )
     best = [kind for kind in Kind if scores[kind] == max(scores.values())]
     if len(best) > 1:
@@ -160,13 +162,13 @@ def _kind(file_name: str, headers: list[str]) -> Kind:
     return best[0]
 
 
-def _has_telling_column(kind: Kind, named: set[str], headers: list[str]) -> bool:
+def _has_distinctive_column(kind: Kind, named: set[str], headers: list[str]) -> bool:
     """Functions have cores too, and commodities a latency, but seldom with nothing else."""
-    telling = {Kind.NODES: "cores", Kind.LINKS: "latency_ms"}.get(kind)
-    if telling is None or telling in named:
-        return telling is not None
+    distinctive = {Kind.NODES: "cores", Kind.LINKS: "latency_ms"}.get(kind)
+    if distinctive is None or distinctive in named:
+        return distinctive is not None
     near = (nearest_column(kind, header, _SURELY_MISSPELT) for header in headers[:_MAX_COLUMNS])
-    return any(column and column.field == telling for column in near)
+    return any(column and column.field == distinctive for column in near)
 
 
 def _columns(kind: Kind, headers: list[str]) -> dict[int, Column]:
@@ -199,7 +201,7 @@ def _is_demand(column: Column) -> bool:
     return column.header.lower() == "demand"
 
 
-def _account_for_the_rest(
+def _report_unused_columns(
     kind: Kind, headers: list[str], columns: dict[int, Column], note: Note
 ) -> None:
     present = {column.field for column in columns.values()}

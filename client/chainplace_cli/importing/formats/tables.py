@@ -12,7 +12,7 @@ from chainplace_cli.importing.formats.table_layout import Layout, Row, find_layo
 from chainplace_cli.importing.options import DecimalMark, Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record, too_many
 from chainplace_client._dicts.errors import quoted, some
-from chainplace_client._dicts.quantities import decimal_mark, reads_either_way
+from chainplace_client._dicts.quantities import decimal_mark, is_ambiguous
 
 _BOTH_MARKS = {".": ".,", ",": ",."}
 _SECOND_TABLE = "a second table starts here; save each table as a file of its own"
@@ -24,7 +24,7 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
     _check_title(file, layout, note)
     body = _without_total(file, layout, list(_body(file, layout, note)), note)
     marks = _number_marks(layout, body, options.decimal)
-    _settle_doubtful_numbers(file, layout, body, marks, note)
+    _resolve_ambiguous_numbers(file, layout, body, marks, note)
     _note_units(file, layout, body, note)
     part = Part(file.name, Listing.UNSTATED)
     for line, cells in body:
@@ -124,7 +124,7 @@ def _number_marks(layout: Layout, body: list[Row], given: DecimalMark | None) ->
     return marks
 
 
-def _settle_doubtful_numbers(
+def _resolve_ambiguous_numbers(
     file: TextFile, layout: Layout, body: list[Row], marks: dict[int, str], note: Note
 ) -> None:
     """Refuse a number like 1,500 that nothing settles; say how one that is settled was read."""
@@ -136,7 +136,7 @@ def _settle_doubtful_numbers(
         is_plain = known.startswith(".")  # Then 1.500 is what it seems.
         for line, cells in body:
             text = cells[at]
-            if not ("," in text or ("." in text and not is_plain)) or not reads_either_way(text):
+            if not ("," in text or ("." in text and not is_plain)) or not is_ambiguous(text):
                 continue
             mark = "," if "," in text else "."
             if mark not in known:

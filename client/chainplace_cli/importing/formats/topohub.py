@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from chainplace_cli.files.errors import Location
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.formats.sndlib import Demand, add_demands
+from chainplace_cli.importing.formats.sndlib import SndlibDemand, add_demands
 from chainplace_cli.importing.geography import Point, why_a_drawing
 from chainplace_cli.importing.naming import node_ids
 from chainplace_cli.importing.parts import Kind, Part, Record
@@ -29,7 +29,7 @@ class Edge(NamedTuple):
 class Graph:
     nodes: dict[str, Point | None]  # By id: the longitude and latitude, if it lies on the globe.
     edges: list[Edge]
-    demands: list[Demand]
+    demands: list[SndlibDemand]
     is_drawing: bool
 
 
@@ -61,7 +61,7 @@ def load(name: str, note: Note = lambda text: None) -> Graph:
             for edge in data["edges"]
         ],
         demands=[
-            Demand(Location(name), "", ids[source], ids[target], value)
+            SndlibDemand(Location(name), "", ids[source], ids[target], value)
             for source, row in data["graph"]["demands"].items()
             for target, value in row.items()
         ],

@@ -117,7 +117,7 @@ function nodeDetails(node) {
     ),
     node.instances.length > 0 && [html("h3", {}, "Instances"), instanceTable(node.instances)],
     section("Runs functions for", commodities.filter(hostsFor)),
-    section("Links", ranked(node.links, urgency)),
+    section("Links", ranked(node.links, severity)),
   ];
 }
 

@@ -1,20 +1,20 @@
 // Node names: as many as fit without covering each other, the most important first.
 
-const ruler = document.createElement("canvas").getContext("2d");
+const textContext = document.createElement("canvas").getContext("2d");
 const typeface = getComputedStyle(map).fontFamily;
 const widths = new Map();
 
 function textWidth(text, style) {
   const key = `${style} ${text}`;
   if (!widths.has(key)) {
-    ruler.font = `${style} ${typeface}`;
-    widths.set(key, ruler.measureText(text).width);
+    textContext.font = `${style} ${typeface}`;
+    widths.set(key, textContext.measureText(text).width);
   }
   return widths.get(key);
 }
 
 const LARGEST_RADIUS = 14; // Of a node.
-const OUTSIDE_WORTH = 100;
+const OUTSIDE_PENALTY = 100;
 const SIDES = [
   [1, 0],
   [-1, 0],
@@ -38,8 +38,8 @@ class Space {
     return sharedArea(squareAround(disc, disc.radius), this.screen) > 0;
   }
 
-  take(box, worth = 1) {
-    if (sharedArea(box, this.screen)) this.#taken.add(box, { box, worth });
+  take(box, penalty = 1) {
+    if (sharedArea(box, this.screen)) this.#taken.add(box, { box, penalty });
   }
 
   isFree(box) {
@@ -52,9 +52,9 @@ class Space {
     const outside = box.width * box.height - sharedArea(box, this.screen);
     const covered = sum(
       [...new Set(this.#taken.near(box))],
-      (other) => other.worth * sharedArea(box, other.box),
+      (other) => other.penalty * sharedArea(box, other.box),
     );
-    return OUTSIDE_WORTH * outside + covered;
+    return OUTSIDE_PENALTY * outside + covered;
   }
 }
 

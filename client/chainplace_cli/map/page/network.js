@@ -91,9 +91,9 @@ class NetworkDrawing {
       return item.symbol;
     };
     // What needs attention is drawn last, and so on top.
-    const calmFirst = (items) => ranked(items, (item) => -urgency(item));
-    replaceContent(byId("links"), calmFirst(links).map(add(linkSymbol)));
-    replaceContent(byId("nodes"), calmFirst(nodes).map(add(nodeSymbol)));
+    const leastSevereFirst = (items) => ranked(items, (item) => -severity(item));
+    replaceContent(byId("links"), leastSevereFirst(links).map(add(linkSymbol)));
+    replaceContent(byId("nodes"), leastSevereFirst(nodes).map(add(nodeSymbol)));
     map.addEventListener("click", () => selection.set(null));
     map.classList.toggle("geographic", Boolean(content.countries));
     byId("countries").setAttribute("d", content.countries?.path ?? "");
@@ -131,7 +131,7 @@ class NetworkDrawing {
 
     const space = new Space(viewport);
     const zoomButtons = { x: viewport.width - 50, y: 0, width: 50, height: 110 };
-    space.take(zoomButtons, CARD_WORTH);
+    space.take(zoomButtons, CARD_PENALTY);
     drawRoute(selection.item, space, viewport.globeWidth);
     for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
     drawLabels(space, selection.item, drawStops(selection.item, space));

@@ -3,18 +3,18 @@
 const CARD_LINE = 16;
 const CARD_PADDING = 6;
 // A card would rather cover other nodes than the route, and the route than another card.
-const ROUTE_WORTH = 4;
-const CARD_WORTH = 30;
+const ROUTE_PENALTY = 4;
+const CARD_PENALTY = 30;
 
 function drawRoute(item, space, globeWidth) {
   const shown = item?.kind === "commodity";
   replaceContent(
     byId("route"),
-    shown && (item.route ? served(item.route, space, globeWidth) : wished(item, globeWidth)),
+    shown && (item.route ? served(item.route, space, globeWidth) : unserved(item, globeWidth)),
   );
 }
 
-function wished({ source, destination }, globeWidth) {
+function unserved({ source, destination }, globeWidth) {
   const curves = curvesBetween(source.disc, destination.disc, 0, globeWidth);
   return curves.map(({ path }) => svg("path", { class: "wish", d: path }));
 }
@@ -24,7 +24,7 @@ function served(route, space, globeWidth) {
   for (const { pointAt, length } of passes) {
     const samples = Math.min(Math.ceil(length / 8), 400);
     for (let sample = 0; sample <= samples; sample++)
-      space.take(squareAround(pointAt(sample / samples), 4), ROUTE_WORTH);
+      space.take(squareAround(pointAt(sample / samples), 4), ROUTE_PENALTY);
   }
   const arrow = ({ middle, degrees }) =>
     svg("path", {
@@ -61,7 +61,7 @@ function passesOf(route, globeWidth) {
 function drawStops(item, space) {
   const stops = item ? stopsOf(item) : new Map();
   const shown = [...stops].filter(([node]) => space.shows(node.disc));
-  for (const [{ disc }] of shown) space.take(squareAround(disc, disc.radius), CARD_WORTH);
+  for (const [{ disc }] of shown) space.take(squareAround(disc, disc.radius), CARD_PENALTY);
   replaceContent(
     byId("stops"),
     shown.map(([node, lines]) => drawStop(node, lines, space)),
@@ -97,7 +97,7 @@ function drawStop(node, lines, space) {
     boxesBeside(node, size, gap).map((box) => ({ box, gap })),
   );
   const [{ box }] = ranked(candidates, ({ box, gap }) => -Math.round(space.clash(box)) - 10 * gap);
-  space.take(box, CARD_WORTH);
+  space.take(box, CARD_PENALTY);
   const corner = {
     x: clamp(disc.x, box.x, box.x + box.width),
     y: clamp(disc.y, box.y, box.y + box.height),

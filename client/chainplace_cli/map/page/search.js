@@ -15,7 +15,7 @@ const CATALOGUES = [
   {
     title: "Nodes",
     hint: "Search by id, zone or function",
-    items: ranked(nodes, urgency),
+    items: ranked(nodes, severity),
     words: (node) => [
       node.zone,
       ...node.instances.map((instance) => instance.function),
@@ -25,7 +25,7 @@ const CATALOGUES = [
   {
     title: "Links",
     hint: "Search by id or end",
-    items: ranked(links, urgency),
+    items: ranked(links, severity),
     words: (link) => [link.source.id, link.target.id, link.down ? "down" : ""],
   },
 ];

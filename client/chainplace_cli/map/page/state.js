@@ -11,7 +11,7 @@ const USE_LIMITS = [0, 0.25, 0.5, 0.75, 0.9, Infinity];
 const useClass = (share) => `use-${USE_LIMITS.findIndex((limit) => share <= limit)}`;
 
 /** Of a node or link: what is down comes before what is full. */
-const urgency = (item) => item.use + 2 * item.down;
+const severity = (item) => item.use + 2 * item.down;
 
 for (const node of nodes) {
   node.kind = "node";
