@@ -23,6 +23,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --python-version 3.10 --package chainplace_client
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
 	scripts/check-stubs $(abspath $(VENV))

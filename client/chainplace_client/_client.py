@@ -1,7 +1,9 @@
 """The daemon's RPCs as methods."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self, Unpack, cast
+from typing import Any, Literal, cast
+
+from typing_extensions import Self, Unpack
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._addresses import DEFAULT_ADDRESS, is_loopback, parse_addresses

@@ -1,9 +1,10 @@
 """The stream of revisions, resumed across restarts and failovers."""
 
 import time
-from typing import Any, Self
+from typing import Any
 
 import grpc
+from typing_extensions import Self
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client._transport import CONNECT_SECONDS, Retry, Transport
