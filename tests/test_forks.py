@@ -44,7 +44,7 @@ def test_the_daemon_starts_its_template_without_a_fork():
 
 def test_the_command_starts_its_private_daemon_without_a_fork():
     assert not forks_in(
-        "from chainplace_client._private_daemon import private_daemon",
+        "from chainplace_cli.private_daemon import private_daemon",
         "with private_daemon(): pass",
     )
 

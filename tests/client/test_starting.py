@@ -25,11 +25,11 @@ def starting(start_daemon):
     """A daemon that says it is starting until its `resume()`, with every kernel in the cache."""
     warm_up()
     daemon = start_daemon(wait=False)
-    (template,) = wait_until(lambda: children(daemon.pid), "the solver process")
+    (forkserver,) = wait_until(lambda: children(daemon.pid), "the solver process")
     # Stopped before its exec, it would stop the daemon too.
-    wait_until(lambda: "template" in Path(f"/proc/{template}/cmdline").read_text())
-    os.kill(template, signal.SIGSTOP)
-    daemon.resume = lambda: os.kill(template, signal.SIGCONT)
+    wait_until(lambda: "forkserver" in Path(f"/proc/{forkserver}/cmdline").read_text())
+    os.kill(forkserver, signal.SIGSTOP)
+    daemon.resume = lambda: os.kill(forkserver, signal.SIGCONT)
     return daemon
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from google.protobuf.json_format import MessageToDict
 
-from chainplace_client._generate import generate
+from chainplace_cli.generate import generate
 from chainplace_solver.model import (
     AntiAffinity,
     Commodity,

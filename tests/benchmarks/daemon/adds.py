@@ -7,7 +7,7 @@ from functools import partial
 from itertools import cycle
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._generate import generate
+from chainplace_cli.generate import generate
 from chainplace_server.convert.problem import commodity_from
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp import solve_step_ilp

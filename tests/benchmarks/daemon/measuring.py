@@ -5,7 +5,7 @@ import time
 from itertools import count
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._generate import generate
+from chainplace_cli.generate import generate
 
 GREEDY = {"algorithm": "ALGORITHM_GREEDY", "time_limit_seconds": 60}
 _request_numbers = count()

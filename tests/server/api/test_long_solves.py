@@ -10,7 +10,7 @@ import pytest
 from grpc import StatusCode
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client._generate import generate
+from chainplace_cli.generate import generate
 from chainplace_server.workers.pool import SOLVE_QUEUE
 from tests.support.api import (
     Api,
