@@ -13,6 +13,7 @@ from pathlib import Path
 import numba
 
 _PACKAGES = ("routing", "search", "bound")  # Each may call those before it.
+_SHARED_SOURCES = ("_jit.py", "_kernel_cache.py", "model/ranking.py")
 _UNUSED_SECONDS = 30 * 24 * 3600
 _OUR_FOLDER = re.compile(rf"({'|'.join(_PACKAGES)})-[0-9a-f]{{16}}")
 _OUR_FILE = re.compile(r"lock|.+\.py\d+\w*\.(lock|(nbi|\d+\.nbc)(\.tmp\.\w+)?)")
@@ -25,11 +26,11 @@ def folders() -> dict[str, Path]:
     solver = Path(__file__).parent
     # numba itself misses a change in a callee's file, and whether it was told to check bounds.
     digest = hashlib.sha256(ascii((solver, numba.__version__, numba.config.BOUNDSCHECK)).encode())
-    for name in ("_jit.py", "_kernel_cache.py"):
+    for name in _SHARED_SOURCES:
         digest.update((solver / name).read_bytes())
     ours = {}
     for package in _PACKAGES:
-        for source in sorted((solver / package).glob("*.py")):
+        for source in sorted((solver / package).rglob("*.py")):
             digest.update(source.read_bytes())
         ours[package] = home / f"{package}-{digest.hexdigest()[:16]}"
         with suppress(OSError):

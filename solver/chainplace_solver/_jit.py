@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from chainplace_solver._kernel_cache import cache_on_disk
@@ -80,6 +80,12 @@ def inner(function: _Function) -> _Function:
     """A compiled function that only other compiled functions may call."""
     jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
     return cast(_Function, jit(function))
+
+
+def jitable(function: _Function) -> _Function:
+    """A plain function that kernels may call too. Python reads a record as `record["name"]`."""
+    register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return function
 
 
 def inlined(function: _Function) -> _Function:

@@ -1,21 +1,59 @@
 """The four algorithms. Each starts from what is held, and ends no worse."""
 
+import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 
 from chainplace_solver import ilp
 from chainplace_solver.auto import search_and_bound
-from chainplace_solver.model import Algorithm, Route, Solution, SolveOptions, Termination
+from chainplace_solver.check import find_violations
+from chainplace_solver.ilp.solve import refuse_hairpins
+from chainplace_solver.model import (
+    Algorithm,
+    Held,
+    Route,
+    Scenario,
+    Solution,
+    SolveOptions,
+    Termination,
+)
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Plan, Task
 from chainplace_solver.standing import Listener, Standing
+from chainplace_solver.warm_up import warm_up
 
 # SCIP closes programs of up to this many variables; it needs minutes for larger ones.
 _CLOSABLE = 12_000
 _PATIENCE_A_VARIABLE = 20  # Times the variables squared: fruitless work before SCIP takes over.
 _WORK_OF_A_DESCENT = 200_000  # For each commodity.
+
+
+def run_validated(
+    scenario: Scenario,
+    options: SolveOptions,
+    held: Held,
+    on_improvement: Listener | None,
+    *,
+    paths_fixed: bool,
+    started: float | None = None,
+) -> Solution:
+    """`solve`, or `reoptimize` if `paths_fixed`, for a scenario and options known to be valid.
+
+    The time limit runs from `started`, a `time.monotonic()` value, or else from now.
+    """
+    warm_up()
+    if started is None:
+        started = time.monotonic()
+    if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
+        refuse_hairpins(scenario.network)
+    task = Task(scenario, held, options.max_moves, paths_fixed=paths_fixed)
+    solution = _METHODS[options.algorithm](Solve(task, options, started, on_improvement))
+    if violations := find_violations(scenario, solution.placement):
+        raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
+    return replace(solution, report=replace(solution.report, seconds=time.monotonic() - started))
 
 
 class Solve:
@@ -166,7 +204,7 @@ def _lp_heuristic(solve: Solve) -> Solution:
     return solve.finish(Termination.TIME_LIMIT if result.timed_out else Termination.FINISHED)
 
 
-METHODS: Mapping[Algorithm, Callable[[Solve], Solution]] = {
+_METHODS: Mapping[Algorithm, Callable[[Solve], Solution]] = {
     Algorithm.AUTO: _auto,
     Algorithm.ILP: _ilp,
     Algorithm.GREEDY: _greedy,

@@ -1,21 +1,13 @@
 """The solver's entry points: place a scenario, or move functions along fixed routes."""
 
 import time
-from dataclasses import replace
-from functools import cache
 
-from chainplace_solver import routing
-from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.check import find_violations
-from chainplace_solver.ilp.solve import refuse_hairpins
-from chainplace_solver.methods import METHODS, Solve
-from chainplace_solver.model import Algorithm, Held, Scenario, Solution, SolveOptions
+from chainplace_solver.methods import run_validated
+from chainplace_solver.model import Held, Scenario, Solution, SolveOptions
 from chainplace_solver.model.faults import refuse_any
 from chainplace_solver.model.validation import option_faults, validate
-from chainplace_solver.routing.router import SAMPLE
-from chainplace_solver.search.searcher import Searcher
-from chainplace_solver.search.task import Task
 from chainplace_solver.standing import Listener
+from chainplace_solver.warm_up import warm_up
 
 __all__ = ["reoptimize", "solve", "warm_up"]
 
@@ -50,16 +42,6 @@ def reoptimize(
     return _run(scenario, options, held, on_improvement, paths_fixed=True)
 
 
-@cache
-def warm_up() -> None:
-    """Compile every kernel, or load it from the cache. A first solve does this otherwise."""
-    task = Task(SAMPLE, _NOTHING_HELD, None)
-    # The router comes last, as a daemon that starts beside its worker compiles that meanwhile.
-    Searcher(task, 0, 0.0, connected=False).precompile()
-    Lagrangian(task, 0.0, connected=False).precompile()
-    routing.warm_up()
-
-
 def _run(
     scenario: Scenario,
     options: SolveOptions,
@@ -72,10 +54,6 @@ def _run(
     started = time.monotonic()
     validate(scenario)
     refuse_any(option_faults(options, "options"))
-    if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
-        refuse_hairpins(scenario.network)
-    task = Task(scenario, held, options.max_moves, paths_fixed=paths_fixed)
-    solution = METHODS[options.algorithm](Solve(task, options, started, listener))
-    if violations := find_violations(scenario, solution.placement):
-        raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
-    return replace(solution, report=replace(solution.report, seconds=time.monotonic() - started))
+    return run_validated(
+        scenario, options, held, listener, paths_fixed=paths_fixed, started=started
+    )

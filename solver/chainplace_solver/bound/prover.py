@@ -10,11 +10,12 @@ from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.diving import advice_of, dive
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.pricer import Pricer
+from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.search.cycles import MILD
 from chainplace_solver.search.layout import CURRENT
 from chainplace_solver.search.searcher import Advice, Searcher
-from chainplace_solver.search.task import Plan, Score, Task
+from chainplace_solver.search.task import Plan, Task
 
 _MOST_SITES = 200_000  # With more, one pass over them takes too long to repeat.
 _MOST_SITES_IN_LP = 10_000
@@ -44,7 +45,7 @@ class Prover:
         self._task, self._searcher, self._gap = searcher.task, searcher, gap
         self._best = self.found = best
         self.advice: Advice | None = None
-        self._advised = Score(abandoned=searcher.task.size + 1)
+        self._advised = Rank(dropped=searcher.task.size + 1)
         self.finished = False
         self._bounds = {0: float(self._task.terms["floor"].sum())}  # By the rejection allowed.
         self._parts: list[Lagrangian | ColumnGeneration | Searcher] = [searcher]

@@ -3,7 +3,7 @@
 import copy
 
 from chainplace_solver.check.ledger import Ledger, Loads
-from chainplace_solver.check.route import RouteRules
+from chainplace_solver.check.route import RouteRules, violations_of
 from chainplace_solver.check.violation import Violation
 from chainplace_solver.model import Commodity, Cost, Instance, Network, Route
 
@@ -71,7 +71,4 @@ class Audit:
         if malformed := self._rules.malformed(commodity, route):
             return malformed
         violations = self._rules.broken(commodity, route, stated_latency)
-        for rule, message in self._ledger.overloads(loads):
-            blame = f'commodity "{commodity.id}": {message}'
-            violations.append(Violation(rule, blame, commodity.id))
-        return violations
+        return violations + violations_of(commodity, list(self._ledger.overloads(loads)))

@@ -5,12 +5,11 @@ from functools import lru_cache
 from typing import TypeVar
 
 from chainplace_solver.check.route import RouteRules
-from chainplace_solver.check.violation import rate_text
+from chainplace_solver.check.violation import Rule, rate_text
 from chainplace_solver.model import BPS_PER_MBPS, Cost, Instance, Route
+from chainplace_solver.model.problem import MAX_INSTANCES
 
 _Key = TypeVar("_Key")
-
-_MAX_INSTANCES = 2**32 - 1
 
 # Every float is a whole multiple of 2**-1074. Sums in that unit are exact, so a cost does not
 # depend on the order of the adds and removes that led to it.
@@ -92,27 +91,33 @@ class Ledger:
             if started := _count(load, capacity) - _count(load - bps, capacity):
                 self._start(node, function, started)
 
-    def overloads(self, change: Loads) -> Iterator[tuple[int, str]]:
+    def overloads(self, change: Loads) -> Iterator[tuple[Rule, str]]:
         """The rule and the message for each capacity that these further loads would exceed."""
+        yield from self._keep_links_within_bandwidth(change)
+        yield from self._keep_nodes_within_cores(change)
+
+    def _keep_links_within_bandwidth(self, change: Loads) -> Iterator[tuple[Rule, str]]:
         for arc, bps in change.links.items():
             link, load = self._rules.links[arc[0]], self.loads.links.get(arc, 0) + bps
             if load > link.bandwidth_bps:
                 figures = f"{rate_text(load)}, over its {rate_text(link.bandwidth_bps)}"
-                yield 4, f'link "{link.id}" from "{arc[1]}" would carry {figures}'
+                yield Rule.LINKS, f'link "{link.id}" from "{arc[1]}" would carry {figures}'
+
+    def _keep_nodes_within_cores(self, change: Loads) -> Iterator[tuple[Rule, str]]:
         cores: dict[str, int] = {}
         for pool, bps in change.pools.items():
             node, function = pool
             kind, load = self._rules.functions[function], self.loads.pools.get(pool, 0)
             count = _count(load + bps, kind.capacity_bps)
-            if count > _MAX_INSTANCES:
-                figures = f'{count} instances of "{function}", over the limit of {_MAX_INSTANCES}'
-                yield 5, f'node "{node}" would run {figures}'
+            if count > MAX_INSTANCES:
+                figures = f'{count} instances of "{function}", over the limit of {MAX_INSTANCES}'
+                yield Rule.INSTANCES, f'node "{node}" would run {figures}'
             if started := count - _count(load, kind.capacity_bps):
                 cores[node] = cores.get(node, 0) + started * kind.cores
         for node, further in cores.items():
             needed, present = self.cores.get(node, 0) + further, self._rules.nodes[node].cores
             if needed > present:
-                yield 5, f'node "{node}" would need {needed} cores, and has {present}'
+                yield Rule.INSTANCES, f'node "{node}" would need {needed} cores, and has {present}'
 
     def _start(self, node: str, function_id: str, count: int) -> None:
         function = self._rules.functions[function_id]

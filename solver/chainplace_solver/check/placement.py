@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from chainplace_solver.check.ledger import Ledger, Loads
 from chainplace_solver.check.route import RouteRules
-from chainplace_solver.check.violation import Violation, rate_text
+from chainplace_solver.check.violation import Rule, Violation, rate_text
 from chainplace_solver.model import Cost, Instance, Placement, Rejection, Route, Scenario
 
 _COST_TOLERANCE = 1e-9
@@ -59,7 +59,7 @@ def find_violations(scenario: Scenario, placement: Placement) -> list[Violation]
         rejected = sum(commodities[r.commodity].bandwidth_bps for r in placement.rejections)
         if placement.rejected_bps != rejected:
             figures = f"{rate_text(rejected)}, but states {rate_text(placement.rejected_bps)}"
-            violations.append(Violation(7, f"the placement rejects {figures}"))
+            violations.append(Violation(Rule.BEST, f"the placement rejects {figures}"))
     return violations
 
 
@@ -69,9 +69,9 @@ def _answer_each_commodity_once(scenario: Scenario, placement: Placement) -> Ite
     for commodity in scenario.commodities:
         if (count := answers.pop(commodity.id, 0)) != 1:
             message = f"it is listed {count} times in routes and rejections, and not once"
-            yield Violation(7, f'commodity "{commodity.id}": {message}', commodity.id)
+            yield Violation(Rule.BEST, f'commodity "{commodity.id}": {message}', commodity.id)
     for stranger in answers:
-        yield Violation(7, f'commodity "{stranger}" is not in the scenario', stranger)
+        yield Violation(Rule.BEST, f'commodity "{stranger}" is not in the scenario', stranger)
 
 
 def _state_instances(
@@ -83,12 +83,14 @@ def _state_instances(
     for pool in stated:
         true = unlisted.pop((pool.node, pool.function), None)
         if true is None:
-            yield Violation(5, f"{_pool_text(pool)} is listed twice, or serves no route")
+            yield Violation(
+                Rule.INSTANCES, f"{_pool_text(pool)} is listed twice, or serves no route"
+            )
         elif true != pool:
             stated_text = f"{pool.count} for {rate_text(pool.load_bps)}"
-            yield Violation(5, f"{_pool_text(true)} is listed as {stated_text}")
+            yield Violation(Rule.INSTANCES, f"{_pool_text(true)} is listed as {stated_text}")
     for pool in unlisted.values():
-        yield Violation(5, f"{_pool_text(pool)} is not listed")
+        yield Violation(Rule.INSTANCES, f"{_pool_text(pool)} is not listed")
 
 
 def _pool_text(pool: Instance) -> str:
@@ -98,9 +100,9 @@ def _pool_text(pool: Instance) -> str:
 
 def _state_cost(stated: Cost, derived: Cost) -> Iterator[Violation]:
     for rule, part, said, true in (
-        (6, "routing", stated.routing, derived.routing),
-        (6, "function", stated.functions, derived.functions),
-        (11, "activation", stated.activation, derived.activation),
+        (Rule.COST, "routing", stated.routing, derived.routing),
+        (Rule.COST, "function", stated.functions, derived.functions),
+        (Rule.ZONES_AND_SITES, "activation", stated.activation, derived.activation),
     ):
         if not math.isclose(said, true, rel_tol=_COST_TOLERANCE):
             yield Violation(rule, f"the {part} cost is {true:.12g}, but is stated as {said:.12g}")

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations, product
 
-from chainplace_solver.check.violation import Violation
+from chainplace_solver.check.violation import Rule, Violation
 from chainplace_solver.model import LATENCY_TOLERANCE, Commodity, Network, Route, Scope
 
-_Fault = tuple[int, str]
+_Fault = tuple[Rule, str]
 
 
 class RouteRules:
@@ -28,19 +28,20 @@ class RouteRules:
 
     def malformed(self, commodity: Commodity, route: Route) -> list[Violation]:
         """Faults after which the route's loads are undefined, and no other rule can be read."""
-        return _blame(commodity, [*self._follow_links(route), *self._follow_hops(route)])
+        return violations_of(commodity, [*self._follow_links(route), *self._follow_hops(route)])
 
     def broken(self, commodity: Commodity, route: Route, stated_latency: bool) -> list[Violation]:
         """All other faults of a route that is not malformed."""
         faults = [
             *self._join_ends(commodity, route),
+            *self._revisit_only_with_hairpins(route),
             *self._avoid_outages(route),
             *_meet_functions_in_order(commodity, route),
             *self._use_allowed_hosts(commodity, route),
             *self._keep_rivals_apart(commodity, route),
             *self._meet_latency(commodity, route, stated_latency),
         ]
-        return _blame(commodity, faults)
+        return violations_of(commodity, faults)
 
     def latency_ms(self, route: Route) -> float:
         delays = [self.links[link].latency_ms for link in route.links]
@@ -50,65 +51,88 @@ class RouteRules:
     def _follow_links(self, route: Route) -> Iterator[_Fault]:
         if len(route.nodes) != len(route.links) + 1:
             counts = f"{len(route.nodes)} nodes and {len(route.links)} links"
-            yield 1, f"its route has {counts}; it needs one link fewer than nodes"
+            yield Rule.ROUTES, f"its route has {counts}; it needs one link fewer than nodes"
             return
         for node in route.nodes:
             if node not in self.nodes:
-                yield 1, f'its route visits "{node}", which is not a node of the network'
+                yield Rule.ROUTES, f'its route visits "{node}", which is not a node of the network'
         for tail, link_id, head in zip(route.nodes, route.links, route.nodes[1:], strict=False):
             link = self.links.get(link_id)
             if link is None:
-                yield 1, f'its route takes "{link_id}", which is not a link of the network'
+                yield (
+                    Rule.ROUTES,
+                    f'its route takes "{link_id}", which is not a link of the network',
+                )
             elif link.source == tail and link.target == head:
                 continue
             elif link.source != head or link.target != tail:
                 ends = f'"{link.source}" and "{link.target}"'
-                yield 1, f'link "{link_id}" joins {ends}, not "{tail}" and "{head}"'
+                yield Rule.ROUTES, f'link "{link_id}" joins {ends}, not "{tail}" and "{head}"'
             elif link.one_way:
-                yield 1, f'link "{link_id}" is one-way, and does not lead from "{tail}" to "{head}"'
+                yield (
+                    Rule.ROUTES,
+                    f'link "{link_id}" is one-way, and does not lead from "{tail}" to "{head}"',
+                )
 
     def _follow_hops(self, route: Route) -> Iterator[_Fault]:
         for met in route.assignments:
             if met.function not in self.functions:
-                yield 2, f'it meets "{met.function}", which is not a function of the network'
+                yield (
+                    Rule.ORDER,
+                    f'it meets "{met.function}", which is not a function of the network',
+                )
             if not 0 <= met.hop < len(route.nodes) or route.nodes[met.hop] != met.node:
                 place = f'"{met.node}", which is not hop {met.hop} of its route'
-                yield 2, f'"{met.function}" runs on {place}'
+                yield Rule.ORDER, f'"{met.function}" runs on {place}'
 
     def _join_ends(self, commodity: Commodity, route: Route) -> Iterator[_Fault]:
         nodes = route.nodes
         if route.commodity != commodity.id:
-            yield 1, f'its route is labelled "{route.commodity}"'
+            yield Rule.ROUTES, f'its route is labelled "{route.commodity}"'
         if nodes[0] != commodity.source:
-            yield 1, f'its route starts at "{nodes[0]}", not at its source "{commodity.source}"'
+            yield (
+                Rule.ROUTES,
+                f'its route starts at "{nodes[0]}", not at its source "{commodity.source}"',
+            )
         if nodes[-1] != commodity.destination:
             wanted = f'its destination "{commodity.destination}"'
-            yield 1, f'its route ends at "{nodes[-1]}", not at {wanted}'
-        if not self.network.allow_hairpin and len(set(nodes)) < len(nodes):
-            node, visits = Counter(nodes).most_common(1)[0]
-            yield 1, f'its route visits "{node}" {visits} times, and allow_hairpin is off'
+            yield Rule.ROUTES, f'its route ends at "{nodes[-1]}", not at {wanted}'
+
+    def _revisit_only_with_hairpins(self, route: Route) -> Iterator[_Fault]:
+        if not self.network.allow_hairpin and len(set(route.nodes)) < len(route.nodes):
+            node, visits = Counter(route.nodes).most_common(1)[0]
+            yield Rule.ROUTES, f'its route visits "{node}" {visits} times, and allow_hairpin is off'
 
     def _avoid_outages(self, route: Route) -> Iterator[_Fault]:
         for node in route.nodes:
             if not self.nodes[node].up:
-                yield 8, f'its route visits node "{node}", which is down'
+                yield Rule.OUTAGES, f'its route visits node "{node}", which is down'
         for link in route.links:
             if not self.links[link].up:
-                yield 8, f'its route takes link "{link}", which is down'
+                yield Rule.OUTAGES, f'its route takes link "{link}", which is down'
 
     def _use_allowed_hosts(self, commodity: Commodity, route: Route) -> Iterator[_Fault]:
         for met in route.assignments:
             function, node = met.function, met.node
             if node == commodity.source and not self.network.host_at_source:
-                rule = 2 if met.hop == 0 else 9
+                rule = Rule.ORDER if met.hop == 0 else Rule.HAIRPINS
                 yield rule, f'"{function}" runs on its source "{node}", and host_at_source is off'
             if not self.nodes[node].cores:
-                yield 5, f'"{function}" runs on "{node}", which has 0 cores and forwards only'
+                yield (
+                    Rule.INSTANCES,
+                    f'"{function}" runs on "{node}", which has 0 cores and forwards only',
+                )
             if function in commodity.pins and commodity.pins[function] != node:
                 pin = commodity.pins[function]
-                yield 10, f'"{function}" runs on "{node}", but is pinned to "{pin}"'
+                yield (
+                    Rule.REPEATS_AND_PINS,
+                    f'"{function}" runs on "{node}", but is pinned to "{pin}"',
+                )
             if function in self._allowed and node not in self._allowed[function]:
-                yield 10, f'"{function}" runs on "{node}", which is not among its allowed nodes'
+                yield (
+                    Rule.REPEATS_AND_PINS,
+                    f'"{function}" runs on "{node}", which is not among its allowed nodes',
+                )
 
     def _keep_rivals_apart(self, commodity: Commodity, route: Route) -> Iterator[_Fault]:
         hosts: dict[str, list[str]] = {}
@@ -127,11 +151,15 @@ class RouteRules:
     ) -> Iterator[_Fault]:
         repeats = first == second
         pairs = combinations(hosts[first], 2) if repeats else product(hosts[first], hosts[second])
+        if scope is Scope.ZONE:
+            rule = Rule.ZONES_AND_SITES
+        else:
+            rule = Rule.REPEATS_AND_PINS if repeats else Rule.ANTI_AFFINITY
         for one, other in pairs:
             if one == other:
-                rule, place = (11 if scope is Scope.ZONE else 10 if repeats else 3), f'on "{one}"'
+                place = f'on "{one}"'
             elif scope is Scope.ZONE and "" != self.nodes[one].zone == self.nodes[other].zone:
-                rule, place = 11, f'in zone "{self.nodes[one].zone}" (on "{one}" and "{other}")'
+                place = f'in zone "{self.nodes[one].zone}" (on "{one}" and "{other}")'
             else:
                 continue
             yield rule, f'"{first}" and "{second}" are anti-affine, but both run {place}'
@@ -139,9 +167,15 @@ class RouteRules:
     def _meet_latency(self, commodity: Commodity, route: Route, stated: bool) -> Iterator[_Fault]:
         latency, limit = self.latency_ms(route), commodity.max_latency_ms
         if limit is not None and latency > limit + LATENCY_TOLERANCE * (1 + limit):
-            yield 4, f"its route takes {latency:.12g} ms, over its limit of {limit:.12g} ms"
+            yield (
+                Rule.LINKS,
+                f"its route takes {latency:.12g} ms, over its limit of {limit:.12g} ms",
+            )
         if stated and not abs(route.latency_ms - latency) <= LATENCY_TOLERANCE * (1 + latency):
-            yield 4, f"its route takes {latency:.12g} ms, but states {route.latency_ms:.12g} ms"
+            yield (
+                Rule.LINKS,
+                f"its route takes {latency:.12g} ms, but states {route.latency_ms:.12g} ms",
+            )
 
 
 def _meet_functions_in_order(commodity: Commodity, route: Route) -> Iterator[_Fault]:
@@ -150,28 +184,29 @@ def _meet_functions_in_order(commodity: Commodity, route: Route) -> Iterator[_Fa
     for assignment in route.assignments:
         if assignment.hop < last_hop:
             late = f'"{assignment.function}" at hop {assignment.hop} is listed after hop {last_hop}'
-            yield 2, f"{late}; assignments go in the order met"
+            yield Rule.ORDER, f"{late}; assignments go in the order met"
         last_hop = assignment.hop
         met.append(assignment.function)
     if commodity.chain:
         if tuple(met) != tuple(commodity.chain):
-            yield 2, f"it meets {_listing(met)}, but its chain is {_listing(commodity.chain)}"
+            yield (
+                Rule.ORDER,
+                f"it meets {_listing(met)}, but its chain is {_listing(commodity.chain)}",
+            )
     elif sorted(met) != sorted(commodity.functions):
-        yield 2, f"it meets {_listing(met)}, but needs {_listing(commodity.functions)}"
+        yield Rule.ORDER, f"it meets {_listing(met)}, but needs {_listing(commodity.functions)}"
     else:
         position = {function: index for index, function in enumerate(met)}
         for before, after in commodity.order:
             if position[before] > position[after]:
-                yield 2, f'it meets "{after}" before "{before}", against its order'
+                yield Rule.ORDER, f'it meets "{after}" before "{before}", against its order'
 
 
 def _listing(functions: list[str] | tuple[str, ...]) -> str:
     return ", ".join(f'"{function}"' for function in functions) or "no function"
 
 
-def _blame(commodity: Commodity, faults: list[_Fault]) -> list[Violation]:
-    if not faults:
-        return []
+def violations_of(commodity: Commodity, faults: list[_Fault]) -> list[Violation]:
     return [
         Violation(rule, f'commodity "{commodity.id}": {message}', commodity.id)
         for rule, message in dict.fromkeys(faults)

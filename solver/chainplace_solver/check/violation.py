@@ -1,15 +1,34 @@
 """A broken rule, in words for the operator."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 from chainplace_solver.model import BPS_PER_MBPS
 
 
+class Rule(IntEnum):
+    """The rules of docs/model.md. Each equals its number there, and prints as that."""
+
+    ROUTES = 1
+    ORDER = 2
+    ANTI_AFFINITY = 3
+    LINKS = 4
+    INSTANCES = 5
+    COST = 6
+    BEST = 7
+    OUTAGES = 8
+    HAIRPINS = 9
+    REPEATS_AND_PINS = 10
+    ZONES_AND_SITES = 11
+
+    __repr__ = int.__repr__
+
+
 @dataclass(frozen=True, slots=True)
 class Violation:
-    """`rule` is its number in docs/model.md; `commodity` is None if no single one is at fault."""
+    """`commodity` is None if no single one is at fault."""
 
-    rule: int
+    rule: Rule
     message: str
     commodity: str | None = None
 

@@ -35,6 +35,18 @@ class Chain:
     def latency_ms(self, arcs: Sequence[Arc]) -> float:
         return math.fsum([*(self._graph.arcs[arc].latency_ms for arc in arcs), *self.delays_ms])
 
+    def meets_latency(self, latency_ms: float) -> bool:
+        return latency_ms <= self.limit_ms
+
+    def may_run_on(self, occurrence: int, node: str) -> bool:
+        """Whether the source rule, the pins and the function's own nodes allow it."""
+        commodity, function = self.commodity, self._graph.functions[self.functions[occurrence]]
+        if node == commodity.source and not self._graph.network.host_at_source:
+            return False
+        if commodity.pins.get(function.id, node) != node or not self._graph.nodes[node].cores:
+            return False
+        return not function.nodes or node in function.nodes
+
     def route(self, arcs: Sequence[Arc], hops: Sequence[int]) -> Route:
         """The route along `arcs` that meets occurrence i at `hops[i]`."""
         nodes = (self.commodity.source, *(arc.head for arc in arcs))

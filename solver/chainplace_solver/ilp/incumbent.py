@@ -5,24 +5,16 @@ from dataclasses import dataclass
 
 from chainplace_solver.check import Audit
 from chainplace_solver.model import Commodity, Held, Route, Scenario
+from chainplace_solver.model.ranking import Rank
 
-# Costs this close are equal: the same prices, summed in another order.
+# Finer than the search's: the checker's sums are exact, and rounded only once.
 _COST_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
     routes: Mapping[str, Route]
-    rejected_bps: int
-    cost: float
-    moves: int
-
-    def beats(self, other: "Answer") -> bool:
-        if self.rejected_bps != other.rejected_bps:
-            return self.rejected_bps < other.rejected_bps
-        if abs(self.cost - other.cost) > _COST_TOLERANCE * other.cost:
-            return self.cost < other.cost
-        return self.moves < other.moves
+    rank: Rank
 
 
 class Incumbent:
@@ -58,10 +50,11 @@ class Incumbent:
         moves = sum(self._is_moved(commodity, valid) for commodity in valid)
         if self._max_moves is not None and moves > self._max_moves:
             return False
-        answer = Answer(valid, rejected, audit.cost().total - self._use.cost().total, moves)
-        if self.best is not None and not answer.beats(self.best):
+        cost = audit.cost().total - self._use.cost().total
+        rank = Rank(rejected_bps=rejected, cost=cost, moves=moves)
+        if self.best is not None and not rank.beats(self.best.rank, _COST_TOLERANCE):
             return False
-        self.best = answer
+        self.best = Answer(valid, rank)
         return True
 
     def _is_moved(self, commodity: str, routes: Mapping[str, Route]) -> bool:

@@ -89,7 +89,7 @@ class LexicographicSolve:
 
     def _minimize_cost(self, rejected_bps: int) -> Status:
         best = self._incumbent.best
-        if best is not None and best.cost == 0 and not best.moves:
+        if best is not None and best.rank.cost == 0 and not best.rank.moves:
             return Status.SOLVED
         self._program.allow_rejections(rejected_bps)
         if rejected_bps:
@@ -101,7 +101,7 @@ class LexicographicSolve:
             best = self._incumbent.best
             if best is None or self._rejected_bps() > rejected_bps:
                 return status
-            if best.cost == 0 or best.cost * scale >= _SMALLEST_TRUSTED_COST:
+            if best.rank.cost == 0 or best.rank.cost * scale >= _SMALLEST_TRUSTED_COST:
                 self._bound = None if bound is None else max(0.0, bound / scale)
                 return status
             if status is not Status.SOLVED or self._scaled_costs()[1] == scale:
@@ -111,22 +111,22 @@ class LexicographicSolve:
         """Prices beyond twice the best cost are cut down: no better answer pays them anyway."""
         costs, best = self._program.resources.costs, self._incumbent.best
         ceiling = max(costs.values(), default=0.0)
-        if best is not None and best.cost > 0:
-            ceiling = min(ceiling, 2 * best.cost)
+        if best is not None and best.rank.cost > 0:
+            ceiling = min(ceiling, 2 * best.rank.cost)
         plain = ceiling == 0 or _PLAIN_PRICES[0] <= ceiling <= _PLAIN_PRICES[1]
         scale = 1.0 if plain else _SCALED_PRICE / max(ceiling, 1e-290)
         return [(min(cost, ceiling) * scale, var) for var, cost in costs.items() if cost], scale
 
     def _minimize_moves(self) -> None:
         best = self._incumbent.best
-        if best is None or not best.moves:
+        if best is None or not best.rank.moves:
             return
         if len(self._scip) > _TIE_BREAK_FREE_VARIABLES:
             solution = self._program.encode(best.routes)
             for count in self._program.resources.instances.values():
                 self._scip.set_upper(count, solution[count])
         costs, scale = self._scaled_costs()
-        self._scip.at_most(costs, best.cost * scale)
+        self._scip.at_most(costs, best.rank.cost * scale)
         self._minimize(self._program.moves, nodes=_TIE_BREAK_NODES)
 
     def _minimize(
@@ -175,7 +175,9 @@ class LexicographicSolve:
         best, bound = self._incumbent.best, self._bound
         if best is None:
             return IlpResult(None, None, False, self._timed_out)
-        if best.cost == 0 or (bound is not None and bound >= best.cost * (1 - _PROOF_TOLERANCE)):
-            bound = best.cost
+        if best.rank.cost == 0 or (
+            bound is not None and bound >= best.rank.cost * (1 - _PROOF_TOLERANCE)
+        ):
+            bound = best.rank.cost
         proved = self._rejection_proved or not self._rejected_bps()
         return IlpResult(best.routes, bound, proved, self._timed_out)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp.chain import Chain
-from chainplace_solver.ilp.graph import Arc, Graph
+from chainplace_solver.ilp.graph import Arc, Graph, arcs_along
 from chainplace_solver.ilp.scip import Scip, Var
-from chainplace_solver.model import BPS_PER_MBPS, Scope
+from chainplace_solver.model import BPS_PER_MBPS, Route, Scope
+from chainplace_solver.model.problem import MAX_INSTANCES
 
-_MAX_INSTANCES = 2**32 - 1
 _LARGEST_WEIGHT = 10**6
 
 _Pool = tuple[str, str]
@@ -52,21 +52,29 @@ class Resources:
 
     def may_cross(self, chain: Chain, arc: Arc) -> bool:
         link = self.graph.arcs.get(arc)
-        if link is None or link.latency_ms > chain.limit_ms:
+        if link is None or not chain.meets_latency(link.latency_ms):
             return False
         return chain.commodity.bandwidth_bps <= self._free_bps(arc)
 
+    def may_follow(self, chain: Chain, route: Route) -> bool:
+        """Whether the route's nodes and links, taken by themselves, are open to the commodity."""
+        nodes, commodity = route.nodes, chain.commodity
+        path = arcs_along(nodes, route.links)
+        return (
+            len(nodes) == len(route.links) + 1
+            and (nodes[0], nodes[-1]) == (commodity.source, commodity.destination)
+            and (self.graph.network.allow_hairpin or len(set(nodes)) == len(nodes))
+            and all(self.may_cross(chain, arc) for arc in path)
+            and chain.meets_latency(chain.latency_ms(path))
+        )
+
     def may_host(self, chain: Chain, occurrence: int, node: str) -> bool:
-        commodity, function = chain.commodity, self.graph.functions[chain.functions[occurrence]]
-        if node == commodity.source and not self.graph.network.host_at_source:
+        if not chain.may_run_on(occurrence, node):
             return False
-        if commodity.pins.get(function.id, node) != node or not self.graph.nodes[node].cores:
-            return False
-        if function.nodes and node not in function.nodes:
-            return False
+        function = self.graph.functions[chain.functions[occurrence]]
         pool = node, function.id
         room = self._spare_bps(pool) + self._most_instances(pool) * function.capacity_bps
-        return commodity.bandwidth_bps <= room
+        return chain.commodity.bandwidth_bps <= room
 
     def cross(self, chain: Chain, arc: Arc, crosses: Var) -> None:
         """Charge one pass over the arc whenever `crosses` is 1."""
@@ -218,7 +226,7 @@ class Resources:
 
     def _most_instances(self, pool: _Pool) -> int:
         cores = self.graph.functions[pool[1]].cores
-        countable = _MAX_INSTANCES - self._use.instance(*pool).count
+        countable = MAX_INSTANCES - self._use.instance(*pool).count
         return min(countable, self._free_cores(pool[0]) // cores) if cores else countable
 
 

@@ -61,7 +61,7 @@ class RestrictedBlock(Block):
 
 def block_on_route(resources: Resources, chain: Chain, route: Route | None) -> Block | None:
     """None if the commodity plainly cannot be served along the route's nodes and links."""
-    if route is None or not _is_open(resources, chain, route):
+    if route is None or not resources.may_follow(chain, route):
         return None
     hops = [
         [hop for hop, node in enumerate(route.nodes) if resources.may_host(chain, occurrence, node)]
@@ -70,18 +70,6 @@ def block_on_route(resources: Resources, chain: Chain, route: Route | None) -> B
     if not _narrow_by_order(chain, hops):
         return None
     return RestrictedBlock(resources, chain, arcs_along(route.nodes, route.links), hops)
-
-
-def _is_open(resources: Resources, chain: Chain, route: Route) -> bool:
-    nodes, commodity = route.nodes, chain.commodity
-    path = arcs_along(nodes, route.links)
-    return (
-        len(nodes) == len(route.links) + 1
-        and (nodes[0], nodes[-1]) == (commodity.source, commodity.destination)
-        and (resources.graph.network.allow_hairpin or len(set(nodes)) == len(nodes))
-        and all(resources.may_cross(chain, arc) for arc in path)
-        and chain.latency_ms(path) <= chain.limit_ms
-    )
 
 
 def _narrow_by_order(chain: Chain, hops: list[list[int]]) -> bool:

@@ -50,10 +50,7 @@ class IlpTask:
 
 def solve_ilp(task: IlpTask) -> IlpResult:
     """The paper's ILP with its cuts and rejection, equations 1 to 19."""
-    refuse_hairpins(task.scenario.network)
-    if is_too_large(task.scenario):
-        return NO_ANSWER
-    return _solve(task, PaperBlock, Audit(task.scenario.network))
+    return _solve_paper_ilp(task, Audit(task.scenario.network))
 
 
 def solve_walks(task: IlpTask) -> IlpResult:
@@ -89,11 +86,7 @@ def solve_step_ilp(
     network: Network, commodity: Commodity, use: Audit, *, deadline: float
 ) -> IlpResult:
     """The one-commodity ILP (20), beside all that `use` holds. The bound is on the added cost."""
-    refuse_hairpins(network)
-    scenario = Scenario(network, (commodity,))
-    if is_too_large(scenario):
-        return NO_ANSWER
-    return _solve(IlpTask(scenario, deadline), PaperBlock, use)
+    return _solve_paper_ilp(IlpTask(Scenario(network, (commodity,)), deadline), use)
 
 
 def model_size(scenario: Scenario) -> int:
@@ -126,6 +119,11 @@ def refuse_hairpins(network: Network) -> None:
             "ALGORITHM_LP_HEURISTIC rest, has no routes that revisit a node; "
             "use ALGORITHM_AUTO or ALGORITHM_GREEDY"
         )
+
+
+def _solve_paper_ilp(task: IlpTask, use: Audit) -> IlpResult:
+    refuse_hairpins(task.scenario.network)
+    return NO_ANSWER if is_too_large(task.scenario) else _solve(task, PaperBlock, use)
 
 
 def _solve(

@@ -6,6 +6,8 @@ from enum import Enum
 
 BPS_PER_MBPS = 1_000_000
 
+MAX_INSTANCES = 2**32 - 1  # Of one function on one node.
+
 # Latencies are sums of floats: 0.1 + 0.2 ms has to meet a limit of 0.3 ms.
 LATENCY_TOLERANCE = 1e-9
 

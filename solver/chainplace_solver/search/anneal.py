@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference, word
+from chainplace_solver._jit import Array, Ref, clock, inner, jitable, kernel, reference, word
+from chainplace_solver.model import ranking
+from chainplace_solver.model.ranking import COST_TOLERANCE
 from chainplace_solver.routing.query import Routing, draw
 from chainplace_solver.routing.topology import record
 from chainplace_solver.routing.use import shift_site
@@ -24,8 +26,8 @@ from chainplace_solver.search.layout import (
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import Ruin, choose_ruin
 
-# Costs closer than this share are equal.
-COST_TOLERANCE = 1e-10
+for _function in (ranking.is_cheaper, ranking.compare_service, ranking.saves_on, ranking.beats):
+    jitable(_function)
 
 SCHEDULE = record(
     start="i8",  # In the router's count of work. It cools from `start` to `end`.
@@ -59,18 +61,6 @@ def fill(
 @inner
 def _copy_score(scores: Array, source: int, target: int) -> None:
     scores[target] = scores[source]
-
-
-@inner
-def _is_better(scores: Array, version: int, other: int) -> bool:
-    ours, theirs = scores[version], scores[other]
-    if ours.abandoned != theirs.abandoned:
-        return bool(ours.abandoned < theirs.abandoned)
-    if ours.rejected_bps != theirs.rejected_bps:
-        return bool(ours.rejected_bps < theirs.rejected_bps)
-    if abs(ours.cost - theirs.cost) > COST_TOLERANCE * theirs.cost:
-        return bool(ours.cost < theirs.cost)
-    return bool(ours.moves < theirs.moves)
 
 
 @inner
@@ -190,12 +180,12 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
         scores[CURRENT].cost += reserved_cost
 
         new, old = scores[CURRENT], scores[SAVED]
-        if not done or new.abandoned != old.abandoned:
-            accepted = done and new.abandoned < old.abandoned
+        if not done or new.dropped != old.dropped:
+            accepted = done and new.dropped < old.dropped
         elif new.rejected_bps != old.rejected_bps:
             accepted = new.rejected_bps <= most_rejected_bps
         elif heat == 0 and new.moves > old.moves:
-            accepted = _is_better(scores, current, saved)
+            accepted = ranking.beats(new, old, COST_TOLERANCE)
         else:
             accepted = new.cost <= most_cost
         if not accepted:
@@ -205,7 +195,7 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
                 copy_route(routing_ref, layout_ref, index, saved, current)
                 shift(routing_ref, layout_ref, index, word(1))
             _copy_score(scores, saved, current)
-        elif _is_better(scores, current, best):
+        elif ranking.beats(new, scores[BEST], COST_TOLERANCE):
             _copy_score(scores, current, best)
             for index in range(len(layout.terms)):
                 copy_route(routing_ref, layout_ref, index, current, best)

@@ -5,13 +5,14 @@ import time
 import numpy as np
 
 from chainplace_solver._jit import Array, kernel_deadline
+from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.cheapest import connect
 from chainplace_solver.routing.probe import QUICK_EFFORT, QUICK_LABELS
 from chainplace_solver.routing.query import Prices, Routing, free_hop_price, new_scratch
 from chainplace_solver.routing.use import no_use
 from chainplace_solver.search.layout import CURRENT, HOME, OFFERED, RULES, SCORE, VERSIONS, Layout
 from chainplace_solver.search.paths import NO_PATH, Paths, compacted, learn, spans
-from chainplace_solver.search.task import Plan, Score, Task
+from chainplace_solver.search.task import Plan, Task
 
 
 class Desk:
@@ -50,8 +51,7 @@ class Desk:
             task.terms.copy(),
             np.array([(task.max_moves, 0.0, task.paths_fixed, 0)], RULES),
         )
-        self.layout.scores[CURRENT]["rejected_bps"] = task.total_bps
-        self.layout.scores[CURRENT]["abandoned"] = task.terms["kept"].sum()
+        self.layout.scores[CURRENT] = task.rank_of_nothing
         self.load(task.held_paths, OFFERED)
         self.load(task.home, HOME)
 
@@ -92,5 +92,5 @@ class Desk:
         served = path != NO_PATH
         lengths: Array = np.where(served, store[path], -1).astype(np.int64)
         arcs = store[spans(path[served] + 1, lengths[served])]
-        score = Score(*self.layout.scores[version].item())
+        score = Rank(*self.layout.scores[version].item())
         return Plan(lengths, arcs, self.layout.hops[version].copy(), score)

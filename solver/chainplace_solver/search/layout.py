@@ -27,8 +27,8 @@ VERSIONS = 5
 # What an insertion searches, beside the favoured route.
 NOTHING_ELSE, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(4)
 
-# Less is better, field by field.
-SCORE = record(abandoned="i8", rejected_bps="i8", cost="f8", moves="i8")
+# The fields of `Rank`, in its order.
+SCORE = record(dropped="i8", rejected_bps="i8", cost="f8", moves="i8")
 TERMS = record(
     held="?",  # Serving it in another way is a move.
     kept="?",  # Rejecting it abandons it.
@@ -84,7 +84,7 @@ def shift(routing: Ref[Routing], layout: Ref[Layout], index: int, sign: int) -> 
         score.cost += shift_site(graph, use, node, word(demand.stages[stage].function), bps)
         hosts[stage] = node if sign > 0 else -1
     score.rejected_bps -= bps
-    score.abandoned -= sign * terms[index].kept
+    score.dropped -= sign * terms[index].kept
     if terms[index].held and _has_moved(layout, index, first, end):
         score.moves += sign
     if sign < 0:

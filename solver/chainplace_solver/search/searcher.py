@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chainplace_solver._jit import Array, precompile
+from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.probe import QUICK_EFFORT
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.search.anneal import SCHEDULE, anneal, fill
@@ -12,7 +13,7 @@ from chainplace_solver.search.desk import Desk
 from chainplace_solver.search.layout import ANY_ROUTE, BEST, CURRENT, HOME, NOTHING_ELSE, OFFERED
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import OPENING, TRIAL, Ruin
-from chainplace_solver.search.task import Plan, Score, Task
+from chainplace_solver.search.task import UNRANKED, Plan, Task
 
 _LARGEST_RUIN = 64
 _WORK_OF_TIDYING = 50_000  # For each commodity.
@@ -45,7 +46,7 @@ class Searcher(Desk):
         )
         self._guided = False
         self._best: Plan | None = None  # BEST in compact form, until it changes.
-        self.layout.scores[BEST] = Score()
+        self.layout.scores[BEST] = UNRANKED
 
     def precompile(self) -> None:
         precompile(fill, self.routing, self.layout, self._kept_first, 0, 0, False)
@@ -58,8 +59,8 @@ class Searcher(Desk):
         return self._best
 
     @property
-    def score(self) -> Score:
-        return Score(*self.layout.scores[BEST].item())
+    def score(self) -> Rank:
+        return Rank(*self.layout.scores[BEST].item())
 
     @property
     def is_cold(self) -> bool:
@@ -166,7 +167,7 @@ class Searcher(Desk):
         for array in self.routing.use:
             array.fill(0)
         self.layout.path[CURRENT], self.layout.hosts[:] = NO_PATH, -1
-        self.layout.scores[CURRENT] = (self.task.terms["kept"].sum(), self.task.total_bps, 0.0, 0)
+        self.layout.scores[CURRENT] = self.task.rank_of_nothing
 
     def _reserve(self, counts: Array) -> None:
         functions, use = self.task.graph.functions, self.routing.use

@@ -1,35 +1,21 @@
 """A scenario compiled for the kernels, and answers to it in their compact form."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
 from chainplace_solver._jit import Array
 from chainplace_solver.model import Commodity, Held, Route, Scenario
+from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.demand import QUICK_TABLE, Codec
 from chainplace_solver.routing.topology import Topology
-from chainplace_solver.search.anneal import COST_TOLERANCE
 from chainplace_solver.search.layout import TERMS
 from chainplace_solver.search.paths import spans
 
-
-class Score(NamedTuple):
-    abandoned: int = 0
-    rejected_bps: int = 2**63 - 1
-    cost: float = inf
-    moves: int = 0
-
-    def saves_on(self, other: "Score") -> bool:
-        if self[:2] != other[:2]:
-            return self[:2] < other[:2]
-        return self.cost < other.cost * (1 - COST_TOLERANCE)
-
-    def beats(self, other: "Score") -> bool:
-        return self.saves_on(other) or (not other.saves_on(self) and self.moves < other.moves)
+UNRANKED = Rank(rejected_bps=2**63 - 1, cost=inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +25,7 @@ class Plan:
     lengths: Array  # [commodity], in arcs; -1 without a route.
     arcs: Array  # Of each route in turn.
     hops: Array  # [stage]
-    score: Score = field(default_factory=Score)
+    score: Rank = UNRANKED
 
 
 class Task:
@@ -74,6 +60,11 @@ class Task:
     @property
     def moves_are_scarce(self) -> bool:
         return bool(self.max_moves < self.terms["held"].sum())
+
+    @property
+    def rank_of_nothing(self) -> Rank:
+        """That of the answer that rejects every commodity."""
+        return Rank(dropped=int(self.terms["kept"].sum()), rejected_bps=self.total_bps)
 
     @property
     def least_rejected_bps(self) -> int:

@@ -1,0 +1,20 @@
+"""Compiles the kernels ahead of their first use."""
+
+from functools import cache
+
+from chainplace_solver import routing
+from chainplace_solver.bound.lagrangian import Lagrangian
+from chainplace_solver.model import Held
+from chainplace_solver.routing.router import SAMPLE
+from chainplace_solver.search.searcher import Searcher
+from chainplace_solver.search.task import Task
+
+
+@cache
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache. A first solve does this otherwise."""
+    task = Task(SAMPLE, Held(), None)
+    # The router comes last, as a daemon that starts beside its worker compiles that meanwhile.
+    Searcher(task, 0, 0.0, connected=False).precompile()
+    Lagrangian(task, 0.0, connected=False).precompile()
+    routing.warm_up()
