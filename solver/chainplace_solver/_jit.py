@@ -3,22 +3,23 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import wraps
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from typing import Annotated, Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic, register_jitable
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, register_jitable
 from numpy.typing import NDArray
 
 from chainplace_solver._kernel_cache import cache_on_disk
 
 Array = NDArray[Any]
+Record = Any  # One element of an array of records.
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Value = TypeVar("_Value", covariant=True)
+_Value = TypeVar("_Value")
 
 word: Callable[[Any], int] = cast(Any, np.int64)
 """Widens an argument, or numba would compile its callee again for each width and constant."""
@@ -53,23 +54,6 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
-def same_types(compiled: _Function) -> _Function:
-    """A kernel whose arguments have the same types in every call. Only a test checks that.
-
-    numba otherwise works out the type of each array anew, which takes as long as a small search.
-    """
-    entry: Callable[..., Any] | None = None
-
-    @wraps(compiled, updated=())
-    def call_entry(*arguments: object) -> Any:
-        nonlocal entry
-        if entry is None:
-            entry = precompile(compiled, *arguments)
-        return entry(*arguments)
-
-    return cast(_Function, call_entry)
-
-
 def precompile(function: Any, *arguments: object) -> Any:
     """Compile a kernel for arguments like these, without running it."""
     with _compiling():
@@ -89,14 +73,34 @@ def jitable(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """An `inner` function that returns a view of an array, which numba allows only inline."""
+    """An `inner` function that is compiled as a part of its caller.
+
+    Only such a one may return a view of an array. It also spares compiling its callees again.
+    """
     return cast(_Function, numba.njit(inline="always")(function))
 
 
-class Ref(Protocol[_Value]):
-    """A pointer inside a kernel; `ref[0]` is the value."""
+Ref = Annotated[_Value, "by pointer"]
+"""A pointer to a named tuple, inside a kernel. Its fields read as those of the tuple do."""
 
-    def __getitem__(self, zero: int) -> _Value: ...
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
+    key = numba.types.CPointer
+
+    def generic_resolve(self, pointer: Any, name: str) -> Any:
+        fields = getattr(pointer.dtype, "fields", ())
+        is_field = isinstance(pointer.dtype, numba.types.BaseNamedTuple) and name in fields
+        return pointer.dtype[fields.index(name)] if is_field else None
+
+
+def _load_field(context: Any, builder: Any, pointer: Any, address: Any, name: str) -> Any:
+    index = pointer.dtype.fields.index(name)
+    field = cgutils.gep_inbounds(builder, address, 0, index)
+    return context.unpack_value(builder, pointer.dtype[index], field)
+
+
+lower_getattr_generic(numba.types.CPointer)(_load_field)
 
 
 def _take_reference(_typing: Any, value: Any) -> Any:

@@ -16,6 +16,7 @@ from chainplace_solver.standing import Standing
 
 _FIRST_ROUND = 10_000  # Work for each commodity.
 _SHORTEST_ROUND, _LONGEST_ROUND = 500_000, 100_000_000
+_ROUND_GROWTH = 1.25
 _EFFORT_OF_GREEDY, _LEAST_EFFORT = 200_000_000, 100_000
 
 
@@ -52,7 +53,7 @@ def search_and_bound(searcher: Searcher, standing: Standing, seed: int, patience
             if prover.advice is not None:
                 searcher.heed_prices(prover.advice)
             idle = 0 if standing.plan.score.saves_on(best.score) else idle + work
-            work = min(_LONGEST_ROUND, work * 5 // 4)
+            work = min(_LONGEST_ROUND, int(work * _ROUND_GROWTH))
 
 
 def _together(

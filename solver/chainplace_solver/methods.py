@@ -28,6 +28,7 @@ from chainplace_solver.warm_up import warm_up
 # SCIP closes programs of up to this many variables; it needs minutes for larger ones.
 _CLOSABLE = 12_000
 _PATIENCE_A_VARIABLE = 20  # Times the variables squared: fruitless work before SCIP takes over.
+_SECONDS_FOR_THE_REST = 0.1  # Greedy gets at least this for what rounding has left.
 _WORK_OF_A_DESCENT = 200_000  # For each commodity.
 
 
@@ -197,7 +198,7 @@ def _lp_heuristic(solve: Solve) -> Solution:
     if result.routes is not None:
         if not result.timed_out and not task.held.routes:
             standing.plan = start  # The paper's answer stands, even where Greedy's is better.
-        solve.searcher.extend_deadline(0.1)
+        solve.searcher.extend_deadline(_SECONDS_FOR_THE_REST)
         solve.greedy(result.routes)
     if task.moves_are_scarce:
         solve.descend()

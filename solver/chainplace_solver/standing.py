@@ -29,6 +29,13 @@ _EXACT = 1e-9
 
 _SECONDS_A_COMMODITY = 1e-4  # To write the answer out and check it.
 _SECONDS_A_REJECTION = 1e-3  # To explain it, on a small network.
+_MOST_RESERVED_SHARE = 0.3  # Of the time limit, for those two.
+_SECONDS_TO_EXPLAIN = 0.1  # For the rejections of an early answer, or past the limit.
+
+# When the listener first hears: after so many seconds or this share of the limit, if that is less.
+_FIRST_PUBLICATION_SECONDS, _FIRST_PUBLICATION_SHARE = 0.25, 0.25
+# The pause after that: at least so many seconds, and so many times what the last call took.
+_LEAST_PAUSE_SECONDS, _PAUSE_FACTOR = 0.5, 20
 
 
 class Standing:
@@ -47,7 +54,9 @@ class Standing:
         self.least_rejection_proved = False
         self._end = started + options.time_limit_seconds
         self._published: tuple[Plan | None, float | None] = None, None
-        self._next_publication = started + min(0.25, options.time_limit_seconds / 4)
+        self._next_publication = started + min(
+            _FIRST_PUBLICATION_SECONDS, _FIRST_PUBLICATION_SHARE * options.time_limit_seconds
+        )
 
     @property
     def is_proved(self) -> bool:
@@ -60,7 +69,9 @@ class Standing:
         """When to stop searching, so that the answer is ready at the time limit."""
         waiting = np.count_nonzero(self.plan.lengths < 0) if self.plan.arcs.size else 0
         needed = _SECONDS_A_COMMODITY * self._task.size + _SECONDS_A_REJECTION * waiting
-        return self._end - min(0.3 * self._options.time_limit_seconds, float(needed))
+        return self._end - min(
+            _MOST_RESERVED_SHARE * self._options.time_limit_seconds, float(needed)
+        )
 
     def offer(self, plan: Plan) -> bool:
         """Keep the plan if it is better, and say whether it saves anything."""
@@ -77,21 +88,23 @@ class Standing:
             self.bound = max(bound, self.bound or 0.0)
 
     def publish(self, *, now: bool = False) -> None:
-        """Tell the listener of any news, but spend no more than a twentieth of the time on it."""
+        """Tell the listener of any news, but spend only a small part of the time on it."""
         began = time.monotonic()
         news = self._published[0] is not self.plan or self._published[1] != self.bound
         if self._listener is None or not news or (began < self._next_publication and not now):
             return
-        self._listener(self.solution(Termination.TIME_LIMIT, min(self._end, began + 0.1)))
+        self._listener(
+            self.solution(Termination.TIME_LIMIT, min(self._end, began + _SECONDS_TO_EXPLAIN))
+        )
         self._published = self.plan, self.bound
         ended = time.monotonic()
-        self._next_publication = ended + max(0.5, 20 * (ended - began))
+        self._next_publication = ended + max(_LEAST_PAUSE_SECONDS, _PAUSE_FACTOR * (ended - began))
 
     def solution(self, termination: Termination, deadline: float | None = None) -> Solution:
         """Rejections that there is no time to explain by `deadline` say so."""
         routes = self._task.routes_of(self.plan)
         if deadline is None:
-            deadline = max(self._end, time.monotonic()) + 0.1
+            deadline = max(self._end, time.monotonic()) + _SECONDS_TO_EXPLAIN
         placement = placement_of(self._task.scenario, routes, self._rejections(routes, deadline))
         cost, bound, gap = placement.cost.total, self.bound, None
         if bound is not None:

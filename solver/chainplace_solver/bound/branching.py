@@ -17,8 +17,10 @@ _STEPS = 20  # Between two proofs of the bound.
 _PROBE_STEPS = 30
 _MOST_PROBES = 5
 _PACE = 0.1
+_OVERSHOOT = 3e-5  # Of the cost.
+_PROOFS_OF_A_STALL = 3
 
-# An ascent ends when three proofs in a row close less than this share of the gap.
+# An ascent ends when that many proofs in a row close less than this share of the gap.
 _ROOT_PROGRESS, _BRANCH_PROGRESS, _LAST_PROGRESS = 0.08, 0.2, 0.002
 
 # Of the cost. A wider gap is no reason to settle for less, until the time is better spent diving.
@@ -79,7 +81,7 @@ class Tree:
     @property
     def _target(self) -> float:
         """A little beyond the cost: steps aimed right at it would shrink, and never arrive."""
-        return self.cost * (1 + 3e-5)
+        return self.cost * (1 + _OVERSHOOT)
 
     def _branch(self, bound: float, limits: tuple[tuple[_Site, float, float], ...]) -> _Branch:
         multipliers = self._lagrangian.multipliers.astype(np.float32)
@@ -107,7 +109,10 @@ class Tree:
             gap = self.goal - bounds[-1]
             if gap < _HOPELESS_GAP * self.cost:
                 gap = min(gap, _WIDEST_GAP * self.cost)
-            if len(bounds) > 3 and bounds[-1] - bounds[-4] <= progress * gap:
+            if (
+                len(bounds) > _PROOFS_OF_A_STALL
+                and bounds[-1] - bounds[-1 - _PROOFS_OF_A_STALL] <= progress * gap
+            ):
                 break
         return self._branch(branch.bound, branch.limits)
 

@@ -9,6 +9,7 @@ from chainplace_solver.bound.counts import WHOLE, round_within
 from chainplace_solver.bound.master import Master
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.routing.query import true_prices
+from chainplace_solver.routing.rules.cores import counts_fit
 from chainplace_solver.search.layout import CURRENT
 from chainplace_solver.search.searcher import Advice
 from chainplace_solver.search.task import Plan, Task
@@ -18,6 +19,8 @@ _SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
 # Room that a dive leaves at each site, in average commodities. The LP splits some commodities to
 # fill every site to the brim; whole, they would fit nowhere near.
 _MARGIN = 0.4
+_CROWDED_NODES_PER_CHOICE = 25  # A dive rounds one more node at a time for each so many.
+_REJECTION_MARKUP = 10  # On what serving is likely to cost.
 _FEW_COMMODITIES = 2000  # With more, most rounds price only the known paths.
 
 
@@ -48,27 +51,24 @@ class ColumnGeneration:
 
         The dearest nodes go first; later attempts shuffle that order somewhat.
         """
-        master, cores = self._master, self._task.graph.nodes["cores"]
-        bias = np.random.default_rng(attempt).lognormal(0, min(attempt, 1), len(cores))
+        master, graph = self._master, self._task.graph
+        bias = np.random.default_rng(attempt).lognormal(0, min(attempt, 1), len(graph.nodes))
         while self.solved:
             counts = master.counts()
-            wanted = np.bincount(master.nodes, np.ceil(counts - WHOLE) * master.cores, len(cores))
-            crowded = np.flatnonzero(wanted > cores)
+            crowded = np.flatnonzero(~counts_fit(graph, np.ceil(counts - WHOLE)))
             if not len(crowded):
                 return
             dearest = np.argsort(-(master.duals().load.mean(axis=1) * bias)[crowded], kind="stable")
-            for node in crowded[dearest[: 1 + len(crowded) // 25]]:
-                sites = np.flatnonzero(master.nodes == node)
-                rounded = round_within(counts[sites], master.cores[sites], cores[node])
-                for site, count in zip(sites.tolist(), rounded.tolist(), strict=True):
-                    master.limit_count(site, count, _MARGIN)
+            for node in crowded[dearest[: 1 + len(crowded) // _CROWDED_NODES_PER_CHOICE]].tolist():
+                rounded = round_within(graph, node, counts[node])
+                for site in np.flatnonzero(master.nodes == node).tolist():
+                    master.limit_count(site, float(rounded[master.functions[site]]), _MARGIN)
             for _ in self._generate(1, proving=False):
                 yield
 
     def advice(self) -> Advice:
         master, duals = self._master, self._master.duals()
-        counts = np.zeros(self._task.graph.site_cost.shape, np.int64)
-        counts[master.nodes, master.functions] = np.ceil(master.counts() - WHOLE)
+        counts = np.ceil(master.counts() - WHOLE).astype(np.int64)
         routes, weights = master.likeliest_routes()
         order = np.lexsort((-self._task.bps, weights < 1 - WHOLE, ~self._task.terms["kept"]))
         return Advice(counts, routes, order, duals.toll, duals.load)
@@ -100,4 +100,4 @@ def _rejection_price(task: Task) -> float:
     instance = costs[costs < inf].max(initial=0.0) + task.graph.nodes["activation"].max()
     hosting = instance * len(task.owners) / mbps.sum()
     routing = max((task.terms["floor"] / mbps).max(), task.graph.arcs["cost"].max(initial=0.0))
-    return 10 * float(routing + hosting) or 1.0
+    return _REJECTION_MARKUP * float(routing + hosting) or 1.0

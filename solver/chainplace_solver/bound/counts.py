@@ -1,10 +1,11 @@
 """Limits on the numbers of instances, and their rounding."""
 
-from math import inf
-
 import numpy as np
 
 from chainplace_solver._jit import Array
+from chainplace_solver.routing.rules.cores import instances_for, most_fitting, one_more_fits
+from chainplace_solver.routing.rules.hosts import allowed_sites
+from chainplace_solver.routing.topology import Graph
 from chainplace_solver.search.task import Task
 
 WHOLE = 1e-6  # A count this close to a whole number is one.
@@ -25,25 +26,22 @@ def least_instances(task: Task, spare_bps: int) -> Array:
     passes = np.ones(len(capacity), np.int64)
     np.maximum.at(passes, stages["function"], 1 + np.bitwise_count(stages["twins"]))
     spared = passes * np.minimum(spare_bps, loads // passes + 1)  # Capped, so as not to overflow.
-    return np.asarray(-(-np.maximum(loads - spared, 0) // capacity), float)
+    return np.asarray(instances_for(np.maximum(loads - spared, 0), capacity), float)
 
 
 def most_instances(task: Task) -> Array:
     """[node, function]: no placement runs more."""
     graph = task.graph
-    needed = -(-_loads(task, task.demand.commodities["bps"]) // graph.functions["capacity"])
-    node_cores, cores = graph.nodes["cores"][:, None], graph.functions["cores"]
-    fitting = np.where(cores > 0, node_cores // np.maximum(cores, 1), graph.functions["most"])
-    allowed = (graph.site_cost < inf) & (node_cores > 0)
-    return np.where(allowed, np.minimum(needed, fitting), 0.0)
+    loads = _loads(task, task.demand.commodities["bps"])
+    needed = instances_for(loads, graph.functions["capacity"])
+    return np.where(allowed_sites(graph), np.minimum(needed, most_fitting(graph)), 0.0)
 
 
-def round_within(counts: Array, cores: Array, available: int) -> Array:
-    """Round down, and then up again, largest fraction first, while the cores last."""
+def round_within(graph: Graph, node: int, counts: Array) -> Array:
+    """Round a node's counts down, and then up again, largest fraction first, while they fit."""
     rounded = np.floor(counts + WHOLE)
-    available -= int((rounded * cores).sum())
-    for site in np.argsort(rounded - counts, kind="stable"):
-        if counts[site] > rounded[site] + WHOLE and cores[site] <= available:
-            rounded[site] += 1
-            available -= cores[site]
+    for function in np.argsort(rounded - counts, kind="stable"):
+        is_fractional = counts[function] > rounded[function] + WHOLE
+        if is_fractional and one_more_fits(graph, rounded, node)[function]:
+            rounded[function] += 1
     return np.asarray(rounded)

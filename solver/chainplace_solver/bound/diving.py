@@ -7,11 +7,13 @@ import numpy as np
 
 from chainplace_solver.bound.counts import FRACTIONAL, round_within
 from chainplace_solver.bound.lagrangian import Lagrangian
+from chainplace_solver.routing.rules.cores import counts_fit, one_more_fits
 from chainplace_solver.search.searcher import Advice
 
 _MOST_ROUNDS = 60
 _STEPS = 30
 _PACE = 0.02
+_GAPS_TO_TARGET = 2  # The steps aim so many gaps above the present value.
 _NEARLY_WHOLE = 0.03
 _DOUBTS_FOR_EACH_CHOICE = 15
 
@@ -22,33 +24,30 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
     The Lagrangian starts at about `value`, and `gap` is the cost that is left unproved.
     """
     graph, sites = lagrangian.task.graph, lagrangian.sites
-    cores, available = graph.functions["cores"], graph.nodes["cores"]
     least, most = sites["least"].copy(), sites["most"].copy()
     for _ in range(_MOST_ROUNDS):
         sure = np.clip(np.floor(sites["mean_count"] + _NEARLY_WHOLE), least, most)
-        least = np.where((sure @ cores <= available)[:, None], sure, least)
-        fits = (least @ cores)[:, None] + cores <= available[:, None]
-        parts = np.where(fits, sites["mean_count"] - least, 0.0)
+        least = np.where(counts_fit(graph, sure)[:, None], sure, least)
+        parts = np.where(one_more_fits(graph, least), sites["mean_count"] - least, 0.0)
         doubts = np.count_nonzero(parts > FRACTIONAL)
         if not doubts or value == inf:
             return
         likeliest = np.argsort(-parts, axis=None, kind="stable")
         choices = likeliest[: 1 + doubts // _DOUBTS_FOR_EACH_CHOICE]
         for node, function in zip(*np.unravel_index(choices, parts.shape), strict=True):
-            if least[node] @ cores + cores[function] <= available[node]:
+            if one_more_fits(graph, least[node], int(node))[function]:
                 least[node, function] += 1
         lagrangian.limit(least, most, _PACE, keep_means=True)
-        value = lagrangian.ascend(_STEPS, value + 2 * gap, inf)
+        value = lagrangian.ascend(_STEPS, value + _GAPS_TO_TARGET * gap, inf)
         yield
 
 
 def advice_of(lagrangian: Lagrangian) -> Advice:
     """The mean counts, rounded within each node's cores."""
     task, means = lagrangian.task, lagrangian.sites["mean_count"]
-    cores, available = task.graph.functions["cores"], task.graph.nodes["cores"]
     counts = np.rint(means)
-    for node in np.flatnonzero(counts @ cores > available):
-        counts[node] = round_within(means[node], cores, available[node])
+    for node in np.flatnonzero(~counts_fit(task.graph, counts)).tolist():
+        counts[node] = round_within(task.graph, node, means[node])
     order = np.lexsort((-task.bps, ~task.terms["kept"]))
     margins = np.where(counts > 0, lagrangian.sites["mean_margin"], 0.0)
     return Advice(counts.astype(np.int64), None, order, lagrangian.tolls, margins)

@@ -14,6 +14,8 @@ from chainplace_solver.search.task import Task
 
 _MOST_SLOTS, _LEAST_SLOTS = 32, 4
 _MOST_SHARES = 200_000
+_COMMODITIES_PER_UNIT = 2  # Tolls are priced for the rate of so many average commodities.
+_FIRST_REJECTION_MARKUP = 2  # On the mean cost of a Mbit/s.
 
 
 class Lagrangian(Pricer):
@@ -31,17 +33,17 @@ class Lagrangian(Pricer):
         offers = stages * slots
         runs = 3 * offers + 2 * len(graph.functions)
         self._market = Market(
-            np.zeros(graph.site_cost.shape, SITE_CHOICE),
-            np.empty(offers, OFFER),
-            np.empty(offers, OFFER),
-            np.empty(runs, RUN),
-            np.empty(runs, ENTRY),
+            sites=np.zeros(graph.site_cost.shape, SITE_CHOICE),
+            offers=np.empty(offers, OFFER),
+            unsorted=np.empty(offers, OFFER),
+            runs=np.empty(runs, RUN),
+            heap=np.empty(runs, ENTRY),
         )
         ascents = np.zeros(1, ASCENT)
         least = np.zeros(len(graph.functions))
         self._dual = Dual(ascents, centre, trial, gradient, direction, least, self.bounds)
         self.ascent = ascents[0]
-        self.ascent["unit_mbps"] = 2 * task.bps.sum() / max(task.size, 1) / 1e6
+        self.ascent["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
         self.sites = self._market.sites
         self.multipliers: Array = centre
         self.most: Array = most_instances(task)
@@ -58,7 +60,9 @@ class Lagrangian(Pricer):
         """Bound the placements that reject at most `spare_bps` beyond the hopeless commodities."""
         if spare_bps and not self.multipliers[self._rejection]:
             per_mbps = cost / self.task.bps.sum() * 1e6
-            self.multipliers[self._rejection] = 2 * per_mbps * self.ascent["unit_mbps"]
+            self.multipliers[self._rejection] = (
+                _FIRST_REJECTION_MARKUP * per_mbps * self.ascent["unit_mbps"]
+            )
         self.ascent["spare_mbps"] = spare_bps / 1e6
         self._dual.least_instances[:] = least_instances(self.task, spare_bps)
 
@@ -66,8 +70,7 @@ class Lagrangian(Pricer):
         """Start a new ascent, from the present multipliers, with counts within these limits."""
         self.sites["least"], self.sites["most"] = least, most
         self.routing.prices.load[:] = np.where(most > 0, 0.0, inf)
-        self.ascent["pace"], self.ascent["blend"] = pace, 0.3
-        self.ascent["patience"] = 8
+        self.ascent["pace"] = pace
         self.ascent["failures"], self.ascent["fresh"] = 0, not keep_means
 
     def ascend(self, steps: int, target: float, goal: float) -> float:

@@ -17,6 +17,10 @@ from chainplace_solver.bound.counts import least_instances, most_instances
 from chainplace_solver.search.task import Plan, Task
 
 _MOST_BUNDLES = 1000
+_MOST_MARGIN = 0.1  # Of an instance.
+_LEAST_GAIN = 1e-6  # The reduced cost that earns a column its place.
+_WORK_PER_ROUND, _WORK_PER_ENTRY = 300_000, 150
+_WORK_PER_ROW_OR_COLUMN, _ITERATIONS_OF_A_START = 8, 20
 
 
 class Duals(NamedTuple):
@@ -42,7 +46,7 @@ class Master:
         most = most_instances(task)
         self.nodes, self.functions = np.nonzero(most)
         self._most = most[self.nodes, self.functions]
-        self.cores: Array = graph.functions["cores"][self.functions]
+        self._cores: Array = graph.functions["cores"][self.functions]
         sizes = [self._bundles, len(graph.arcs), len(self.nodes), *graph.site_cost.shape, 1]
         starts = np.cumsum([0, *sizes]).tolist()
         _, self._arc_rows, self._site_rows, self._node_rows, self._function_rows, _ = (
@@ -72,7 +76,7 @@ class Master:
         """Allow `most` instances, and keep room in them for `margin` of an average commodity."""
         self._lp.chgBound(site, 0, min(most, self._most[site]))
         capacity_mbps = self._task.graph.functions["capacity"][self.functions[site]] / 1e6
-        room = min(margin * self._unit / capacity_mbps, 0.1) if most else 0.0
+        room = min(margin * self._unit / capacity_mbps, _MOST_MARGIN) if most else 0.0
         row = self._site_rows.start + site
         self._lp.chgSide(row, -self._lp.infinity(), -room)
 
@@ -84,7 +88,7 @@ class Master:
         """Add the plan's bundles that may lower the cost; return by how much, at most."""
         costs, bundles, rows, values = self._entries(plan)
         reduced = costs - np.bincount(bundles, values * self._row_duals[rows], self._bundles)
-        wanted = np.flatnonzero(~(reduced > -1e-6))
+        wanted = np.flatnonzero(~(reduced > -_LEAST_GAIN))
         starts, ends = (np.searchsorted(bundles, wanted, side) for side in ("left", "right"))
         entries = list(zip(rows.tolist(), values.tolist(), strict=True))
         if len(wanted):
@@ -92,7 +96,7 @@ class Master:
             self._lp.addCols(columns, costs[wanted].tolist())
             self._plans.append(plan)
             self._columns.append(wanted)
-        self.work += 300_000 + 150 * len(entries)
+        self.work += _WORK_PER_ROUND + _WORK_PER_ENTRY * len(entries)
         return -float(reduced[wanted].sum()) * self._cost_unit
 
     def solve(self, deadline: float, *, dual: bool = False) -> float | None:
@@ -106,7 +110,8 @@ class Master:
             return None
         if not self._lp.isOptimal():
             return None
-        self.work += (self._lp.getNIterations() + 20) * 8 * (self._rows + self._lp.ncols())
+        iterations = self._lp.getNIterations() + _ITERATIONS_OF_A_START
+        self.work += iterations * _WORK_PER_ROW_OR_COLUMN * (self._rows + self._lp.ncols())
         self._row_duals = np.array(self._lp.getDual())
         return float(value) * self._cost_unit
 
@@ -119,7 +124,7 @@ class Master:
         capacity_mbps = graph.functions["capacity"][self.functions] / 1e6
         load[self.nodes, self.functions] = site_prices / capacity_mbps
         reduced = self._instance_costs - site_prices - prices[self._function_rows][self.functions]
-        reduced += prices[self._node_rows][self.nodes] * self.cores
+        reduced += prices[self._node_rows][self.nodes] * self._cores
         shared = slice(self._bundles, None)
         constant = (np.minimum(reduced, 0) * self._most).sum()
         constant -= (prices[shared] * self._limits[shared]).sum()
@@ -128,7 +133,10 @@ class Master:
         )
 
     def counts(self) -> Array:
-        return np.array(self._lp.getPrimal()[: len(self._most)])
+        """[node, function]: the instances that the LP runs."""
+        counts = np.zeros(self._task.graph.site_cost.shape)
+        counts[self.nodes, self.functions] = self._lp.getPrimal()[: len(self._most)]
+        return counts
 
     def likeliest_routes(self) -> tuple[Plan, Array]:
         """Each commodity's route in the heaviest column of its bundle, and that weight."""
@@ -153,7 +161,7 @@ class Master:
         # Activation is spread over the node's cores, so it is paid in full only by a full node.
         nodes = graph.nodes[self.nodes]
         self._instance_costs = graph.site_cost[self.nodes, self.functions]
-        self._instance_costs += nodes["activation"] * self.cores / nodes["cores"]
+        self._instance_costs += nodes["activation"] * self._cores / nodes["cores"]
         columns = [
             [
                 (self._site_rows.start + site, -1.0),  # Equation 5.
@@ -161,7 +169,7 @@ class Master:
                 (self._function_rows.start + function, -1.0),
             ]
             for site, (node, function, cores) in enumerate(
-                zip(self.nodes.tolist(), self.functions.tolist(), self.cores.tolist(), strict=True)
+                zip(self.nodes.tolist(), self.functions.tolist(), self._cores.tolist(), strict=True)
             )
         ]
         if columns:

@@ -8,6 +8,10 @@ from chainplace_solver.routing.query import Routing, ask
 from chainplace_solver.search.layout import CURRENT, Layout, note_answer
 from chainplace_solver.search.paths import NO_PATH, cheapest_known
 
+# Known paths will do until their price has risen by a fifth of what it had above the least
+# routing cost, and a hundredth of that cost.
+_PRICE_WEIGHT, _FLOOR_WEIGHT = 1.2, 0.19
+
 
 @inner
 def price_routes(
@@ -19,8 +23,9 @@ def price_routes(
     and `bounds[commodity]` is a proved bound on its price; otherwise only its known paths are,
     as long as they are not much dearer than at the last full search.
     """
-    _, demand, _, _, scratch = routing[0]
-    paths, path, _, _, _, terms, rules = layout[0]
+    demand, scratch = routing.demand, routing.scratch
+    paths, path = layout.paths, layout.path
+    terms, rules = layout.terms, layout.rules
     query, total = scratch.query[0], 0.0
     for index in range(len(terms)):
         path[CURRENT, index], bounds[index] = NO_PATH, 0.0
@@ -31,7 +36,7 @@ def price_routes(
         bound = cheapest_known(routing, paths, index)
         if (exact or query.price >= terms[index].trusted) and not rules[0].paths_fixed:
             bound = max(0.0, cheapest_route(routing) - query.free_hop * len(scratch.arcs))
-            terms[index].trusted = 1.2 * query.price - 0.19 * terms[index].floor
+            terms[index].trusted = _PRICE_WEIGHT * query.price - _FLOOR_WEIGHT * terms[index].floor
         bounds[index] = min(bound, query.price)
         total += query.price if query.price < np.inf else bound
         if query.found:

@@ -12,6 +12,8 @@ from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.query import true_prices
+from chainplace_solver.routing.rules.bandwidth import free_bps
+from chainplace_solver.routing.rules.cores import free_cores
 from chainplace_solver.search.cycles import MILD
 from chainplace_solver.search.layout import CURRENT
 from chainplace_solver.search.searcher import Advice, Searcher
@@ -22,9 +24,14 @@ _MOST_SITES_IN_LP = 10_000
 _FEW_COMMODITIES = 300  # With more, one branch decides too little to be worth its time.
 _WORK_OF_A_TRIAL = 100_000  # For each commodity.
 _WIDE_GAP = 0.005
+_WIDE_TO_LEAST_GAP = 10  # A dive's steps aim as if the gap were at least this part of a wide one.
+_CROWDED_SHARE = 0.1  # Of the hosts. With more of them full, column generation runs.
 _MOST_LP_DIVES = 8
+# How much of the work goes to diving. With a narrow gap it waits for some times the root's work.
+_DIVING_SHARE_IF_WIDE = 0.7
+_ROOTS_BEFORE_DIVING, _WORK_TO_DIVING = 2.5, 3
 _WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
-_SLICE = 20_000_000
+_SLICE = 20_000_000  # The work of a trial between two looks at its outcome.
 
 
 def survey(task: Task, deadline: float) -> None:
@@ -110,10 +117,17 @@ class Prover:
             score = self._leader.score
             gap = score.cost - self.bound_for(score.rejected_bps)
             wide = gap > _WIDE_GAP * score.cost or self._spare_bps
-            due = diving <= (0.7 * self._work if wide else (self._work - 2.5 * at_root) / 3)
+            if wide:
+                due = diving <= _DIVING_SHARE_IF_WIDE * self._work
+            else:
+                due = diving <= (self._work - _ROOTS_BEFORE_DIVING * at_root) / _WORK_TO_DIVING
             if due and not self._task.moves_are_scarce:
                 before = self._work
-                yield from dive(lagrangian, score.cost - gap, max(gap, _WIDE_GAP * score.cost / 10))
+                yield from dive(
+                    lagrangian,
+                    score.cost - gap,
+                    max(gap, _WIDE_GAP * score.cost / _WIDE_TO_LEAST_GAP),
+                )
                 yield from self._try(advice_of(lagrangian), (self._work - before) // 2)
                 diving += self._work - before
             if tree.stuck or self._is_proved:
@@ -124,11 +138,13 @@ class Prover:
         """Whether cores or bandwidth decide much of the cost."""
         task, graph = self._task, self._task.graph
         self._searcher.adopt(self._leader)
-        use = self._searcher.routing.use
+        routing, every = self._searcher.routing, slice(None)
         hosts = graph.nodes["cores"] > 0
-        full_nodes = (use.hosts["cores"] >= graph.nodes["cores"]) & hosts
-        full_arcs = use.arc_load + task.bps.mean() > graph.arcs["capacity"]
-        return bool(self._spare_bps or full_nodes.sum() > 0.1 * hosts.sum() or full_arcs.any())
+        full_nodes = (free_cores(routing, every) <= 0) & hosts
+        full_arcs = free_bps(routing, every) < task.bps.mean()
+        return bool(
+            self._spare_bps or full_nodes.sum() > _CROWDED_SHARE * hosts.sum() or full_arcs.any()
+        )
 
     def _generate_columns(self, columns: ColumnGeneration, attempt: int) -> Iterator[None]:
         """First seek to serve all; if that fails, bound what the best answer rejects."""

@@ -27,6 +27,8 @@ SITE_CHOICE = record(
 OFFER = record(share="f8", mbps="f8", index="i8")
 RUN = record(profit="f8", length="f8", function="i8")  # Instances that each earn the same.
 
+_WORK_PER_LISTED, _WORK_PER_SORTED, _WORK_PER_SITE = 20, 40, 15
+
 
 class Market(NamedTuple):
     sites: Array  # [node, function]
@@ -38,8 +40,10 @@ class Market(NamedTuple):
 
 @inner
 def _collect_offers(routing: Ref[Routing], market: Ref[Market], uses: Array) -> None:
-    graph, demand, _, prices, scratch = routing[0]
-    sites, offers, unsorted, _, heap = market[0]
+    graph, demand = routing.graph, routing.demand
+    prices, scratch = routing.prices, routing.scratch
+    sites, offers = market.sites, market.offers
+    unsorted, heap = market.unsorted, market.heap
     slots, count = prices.shares.shape[1], 0
     for node in range(sites.shape[0]):
         for function in range(sites.shape[1]):
@@ -78,8 +82,8 @@ def _collect_offers(routing: Ref[Routing], market: Ref[Market], uses: Array) -> 
                     for position in range(site.first_offer, site.end_offer):
                         offers[position] = unsorted[heap[0].item]
                         size = pop(heap, size)
-                    scratch.query[0].work += 40 * (site.end_offer - site.first_offer)
-    scratch.query[0].work += 20 * count + 15 * sites.size
+                    scratch.query[0].work += _WORK_PER_SORTED * (site.end_offer - site.first_offer)
+    scratch.query[0].work += _WORK_PER_LISTED * count + _WORK_PER_SITE * sites.size
 
 
 @inner
@@ -90,7 +94,7 @@ def _list_runs(
 
     Returns the new end of `runs`, and the profit of the least instances.
     """
-    sites, offers, _, runs, _ = market[0]
+    sites, offers, runs = market.sites, market.offers, market.runs
     site = sites[node, function]
     site.count = site.least
     position, listed, profit = site.first_offer, 0.0, 0.0
@@ -126,7 +130,7 @@ def _take_offers(
     market: Ref[Market], node: int, function: int, capacity: float, uses: Array
 ) -> None:
     """Subtract what the site takes from `uses`; a count between two mixes their choices."""
-    site, offers = market[0].sites[node, function], market[0].offers
+    site, offers = market.sites[node, function], market.offers
     whole = np.floor(site.count)
     part, room = site.count - whole, whole * capacity
     site.margin = 0.0
@@ -149,8 +153,8 @@ def choose_sites(
     `uses`, laid out like the shares, comes in as 1 where a route runs a stage, and leaves as the
     subgradient.
     """
-    graph = routing[0].graph
-    sites, _, _, runs, heap = market[0]
+    graph = routing.graph
+    sites, runs, heap = market.sites, market.runs, market.heap
     _collect_offers(routing, market, uses)
     total = 0.0
     for node in range(len(graph.nodes)):

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference
+from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference, word
 from chainplace_solver.bound.pricing import price_routes
 from chainplace_solver.bound.sites import Market, choose_sites
+from chainplace_solver.routing.paths import node_at
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.layout import CURRENT, Layout
@@ -23,14 +24,18 @@ ASCENT = record(
     value="f8",  # At the centre, over the known paths.
     bound="f8",  # At the centre, over all routes.
     pace="f8",
-    blend="f8",  # The most that one subgradient counts in the direction.
-    patience="i8",  # Failures in a row that slow the pace.
     failures="i8",
     fresh="?",  # The direction and the means are yet to be set.
 )
 
-
 _LONGEST_ASCENT = 300_000_000  # In work; the other thread waits for it to end.
+_WORK_PER_MULTIPLIER = 5
+
+# The step size grows after a gain, and more if the subgradient agrees with the direction.
+_GROWTH, _GROWTH_IF_AGREED, _LARGEST_STEP_SIZE = 1.05, 1.2, 2.0
+_SHRINKAGE, _FAILURES_TO_SHRINK = 0.67, 8
+# How much one subgradient counts in the direction, and one choice of sites in their means.
+_MOST_WEIGHT, _LEAST_WEIGHT, _MOST_MEAN_WEIGHT = 0.3, 0.03, 0.05
 
 
 class Dual(NamedTuple):
@@ -46,9 +51,10 @@ class Dual(NamedTuple):
 @inner
 def _count_uses(routing: Ref[Routing], layout: Ref[Layout], dual: Ref[Dual]) -> None:
     """Add the CURRENT routes to the gradient, and give each node that they use a slot."""
-    graph, demand, _, prices, _ = routing[0]
-    paths, path, hops, _, _, terms, _ = layout[0]
-    gradient, unit = dual[0].gradient, dual[0].ascent[0].unit_mbps
+    graph, demand, prices = routing.graph, routing.demand, routing.prices
+    paths, path = layout.paths, layout.path
+    hops, terms = layout.hops, layout.terms
+    gradient, unit = dual.gradient, dual.ascent[0].unit_mbps
     rejection, slots = len(graph.arcs) + len(graph.functions), prices.shares.shape[1]
     for index in range(len(terms)):
         commodity = demand.commodities[index]
@@ -59,8 +65,7 @@ def _count_uses(routing: Ref[Routing], layout: Ref[Layout], dual: Ref[Dual]) -> 
         for arc in arcs:
             gradient[arc] += commodity.mbps / unit
         for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
-            hop = hops[CURRENT, stage]
-            node = graph.arcs[arcs[hop - 1]].head if hop else commodity.source
+            node = node_at(graph.arcs, commodity, arcs, word(hops[CURRENT, stage]))
             for slot in range(slots):
                 if prices.share_nodes[index, slot] == node or prices.share_nodes[index, slot] < 0:
                     prices.share_nodes[index, slot] = node
@@ -73,9 +78,10 @@ def _evaluate(
     routing: Ref[Routing], layout: Ref[Layout], market: Ref[Market], dual: Ref[Dual], exact: bool
 ) -> float:
     """The Lagrangian at `trial`, and its `gradient`. If `exact`, it also sets the bound."""
-    graph, _, _, prices, _ = routing[0]
-    ascents, _, trial, gradient, _, least_instances, bounds = dual[0]
-    ascent, sites = ascents[0], market[0].sites
+    graph, prices = routing.graph, routing.prices
+    ascents, trial = dual.ascent, dual.trial
+    gradient, least_instances, bounds = dual.gradient, dual.least_instances, dual.bounds
+    ascent, sites = ascents[0], market.sites
     arcs, rejection = len(graph.arcs), len(graph.arcs) + len(graph.functions)
     gradient[:] = 0.0
     value = 0.0
@@ -104,8 +110,9 @@ def _evaluate(
 @inner
 def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
     """Mix the gradient into the direction; return their product, and the direction's norm²."""
-    ascents, centre, _, gradient, direction, _, _ = dual[0]
-    ascent, sites = ascents[0], market[0].sites
+    ascents, centre = dual.ascent, dual.centre
+    gradient, direction = dual.gradient, dual.direction
+    ascent, sites = ascents[0], market.sites
     new = old = both = 0.0
     for index in range(len(centre)):
         if centre[index] > 0 or direction[index] > 0 or gradient[index] > 0:
@@ -113,8 +120,8 @@ def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
             old += direction[index] ** 2
             both += gradient[index] * direction[index]
     shortest = (old - both) / max(new + old - 2 * both, 1e-300)
-    weight = 1.0 if ascent.fresh else min(ascent.blend, max(ascent.blend / 10, shortest))
-    mean_weight = 1.0 if ascent.fresh else min(weight, 0.05)
+    weight = 1.0 if ascent.fresh else min(_MOST_WEIGHT, max(_LEAST_WEIGHT, shortest))
+    mean_weight = 1.0 if ascent.fresh else min(weight, _MOST_MEAN_WEIGHT)
     ascent.fresh = False
     norm = 0.0
     for index in range(len(centre)):
@@ -152,7 +159,7 @@ def ascend(
                 0.0, centre[index] + (0.0 if last else stride) * dual.direction[index]
             )
         value = _evaluate(routing_ref, layout_ref, market_ref, dual_ref, last)
-        query.work += 5 * len(centre)
+        query.work += _WORK_PER_MULTIPLIER * len(centre)
         if last or step == 0:
             ascent.value = value
         if last:
@@ -165,9 +172,10 @@ def ascend(
         agreement, norm = _blend(market_ref, dual_ref)
         if improved:
             ascent.failures = 0
-            ascent.pace = min(2.0, ascent.pace * (1.2 if agreement > 0 else 1.05))
+            growth = _GROWTH_IF_AGREED if agreement > 0 else _GROWTH
+            ascent.pace = min(_LARGEST_STEP_SIZE, ascent.pace * growth)
         elif step:
             ascent.failures += 1
-            if ascent.failures % ascent.patience == 0:
-                ascent.pace *= 0.67
+            if ascent.failures % _FAILURES_TO_SHRINK == 0:
+                ascent.pace *= _SHRINKAGE
         stride = ascent.pace * max(target - ascent.value, 0.0) / max(norm, 1e-6)

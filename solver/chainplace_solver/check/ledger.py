@@ -1,7 +1,6 @@
 """What a set of routes uses and costs, and the rules on shared capacity."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import TypeVar
 
 from chainplace_solver.check.route import RouteRules
@@ -18,7 +17,6 @@ _ONE = 1 << _PRICE_BITS
 _ONE_PER_MBPS = _ONE * BPS_PER_MBPS
 
 
-@lru_cache(maxsize=1 << 16)
 def _exact(price: float) -> int:
     numerator, denominator = price.as_integer_ratio()
     return numerator << (_PRICE_BITS + 1 - denominator.bit_length())
@@ -52,7 +50,6 @@ class Ledger:
         self.cores: dict[str, int] = {}
         self._instances_on: dict[str, int] = {}
         self._routing = self._functions = self._activation = 0
-        self._cost: Cost | None = None  # Kept until the next booking.
 
     def copy(self) -> "Ledger":
         twin = Ledger(self._rules)
@@ -63,10 +60,8 @@ class Ledger:
         return twin
 
     def cost(self) -> Cost:
-        if self._cost is None:
-            routing = self._routing / _ONE_PER_MBPS
-            self._cost = Cost(routing, self._functions / _ONE, self._activation / _ONE)
-        return self._cost
+        routing = self._routing / _ONE_PER_MBPS
+        return Cost(routing, self._functions / _ONE, self._activation / _ONE)
 
     def instance(self, node: str, function: str) -> Instance:
         load = self.loads.pools.get((node, function), 0)
@@ -80,7 +75,6 @@ class Ledger:
 
     def book(self, change: Loads) -> None:
         """Add loads, or take negative ones away."""
-        self._cost = None
         for arc, bps in change.links.items():
             _shift(self.loads.links, arc, bps)
             self._routing += _exact(self._rules.links[arc[0]].cost_per_mbps) * bps

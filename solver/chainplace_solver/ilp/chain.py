@@ -8,6 +8,7 @@ from itertools import combinations, pairwise
 
 from chainplace_solver.ilp.graph import Arc, Graph
 from chainplace_solver.model import LATENCY_TOLERANCE, Assignment, Commodity, Route, Scope
+from chainplace_solver.model.answer import shared_assignment
 
 
 class Chain:
@@ -55,7 +56,7 @@ class Chain:
             self.commodity.id,
             nodes,
             tuple(arc.link for arc in arcs),
-            tuple(Assignment(self.functions[i], nodes[hops[i]], hops[i]) for i in met),
+            tuple(shared_assignment(self.functions[i], nodes[hops[i]], hops[i]) for i in met),
             self.latency_ms(arcs),
         )
 

@@ -13,14 +13,19 @@ from chainplace_solver.routing.labels import search_labels
 from chainplace_solver.routing.paths import follow_relaxation, path_price, relax_on_path
 from chainplace_solver.routing.query import Routing, beats
 from chainplace_solver.routing.relaxation import relax
+from chainplace_solver.routing.rules.latency import meets_latency
+
+# How many labels are expanded at each (vertex, state): at first, and the factor for each retry.
+_FIRST_WIDTH, _WIDENING = 2, 4
+_WIDEST_BEFORE_A_DIVE = 8
 
 
 def _search(routing: Ref[Routing]) -> float:
     """Relax, then widen the label search until it is complete or out of effort."""
-    graph, demand, _, _, scratch = routing[0]
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
-    if not graph.nodes[commodity.source].up or commodity.latency_budget < 0:
+    if not graph.nodes[commodity.source].up or not meets_latency(commodity, 0.0):
         return np.inf
     if query.path_length < 0:
         relax(routing)
@@ -34,17 +39,18 @@ def _search(routing: Ref[Routing]) -> float:
         if beats(bound, query.price) and follow_relaxation(routing, path):
             bound = query.price
     allowed = query.effort + query.savings // 2
-    stop, width, dived = query.work + allowed, 2, False
-    while beats(bound, query.price) and query.work < stop and width < 4 * len(scratch.labels):
+    stop, width, dived = query.work + allowed, _FIRST_WIDTH, False
+    too_wide = _WIDENING * len(scratch.labels)
+    while beats(bound, query.price) and query.work < stop and width < too_wide:
         # Until there is an answer, keep effort back for a dive that settles for any.
         cautious = not dived and query.price == np.inf
-        dive = cautious and (width > 8 or query.work > stop - allowed // 2)
+        dive = cautious and (width > _WIDEST_BEFORE_A_DIVE or query.work > stop - allowed // 2)
         effort = (stop - query.work) // (2 if cautious else 1)
         reached = search_labels(routing, 0 if dive else width, effort)
         if dive:
             dived = True
         else:
-            bound, width = max(bound, reached), width * 4
+            bound, width = max(bound, reached), width * _WIDENING
         if clock() > query.deadline:
             break
     if query.path_length < 0:
@@ -65,7 +71,7 @@ def connect(routing: Routing) -> Routing:
 
 @inner
 def cheapest_on_path(routing: Ref[Routing], path: Array) -> float:
-    scratch = routing[0].scratch
+    scratch = routing.scratch
     query = scratch.query[0]
     query.path_length, query.path_price = len(path), path_price(routing, path)
     if not beats(query.path_price, query.price):
@@ -77,6 +83,6 @@ def cheapest_on_path(routing: Ref[Routing], path: Array) -> float:
 
 @inner
 def cheapest_route(routing: Ref[Routing]) -> float:
-    query = routing[0].scratch.query[0]
+    query = routing.scratch.query[0]
     query.path_length = -1
     return call(query.search, routing)

@@ -1,14 +1,12 @@
 """Commodities as the arrays that kernels read, and routes to and from that form."""
 
 from collections.abc import Sequence
-from itertools import starmap
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array
-from chainplace_solver.model import LATENCY_TOLERANCE, Commodity, Route
+from chainplace_solver._jit import Array, Record
+from chainplace_solver.model import Commodity, Route
 from chainplace_solver.model.answer import shared_assignment
 from chainplace_solver.routing.orders import (
     MOST_STAGES,
@@ -19,7 +17,10 @@ from chainplace_solver.routing.orders import (
     list_states,
     state_buffers,
 )
-from chainplace_solver.routing.topology import Topology, packing, record, rivals_under
+from chainplace_solver.routing.rules.anti_affinity import conflict_masks, rivals_under
+from chainplace_solver.routing.rules.latency import latency_budget
+from chainplace_solver.routing.rules.order import number_stages
+from chainplace_solver.routing.topology import Topology, record
 
 COMMODITY = record(
     source="i4",
@@ -34,14 +35,31 @@ COMMODITY = record(
     first_step="i8",
     narrowed="?",  # Its order had too many states and was made total, so no bound holds.
 )
-_pack_commodity, _pack_stage = packing(COMMODITY).pack_into, packing(STAGE).pack
 
 # Caps on states x (nodes + arcs), the work of one relaxation.
 QUICK_TABLE, LARGE_TABLE = 8_000_000, 64_000_000
 _STATES_OF_A_TOTAL_ORDER = 600
 _MOST_BYTES = 256 << 20  # Of all states and steps. Past it, only small orders are kept whole.
 
-_StageRow = tuple[int, int, int, int, int, int]
+
+class _Stage(NamedTuple):
+    """A row of `STAGE`."""
+
+    function: int
+    pin: int
+    after: int
+    rivals: int
+    zone_rivals: int
+    twins: int
+
+
+class _StateSpace(NamedTuple):
+    """Where a commodity's states are; commodities with the same order and rules share them."""
+
+    first_state: int
+    state_count: int
+    first_step: int
+    narrowed: bool
 
 
 class Demand(NamedTuple):
@@ -59,33 +77,31 @@ class Codec:
         self._graph_size = len(topology.graph.nodes) + len(topology.graph.arcs) + 1
         states, steps, self._table = state_buffers()
         self.single = Demand(np.zeros(1, COMMODITY), np.zeros(MOST_STAGES, STAGE), states, steps)
-        self._commodity_bytes = self.single.commodities.view(np.uint8).data
-        self._stage_bytes = self.single.stages.view(np.uint8).data
 
-    def make_single(self, commodity: Commodity, table: int) -> tuple[list[int], int]:
-        """Put one commodity in `single`; return its stages' functions, and its number of states."""
+    def make_single(self, commodity: Commodity, table: int) -> Record:
+        """Put one commodity in `single`, and return its record there."""
         stages = self._stages(commodity)
         count, narrowed = self._list_states(stages, table)
-        shape = 0, len(stages), 0, count, 0, narrowed
-        _pack_commodity(self._commodity_bytes, 0, *self._ends(commodity), *shape)
-        return [stage[0] for stage in stages], count
+        space = _StateSpace(first_state=0, state_count=count, first_step=0, narrowed=narrowed)
+        self.single.commodities[0] = self._row(commodity, 0, len(stages), space)
+        return self.single.commodities[0]
 
     def demand(self, commodities: Sequence[Commodity], table: int) -> Demand:
         rows = []
-        stage_rows: list[_StageRow] = []
+        stage_rows: list[_Stage] = []
         states, steps = bytearray(), bytearray()
-        shapes: dict[tuple[tuple[int, ...], ...], tuple[int, int, int, bool]] = {}
+        spaces: dict[tuple[tuple[int, int], ...], _StateSpace] = {}
         for commodity in commodities:
             stages = self._stages(commodity)
-            key = tuple([stage[2:4] for stage in stages])
-            if key not in shapes:
+            key = tuple([(stage.after, stage.rivals) for stage in stages])
+            if key not in spaces:
                 is_full = len(states) + len(steps) > _MOST_BYTES
                 count, narrowed = self._list_states(stages, 0 if is_full else table)
-                first = len(states) // STATE.itemsize, len(steps) // STEP.itemsize
-                shapes[key] = (first[0], count, first[1], narrowed)
+                first_state, first_step = len(states) // STATE.itemsize, len(steps) // STEP.itemsize
+                spaces[key] = _StateSpace(first_state, count, first_step, narrowed)
                 states += self.single.states[:count].tobytes()
                 steps += self.single.steps[: self.single.states[count - 1]["end_step"]].tobytes()
-            rows.append((*self._ends(commodity), len(stage_rows), len(stages), *shapes[key]))
+            rows.append(self._row(commodity, len(stage_rows), len(stages), spaces[key]))
             stage_rows += stages
         return Demand(
             np.array(rows, COMMODITY),
@@ -136,31 +152,29 @@ class Codec:
         functions, index = self._topology.network.functions, self._topology.function_index
         return sum([functions[index[f]].latency_ms for f in commodity.chain or commodity.functions])
 
-    def latency_budget(self, commodity: Commodity) -> float:
-        if (limit := commodity.max_latency_ms) is None:
-            return inf
-        # Half the tolerance, so that a sum taken in another order passes too.
-        return limit + LATENCY_TOLERANCE * (1 + limit) / 2 - self.processing_ms(commodity)
-
-    def _ends(self, commodity: Commodity) -> tuple[int, int, int, float, float]:
+    def _row(
+        self, commodity: Commodity, first_stage: int, stage_count: int, space: _StateSpace
+    ) -> tuple[object, ...]:
+        """A row of `COMMODITY`."""
         index, bps = self._topology.node_index, commodity.bandwidth_bps
-        budget = self.latency_budget(commodity)
-        return index[commodity.source], index[commodity.destination], bps, bps / 1e6, budget
+        ends = index[commodity.source], index[commodity.destination]
+        budget = latency_budget(commodity.max_latency_ms, self.processing_ms(commodity))
+        return *ends, bps, bps / 1e6, budget, first_stage, stage_count, *space
 
-    def _list_states(self, rows: list[_StageRow], table: int) -> tuple[int, bool]:
+    def _list_states(self, rows: list[_Stage], table: int) -> tuple[int, bool]:
         """Fill `single` with these stages; return how many states, and whether it is narrowed."""
         most = min(MOST_STATES, max(_STATES_OF_A_TOTAL_ORDER, table // self._graph_size))
-        self._stage_bytes[: len(rows) * STAGE.itemsize] = b"".join(starmap(_pack_stage, rows))
         stages = self.single.stages[: len(rows)]
+        stages[:] = rows
         room = self.single.states, self.single.steps, self._table
         for bar in (True, False):
             if count := list_states(stages, bar, False, most, *room):
                 return count, False
         return list_states(stages, True, True, most, *room), True
 
-    def _stages(self, commodity: Commodity) -> list[_StageRow]:
+    def _stages(self, commodity: Commodity) -> list[_Stage]:
         topology = self._topology
-        names, after = _in_order(commodity)
+        names, after = number_stages(commodity)
         occurrences: dict[str, int] = {}
         for stage, name in enumerate(names):
             occurrences[name] = occurrences.get(name, 0) | 1 << stage
@@ -169,46 +183,17 @@ class Codec:
             rules.append(rivals_under(commodity.anti_affinity))
         rows = []
         for stage, name in enumerate(names):
-            rivals = zone_rivals = 0
-            for rule in rules:
-                if name in rule:
-                    for rival in rule[name].keys() & occurrences.keys():
-                        rivals |= occurrences[rival]
-                        zone_rivals |= occurrences[rival] * rule[name][rival]
+            rivals, zone_rivals = conflict_masks(name, occurrences, rules)
             others = ~(1 << stage)
             pin = commodity.pins.get(name)
             rows.append(
-                (
-                    topology.function_index[name],
-                    -1 if pin is None else topology.node_index[pin],
-                    after[stage],
-                    rivals & others,
-                    zone_rivals & others,
-                    occurrences[name] & others,
+                _Stage(
+                    function=topology.function_index[name],
+                    pin=-1 if pin is None else topology.node_index[pin],
+                    after=after[stage],
+                    rivals=rivals & others,
+                    zone_rivals=zone_rivals & others,
+                    twins=occurrences[name] & others,
                 )
             )
         return rows
-
-
-def _in_order(commodity: Commodity) -> tuple[Sequence[str], list[int]]:
-    """Its functions in an order that keeps its precedences, and the mask of those before each."""
-    if commodity.chain:
-        return commodity.chain, [(1 << stage) - 1 for stage in range(len(commodity.chain))]
-    before: dict[str, list[str]] = {name: [] for name in commodity.functions}
-    for earlier, later in commodity.order:
-        before[later].append(earlier)
-    bits: dict[str, int] = {}
-    after: list[int] = []
-
-    def number(name: str) -> int:
-        if name not in bits:
-            mask = 0
-            for earlier in before[name]:
-                mask |= bits.get(earlier) or number(earlier)
-            bits[name] = 1 << len(after)
-            after.append(mask)
-        return bits[name]
-
-    for name in commodity.functions:
-        number(name)
-    return list(bits), after

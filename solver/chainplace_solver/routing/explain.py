@@ -10,8 +10,11 @@ import numpy as np
 from chainplace_solver._jit import Array, kernel
 from chainplace_solver.model import AntiAffinity, Commodity, Reason, Rejection, Route, Scope
 from chainplace_solver.routing.probe import Finding, Limits, Probe
-from chainplace_solver.routing.query import ENTRY
+from chainplace_solver.routing.query import ENTRY, Routing
 from chainplace_solver.routing.relaxation import settle
+from chainplace_solver.routing.rules.bandwidth import fits_on_arc, free_bps
+from chainplace_solver.routing.rules.cores import cores_fit, free_cores, instances_to_add
+from chainplace_solver.routing.rules.latency import meets_latency
 from chainplace_solver.routing.topology import Graph
 from chainplace_solver.routing.use import Use
 
@@ -73,6 +76,10 @@ class _Inquiry:
         limits = self._limits._replace(**relaxed)  # type: ignore[arg-type]
         return self._probe.search(commodity or self._commodity, self._use, limits)
 
+    def _unrelaxed(self) -> Routing:
+        """For asking the rules about the commodity, which is at index 0."""
+        return self._probe.prepare(self._commodity, self._use, Limits())
+
     def _path_fault(self) -> _Why | None:
         commodity, topology = self._commodity, self._topology
         for end in (commodity.source, commodity.destination):
@@ -81,7 +88,7 @@ class _Inquiry:
         fastest = self._fastest_ms()
         if fastest == inf:
             return Reason.UNREACHABLE, f"there is no path {self._ends} over links that are up"
-        if fastest <= self._probe.codec.latency_budget(commodity):
+        if meets_latency(self._unrelaxed().demand.commodities[0], fastest):
             return None
         processing = self._probe.codec.processing_ms(commodity)
         path = "the fastest path" if self._limits.path is None else "its fixed route"
@@ -103,12 +110,11 @@ class _Inquiry:
 
     def _links_full(self, route: Route) -> str:
         topology, bps = self._topology, self._commodity.bandwidth_bps
-        full = []
+        routing, full = self._unrelaxed(), []
         for (link, tail), passes in Counter(zip(route.links, route.nodes, strict=False)).items():
             arc = topology.arc_index[link, tail]
-            capacity = int(topology.graph.arcs["capacity"][arc])
-            free = capacity - int(self._use.arc_load[arc])
-            if passes * bps > free:
+            if not fits_on_arc(routing, routing.demand.commodities[0], arc, passes):
+                free, capacity = free_bps(routing, arc), topology.graph.arcs[arc]["capacity"]
                 times = f", and is passed {passes} times" if passes > 1 else ""
                 room = f"{_mbps(free)} free of {_mbps(capacity)}"
                 full.append(f'link "{link}" from "{tail}" has {room}{times}')
@@ -120,19 +126,19 @@ class _Inquiry:
         for (node, name), passes in Counter(
             (assignment.node, assignment.function) for assignment in route.assignments
         ).items():
-            function = topology.network.functions[topology.function_index[name]]
-            site = self._use.sites[topology.node_index[node], topology.function_index[name]]
-            count = -(-(int(site["load"]) + passes * bps) // function.capacity_bps)
-            if count > site["count"]:
-                needs.setdefault(node, {})[name] = (count - int(site["count"])) * function.cores
-        short = []
+            function = topology.function_index[name]
+            site = self._use.sites[topology.node_index[node], function]
+            kind = topology.graph.functions[function]
+            if added := instances_to_add(site, kind, passes * bps):
+                needs.setdefault(node, {})[name] = added * int(kind["cores"])
+        routing, short = self._unrelaxed(), []
         for node, cores in needs.items():
             index = topology.node_index[node]
             total = topology.network.nodes[index].cores
-            free = total - int(self._use.hosts["cores"][index])
+            free = int(free_cores(routing, index))
             if not total:
                 short.append(f'node "{node}" has no cores, and only forwards')
-            elif sum(cores.values()) > free:
+            elif not cores_fit(routing, index, float(sum(cores.values()))):
                 short.append(
                     f'node "{node}" has {free} of {total} cores free, and needs '
                     f"{sum(cores.values())} for {', '.join(cores)}"

@@ -7,16 +7,23 @@ estimate among those left out bounds what the search may have missed.
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, word
+from chainplace_solver._jit import Ref, clock, inner, word
+from chainplace_solver.routing.dominance import dominates
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import stage_price
 from chainplace_solver.routing.query import Routing, beats
+from chainplace_solver.routing.rules.hairpins import may_return_by
+from chainplace_solver.routing.rules.latency import meets_latency
+
+_WIDTH_OF_A_DIVE = 2
+_LABELS_PER_CLOCK_READING = 256
+_WORK_PER_TRACE, _WORK_PER_HOP, _WORK_PER_MOVE = 150, 5, 25
 
 
 @inner
 def _trace(routing: Ref[Routing], last: int) -> int:
     """Mark the nodes that a label has visited and note its `hosts`; return its number of hops."""
-    scratch = routing[0].scratch
+    scratch = routing.scratch
     query = scratch.query[0]
     query.trace += 1
     hops = 0
@@ -28,14 +35,14 @@ def _trace(routing: Ref[Routing], last: int) -> int:
         elif label.parent >= 0:
             hops += 1
         last = label.parent
-    query.work += 150 + 5 * hops
+    query.work += _WORK_PER_TRACE + _WORK_PER_HOP * hops
     return hops
 
 
 @inner
 def _keep(routing: Ref[Routing], last: int, hops: int) -> None:
     """Make a label that has arrived the best answer."""
-    scratch = routing[0].scratch
+    scratch = routing.scratch
     query = scratch.query[0]
     query.found, query.price, query.length = True, scratch.labels[last].price, hops
     while scratch.labels[last].parent >= 0:
@@ -49,70 +56,12 @@ def _keep(routing: Ref[Routing], last: int, hops: int) -> None:
 
 
 @inner
-def _passes(labels: Array, last: int, arc: int) -> int:
-    passes = 0
-    while labels[last].parent >= 0:
-        passes += labels[last].via == arc
-        last = labels[last].parent
-    return passes
-
-
-@inner
-def _dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -> bool:
-    """Whether every way on from the traced label is open to `earlier` too, at no higher price."""
-    graph, demand, use, _, scratch = routing[0]
-    labels, query = scratch.labels, scratch.query[0]
-    commodity = demand.commodities[query.commodity]
-    ours, theirs = labels[traced], labels[earlier]
-    query.work += 20
-    if beats(ours.price, theirs.price):
-        return False
-    if commodity.latency_budget < np.inf and theirs.latency > ours.latency:
-        return False
-    state = demand.states[commodity.first_state + ours.state]
-    to_do = ~word(state.done)
-    last = earlier
-    while labels[last].parent >= 0:
-        node, via = labels[last].node, word(labels[last].via)
-        last = labels[last].parent
-        query.work += 3
-        if via >= 0:
-            if on_path:
-                continue
-            if not graph.hairpin:
-                if scratch.notes[node].visited != query.trace:
-                    return False
-            elif (
-                # A cheapest route passes an arc at most once between two stages.
-                use.arc_load[via] + (commodity.stage_count + 1) * commodity.bps
-                > graph.arcs[via].capacity
-                and not query.any_bandwidth
-                and _passes(labels, earlier, via) > _passes(labels, traced, via)
-            ):
-                return False
-            continue
-        stage, our_node = demand.stages[commodity.first_stage - 1 - via], scratch.hosts[-1 - via]
-        if node == our_node or ours.state == commodity.state_count - 1:
-            continue
-        if stage.zone_rivals & to_do and graph.nodes[node].zone != graph.nodes[our_node].zone:
-            return False
-        # A host still matters if the route can run more on it: it may hinder, or be paid for.
-        hinders = stage.rivals & to_do or scratch.notes[node].tight
-        helps = stage.twins & to_do or scratch.notes[our_node].activation > 0
-        if hinders and (graph.hairpin or node == ours.node):
-            return False
-        if helps and (graph.hairpin or node == ours.node or our_node == ours.node):
-            return False
-    return True
-
-
-@inner
 def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
     """Improve the query's answer, and return a bound on the price of every route.
 
     `to_go` must be filled. A `width` of 0 dives for any answer at all.
     """
-    graph, demand, use, _, scratch = routing[0]
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     labels, heap, query = scratch.labels, scratch.heap, scratch.query[0]
     commodity = demand.commodities[query.commodity]
     on_path, path = query.path_length >= 0, scratch.path[: max(query.path_length, 0)]
@@ -128,7 +77,8 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
         estimate, current = heap[0].key, heap[0].item
         if width and not beats(estimate, query.price):
             break
-        if query.work > stop or (current & 255 == 255 and clock() > query.deadline):
+        reads_clock = (current + 1) % _LABELS_PER_CLOCK_READING == 0
+        if query.work > stop or (reads_clock and clock() > query.deadline):
             missed = min(missed, estimate)
             break
         size = pop(heap, size)
@@ -139,7 +89,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
             break
         cell = label.state * vertices + label.vertex
         label.rival = rival = scratch.expanded[cell]
-        while rival >= 0 and not _dominates(routing, word(rival), current, on_path):
+        while rival >= 0 and not dominates(routing, word(rival), current, on_path):
             rival = labels[rival].rival
         if rival >= 0:
             continue
@@ -151,11 +101,11 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
             end_arc = first_arc + (label.vertex < goal)
         arcs = end_arc - first_arc
         moves = arcs + state.end_step - state.first_step
-        if label.rank >= (width or 2) or count + moves > len(labels):
+        if label.rank >= (width or _WIDTH_OF_A_DIVE) or count + moves > len(labels):
             missed = min(missed, estimate)
             continue
         scratch.expanded[cell] = current
-        query.work += 25 * moves
+        query.work += _WORK_PER_MOVE * moves
         for move in range(moves):
             new = labels[count]
             new.price, new.latency, new.parent = label.price, label.latency, current
@@ -173,16 +123,11 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                 if not on_path:
                     new.price += scratch.arc_prices[via]
                     new.latency += arc.latency
-                    if new.latency + scratch.fastest[arc.head] > commodity.latency_budget:
+                    if not meets_latency(commodity, new.latency + scratch.fastest[arc.head]):
                         continue
-                    if scratch.notes[arc.head].visited == query.trace:
-                        if not graph.hairpin:
-                            continue
-                        load = use.arc_load[via] + commodity.bps * (
-                            _passes(labels, current, via) + 1
-                        )
-                        if load > arc.capacity and not query.any_bandwidth:
-                            continue
+                    returns = scratch.notes[arc.head].visited == query.trace
+                    if returns and not may_return_by(routing, commodity, current, via):
+                        continue
                     if hops == len(scratch.arcs):
                         continue
             to_go = scratch.to_go[new.state * vertices + new.vertex]

@@ -7,7 +7,9 @@ the node lifts the bars, which leads to the state's `unbarred` twin.
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner, kernel, same_types, word
+from chainplace_solver._jit import Array, inner, kernel, word
+from chainplace_solver.routing.rules.anti_affinity import barred_after
+from chainplace_solver.routing.rules.order import is_ready
 from chainplace_solver.routing.topology import record
 
 # One occurrence of a function in a commodity. The masks have a bit for each stage of it.
@@ -51,7 +53,6 @@ def _find_or_add(done: int, barred: int, states: Array, count: int, table: Array
     return count
 
 
-@same_types
 @kernel
 def list_states(
     stages: Array, bar: bool, linear: bool, most: int, states: Array, steps: Array, table: Array
@@ -70,11 +71,11 @@ def list_states(
         done, barred = word(states[current].done), word(states[current].barred)
         states[current].first_step = step_count
         for stage in range(len(stages)):
-            if done >> stage & 1 or stages[stage].after & ~done:
+            if done >> stage & 1 or not is_ready(stages[stage], done):
                 continue
             if not barred >> stage & 1:
                 next_done = done | 1 << stage
-                next_barred = (barred | stages[stage].rivals) & ~next_done if bar else 0
+                next_barred = barred_after(stages[stage], barred, next_done) if bar else 0
                 unbarred = _find_or_add(next_done, word(0), states, count, table)
                 count += unbarred == count
                 target = _find_or_add(next_done, next_barred, states, count, table)

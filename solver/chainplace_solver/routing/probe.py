@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, same_types, word
+from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, word
 from chainplace_solver.model import Commodity, Route
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, connect
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
@@ -27,7 +27,7 @@ QUICK_LABELS = 250_000
 _EFFORT_OF_SEARCH_TO_TIES = 4
 _ALL_EFFORT = 1 << 60
 _ALL_LABELS = 8_000_000
-_NO_PATH = np.empty(0, np.int32)
+_LEAST_STATES = 256  # That the kept scratch space has room for.
 
 
 class Limits(NamedTuple):
@@ -45,33 +45,24 @@ class Finding(NamedTuple):
     complete: bool
 
 
-@same_types
 @kernel
-def _search(
-    routing: Routing,
-    path: Array,
-    on_path: bool,
-    any_bandwidth: bool,
-    any_cores: bool,
-    free_hop: float,
-    effort: int,
-    deadline: float,
-) -> tuple[int, float, float, bool]:
+def _search(routing: Routing) -> tuple[int, float, float, bool]:
     """Return the route's length or -1, its price, a bound, and whether the search was complete."""
-    query = routing.scratch.query[0]
-    query.any_bandwidth, query.any_cores = any_bandwidth, any_cores
-    query.free_hop, query.effort, query.deadline = free_hop, effort, deadline
-    ref = reference(routing)
+    query, ref = routing.scratch.query[0], reference(routing)
+    on_path, free_hop = query.path_length >= 0, query.free_hop
     ask(ref, word(0), np.inf)
-    bound = cheapest_on_path(ref, path) if on_path else cheapest_route(ref)
+    if on_path:
+        bound = cheapest_on_path(ref, routing.scratch.path[: query.path_length])
+    else:
+        bound = cheapest_route(ref)
     complete = not beats(bound, query.price)
     if not on_path:
         bound = max(0.0, bound - free_hop * len(routing.scratch.arcs))
     if not query.found:
         return -1, np.inf, bound, complete
     price = query.price if on_path else real_price(ref)
-    if not (on_path or any_bandwidth or any_cores):
-        query.effort = min(effort, QUICK_EFFORT) // _EFFORT_OF_SEARCH_TO_TIES
+    if not (on_path or query.any_bandwidth or query.any_cores):
+        query.effort = min(query.effort, QUICK_EFFORT) // _EFFORT_OF_SEARCH_TO_TIES
         break_ties(ref, price)
     return query.length, price, bound, complete
 
@@ -89,24 +80,31 @@ class Probe:
         self._states = 0
 
     def search(self, commodity: Commodity, use: Use, limits: Limits) -> Finding:
-        table = LARGE_TABLE if limits.exhaustive else QUICK_TABLE
-        functions, states = self.codec.make_single(commodity, table)
-        routing = self._routing(states, use, limits)
-        length, price, bound, complete = _search(
-            routing,
-            _NO_PATH if limits.path is None else limits.path,
-            limits.path is not None,
-            limits.any_bandwidth,
-            limits.any_cores,
-            self._free_hop * min(1.0, commodity.bandwidth_bps / 1e6),
-            _ALL_EFFORT if limits.exhaustive else QUICK_EFFORT,
-            kernel_deadline(limits.deadline),
-        )
+        routing = self.prepare(commodity, use, limits)
+        length, price, bound, complete = _search(routing)
         if length < 0:
             return Finding(None, inf, bound, complete)
-        arcs, hops = routing.scratch.arcs[:length], routing.scratch.hops[: len(functions)]
-        route = self.codec.route(commodity, arcs.tolist(), functions, hops.tolist())
+        stages = len(commodity.chain or commodity.functions)
+        functions = routing.demand.stages["function"][:stages].tolist()
+        arcs, hops = routing.scratch.arcs[:length].tolist(), routing.scratch.hops[:stages].tolist()
+        route = self.codec.route(commodity, arcs, functions, hops)
         return Finding(route, price, price if complete else min(bound, price), complete)
+
+    def prepare(self, commodity: Commodity, use: Use, limits: Limits) -> Routing:
+        """The kernels' form of a search, with the commodity at index 0. Good until the next."""
+        single = self.codec.make_single(
+            commodity, LARGE_TABLE if limits.exhaustive else QUICK_TABLE
+        )
+        routing = self._routing(int(single["state_count"]), use, limits)
+        query = routing.scratch.query[0]
+        query["any_bandwidth"], query["any_cores"] = limits.any_bandwidth, limits.any_cores
+        query["free_hop"] = self._free_hop * min(1.0, commodity.bandwidth_bps / 1e6)
+        query["effort"] = _ALL_EFFORT if limits.exhaustive else QUICK_EFFORT
+        query["deadline"] = kernel_deadline(limits.deadline)
+        query["path_length"] = -1 if limits.path is None else len(limits.path)
+        if limits.path is not None:
+            routing.scratch.path[: len(limits.path)] = limits.path
+        return routing
 
     def _routing(self, states: int, use: Use, limits: Limits) -> Routing:
         if limits.exhaustive or limits.path is not None:
@@ -115,7 +113,7 @@ class Probe:
                 use, states, labels, 0 if limits.path is None else len(limits.path)
             )
         if states > self._states:
-            self._states = max(states, 256)
+            self._states = max(states, _LEAST_STATES)
             self._usual = self._new_routing(use, self._states, QUICK_LABELS, 0)
         elif use is not self._usual.use:
             self._usual = self._usual._replace(use=use)

@@ -1,10 +1,10 @@
 """One question to the router: its prices, its scratch space and its best answer so far."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner
+from chainplace_solver._jit import Array, Record, Ref, inner
 from chainplace_solver.routing.demand import Demand
 from chainplace_solver.routing.orders import MOST_STAGES
 from chainplace_solver.routing.topology import Graph, record
@@ -12,6 +12,7 @@ from chainplace_solver.routing.use import Use
 
 # Sums that differ by less than this share are the same sum, rounded differently.
 ROUNDING = 1e-12
+_FREE_HOP_SHARE = 1e-10  # Of the least real price.
 
 QUERY = record(
     # Set by the caller, and kept between questions.
@@ -110,11 +111,11 @@ class Routing(NamedTuple):
 def true_prices(graph: Graph, commodities: int) -> Prices:
     """Prices under which a route pays exactly what it adds to the cost."""
     return Prices(
-        np.zeros(len(graph.arcs)),
-        np.zeros(graph.site_cost.shape),
-        np.zeros(len(graph.nodes)),
-        np.empty((commodities, 0), np.int32),
-        np.empty((0, 0)),
+        toll=np.zeros(len(graph.arcs)),
+        load=np.zeros(graph.site_cost.shape),
+        core=np.zeros(len(graph.nodes)),
+        share_nodes=np.empty((commodities, 0), np.int32),
+        shares=np.empty((0, 0)),
     )
 
 
@@ -126,21 +127,21 @@ def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -
     query = np.zeros(1, QUERY)
     query["instance_weight"], query["deadline"] = 1.0, np.inf
     return Scratch(
-        query,
-        np.zeros(nodes, NOTE),
-        np.empty((MOST_STAGES, nodes)),
-        np.empty(arcs),
-        np.empty(nodes),
-        np.empty(cells),
-        np.empty(cells),
-        np.full(cells, -1, np.int32),
-        np.empty(labels, LABEL),
-        np.empty(labels + 2 * arcs + nodes, ENTRY),
-        np.empty(hops, np.int32),
-        np.empty(MOST_STAGES, np.int32),
-        np.empty(MOST_STAGES, np.int32),
-        np.empty(MOST_STAGES, np.int32),
-        np.empty(hops, np.int32),
+        query=query,
+        notes=np.zeros(nodes, NOTE),
+        quotes=np.empty((MOST_STAGES, nodes)),
+        arc_prices=np.empty(arcs),
+        fastest=np.empty(nodes),
+        to_go=np.empty(cells),
+        on_leaving=np.empty(cells),
+        expanded=np.full(cells, -1, np.int32),
+        labels=np.empty(labels, LABEL),
+        heap=np.empty(labels + 2 * arcs + nodes, ENTRY),
+        path=np.empty(hops, np.int32),
+        hosts=np.empty(MOST_STAGES, np.int32),
+        trial_hops=np.empty(MOST_STAGES, np.int32),
+        hops=np.empty(MOST_STAGES, np.int32),
+        arcs=np.empty(hops, np.int32),
     )
 
 
@@ -148,13 +149,13 @@ def free_hop_price(graph: Graph, least_mbps: float) -> float:
     """A price far below every real one."""
     real = np.concatenate([graph.arcs["cost"] * least_mbps, graph.site_cost.ravel()])
     real = real[(real > 0) & (real < np.inf)]
-    return 1e-10 * float(real.min()) if len(real) else 1e-10
+    return _FREE_HOP_SHARE * (float(real.min()) if len(real) else 1.0)
 
 
 @inner
 def ask(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
     """Start a question: only routes for `commodity` priced below `cutoff` will count."""
-    query = routing[0].scratch.query[0]
+    query = routing.scratch.query[0]
     query.commodity = commodity
     query.serial += 1
     query.found = False
@@ -162,7 +163,7 @@ def ask(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
 
 
 @inner
-def draw(query: Any) -> float:
+def draw(query: Record) -> float:
     """The next of a seeded series of numbers from 0 to 1."""
     query.random = query.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return float(query.random >> np.uint64(11)) / 2.0**53

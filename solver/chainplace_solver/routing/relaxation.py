@@ -9,7 +9,12 @@ from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import quote_node
 from chainplace_solver.routing.query import Routing
+from chainplace_solver.routing.rules.bandwidth import fits_on_arc
+from chainplace_solver.routing.rules.hairpins import close_revisiting_arcs
+from chainplace_solver.routing.rules.latency import has_latency_limit, meets_latency
 from chainplace_solver.routing.topology import Graph
+
+_WORK_PER_STEP, _WORK_PER_ARC = 10, 12
 
 
 @inner
@@ -36,53 +41,10 @@ def settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
 
 
 @inner
-def _close_dead_ends(
-    graph: Graph, source: int, destination: int, prices: Array, notes: Array
-) -> None:
-    """Close the arcs into parts that a simple path could enter but not leave.
-
-    Such a part hangs from one node, once the source and the destination are thought joined.
-    """
-    for node in range(len(notes)):
-        notes[node].order, notes[node].cursor = -1, 0
-    notes[source].order = 0
-    notes[destination].order = notes[destination].low = count = 1
-    node = destination
-    while True:
-        note, ends = notes[node], graph.nodes[node]
-        outgoing = ends.end_out - ends.first_out
-        if note.cursor < outgoing + ends.end_in - ends.first_in:
-            if note.cursor < outgoing:
-                arc = ends.first_out + note.cursor
-            else:
-                arc = graph.incoming[ends.first_in + note.cursor - outgoing]
-            note.cursor += 1
-            other = graph.arcs[arc].head + graph.arcs[arc].tail - node
-            if prices[arc] == np.inf:
-                continue
-            if notes[other].order >= 0:
-                note.low = min(note.low, notes[other].order)
-                continue
-            count += 1
-            notes[other].order = notes[other].low = count
-            notes[other].parent = node
-            node = other
-        elif node == destination:
-            return
-        else:
-            node = note.parent
-            notes[node].low = min(notes[node].low, note.low)
-            if note.low >= notes[node].order:
-                # The part is all that was found since `note`.
-                for arc in range(graph.nodes[node].first_out, graph.nodes[node].end_out):
-                    if notes[graph.arcs[arc].head].order >= note.order:
-                        prices[arc] = np.inf
-
-
-@inner
 def surcharge(routing: Ref[Routing], arc: int) -> float:
     """What an arc charges on top of its price while ties are broken."""
-    graph, demand, use, _, scratch = routing[0]
+    graph, demand = routing.graph, routing.demand
+    use, scratch = routing.use, routing.scratch
     query = scratch.query[0]
     load = use.arc_load[arc] + demand.commodities[query.commodity].bps
     return float(query.link_surcharge + query.load_surcharge * load / graph.arcs[arc].capacity)
@@ -91,26 +53,23 @@ def surcharge(routing: Ref[Routing], arc: int) -> float:
 @inner
 def _price_arcs(routing: Ref[Routing]) -> None:
     """Fill `arc_prices` and `fastest`."""
-    graph, demand, use, prices, scratch = routing[0]
+    graph, demand = routing.graph, routing.demand
+    prices, scratch = routing.prices, routing.scratch
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
-    source, destination = word(commodity.source), word(commodity.destination)
     lengths = scratch.arc_prices
     for index in range(len(graph.arcs)):
-        arc = graph.arcs[index]
-        full = use.arc_load[index] + commodity.bps > arc.capacity and not query.any_bandwidth
-        returns = not graph.hairpin and (arc.head == source or arc.tail == destination)
-        lengths[index] = np.inf if full or returns else arc.latency
-    if not graph.hairpin and source != destination:
-        _close_dead_ends(graph, source, destination, lengths, scratch.notes)
-    limited = commodity.latency_budget < np.inf
+        fits = fits_on_arc(routing, commodity, index, word(1))
+        lengths[index] = graph.arcs[index].latency if fits else np.inf
+    close_revisiting_arcs(routing, commodity, lengths)
+    limited = has_latency_limit(commodity)
     scratch.fastest[:] = np.inf if limited else 0.0
-    scratch.fastest[destination] = 0.0
+    scratch.fastest[commodity.destination] = 0.0
     if limited:
         settle(graph, lengths, scratch.fastest, scratch.heap)
     for index in range(len(graph.arcs)):
         soonest = lengths[index] + scratch.fastest[graph.arcs[index].head]
-        if soonest == np.inf or soonest > commodity.latency_budget:
+        if soonest == np.inf or not meets_latency(commodity, soonest):
             lengths[index] = np.inf
         else:
             rate = graph.arcs[index].cost + query.load_weight * prices.toll[index]
@@ -122,7 +81,7 @@ def _price_arcs(routing: Ref[Routing]) -> None:
 @inner
 def relax(routing: Ref[Routing]) -> None:
     """Quote every node and arc, and fill `to_go[state * nodes + node]`."""
-    graph, demand, _, _, scratch = routing[0]
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     nodes = len(graph.nodes)
@@ -146,7 +105,7 @@ def relax(routing: Ref[Routing]) -> None:
             for node in range(nodes):
                 staying[node] = min(staying[node], leaving[node])
                 to_go[node] = min(to_go[node], quotes[node] + staying[node])
-        query.work += (state.end_step - state.first_step) * (10 + nodes // 2)
+        query.work += (state.end_step - state.first_step) * (_WORK_PER_STEP + nodes // 2)
         if state.barred:
             continue
         if index == 0:
@@ -159,4 +118,4 @@ def relax(routing: Ref[Routing]) -> None:
         for arc in range(len(graph.arcs)):
             tail, head = graph.arcs[arc].tail, graph.arcs[arc].head
             leaving[tail] = min(leaving[tail], scratch.arc_prices[arc] + to_go[head])
-        query.work += 12 * len(graph.arcs)
+        query.work += _WORK_PER_ARC * len(graph.arcs)

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from chainplace_solver._jit import Array, kernel, word
 from chainplace_solver.model import (
     Commodity,
     Function,
@@ -18,8 +19,10 @@ from chainplace_solver.model import (
 )
 from chainplace_solver.routing.explain import explain
 from chainplace_solver.routing.probe import Limits, Probe
-from chainplace_solver.routing.topology import Topology
-from chainplace_solver.routing.use import Use, no_use, shift_route
+from chainplace_solver.routing.rules.bandwidth import charge_arcs
+from chainplace_solver.routing.rules.cores import charge_site
+from chainplace_solver.routing.topology import Graph, Topology
+from chainplace_solver.routing.use import Use, no_use
 
 
 class Router:
@@ -72,12 +75,22 @@ class Router:
         return explain(self._probe, self._use, commodity, Limits())
 
 
+@kernel
+def _charge_route(
+    graph: Graph, use: Use, arcs: Array, nodes: Array, functions: Array, bps: int
+) -> None:
+    charge_arcs(use, arcs, bps)
+    for stage in range(len(nodes)):
+        charge_site(graph, use, word(nodes[stage]), word(functions[stage]), bps)
+
+
 def shift_use(topology: Topology, use: Use, route: Route, bps: int) -> None:
+    """Add `bps`, which may be negative, to the links and functions of a route."""
     arcs = [topology.arc_index[way] for way in zip(route.links, route.nodes, strict=False)]
     nodes = [topology.node_index[met.node] for met in route.assignments]
     functions = [topology.function_index[met.function] for met in route.assignments]
     indices = np.array(arcs, np.int32), np.array(nodes, np.int32), np.array(functions, np.int32)
-    shift_route(topology.graph, use, *indices, int(bps))
+    _charge_route(topology.graph, use, *indices, int(bps))
 
 
 SAMPLE = Scenario(

@@ -16,7 +16,7 @@ _SURCHARGES = (1e-5, 1e-8)
 
 @inner
 def _surcharges(routing: Ref[Routing]) -> float:
-    scratch = routing[0].scratch
+    scratch = routing.scratch
     total = 0.0
     for arc in scratch.arcs[: scratch.query[0].length]:
         total += surcharge(routing, word(arc))
@@ -32,7 +32,7 @@ def _copy(source: Array, target: Array, count: int) -> None:
 @inner
 def real_price(routing: Ref[Routing]) -> float:
     """The price of the route that `cheapest_route` found, without its charges for free arcs."""
-    graph, demand, _, _, scratch = routing[0]
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     query = scratch.query[0]
     price: float = query.price
     for arc in scratch.arcs[: query.length]:
@@ -44,7 +44,7 @@ def real_price(routing: Ref[Routing]) -> float:
 @inner
 def break_ties(routing: Ref[Routing], price: float) -> None:
     """Replace the answer, whose real price is `price`, with the best that costs the same."""
-    _, demand, _, _, scratch = routing[0]
+    demand, scratch = routing.demand, routing.scratch
     query = scratch.query[0]
     length, free_hop = query.length, query.free_hop
     stages = word(demand.commodities[query.commodity].stage_count)

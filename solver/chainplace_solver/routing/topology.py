@@ -1,23 +1,17 @@
 """A network as the arrays that kernels read."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.model import AntiAffinity, Network, Scope
+from chainplace_solver.model import Network
+from chainplace_solver.model.problem import MAX_INSTANCES
+from chainplace_solver.routing.rules.anti_affinity import rivals_under
 
 
 def record(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
-
-
-def packing(kind: np.dtype[np.void]) -> Struct:
-    """Writes one record into a buffer, several times as fast as numpy does."""
-    return Struct("".join(kind[name].char for name in kind.names or ()))
 
 
 # A node's arcs out are arcs[first_out:end_out]; those in are arcs[incoming[first_in:end_in]].
@@ -34,7 +28,7 @@ NODE = record(
 ARC = record(tail="i4", head="i4", capacity="i8", cost="f8", latency="f8")
 FUNCTION = record(capacity="i8", cores="i8", most="i8")
 
-_UINT32 = 2**32 - 1
+_MOST_LOAD_BPS = 2**61
 
 
 class Graph(NamedTuple):
@@ -45,18 +39,6 @@ class Graph(NamedTuple):
     site_cost: Array  # [node, function], of one instance; infinite where it may not run.
     hairpin: int  # Flags are ints: numba cannot point to a tuple that holds a bool.
     host_at_source: int
-
-
-Rivals = dict[str, dict[str, bool]]
-"""Function -> anti-affine function -> whether they must even be in different zones."""
-
-
-def rivals_under(rules: Iterable[AntiAffinity]) -> Rivals:
-    rivals: Rivals = defaultdict(dict)
-    for rule in rules:
-        zoned = rule.scope is Scope.ZONE or rivals[rule.first].get(rule.second, False)
-        rivals[rule.first][rule.second] = rivals[rule.second][rule.first] = zoned
-    return dict(rivals)
 
 
 class Topology:
@@ -123,10 +105,11 @@ class Topology:
 
     def _functions(self) -> Array:
         # `most` instances on a node keep the count in 32 bits, and loads and cores in 64.
-        rows = [
-            (f.capacity_bps, f.cores, min(_UINT32 // max(f.cores, 1), 2**61 // f.capacity_bps))
-            for f in self.network.functions
-        ]
+        rows = []
+        for function in self.network.functions:
+            capacity, cores = function.capacity_bps, function.cores
+            most = min(MAX_INSTANCES // max(cores, 1), _MOST_LOAD_BPS // capacity)
+            rows.append((capacity, cores, most))
         return np.array(rows, FUNCTION)
 
     def _site_costs(self) -> Array:

@@ -2,12 +2,23 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, jitable, kernel, reference, word
+from chainplace_solver._jit import (
+    Array,
+    Record,
+    Ref,
+    clock,
+    inner,
+    jitable,
+    kernel,
+    reference,
+    word,
+)
 from chainplace_solver.model import ranking
 from chainplace_solver.model.ranking import COST_TOLERANCE
 from chainplace_solver.routing.query import Routing, draw
+from chainplace_solver.routing.rules.cores import charge_site, instances_fit
+from chainplace_solver.routing.rules.hosts import may_run_on
 from chainplace_solver.routing.topology import record
-from chainplace_solver.routing.use import shift_site
 from chainplace_solver.search.layout import (
     ANY_ROUTE,
     ANY_ROUTE_IF_STUCK,
@@ -28,6 +39,16 @@ from chainplace_solver.search.ruin import Ruin, choose_ruin
 
 for _function in (ranking.is_cheaper, ranking.compare_service, ranking.saves_on, ranking.beats):
     jitable(_function)
+
+_LARGEST_FIRST_SHARE = 0.4  # Of the trials, which put their largest commodities back first.
+_STUCK_SEARCH_FACTOR = 5  # So many times more insertions search all routes if no known path fits.
+_TRUE_INSTANCE_COST_SHARE = 0.7  # Of the trials. The others discount new instances at random.
+_LEAST_LOAD_WEIGHT, _LOAD_WEIGHT_RANGE = 0.5, 0.7  # In a trial that uses a relaxation's prices.
+_SKEW = 3  # A trial's noise and move price are scaled by a random share to this power.
+_REJECTION_COOLING = 2  # Rejected bandwidth cools so many times as fast as cost.
+_TINY_WEIGHT = 1e-30  # Makes an infinite price count, and no other.
+_HELD_ROUTES_ONLY = -1.0  # In place of a share of full searches.
+_WORK_PER_TRIAL = 200
 
 SCHEDULE = record(
     start="i8",  # In the router's count of work. It cools from `start` to `end`.
@@ -68,12 +89,11 @@ def _reserve(routing: Ref[Routing], node: int, function: int, extra: int) -> flo
     """Run `extra` more instances than the load needs, if they fit; return the change in cost."""
     if node < 0:
         return 0.0
-    graph, use = routing[0].graph, routing[0].use
+    graph, use = routing.graph, routing.use
     site, kind = use.sites[node, function], graph.functions[function]
-    fits = use.hosts[node].cores + extra * kind.cores <= graph.nodes[node].cores
-    allowed = graph.site_cost[node, function] < np.inf and site.count < kind.most
-    site.reserved = site.count + extra if extra and fits and allowed else 0
-    return shift_site(graph, use, node, function, word(0))
+    fits = may_run_on(routing, node, function) and instances_fit(routing, node, site, kind, extra)
+    site.reserved = site.count + extra if extra and fits else 0
+    return charge_site(graph, use, node, function, word(0))
 
 
 @inner
@@ -87,18 +107,19 @@ def _recreate(
 ) -> bool:
     """Put the ruin's members back; give up as soon as the result must be too poor.
 
-    A negative `curiosity` tries nothing but their home routes.
+    `curiosity` may be _HELD_ROUTES_ONLY.
     """
-    demand, query = routing[0].demand, routing[0].scratch.query[0]
-    path, terms, scores = layout[0].path, layout[0].terms, layout[0].scores
-    members = ruin[0].members[: ruin[0].trial[0].size]
+    demand, query = routing.demand, routing.scratch.query[0]
+    path, terms, scores = layout.path, layout.terms, layout.scores
+    members = ruin.members[: ruin.trial[0].size]
     floor, bps_to_come = 0.0, 0
     for index in members:
         floor += terms[index].floor
         bps_to_come += demand.commodities[index].bps
     for index in members:
-        boldness, chance = KNOWN_PATHS if curiosity >= 0 else NOTHING_ELSE, draw(query)
-        if chance < 5 * curiosity:
+        boldness = NOTHING_ELSE if curiosity == _HELD_ROUTES_ONLY else KNOWN_PATHS
+        chance = draw(query)
+        if chance < _STUCK_SEARCH_FACTOR * curiosity:
             boldness = ANY_ROUTE if chance < curiosity else ANY_ROUTE_IF_STUCK
         insert(routing, layout, index, word(HOME), word(boldness))
         floor -= terms[index].floor
@@ -115,17 +136,41 @@ def _recreate(
 @inner
 def _shuffle(routing: Ref[Routing], members: Array) -> None:
     """Put the members in random order; at times the larger ones first, as they fit least."""
-    commodities, query = routing[0].demand.commodities, routing[0].scratch.query[0]
+    commodities, query = routing.demand.commodities, routing.scratch.query[0]
     for position in range(1, len(members)):
         other = int(draw(query) * (position + 1))
         members[position], members[other] = members[other], members[position]
-    if draw(query) < 0.4:
+    if draw(query) < _LARGEST_FIRST_SHARE:
         for position in range(1, len(members)):
             index = members[position]
             while position and commodities[members[position - 1]].bps < commodities[index].bps:
                 members[position] = members[position - 1]
                 position -= 1
             members[position] = index
+
+
+@inner
+def _perturb_prices(query: Record, rules: Record, schedule: Record) -> None:
+    """Draw the prices by which one trial chooses routes. It is judged by its true cost."""
+    guided = draw(query) < schedule.guidance
+    query.load_weight = _LEAST_LOAD_WEIGHT + _LOAD_WEIGHT_RANGE * draw(query) if guided else 0.0
+    query.instance_weight = 1.0 if draw(query) < _TRUE_INSTANCE_COST_SHARE else draw(query)
+    query.noise = schedule.noise * draw(query) ** _SKEW
+    rules.move_price = query.free_hop + schedule.move_price * draw(query) ** _SKEW
+
+
+@inner
+def _accepts(
+    new: Record, old: Record, temperature: float, most_cost: float, most_rejected_bps: int
+) -> bool:
+    """Whether to go on from a trial's outcome: it ranks better, or is worse within the limits."""
+    service = ranking.compare_service(new, old)
+    if service:
+        is_tolerated: bool = new.dropped == old.dropped and new.rejected_bps <= most_rejected_bps
+        return service < 0 or is_tolerated
+    if temperature == 0 and new.moves > old.moves:
+        return ranking.beats(new, old, COST_TOLERANCE)
+    return bool(new.cost <= most_cost)
 
 
 @kernel
@@ -137,24 +182,23 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
     current, best, saved = word(CURRENT), word(BEST), word(SAVED)
     while query.work < until and clock() < query.deadline:
         progress = (query.work - schedule.start) / (schedule.end - schedule.start)
-        heat = schedule.hot * (schedule.cold / schedule.hot) ** progress if schedule.hot else 0.0
+        temperature = (
+            schedule.hot * (schedule.cold / schedule.hot) ** progress if schedule.hot else 0.0
+        )
         luck = -np.log(1.0 - draw(query))
-        most_cost = scores[CURRENT].cost * (1 + COST_TOLERANCE / 2) + heat * luck
+        most_cost = scores[CURRENT].cost * (1 + COST_TOLERANCE / 2) + temperature * luck
         most_rejected_bps = scores[CURRENT].rejected_bps
         if most_rejected_bps > rules.least_rejected_bps:
-            most_rejected_bps += int(schedule.hot_bps * max(0.0, 1 - 2 * progress) * luck)
-        guided = draw(query) < schedule.guidance
-        query.load_weight = 0.5 + 0.7 * draw(query) if guided else 0.0
-        query.instance_weight = 1.0 if draw(query) < 0.7 else draw(query)
-        query.noise = schedule.noise * draw(query) ** 3
-        rules.move_price = query.free_hop + schedule.move_price * draw(query) ** 3
+            temperature_bps = schedule.hot_bps * max(0.0, 1 - _REJECTION_COOLING * progress)
+            most_rejected_bps += int(temperature_bps * luck)
+        _perturb_prices(query, rules, schedule)
 
         _copy_score(scores, current, saved)
         curiosity = schedule.curiosity
         trial.size, trial.closed, ruin.openings[0].node, ruin.openings[1].node = 0, -1, -1, -1
         if schedule.sweep:
             schedule.sweep -= 1
-            trial.size, curiosity = 1, -1.0
+            trial.size, curiosity = 1, _HELD_ROUTES_ONLY
             ruin.members[0] = schedule.sweep
             until = until if schedule.sweep else 0
         else:
@@ -169,7 +213,7 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
         if trial.closed >= 0:
             load_price = prices.load[trial.closed, trial.closed_function]
             prices.load[trial.closed, trial.closed_function] = np.inf
-            query.load_weight = max(query.load_weight, 1e-30)
+            query.load_weight = max(query.load_weight, _TINY_WEIGHT)
         for opening in ruin.openings:
             reserved_cost += _reserve(routing_ref, opening.node, opening.function, word(1))
         done = _recreate(routing_ref, layout_ref, ruin_ref, curiosity, most_cost, most_rejected_bps)
@@ -180,15 +224,7 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
         scores[CURRENT].cost += reserved_cost
 
         new, old = scores[CURRENT], scores[SAVED]
-        if not done or new.dropped != old.dropped:
-            accepted = done and new.dropped < old.dropped
-        elif new.rejected_bps != old.rejected_bps:
-            accepted = new.rejected_bps <= most_rejected_bps
-        elif heat == 0 and new.moves > old.moves:
-            accepted = ranking.beats(new, old, COST_TOLERANCE)
-        else:
-            accepted = new.cost <= most_cost
-        if not accepted:
+        if not (done and _accepts(new, old, temperature, most_cost, most_rejected_bps)):
             for index in members:
                 shift(routing_ref, layout_ref, index, word(-1))
             for index in members:
@@ -200,4 +236,4 @@ def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until
             for index in range(len(layout.terms)):
                 copy_route(routing_ref, layout_ref, index, current, best)
             query.work += len(layout.hosts)
-        query.work += 200
+        query.work += _WORK_PER_TRIAL

@@ -5,8 +5,9 @@ from chainplace_solver.search.task import Plan
 
 _FIRST_COOLING = 50_000  # Work for each commodity.
 _LONGEST_COOLING = 1_000_000_000
+_GROWTH = 2
 
-# A hot cooling can move whole instances, but melts a good answer; a mild one refines it.
+# A hot cooling can move whole instances, but loses a good answer; a mild one refines it.
 _HOT, MILD = 1.0, 0.2
 
 
@@ -33,6 +34,6 @@ class Cycles:
             searcher.cool(until - searcher.work)
             if searcher.is_cold:
                 self._cooling = False
-                self._length = min(_LONGEST_COOLING, 2 * self._length)
+                self._length = min(_LONGEST_COOLING, _GROWTH * self._length)
                 if not searcher.score.saves_on(self._start.score):
                     self._warmth = _HOT + MILD - self._warmth

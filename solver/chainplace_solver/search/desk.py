@@ -1,6 +1,7 @@
 """One thread's working copy of a task: a router, and a layout with its known paths."""
 
 import time
+from math import inf
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from chainplace_solver.routing.use import no_use
 from chainplace_solver.search.layout import CURRENT, HOME, OFFERED, RULES, SCORE, VERSIONS, Layout
 from chainplace_solver.search.paths import NO_PATH, Paths, compacted, learn, spans
 from chainplace_solver.search.task import Plan, Task
+
+# How many paths each commodity keeps, in a task of up to so many commodities.
+_KNOWN_PATHS = {300: 32, 2000: 16, inf: 8}
+# The store has room for a new path for every commodity, of a length that few networks exceed.
+_LONG_PATH, _SPARE_ARCS = 256, 1 << 16
 
 
 class Desk:
@@ -36,21 +42,24 @@ class Desk:
         self.query["effort"] = QUICK_EFFORT
         self.stop_at(deadline)
         self.query["savings"] = self.query["most_savings"] = QUICK_EFFORT
-        # Enough for a new path for every commodity, of a length that few networks exceed.
-        self._room = (1 << 16) + task.size * min(len(scratch.arcs) + 1, 256) + len(scratch.arcs)
-        known = (
-            1 if task.paths_fixed else 32 if task.size <= 300 else 16 if task.size <= 2000 else 8
-        )
+        longest = len(scratch.arcs)
+        self._room = _SPARE_ARCS + task.size * min(longest + 1, _LONG_PATH) + longest
+        known = next(paths for size, paths in _KNOWN_PATHS.items() if task.size <= size)
         stages = len(task.owners)
         self.layout = Layout(
-            Paths(np.ones(1, np.int32), np.full((task.size, known), NO_PATH)),
-            np.full((VERSIONS, task.size), NO_PATH),
-            np.zeros((VERSIONS, stages), np.int32),
-            np.zeros(VERSIONS, SCORE),
-            np.full(stages, -1, np.int32),
-            task.terms.copy(),
-            np.array([(task.max_moves, 0.0, task.paths_fixed, 0)], RULES),
+            paths=Paths(
+                np.ones(1, np.int32),
+                np.full((task.size, 1 if task.paths_fixed else known), NO_PATH),
+            ),
+            path=np.full((VERSIONS, task.size), NO_PATH),
+            hops=np.zeros((VERSIONS, stages), np.int32),
+            scores=np.zeros(VERSIONS, SCORE),
+            hosts=np.full(stages, -1, np.int32),
+            terms=task.terms.copy(),
+            rules=np.zeros(1, RULES),
         )
+        self.layout.rules["max_moves"] = task.max_moves
+        self.layout.rules["paths_fixed"] = task.paths_fixed
         self.layout.scores[CURRENT] = task.rank_of_nothing
         self.load(task.held_paths, OFFERED)
         self.load(task.home, HOME)

@@ -6,11 +6,12 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Ref, inner, word
 from chainplace_solver.routing.cheapest import cheapest_route
-from chainplace_solver.routing.paths import path_price, price_of_hosts
+from chainplace_solver.routing.paths import node_at, path_price, price_of_hosts
 from chainplace_solver.routing.query import Routing, ask
+from chainplace_solver.routing.rules.bandwidth import charge_arcs
+from chainplace_solver.routing.rules.cores import charge_site
 from chainplace_solver.routing.ties import break_ties
 from chainplace_solver.routing.topology import record
-from chainplace_solver.routing.use import shift_site
 from chainplace_solver.search.paths import (
     NO_PATH,
     Paths,
@@ -23,6 +24,8 @@ from chainplace_solver.search.paths import (
 # Versions of a layout. HOME is what was in service, and SAVED undoes a trial.
 CURRENT, BEST, HOME, SAVED, OFFERED = range(5)
 VERSIONS = 5
+
+_WORK_PER_CHARGE = 150
 
 # What an insertion searches, beside the favoured route.
 NOTHING_ELSE, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(4)
@@ -56,7 +59,7 @@ class Layout(NamedTuple):
 
 @inner
 def _has_moved(layout: Ref[Layout], commodity: int, first_stage: int, end_stage: int) -> bool:
-    store, path, hops = layout[0].paths.store, layout[0].path, layout[0].hops
+    store, path, hops = layout.paths.store, layout.path, layout.hops
     if not is_path(store, path[HOME, commodity], arcs_of(store, path[CURRENT, commodity])):
         return True
     for stage in range(first_stage, end_stage):  # noqa: SIM110 - numba has no generators
@@ -68,20 +71,21 @@ def _has_moved(layout: Ref[Layout], commodity: int, first_stage: int, end_stage:
 @inner
 def shift(routing: Ref[Routing], layout: Ref[Layout], index: int, sign: int) -> None:
     """Charge (+1) or take out (-1) a commodity's CURRENT route, if it has one."""
-    graph, demand, use, _, scratch = routing[0]
-    paths, path, hops, scores, hosts, terms, _ = layout[0]
+    graph, demand = routing.graph, routing.demand
+    use, scratch = routing.use, routing.scratch
+    paths, path, hops = layout.paths, layout.path, layout.hops
+    scores, hosts, terms = layout.scores, layout.hosts, layout.terms
     if path[CURRENT, index] == NO_PATH:
         return
     commodity, score = demand.commodities[index], scores[CURRENT]
     arcs, bps = arcs_of(paths.store, path[CURRENT, index]), sign * commodity.bps
+    charge_arcs(use, arcs, bps)
     for arc in arcs:
-        use.arc_load[arc] += bps
         score.cost += sign * commodity.mbps * graph.arcs[arc].cost
     first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
     for stage in range(first, end):
-        hop = hops[CURRENT, stage]
-        node = word(graph.arcs[arcs[hop - 1]].head if hop else commodity.source)
-        score.cost += shift_site(graph, use, node, word(demand.stages[stage].function), bps)
+        node = node_at(graph.arcs, commodity, arcs, word(hops[CURRENT, stage]))
+        score.cost += charge_site(graph, use, node, word(demand.stages[stage].function), bps)
         hosts[stage] = node if sign > 0 else -1
     score.rejected_bps -= bps
     score.dropped -= sign * terms[index].kept
@@ -89,14 +93,14 @@ def shift(routing: Ref[Routing], layout: Ref[Layout], index: int, sign: int) -> 
         score.moves += sign
     if sign < 0:
         path[CURRENT, index] = NO_PATH
-    scratch.query[0].work += 150
+    scratch.query[0].work += _WORK_PER_CHARGE
 
 
 @inner
 def copy_route(
     routing: Ref[Routing], layout: Ref[Layout], index: int, source: int, target: int
 ) -> None:
-    commodity, path, hops = routing[0].demand.commodities[index], layout[0].path, layout[0].hops
+    commodity, path, hops = routing.demand.commodities[index], layout.path, layout.hops
     path[target, index] = path[source, index]
     for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
         hops[target, stage] = hops[source, stage]
@@ -105,11 +109,11 @@ def copy_route(
 @inner
 def note_answer(routing: Ref[Routing], layout: Ref[Layout], index: int) -> None:
     """Make the router's answer the commodity's CURRENT route, without charging it."""
-    commodity, scratch = routing[0].demand.commodities[index], routing[0].scratch
+    commodity, scratch = routing.demand.commodities[index], routing.scratch
     arcs = scratch.arcs[: scratch.query[0].length]
-    layout[0].path[CURRENT, index] = remember(layout[0].paths, index, arcs)
+    layout.path[CURRENT, index] = remember(layout.paths, index, arcs)
     for stage in range(commodity.stage_count):
-        layout[0].hops[CURRENT, commodity.first_stage + stage] = scratch.hops[stage]
+        layout.hops[CURRENT, commodity.first_stage + stage] = scratch.hops[stage]
 
 
 @inner
@@ -117,8 +121,9 @@ def insert(
     routing: Ref[Routing], layout: Ref[Layout], index: int, favoured: int, boldness: int
 ) -> None:
     """Serve a waiting commodity if it fits: as in `favoured`, unless a move saves enough."""
-    commodity, query = routing[0].demand.commodities[index], routing[0].scratch.query[0]
-    paths, path, hops, scores, _, terms, rules = layout[0]
+    commodity, query = routing.demand.commodities[index], routing.scratch.query[0]
+    paths, path, hops = layout.paths, layout.path, layout.hops
+    scores, terms, rules = layout.scores, layout.terms, layout.rules
     ask(routing, index, np.inf)
     stay = np.inf
     if path[favoured, index] != NO_PATH:
@@ -142,8 +147,9 @@ def insert(
 @inner
 def take_best_of_equals(routing: Ref[Routing], layout: Ref[Layout], index: int) -> None:
     """Give a new or moved route the shortest and least loaded way that costs the same."""
-    commodity, scratch = routing[0].demand.commodities[index], routing[0].scratch
-    paths, path, hops, _, _, terms, rules = layout[0]
+    commodity, scratch = routing.demand.commodities[index], routing.scratch
+    paths, path = layout.paths, layout.path
+    hops, terms, rules = layout.hops, layout.terms, layout.rules
     first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
     present = path[CURRENT, index]
     if present == NO_PATH or rules[0].paths_fixed:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner, word
+from chainplace_solver._jit import Array, Ref, inlined, inner, word
 from chainplace_solver.routing.query import Routing, draw
+from chainplace_solver.routing.rules.cores import free_cores
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.layout import CURRENT, HOME, Layout
 from chainplace_solver.search.paths import NO_PATH, arcs_of
@@ -13,9 +14,46 @@ from chainplace_solver.search.paths import NO_PATH, arcs_of
 TRIAL = record(size="i8", closed="i8", closed_function="i8")  # No site is closed if it is -1.
 OPENING = record(node="i8", function="i8")  # An instance that runs for free, if the node is not -1.
 
-_SCALE = 8  # The most commodities taken for one reason, unless a site must be emptied.
 ANY = -1
 _WAITING, _MOVED = range(2)
+
+CLOSE_SITE, MOVE_SITE, OPEN_SITE, CLEAR_NODE, CLEAR_PATH, TAKE_RANDOM = range(6)
+
+# How often each operator is drawn. CLEAR_PATH stands in for those before it if there is no site.
+RUIN_WEIGHTS = {
+    CLOSE_SITE: 20,
+    MOVE_SITE: 15,
+    OPEN_SITE: 15,
+    CLEAR_NODE: 20,
+    CLEAR_PATH: 25,
+    TAKE_RANDOM: 5,
+}
+_TOTALS = np.cumsum([RUIN_WEIGHTS[operator] for operator in sorted(RUIN_WEIGHTS)])
+_THRESHOLDS = _TOTALS / _TOTALS[-1]
+
+_EXCHANGE_SHARE = 0.1  # Of the ruins on a full node, which exchange sites in place of the table.
+_SWAP_SHARE = 0.5  # Of the exchanges, in which two nodes trade functions.
+_BAN_SHARE = 0.5  # Of the emptied sites, which stay closed while their users are put back.
+_ARC_SHARE = 0.5  # Of the places cleared along a path, which are arcs and not nodes.
+_WAITING_SHARE = 0.7  # Of the ruins, which start from waiting commodities if there are any.
+
+_MOST_TAKEN = 8  # For one reason, unless a site must be emptied.
+_MOST_WAITING = 3
+_MOST_PLACES = 2  # Cleared along a path.
+# The most commodities that compete to be the seed. Scarce moves should go where they save most.
+_TOURNAMENT, _TOURNAMENT_IF_MOVES_ARE_SCARCE = 2, 32
+
+_WORK_PER_ROUTE_SCANNED, _WORK_PER_FLAG_SCANNED, _WORK_PER_CANDIDATE = 8, 2, 20
+
+
+class _Seed(NamedTuple):
+    """What a ruin is built around: a commodity, one of its sites, and an arc that it could take."""
+
+    commodity: int
+    node: int  # -1 if the commodity waits or has no functions; `function` is then ANY.
+    function: int
+    arc: int  # -1 if it knows no path.
+    most: int  # How many commodities to take for one reason.
 
 
 class Ruin(NamedTuple):
@@ -28,7 +66,7 @@ class Ruin(NamedTuple):
 
 @inner
 def _take(ruin: Ref[Ruin], index: int) -> None:
-    trial, _, members, taken, _ = ruin[0]
+    trial, members, taken = ruin.trial, ruin.members, ruin.taken
     if not taken[index] and trial[0].size < len(members):
         taken[index] = True
         members[trial[0].size] = index
@@ -37,7 +75,7 @@ def _take(ruin: Ref[Ruin], index: int) -> None:
 
 @inner
 def _below(routing: Ref[Routing], count: int) -> int:
-    return int(draw(routing[0].scratch.query[0]) * count)
+    return int(draw(routing.scratch.query[0]) * count)
 
 
 @inner
@@ -45,14 +83,14 @@ def _take_users(
     routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], node: int, function: int, most: int
 ) -> None:
     """Take commodities that run `function`, or ANY, on `node`."""
-    hosts, stages = layout[0].hosts, routing[0].demand.stages
+    hosts, stages = layout.hosts, routing.demand.stages
     stage, scanned = _below(routing, len(hosts)), 0
     while most and scanned < len(hosts):
         if hosts[stage] == node and (function == ANY or stages[stage].function == function):
-            _take(ruin, word(ruin[0].owners[stage]))
+            _take(ruin, word(ruin.owners[stage]))
             most -= 1
         stage, scanned = stage + 1 if stage + 1 < len(hosts) else 0, scanned + 1
-    routing[0].scratch.query[0].work += scanned
+    routing.scratch.query[0].work += scanned
 
 
 @inner
@@ -60,8 +98,8 @@ def _take_passers(
     routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], arc: int, function: int, most: int
 ) -> None:
     """Take commodities that pass `arc`; or, given a `function`, that need it and pass its head."""
-    graph, demand = routing[0].graph, routing[0].demand
-    store, path = layout[0].paths.store, layout[0].path[CURRENT]
+    graph, demand = routing.graph, routing.demand
+    store, path = layout.paths.store, layout.path[CURRENT]
     index, scanned = _below(routing, len(path)), 0
     while most and scanned < len(path):
         passes = False
@@ -77,7 +115,7 @@ def _take_passers(
             _take(ruin, index)
             most -= 1
         index, scanned = index + 1 if index + 1 < len(path) else 0, scanned + 1
-    routing[0].scratch.query[0].work += 8 * scanned
+    routing.scratch.query[0].work += _WORK_PER_ROUTE_SCANNED * scanned
 
 
 @inner
@@ -85,13 +123,13 @@ def _take_unsettled(
     routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], kind: int, most: int
 ) -> None:
     """Take commodities that are _WAITING, or that have _MOVED."""
-    _, path, hops, _, _, terms, _ = layout[0]
+    path, hops, terms = layout.path, layout.hops, layout.terms
     index, scanned = _below(routing, len(terms)), 0
     while most and scanned < len(terms):
         if kind == _WAITING:
             unsettled = path[CURRENT, index] == NO_PATH and not terms[index].hopeless
         else:
-            commodity = routing[0].demand.commodities[index]
+            commodity = routing.demand.commodities[index]
             unsettled = path[CURRENT, index] != path[HOME, index]
             for stage in range(
                 commodity.first_stage, commodity.first_stage + commodity.stage_count
@@ -102,13 +140,14 @@ def _take_unsettled(
             _take(ruin, index)
             most -= 1
         index, scanned = index + 1 if index + 1 < len(terms) else 0, scanned + 1
-    routing[0].scratch.query[0].work += scanned * (2 if kind == _WAITING else 8)
+    each = _WORK_PER_FLAG_SCANNED if kind == _WAITING else _WORK_PER_ROUTE_SCANNED
+    routing.scratch.query[0].work += each * scanned
 
 
 @inner
 def _random_arc(routing: Ref[Routing], layout: Ref[Layout], index: int) -> int:
     """An arc of one of a commodity's known paths, likelier a recent one; -1 if there is none."""
-    store, known = layout[0].paths
+    store, known = layout.paths.store, layout.paths.known
     path = known[index, _below(routing, 1 + _below(routing, known.shape[1]))]
     if path == NO_PATH:
         path = known[index, 0]
@@ -118,12 +157,12 @@ def _random_arc(routing: Ref[Routing], layout: Ref[Layout], index: int) -> int:
 
 
 @inner
-def _costly(routing: Ref[Routing], layout: Ref[Layout], entrants: int) -> int:
+def _costly(routing: Ref[Routing], layout: Ref[Layout], candidates: int) -> int:
     """Of some random commodities, the one whose route costs most above its floor."""
-    graph, demand, _, _, scratch = routing[0]
-    paths, path, _, _, _, terms, _ = layout[0]
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
+    paths, path, terms = layout.paths, layout.path, layout.terms
     winner, most = word(0), -np.inf
-    for _ in range(entrants):
+    for _ in range(candidates):
         index = _below(routing, len(terms))
         excess = -terms[index].floor
         if path[CURRENT, index] != NO_PATH:
@@ -131,64 +170,126 @@ def _costly(routing: Ref[Routing], layout: Ref[Layout], entrants: int) -> int:
                 excess += graph.arcs[arc].cost * demand.commodities[index].mbps
         if excess > most:
             winner, most = index, excess
-    scratch.query[0].work += 20 * entrants
+    scratch.query[0].work += _WORK_PER_CANDIDATE * candidates
     return winner
+
+
+@inner
+def _open_instance(ruin: Ref[Ruin], slot: int, node: int, function: int) -> None:
+    ruin.openings[slot].node, ruin.openings[slot].function = node, function
+
+
+@inlined
+def _close_site(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+    """Empty the seed's site if it has one instance, and otherwise relieve it."""
+    is_single = routing.use.sites[seed.node, seed.function].count == 1
+    most = len(ruin.members) if is_single else seed.most
+    _take_users(routing, layout, ruin, seed.node, seed.function, most)
+    if is_single and draw(routing.scratch.query[0]) < _BAN_SHARE:
+        ruin.trial[0].closed, ruin.trial[0].closed_function = seed.node, seed.function
+
+
+@inlined
+def _open_site(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+    """Run the seed's function at the head of its arc, for commodities that pass there."""
+    if seed.arc >= 0:
+        _open_instance(ruin, word(0), word(routing.graph.arcs[seed.arc].head), seed.function)
+        _take_passers(routing, layout, ruin, seed.arc, seed.function, seed.most)
+
+
+@inlined
+def _move_site(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+    _close_site(routing, layout, ruin, seed)
+    _open_site(routing, layout, ruin, seed)
+
+
+@inlined
+def _exchange_sites(
+    routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed, swap: bool
+) -> None:
+    """On a full node, one function comes only if another goes: with `swap`, to where it was."""
+    stage, half = _below(routing, len(layout.hosts)), len(ruin.members) // 2
+    node, function = word(layout.hosts[stage]), word(routing.demand.stages[stage].function)
+    _take_users(routing, layout, ruin, seed.node, seed.function, half)
+    _open_instance(ruin, word(0), seed.node, function)
+    if node >= 0 and swap:
+        _take_users(routing, layout, ruin, node, function, half)
+        _open_instance(ruin, word(1), node, seed.function)
+    elif seed.arc >= 0:
+        _take_passers(routing, layout, ruin, seed.arc, function, seed.most)
+
+
+@inlined
+def _clear_node(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+    _take_users(routing, layout, ruin, seed.node, word(ANY), seed.most)
+
+
+@inlined
+def _clear_path(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+    """Make room on arcs and nodes of the paths that the seed knows."""
+    arc, most = seed.arc, seed.most // 2 + 1
+    for _ in range(1 + _below(routing, word(_MOST_PLACES))):
+        if arc >= 0 and draw(routing.scratch.query[0]) < _ARC_SHARE:
+            _take_passers(routing, layout, ruin, arc, word(ANY), most)
+        elif arc >= 0:
+            _take_users(routing, layout, ruin, word(routing.graph.arcs[arc].head), word(ANY), most)
+        arc = _random_arc(routing, layout, seed.commodity)
+
+
+@inlined
+def _take_random(routing: Ref[Routing], ruin: Ref[Ruin], seed: _Seed) -> None:
+    for _ in range(seed.most // 2):
+        _take(ruin, _below(routing, len(ruin.taken)))
+
+
+@inlined
+def _take_first(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin]) -> None:
+    """Take a few commodities that wait, or else one whose route is dear."""
+    rules = layout.rules[0]
+    could_serve_more = layout.scores[CURRENT].rejected_bps > rules.least_rejected_bps
+    if could_serve_more and draw(routing.scratch.query[0]) < _WAITING_SHARE:
+        most = 1 + _below(routing, word(_MOST_WAITING))
+        _take_unsettled(routing, layout, ruin, word(_WAITING), most)
+    if ruin.trial[0].size == 0:
+        scarce = rules.max_moves < len(ruin.taken)
+        most = word(_TOURNAMENT_IF_MOVES_ARE_SCARCE if scarce else _TOURNAMENT)
+        _take(ruin, _costly(routing, layout, 1 + _below(routing, most)))
+
+
+@inner
+def _seed_of(routing: Ref[Routing], layout: Ref[Layout], index: int, most: int) -> _Seed:
+    commodity = routing.demand.commodities[index]
+    stage = commodity.first_stage + _below(routing, word(commodity.stage_count))
+    node = word(layout.hosts[stage] if commodity.stage_count else -1)
+    function = word(routing.demand.stages[stage].function if node >= 0 else ANY)
+    return _Seed(index, node, function, _random_arc(routing, layout, index), most)
 
 
 @inner
 def choose_ruin(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin]) -> None:
     """Fill `ruin` with related commodities, and perhaps a site to close or open."""
-    graph, demand, use, _, scratch = routing[0]
-    query, trial, hosts = scratch.query[0], ruin[0].trial[0], layout[0].hosts
-    score, rules = layout[0].scores[CURRENT], layout[0].rules[0]
-    openings = ruin[0].openings
-    most, whole, any_function = 1 + _below(routing, word(_SCALE)), len(ruin[0].members), word(ANY)
-    if score.rejected_bps > rules.least_rejected_bps and draw(query) < 0.7:
-        _take_unsettled(routing, layout, ruin, word(_WAITING), 1 + _below(routing, word(3)))
-    if trial.size == 0:
-        scarce = rules.max_moves < len(demand.commodities)
-        _take(ruin, _costly(routing, layout, 1 + _below(routing, word(32 if scarce else 2))))
-    seed = word(ruin[0].members[0])
-    commodity, kind = demand.commodities[seed], draw(query)
-    stage = commodity.first_stage + _below(routing, word(commodity.stage_count))
-    node = word(hosts[stage] if commodity.stage_count else -1)
-    arc = _random_arc(routing, layout, seed)
-    function = word(demand.stages[stage].function if node >= 0 else ANY)
-    if node >= 0 and use.hosts[node].cores == graph.nodes[node].cores and draw(query) < 0.1:
-        # On a full node, one function comes only if another goes: often to where that one was.
-        other = _below(routing, len(hosts))
-        other_node, other_function = word(hosts[other]), word(demand.stages[other].function)
-        _take_users(routing, layout, ruin, node, function, whole // 2)
-        openings[0].node, openings[0].function = node, other_function
-        if other_node >= 0 and kind < 0.5:
-            _take_users(routing, layout, ruin, other_node, other_function, whole // 2)
-            openings[1].node, openings[1].function = other_node, function
-        elif arc >= 0:
-            _take_passers(routing, layout, ruin, arc, other_function, most)
-    elif node >= 0 and kind < 0.5:
-        # Close a site, open one nearby, or both, which moves it.
-        site = use.sites[node, function]
-        if kind < 0.35:
-            _take_users(routing, layout, ruin, node, function, whole if site.count == 1 else most)
-            if site.count == 1 and draw(query) < 0.5:
-                trial.closed, trial.closed_function = node, function
-        if kind > 0.2 and arc >= 0:
-            openings[0].node, openings[0].function = graph.arcs[arc].head, function
-            _take_passers(routing, layout, ruin, arc, function, most)
-    elif node >= 0 and kind < 0.7:
-        _take_users(routing, layout, ruin, node, any_function, most)
-    elif kind < 0.95:
-        # Clear the way along a path that the seed has known.
-        for _ in range(1 + _below(routing, word(2))):
-            if arc >= 0 and draw(query) < 0.5:
-                _take_passers(routing, layout, ruin, arc, any_function, most // 2 + 1)
-            elif arc >= 0:
-                head = word(graph.arcs[arc].head)
-                _take_users(routing, layout, ruin, head, any_function, most // 2 + 1)
-            arc = _random_arc(routing, layout, seed)
-    else:
-        for _ in range(most // 2):
-            _take(ruin, _below(routing, len(demand.commodities)))
-    if score.moves and score.moves + trial.size > rules.max_moves:
-        # Sending some home frees the budget for better moves.
-        _take_unsettled(routing, layout, ruin, word(_MOVED), _below(routing, trial.size + 2))
+    query = routing.scratch.query[0]
+    most = 1 + _below(routing, word(_MOST_TAKEN))
+    _take_first(routing, layout, ruin)
+    chance, operator = draw(query), 0
+    while chance >= _THRESHOLDS[operator]:
+        operator += 1
+    seed = _seed_of(routing, layout, word(ruin.members[0]), most)
+    if seed.node >= 0 and free_cores(routing, seed.node) == 0 and draw(query) < _EXCHANGE_SHARE:
+        _exchange_sites(routing, layout, ruin, seed, chance < _SWAP_SHARE)
+    elif operator == TAKE_RANDOM:
+        _take_random(routing, ruin, seed)
+    elif operator == CLEAR_PATH or seed.node < 0:
+        _clear_path(routing, layout, ruin, seed)
+    elif operator == CLOSE_SITE:
+        _close_site(routing, layout, ruin, seed)
+    elif operator == MOVE_SITE:
+        _move_site(routing, layout, ruin, seed)
+    elif operator == OPEN_SITE:
+        _open_site(routing, layout, ruin, seed)
+    elif operator == CLEAR_NODE:
+        _clear_node(routing, layout, ruin, seed)
+    moves, size = layout.scores[CURRENT].moves, ruin.trial[0].size
+    if moves and moves + size > layout.rules[0].max_moves:
+        # Undoing some moves frees the budget for better ones.
+        _take_unsettled(routing, layout, ruin, word(_MOVED), _below(routing, size + 2))

@@ -8,6 +8,7 @@ from chainplace_solver._jit import Array, precompile
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.probe import QUICK_EFFORT
 from chainplace_solver.routing.query import true_prices
+from chainplace_solver.routing.rules.cores import reserve_instances
 from chainplace_solver.search.anneal import SCHEDULE, anneal, fill
 from chainplace_solver.search.desk import Desk
 from chainplace_solver.search.layout import ANY_ROUTE, BEST, CURRENT, HOME, NOTHING_ELSE, OFFERED
@@ -17,7 +18,19 @@ from chainplace_solver.search.task import UNRANKED, Plan, Task
 
 _LARGEST_RUIN = 64
 _WORK_OF_TIDYING = 50_000  # For each commodity.
-_SEARCH_EFFORT = 100_000
+_SEARCH_EFFORT = 100_000  # The cap on one search of the router.
+_ENDLESS_WORK = 1 << 60
+
+# A cooling's first and last temperatures and its noise, in typical steps of the cost.
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _NOISE = 0.5, 0.04, 0.3
+_REJECTION_TEMPERATURE = 0.1  # In average commodities.
+_MOST_COMMODITIES_PER_STEP = 10
+_FULL_SEARCH_SHARE = 0.02  # Of the insertions, which search all routes.
+_GUIDED_SHARE = 0.7  # Of the trials, which use a relaxation's prices if there are any.
+
+# What the last steps may take past the deadline: in all, and for each commodity.
+_SECONDS_FOR_TIES, _SECONDS_PER_TIE = 0.02, 5e-5
+_SECONDS_FOR_MOVES, _SECONDS_PER_MOVE = 0.05, 2e-5
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +94,7 @@ class Searcher(Desk):
 
     def break_ties(self) -> None:
         """Shorten and spread the new routes at no cost, and use any room that this frees."""
-        self.extend_deadline(0.02 + 5e-5 * self.task.size)
+        self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
         self.query["effort"] = _SEARCH_EFFORT
         self._fill(self._kept_first, HOME, NOTHING_ELSE, ties=True)
         self.complete(_SEARCH_EFFORT)
@@ -95,13 +108,13 @@ class Searcher(Desk):
         """Start afresh with the advised instances already running."""
         self._clear()
         self.heed_prices(advice)
-        self._reserve(advice.counts)
+        reserve_instances(self.task.graph, self.routing.use, advice.counts)
         if advice.routes is not None:
             self.load(advice.routes, OFFERED)
             self._fill(advice.order, OFFERED, NOTHING_ELSE)
         self.query["effort"] = _SEARCH_EFFORT
         self._fill(advice.order, HOME, ANY_ROUTE, load_weight=1.0)
-        self._reserve(np.zeros_like(advice.counts))
+        reserve_instances(self.task.graph, self.routing.use, np.zeros_like(advice.counts))
         self._fill(advice.order, HOME, ANY_ROUTE, load_weight=1.0)
         self._mark_best()
 
@@ -110,13 +123,16 @@ class Searcher(Desk):
         task, cost = self.task, self.layout.scores[CURRENT]["cost"]
         # A typical step moves one instance, and with it a share of what is paid above the floor.
         excess = cost - task.terms["floor"][self.layout.path[CURRENT] != NO_PATH].sum()
-        step = max(excess, 0.0) / max(self.routing.use.hosts["instances"].sum(), task.size / 10)
+        instances = self.routing.use.hosts["instances"].sum()
+        step = max(excess, 0.0) / max(instances, task.size / _MOST_COMMODITIES_PER_STEP)
         schedule = self._schedules[0]
         schedule["start"], schedule["end"] = self.work, self.work + max(work, 1)
-        schedule["hot"], schedule["cold"] = 0.5 * warmth * step, 0.04 * warmth * step
-        schedule["hot_bps"] = 0.1 * warmth * task.bps.mean()
-        schedule["curiosity"], schedule["guidance"] = 0.02, 0.7 * self._guided
-        schedule["noise"] = 0.3 * step
+        schedule["hot"] = _FIRST_TEMPERATURE * warmth * step
+        schedule["cold"] = _LAST_TEMPERATURE * warmth * step
+        schedule["hot_bps"] = _REJECTION_TEMPERATURE * warmth * task.bps.mean()
+        schedule["curiosity"] = _FULL_SEARCH_SHARE
+        schedule["guidance"] = _GUIDED_SHARE * self._guided
+        schedule["noise"] = _NOISE * step
         schedule["move_price"] = cost / task.size if task.moves_are_scarce else 0.0
         schedule["sweep"] = 0
 
@@ -132,21 +148,20 @@ class Searcher(Desk):
 
     def send_home(self) -> None:
         """Undo the moves that gain nothing: in groups at random, and then each on its own."""
-        self.extend_deadline(0.05 + 2e-5 * self.task.size)
         self._sweep()
         self.heat(_WORK_OF_TIDYING * self.task.size, 0.0)
         self._schedules["guidance"] = self._schedules["noise"] = self._schedules["curiosity"] = 0
         self.cool(_WORK_OF_TIDYING * self.task.size)
-        self.extend_deadline(0.05 + 2e-5 * self.task.size)
         self._sweep()
 
     def _sweep(self) -> None:
+        self.extend_deadline(_SECONDS_FOR_MOVES + _SECONDS_PER_MOVE * self.task.size)
         moves = self.task.size + 1
         while 0 < self.score.moves < moves:
             moves = self.score.moves
-            self.heat(1 << 60, 0.0)
+            self.heat(_ENDLESS_WORK, 0.0)
             self._schedules["sweep"] = self.task.size
-            self.cool(1 << 60)
+            self.cool(_ENDLESS_WORK)
 
     def _fill(
         self,
@@ -168,13 +183,6 @@ class Searcher(Desk):
             array.fill(0)
         self.layout.path[CURRENT], self.layout.hosts[:] = NO_PATH, -1
         self.layout.scores[CURRENT] = self.task.rank_of_nothing
-
-    def _reserve(self, counts: Array) -> None:
-        functions, use = self.task.graph.functions, self.routing.use
-        needed = -(-use.sites["load"] // functions["capacity"])
-        use.sites["reserved"], use.sites["count"] = counts, np.maximum(needed, counts)
-        use.hosts["cores"] = use.sites["count"] @ functions["cores"]
-        use.hosts["instances"] = use.sites["count"].sum(axis=1)
 
     def _mark_best(self) -> None:
         """Make the present layout the best, with its cost summed afresh."""

@@ -11,6 +11,9 @@ from chainplace_solver._jit import Array
 from chainplace_solver.model import Commodity, Held, Route, Scenario
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.demand import QUICK_TABLE, Codec
+from chainplace_solver.routing.rules.cores import instances_for
+from chainplace_solver.routing.rules.hairpins import may_visit
+from chainplace_solver.routing.rules.order import listing_keeps_order
 from chainplace_solver.routing.topology import Topology
 from chainplace_solver.search.layout import TERMS
 from chainplace_solver.search.paths import spans
@@ -80,7 +83,7 @@ class Task:
         _, first, site = np.unique(keys, return_index=True, return_inverse=True)
         loads = np.zeros(len(first), np.int64)
         np.add.at(loads, site, bps[self.owners[served]])
-        counts = -(-loads // graph.functions["capacity"][kinds[first]])
+        counts = instances_for(loads, graph.functions["capacity"][kinds[first]])
         cost = (
             (self.bps[passers] * graph.arcs["cost"][plan.arcs]).sum() / 1e6
             + (counts * graph.site_cost[hosts[first], kinds[first]]).sum()
@@ -154,7 +157,7 @@ class Task:
             return None
         if (nodes[0], nodes[-1]) != (commodity.source, commodity.destination):
             return None
-        if not self.graph.hairpin and len(set(nodes)) < len(nodes):
+        if not may_visit(self.graph, nodes):
             return None
         return self.codec.arcs(route)
 
@@ -162,6 +165,6 @@ class Task:
 def _as_held(commodity: Commodity, route: Route, held: Route) -> bool:
     if commodity.chain or route.links != held.links:
         return False
-    met = {assignment.function: rank for rank, assignment in enumerate(held.assignments)}
-    same = set(route.assignments) == set(held.assignments) and len(met) == len(held.assignments)
-    return same and all(met[before] < met[after] for before, after in commodity.order)
+    hosts = set(held.assignments)
+    same = set(route.assignments) == hosts and len(hosts) == len(held.assignments)
+    return same and listing_keeps_order(commodity, held.assignments)
