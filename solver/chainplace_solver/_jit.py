@@ -21,7 +21,7 @@ Record = Any  # One element of an array of records.
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Value = TypeVar("_Value")
 
-word: Callable[[Any], int] = cast(Any, np.int64)
+as_int64: Callable[[Any], int] = cast(Any, np.int64)
 """Widens an argument, or numba would compile its callee again for each width and constant."""
 
 _MONOTONIC = time.CLOCK_MONOTONIC

@@ -2,11 +2,11 @@
 
 import time
 
+from chainplace_solver.incumbent import Listener
 from chainplace_solver.methods import run_validated
 from chainplace_solver.model import Held, Scenario, Solution, SolveOptions
 from chainplace_solver.model.faults import refuse_any
 from chainplace_solver.model.validation import option_faults, validate
-from chainplace_solver.standing import Listener
 from chainplace_solver.warm_up import warm_up
 
 __all__ = ["reoptimize", "solve", "warm_up"]

@@ -15,6 +15,6 @@ def warm_up() -> None:
     """Compile every kernel, or load it from the cache. A first solve does this otherwise."""
     task = Task(SAMPLE, Held(), None)
     # The router comes last, as a daemon that starts beside its worker compiles that meanwhile.
-    Searcher(task, 0, 0.0, connected=False).precompile()
-    Lagrangian(task, 0.0, connected=False).precompile()
+    Searcher(task, 0, 0.0, linked=False).precompile()
+    Lagrangian(task, 0.0, linked=False).precompile()
     routing.warm_up()

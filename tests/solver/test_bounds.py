@@ -6,10 +6,10 @@ from math import inf
 
 import pytest
 
-from chainplace_solver.bound.branching import Tree
+from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.bound.prover import survey
+from chainplace_solver.bound.prover import price_each_alone
 from chainplace_solver.check import placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_walks
 from chainplace_solver.model import Held, Reason, Rejection
@@ -30,13 +30,13 @@ def exact_placement(scenario):
 def bounds_of(scenario, rejected_bps, cost):
     """The best bounds of column generation and of branching, and the rejection they allowed."""
     task = Task(scenario, Held(), None)
-    survey(task, inf)
+    price_each_alone(task, inf)
     spare_bps = rejected_bps - task.least_rejected_bps
-    assert spare_bps >= 0, "a commodity that can be served was called hopeless"
+    assert spare_bps >= 0, "a commodity that can be served was called unservable"
     searcher = Searcher(task, 0, inf)
     searcher.complete()
     columns = max(ColumnGeneration(task, searcher.best, inf).relax(spare_bps))
-    tree, branching = Tree(Lagrangian(task, inf)), 0.0
+    tree, branching = BranchAndBound(Lagrangian(task, inf)), 0.0
     # Aiming well above the optimum gives a false bound every chance to show.
     tree.cost = tree.goal = 1.3 * cost + 10
     while not tree.stuck and tree.explored < 12:

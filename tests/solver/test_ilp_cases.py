@@ -61,7 +61,7 @@ def proved(scenario, solve=solve_ilp, **options):
     return placement
 
 
-def four_rivals():
+def four_conflicting_functions():
     """The paper's example: a way of two hops from s to d, and one of four."""
     links = [link(a + b) for way in ("sxd", "sabcd") for a, b in pairwise(way)]
     network = network_of(
@@ -73,14 +73,14 @@ def four_rivals():
 
 
 def test_four_anti_affine_functions_need_four_hops():
-    placement = proved(four_rivals())
+    placement = proved(four_conflicting_functions())
     assert placement.routes[0].nodes == tuple("sabcd")
     assert placement.cost.total == 4 * 1 + 4 * 10
 
 
 def test_a_path_too_short_for_the_rules_is_rejected():
     short = Route("k", tuple("sxd"), ("sx", "xd"), (), 0)
-    result = solve_restricted(IlpTask(four_rivals(), later()), {"k": short})
+    result = solve_restricted(IlpTask(four_conflicting_functions(), later()), {"k": short})
     assert result == IlpResult({}, 0, least_rejection_proved=True, timed_out=False)
 
 
@@ -176,7 +176,7 @@ def test_rounding_survives_demand_that_does_not_fit():
 
 
 def test_the_papers_programs_refuse_hairpins():
-    scenario = four_rivals()
+    scenario = four_conflicting_functions()
     network = replace(scenario.network, allow_hairpin=True)
     scenario = replace(scenario, network=network)
     for call in (
@@ -215,7 +215,7 @@ def test_an_error_in_the_listener_reaches_the_caller():
         raise BrokenPipeError
 
     with pytest.raises(BrokenPipeError):
-        solve_ilp(IlpTask(four_rivals(), later(), on_improvement=hang_up))
+        solve_ilp(IlpTask(four_conflicting_functions(), later(), on_improvement=hang_up))
 
 
 def test_the_manuals_example_of_set_ups_and_isolation():

@@ -172,12 +172,12 @@ def test_leaving_a_ruinous_link_does_not_blur_the_cost():
         scenario = Scenario(network, (*scenario.commodities, Commodity("big", "a", "b", 9 * 10**8)))
         task = Task(scenario, Held({"big": Route("big", ("a", "b"), ("y",), (), 0.0)}), None)
         searcher = Searcher(task, 0, inf)
-        searcher.adopt(task.home)
-        searcher.heat(10**7, 0.0)
-        searcher.cool(10**7)
+        searcher.adopt(task.held_solution)
+        searcher.start_cooling(10**7, 0.0)
+        searcher.continue_cooling(10**7)
         routes, audit = task.routes_of(searcher.best), Audit(network)
         for commodity in scenario.commodities:
             if commodity.id in routes:
                 audit.add(commodity, routes[commodity.id])
         assert routes["big"].links == ("x",)
-        assert searcher.best.score.cost == pytest.approx(audit.cost().total, rel=1e-9)
+        assert searcher.best.rank.cost == pytest.approx(audit.cost().total, rel=1e-9)

@@ -172,11 +172,11 @@ def test_a_copy_and_a_pickle_keep_the_use_and_share_nothing():
     router = Router(line("abc"))
     route = router.find(FLOW).outcome
     router.charge(FLOW, route)
-    twins = [router.copy(), pickle.loads(pickle.dumps(router))]
+    clones = [router.copy(), pickle.loads(pickle.dumps(router))]
     router.release(FLOW, route)
     # Two hops of 50, and two instances of 10 where they do not run yet.
     assert router.find(FLOW).added_cost == pytest.approx(120)
-    assert [twin.find(FLOW).added_cost for twin in twins] == pytest.approx([100, 100])
+    assert [clone.find(FLOW).added_cost for clone in clones] == pytest.approx([100, 100])
 
 
 @pytest.mark.parametrize("ordered", [False, True])

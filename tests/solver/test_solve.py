@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from chainplace_solver.check import find_violations
+from chainplace_solver.methods import run_validated
 from chainplace_solver.model import (
     Algorithm,
     Commodity,
@@ -158,11 +159,20 @@ def test_bad_input_names_its_field(source, options, field):
         solve(Scenario(Network((Node("a"),)), (Commodity("c", source, "a", 1),)), options)
 
 
-def test_the_library_example_in_the_docs_runs():
-    page = (Path(__file__).parents[2] / "docs" / "auto.md").read_text()
+def test_run_validated_skips_only_the_validation_of_input():
+    scenario, invalid = random_scenario(0, hairpin=True), replace(GREEDY, gap=-1)
+    solution = run_validated(scenario, invalid, Held(), None, paths_fixed=False)
+    assert solution.placement == solve(scenario, GREEDY).placement
+    with pytest.raises(UnsupportedScenarioError):
+        run_validated(scenario, SolveOptions(Algorithm.ILP), Held(), None, paths_fixed=False)
+
+
+def test_the_library_examples_in_the_docs_run():
+    page = (Path(__file__).parents[2] / "docs" / "solver.md").read_text()
     names = {}
-    exec(page.split("```python")[1].split("```")[0], names)
-    assert names["solution"].placement.cost.total == 150
+    for block in page.split("```python")[1:]:
+        exec(block.split("```")[0], names)
+    assert names["third"].placement.cost.total == 260
 
 
 def test_one_bit_of_rejection_counts_beside_the_largest_rates():
@@ -182,9 +192,9 @@ def test_one_bit_a_second_counts_beside_the_largest_rates():
     small = [Commodity(f"small{n}", "a", "b", bps) for n, bps in enumerate((4, 3, 2))]
     scenario = Scenario(network, (*largest, *small))
     searcher = Searcher(Task(scenario, Held(), None), 0, inf)
-    searcher.adopt(searcher.task.home)
+    searcher.adopt(searcher.task.held_solution)
     searcher.complete()
-    assert searcher.score.rejected_bps == 10**17 + 5
+    assert searcher.rank.rejected_bps == 10**17 + 5
     assert solve(scenario).placement.rejected_bps == 10**17 + 4
     with pytest.raises(TooLargeError, match="the limit is 2e"):
         many = [replace(largest[0], id=str(n)) for n in range(2001)]

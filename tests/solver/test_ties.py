@@ -60,8 +60,8 @@ WAYS = ["adds", *Algorithm]
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(("link_cost", "instance_cost"), [(1, 10), (0, 0), (0, 1e6), (1e-3, 1e6)])
 def test_equal_links_share_the_load(way, link_cost, instance_cost):
-    twins = network(("ab1", link_cost), ("ab2", link_cost), instance_cost=instance_cost)
-    routes = routes_by(way, Scenario(twins, demand(8, chain=("fw",))))
+    parallel = network(("ab1", link_cost), ("ab2", link_cost), instance_cost=instance_cost)
+    routes = routes_by(way, Scenario(parallel, demand(8, chain=("fw",))))
     assert Counter(route.links for route in routes) == {("ab1",): 4, ("ab2",): 4}
 
 

@@ -1,1 +1,1 @@
-"""Proved lower bounds, and the advice that their relaxations give the search."""
+"""Proved lower bounds, and the warm starts that their relaxations give the search."""

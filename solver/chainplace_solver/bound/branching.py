@@ -14,9 +14,9 @@ from chainplace_solver.bound.lagrangian import Lagrangian
 
 _MOST_BYTES = 200_000_000
 _STEPS = 20  # Between two proofs of the bound.
-_PROBE_STEPS = 30
-_MOST_PROBES = 5
-_PACE = 0.1
+_STRONG_BRANCHING_STEPS = 30
+_MOST_CANDIDATES = 5
+_STEP_SIZE = 0.1
 _OVERSHOOT = 3e-5  # Of the cost.
 _PROOFS_OF_A_STALL = 3
 
@@ -24,7 +24,7 @@ _PROOFS_OF_A_STALL = 3
 _ROOT_PROGRESS, _BRANCH_PROGRESS, _LAST_PROGRESS = 0.08, 0.2, 0.002
 
 # Of the cost. A wider gap is no reason to settle for less, until the time is better spent diving.
-_WIDEST_GAP, _HOPELESS_GAP = 0.005, 0.25
+_WIDEST_GAP, _UNCLOSABLE_GAP = 0.005, 0.25
 _LEAST_GAIN, _GOOD_GAIN = 0.01, 0.3  # Shares of the gap that a split closes.
 
 _Site = tuple[int, int]
@@ -38,14 +38,14 @@ class _Branch:
     multipliers: Array = field(compare=False)
 
 
-class Tree:
+class BranchAndBound:
     """Raises its bound toward `goal`; the caller keeps that, and `cost`, current."""
 
     def __init__(self, lagrangian: Lagrangian) -> None:
         self._lagrangian = lagrangian
         self._serials = count()
         self._open = [self._branch(0.0, ())]
-        self._promise = np.ones(lagrangian.most.shape)  # How well splitting each site has paid.
+        self._pseudocosts = np.ones(lagrangian.most.shape)  # How well splitting each site has paid.
         self.explored = 0
         self.cost = self.goal = inf
         self.stuck = False
@@ -63,7 +63,7 @@ class Tree:
         self._enter(branch)
         for progress in (_BRANCH_PROGRESS if branch.limits else _ROOT_PROGRESS, _LAST_PROGRESS):
             branch = yield from self._ascend(branch, progress)
-            sites = self._doubtful_sites() if branch.bound < self.goal else []
+            sites = self._fractional_sites() if branch.bound < self.goal else []
             if sites:
                 break
         children = [branch]
@@ -98,7 +98,7 @@ class Tree:
         for site, low, high in branch.limits:
             least[site], most[site] = low, high
         lagrangian.multipliers[:] = branch.multipliers
-        lagrangian.limit(least, most, _PACE)
+        lagrangian.limit(least, most, _STEP_SIZE)
 
     def _ascend(self, branch: _Branch, progress: float) -> Generator[float, None, _Branch]:
         bounds = [-inf]
@@ -107,7 +107,7 @@ class Tree:
             branch = replace(branch, bound=max(branch.bound, bounds[-1]))
             yield self._bound_with(branch)
             gap = self.goal - bounds[-1]
-            if gap < _HOPELESS_GAP * self.cost:
+            if gap < _UNCLOSABLE_GAP * self.cost:
                 gap = min(gap, _WIDEST_GAP * self.cost)
             if (
                 len(bounds) > _PROOFS_OF_A_STALL
@@ -116,12 +116,12 @@ class Tree:
                 break
         return self._branch(branch.bound, branch.limits)
 
-    def _doubtful_sites(self) -> list[_Site]:
+    def _fractional_sites(self) -> list[_Site]:
         sites = self._lagrangian.sites
-        doubt = np.abs(sites["mean_count"] - np.rint(sites["mean_count"]))
-        weight = doubt * self._promise * (1 + sites["offered_mbps"])
-        nodes, functions = np.nonzero(doubt > FRACTIONAL)
-        best = np.argsort(-weight[nodes, functions], kind="stable")[:_MOST_PROBES]
+        fractionality = np.abs(sites["mean_count"] - np.rint(sites["mean_count"]))
+        weight = fractionality * self._pseudocosts * (1 + sites["items_mbps"])
+        nodes, functions = np.nonzero(fractionality > FRACTIONAL)
+        best = np.argsort(-weight[nodes, functions], kind="stable")[:_MOST_CANDIDATES]
         return list(zip(nodes[best].tolist(), functions[best].tolist(), strict=True))
 
     def _split(
@@ -136,7 +136,7 @@ class Tree:
             for limit in ((site, least, below), (site, below + 1, most)):
                 limits = (*branch.limits, limit)
                 self._enter(replace(branch, limits=limits))
-                bound = self._lagrangian.ascend(_PROBE_STEPS, self._target, self.goal)
+                bound = self._lagrangian.ascend(_STRONG_BRANCHING_STEPS, self._target, self.goal)
                 children.append(self._branch(max(branch.bound, bound), limits))
                 yield self._bound_with(branch)
             weaker, stronger = sorted(children)
@@ -150,7 +150,7 @@ class Tree:
             gains = (
                 (child.bound - branch.bound) / (self.goal - branch.bound) for child in children
             )
-            self._promise[site] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
+            self._pseudocosts[site] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
             if gain > best_gain:
                 best, best_gain = children, gain
             if gain > _GOOD_GAIN:

@@ -10,9 +10,9 @@ from chainplace_solver.bound.master import Master
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.routing.rules.cores import counts_fit
-from chainplace_solver.search.layout import CURRENT
-from chainplace_solver.search.searcher import Advice
-from chainplace_solver.search.task import Plan, Task
+from chainplace_solver.search.searcher import WarmStart
+from chainplace_solver.search.task import CompactSolution, Task
+from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_ROUNDS = 200
 _SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
@@ -27,13 +27,13 @@ _FEW_COMMODITIES = 2000  # With more, most rounds price only the known paths.
 class ColumnGeneration:
     """Its generators yield after each LP, so that the caller can share out the time."""
 
-    def __init__(self, task: Task, start: Plan, deadline: float) -> None:
+    def __init__(self, task: Task, start: CompactSolution, deadline: float) -> None:
         self._task, self._deadline = task, deadline
         self._pricer = Pricer(task, true_prices(task.graph, task.size), deadline)
         self._pricer.load(start, CURRENT)
-        self._master = Master(task, start.score.cost / task.size or 1.0, _rejection_price(task))
+        self._master = Master(task, start.rank.cost / task.size or 1.0, _rejection_price(task))
         self._master.add_routes(start)
-        self._master.add_routes(task.plan_of({}))
+        self._master.add_routes(task.solution_of({}))
         self.solved = False
 
     @property
@@ -66,12 +66,12 @@ class ColumnGeneration:
             for _ in self._generate(1, proving=False):
                 yield
 
-    def advice(self) -> Advice:
+    def warm_start(self) -> WarmStart:
         master, duals = self._master, self._master.duals()
         counts = np.ceil(master.counts() - WHOLE).astype(np.int64)
         routes, weights = master.likeliest_routes()
-        order = np.lexsort((-self._task.bps, weights < 1 - WHOLE, ~self._task.terms["kept"]))
-        return Advice(counts, routes, order, duals.toll, duals.load)
+        order = np.lexsort((-self._task.bps, weights < 1 - WHOLE, ~self._task.info["keep_served"]))
+        return WarmStart(counts, routes, order, duals.toll, duals.load)
 
     def _generate(self, rounds: int, *, proving: bool) -> Iterator[float]:
         master, pricer = self._master, self._pricer
@@ -85,7 +85,7 @@ class ColumnGeneration:
             pricer.routing.prices.toll[:], pricer.routing.prices.load[:] = duals.toll, duals.load
             pricer.price(exact=exact, rejection=duals.rejection)
             yield float(pricer.bounds.sum()) + duals.constant if exact else 0.0
-            gain = master.add_routes(pricer.plan(CURRENT))
+            gain = master.add_routes(pricer.snapshot(CURRENT))
             value = master.solve(self._deadline)
             settled = value is not None and gain <= _SETTLED * value
             if settled and (exact or not proving):
@@ -99,5 +99,7 @@ def _rejection_price(task: Task) -> float:
     mbps, costs = task.demand.commodities["mbps"], task.graph.site_cost
     instance = costs[costs < inf].max(initial=0.0) + task.graph.nodes["activation"].max()
     hosting = instance * len(task.owners) / mbps.sum()
-    routing = max((task.terms["floor"] / mbps).max(), task.graph.arcs["cost"].max(initial=0.0))
+    routing = max(
+        (task.info["least_routing_cost"] / mbps).max(), task.graph.arcs["cost"].max(initial=0.0)
+    )
     return _REJECTION_MARKUP * float(routing + hosting) or 1.0

@@ -9,7 +9,7 @@ from chainplace_solver.routing.topology import Graph
 from chainplace_solver.search.task import Task
 
 WHOLE = 1e-6  # A count this close to a whole number is one.
-FRACTIONAL = 0.1  # A mean of counts this far from a whole number is in doubt.
+FRACTIONAL = 0.1  # A mean of counts this far from a whole number needs a choice.
 
 
 def _loads(task: Task, bps: Array) -> Array:
@@ -22,9 +22,9 @@ def _loads(task: Task, bps: Array) -> Array:
 def least_instances(task: Task, spare_bps: int) -> Array:
     """For each function, what every placement runs that rejects at most `spare_bps` by choice."""
     stages, capacity = task.demand.stages, task.graph.functions["capacity"]
-    loads = _loads(task, np.where(task.terms["hopeless"], 0, task.demand.commodities["bps"]))
+    loads = _loads(task, np.where(task.info["unservable"], 0, task.demand.commodities["bps"]))
     passes = np.ones(len(capacity), np.int64)
-    np.maximum.at(passes, stages["function"], 1 + np.bitwise_count(stages["twins"]))
+    np.maximum.at(passes, stages["function"], 1 + np.bitwise_count(stages["repeats"]))
     spared = passes * np.minimum(spare_bps, loads // passes + 1)  # Capped, so as not to overflow.
     return np.asarray(instances_for(np.maximum(loads - spared, 0), capacity), float)
 

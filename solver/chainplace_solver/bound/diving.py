@@ -8,14 +8,14 @@ import numpy as np
 from chainplace_solver.bound.counts import FRACTIONAL, round_within
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.routing.rules.cores import counts_fit, one_more_fits
-from chainplace_solver.search.searcher import Advice
+from chainplace_solver.search.searcher import WarmStart
 
 _MOST_ROUNDS = 60
 _STEPS = 30
-_PACE = 0.02
+_STEP_SIZE = 0.02
 _GAPS_TO_TARGET = 2  # The steps aim so many gaps above the present value.
 _NEARLY_WHOLE = 0.03
-_DOUBTS_FOR_EACH_CHOICE = 15
+_FRACTIONAL_PER_CHOICE = 15
 
 
 def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
@@ -29,25 +29,25 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
         sure = np.clip(np.floor(sites["mean_count"] + _NEARLY_WHOLE), least, most)
         least = np.where(counts_fit(graph, sure)[:, None], sure, least)
         parts = np.where(one_more_fits(graph, least), sites["mean_count"] - least, 0.0)
-        doubts = np.count_nonzero(parts > FRACTIONAL)
-        if not doubts or value == inf:
+        fractional = np.count_nonzero(parts > FRACTIONAL)
+        if not fractional or value == inf:
             return
         likeliest = np.argsort(-parts, axis=None, kind="stable")
-        choices = likeliest[: 1 + doubts // _DOUBTS_FOR_EACH_CHOICE]
+        choices = likeliest[: 1 + fractional // _FRACTIONAL_PER_CHOICE]
         for node, function in zip(*np.unravel_index(choices, parts.shape), strict=True):
             if one_more_fits(graph, least[node], int(node))[function]:
                 least[node, function] += 1
-        lagrangian.limit(least, most, _PACE, keep_means=True)
+        lagrangian.limit(least, most, _STEP_SIZE, keep_means=True)
         value = lagrangian.ascend(_STEPS, value + _GAPS_TO_TARGET * gap, inf)
         yield
 
 
-def advice_of(lagrangian: Lagrangian) -> Advice:
+def warm_start_of(lagrangian: Lagrangian) -> WarmStart:
     """The mean counts, rounded within each node's cores."""
     task, means = lagrangian.task, lagrangian.sites["mean_count"]
     counts = np.rint(means)
     for node in np.flatnonzero(~counts_fit(task.graph, counts)).tolist():
         counts[node] = round_within(task.graph, node, means[node])
-    order = np.lexsort((-task.bps, ~task.terms["kept"]))
+    order = np.lexsort((-task.bps, ~task.info["keep_served"]))
     margins = np.where(counts > 0, lagrangian.sites["mean_margin"], 0.0)
-    return Advice(counts.astype(np.int64), None, order, lagrangian.tolls, margins)
+    return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins)

@@ -7,9 +7,9 @@ import numpy as np
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.bound.counts import least_instances, most_instances
 from chainplace_solver.bound.pricer import Pricer
-from chainplace_solver.bound.sites import OFFER, RUN, SITE_CHOICE, Market
-from chainplace_solver.bound.volume import ASCENT, Dual, ascend
-from chainplace_solver.routing.query import ENTRY, true_prices
+from chainplace_solver.bound.sites import ITEM, RUN, SITE_CHOICE, Knapsacks
+from chainplace_solver.bound.volume import ASCENT, VolumeState, ascend
+from chainplace_solver.routing.query import HEAP_ITEM, true_prices
 from chainplace_solver.search.task import Task
 
 _MOST_SLOTS, _LEAST_SLOTS = 32, 4
@@ -19,7 +19,7 @@ _FIRST_REJECTION_MARKUP = 2  # On the mean cost of a Mbit/s.
 
 
 class Lagrangian(Pricer):
-    def __init__(self, task: Task, deadline: float, *, connected: bool = True) -> None:
+    def __init__(self, task: Task, deadline: float, *, linked: bool = True) -> None:
         graph, stages = task.graph, len(task.owners)
         hosts = int(np.count_nonzero(graph.nodes["cores"]))
         slots = min(hosts, _MOST_SLOTS, max(_LEAST_SLOTS, _MOST_SHARES // max(stages, 1)))
@@ -29,52 +29,54 @@ class Lagrangian(Pricer):
             share_nodes=np.full((task.size, slots), -1, np.int32),
             shares=trial[self._rejection + 1 :].reshape(stages, slots),
         )
-        super().__init__(task, prices, deadline, connected=connected)
-        offers = stages * slots
-        runs = 3 * offers + 2 * len(graph.functions)
-        self._market = Market(
+        super().__init__(task, prices, deadline, linked=linked)
+        items = stages * slots
+        runs = 3 * items + 2 * len(graph.functions)
+        self._knapsacks = Knapsacks(
             sites=np.zeros(graph.site_cost.shape, SITE_CHOICE),
-            offers=np.empty(offers, OFFER),
-            unsorted=np.empty(offers, OFFER),
+            items=np.empty(items, ITEM),
+            unsorted=np.empty(items, ITEM),
             runs=np.empty(runs, RUN),
-            heap=np.empty(runs, ENTRY),
+            heap=np.empty(runs, HEAP_ITEM),
         )
         ascents = np.zeros(1, ASCENT)
         least = np.zeros(len(graph.functions))
-        self._dual = Dual(ascents, centre, trial, gradient, direction, least, self.bounds)
+        self._volume = VolumeState(ascents, centre, trial, gradient, direction, least, self.bounds)
         self.ascent = ascents[0]
         self.ascent["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
-        self.sites = self._market.sites
+        self.sites = self._knapsacks.sites
         self.multipliers: Array = centre
         self.most: Array = most_instances(task)
 
     def precompile(self) -> None:
         super().precompile()
-        precompile(ascend, self.routing, self.layout, self._market, self._dual, 0, 0.0, 0.0)
+        precompile(ascend, self.routing, self.working, self._knapsacks, self._volume, 0, 0.0, 0.0)
 
     @property
     def tolls(self) -> Array:
         return np.asarray(self.multipliers[: len(self.task.graph.arcs)] / self.ascent["unit_mbps"])
 
     def allow_rejection(self, spare_bps: int, cost: float) -> None:
-        """Bound the placements that reject at most `spare_bps` beyond the hopeless commodities."""
+        """Bound the placements that reject at most `spare_bps` beyond what is unservable."""
         if spare_bps and not self.multipliers[self._rejection]:
             per_mbps = cost / self.task.bps.sum() * 1e6
             self.multipliers[self._rejection] = (
                 _FIRST_REJECTION_MARKUP * per_mbps * self.ascent["unit_mbps"]
             )
         self.ascent["spare_mbps"] = spare_bps / 1e6
-        self._dual.least_instances[:] = least_instances(self.task, spare_bps)
+        self._volume.least_instances[:] = least_instances(self.task, spare_bps)
 
-    def limit(self, least: Array, most: Array, pace: float, *, keep_means: bool = False) -> None:
+    def limit(
+        self, least: Array, most: Array, step_size: float, *, keep_means: bool = False
+    ) -> None:
         """Start a new ascent, from the present multipliers, with counts within these limits."""
         self.sites["least"], self.sites["most"] = least, most
         self.routing.prices.load[:] = np.where(most > 0, 0.0, inf)
-        self.ascent["pace"] = pace
+        self.ascent["step_size"] = step_size
         self.ascent["failures"], self.ascent["fresh"] = 0, not keep_means
 
     def ascend(self, steps: int, target: float, goal: float) -> float:
         """Return a proved bound."""
         self.make_room()
-        ascend(self.routing, self.layout, self._market, self._dual, steps, target, goal)
+        ascend(self.routing, self.working, self._knapsacks, self._volume, steps, target, goal)
         return float(self.ascent["bound"])

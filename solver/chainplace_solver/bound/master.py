@@ -14,7 +14,7 @@ from pyscipopt import LP, SCIP_LPPARAM
 
 from chainplace_solver._jit import Array
 from chainplace_solver.bound.counts import least_instances, most_instances
-from chainplace_solver.search.task import Plan, Task
+from chainplace_solver.search.task import CompactSolution, Task
 
 _MOST_BUNDLES = 1000
 _MOST_MARGIN = 0.1  # Of an instance.
@@ -61,8 +61,8 @@ class Master:
         self._add_instance_columns()
         self._add_artificial_columns(rejection_price)
         self._first_route_column = self._lp.ncols()
-        self._plans: list[Plan] = []
-        self._columns: list[Array] = []  # For each plan, the bundles that it gave a column.
+        self._solutions: list[CompactSolution] = []
+        self._columns: list[Array] = []  # For each solution, the bundles that it gave a column.
         self._row_duals = np.full(self._rows, np.nan)
         self.work = 0
 
@@ -84,9 +84,9 @@ class Master:
         for site in range(len(self._most)):
             self.limit_count(site, inf)
 
-    def add_routes(self, plan: Plan) -> float:
-        """Add the plan's bundles that may lower the cost; return by how much, at most."""
-        costs, bundles, rows, values = self._entries(plan)
+    def add_routes(self, solution: CompactSolution) -> float:
+        """Add the solution's bundles that may lower the cost; return by how much, at most."""
+        costs, bundles, rows, values = self._entries(solution)
         reduced = costs - np.bincount(bundles, values * self._row_duals[rows], self._bundles)
         wanted = np.flatnonzero(~(reduced > -_LEAST_GAIN))
         starts, ends = (np.searchsorted(bundles, wanted, side) for side in ("left", "right"))
@@ -94,7 +94,7 @@ class Master:
         if len(wanted):
             columns = [entries[start:end] for start, end in zip(starts, ends, strict=True)]
             self._lp.addCols(columns, costs[wanted].tolist())
-            self._plans.append(plan)
+            self._solutions.append(solution)
             self._columns.append(wanted)
         self.work += _WORK_PER_ROUND + _WORK_PER_ENTRY * len(entries)
         return -float(reduced[wanted].sum()) * self._cost_unit
@@ -138,14 +138,16 @@ class Master:
         counts[self.nodes, self.functions] = self._lp.getPrimal()[: len(self._most)]
         return counts
 
-    def likeliest_routes(self) -> tuple[Plan, Array]:
+    def likeliest_routes(self) -> tuple[CompactSolution, Array]:
         """Each commodity's route in the heaviest column of its bundle, and that weight."""
         weights = np.array(self._lp.getPrimal()[self._first_route_column :])
         bundles = np.concatenate(self._columns)
-        plans = np.repeat(np.arange(len(self._plans)), [len(each) for each in self._columns])
+        solutions = np.repeat(
+            np.arange(len(self._solutions)), [len(each) for each in self._columns]
+        )
         by_weight = np.lexsort((weights, bundles))
         heaviest = by_weight[np.searchsorted(bundles[by_weight], self._bundle, "right") - 1]
-        return self._task.spliced(self._plans, plans[heaviest]), weights[heaviest]
+        return self._task.spliced(self._solutions, solutions[heaviest]), weights[heaviest]
 
     def _add_rows(self) -> None:
         graph = self._task.graph
@@ -182,30 +184,33 @@ class Master:
         cost = rejection_price * self._unit / self._cost_unit
         self._lp.addCols([[(row, -1.0)] for row in rows], [cost] * len(rows))
 
-    def _entries(self, plan: Plan) -> tuple[Array, Array, Array, Array]:
+    def _entries(self, solution: CompactSolution) -> tuple[Array, Array, Array, Array]:
         """The cost of each bundle's column; and the bundle, row and value of each entry."""
         task, graph = self._task, self._task.graph
-        served = plan.lengths >= 0
-        passers = np.repeat(np.arange(task.size), np.maximum(plan.lengths, 0))
+        served = solution.lengths >= 0
+        arc_owners = np.repeat(np.arange(task.size), np.maximum(solution.lengths, 0))
         stages = np.flatnonzero(served[task.owners])
         users, functions = task.owners[stages], task.demand.stages["function"][stages]
-        waiting = np.flatnonzero(~served & ~task.terms["hopeless"])
-        bundles = [np.arange(self._bundles), *(self._bundle[k] for k in (passers, users, waiting))]
+        waiting = np.flatnonzero(~served & ~task.info["unservable"])
+        bundles = [
+            np.arange(self._bundles),
+            *(self._bundle[k] for k in (arc_owners, users, waiting)),
+        ]
         rows = [
             np.arange(self._bundles),
-            self._arc_rows.start + plan.arcs,
-            self._site_row[task.hosts(plan)[stages], functions],
+            self._arc_rows.start + solution.arcs,
+            self._site_row[task.hosts(solution)[stages], functions],
             np.full(len(waiting), self._rows - 1),
         ]
         values = [
             np.ones(self._bundles),
-            self._mbps[passers] / self._unit,
+            self._mbps[arc_owners] / self._unit,
             task.bps[users] / graph.functions["capacity"][functions],
             self._mbps[waiting] / self._unit,
         ]
         keys = np.concatenate(bundles) * self._rows + np.concatenate(rows)
         keys, places = np.unique(keys, return_inverse=True)
-        routing = self._mbps[passers] * graph.arcs["cost"][plan.arcs]
-        costs = np.bincount(self._bundle[passers], routing, self._bundles) / self._cost_unit
+        routing = self._mbps[arc_owners] * graph.arcs["cost"][solution.arcs]
+        costs = np.bincount(self._bundle[arc_owners], routing, self._bundles) / self._cost_unit
         summed = np.bincount(places, np.concatenate(values))
         return costs, keys // self._rows, keys % self._rows, summed

@@ -1,4 +1,4 @@
-"""A desk for relaxations: its routes are priced, and never charged."""
+"""A workspace for relaxations: its routes are priced, and never charged."""
 
 from math import inf
 
@@ -6,28 +6,26 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.bound.pricing import price
-from chainplace_solver.routing.probe import QUICK_EFFORT
+from chainplace_solver.routing.finder import QUICK_EFFORT
 from chainplace_solver.routing.query import Prices
-from chainplace_solver.search.desk import Desk
 from chainplace_solver.search.task import Task
+from chainplace_solver.search.workspace import Workspace
 
 _EFFORT_OF_A_ROUND = 200_000_000
 _LEAST_EFFORT = 100_000
 
 
-class Pricer(Desk):
-    def __init__(
-        self, task: Task, prices: Prices, deadline: float, *, connected: bool = True
-    ) -> None:
-        super().__init__(task, prices, deadline, connected=connected)
+class Pricer(Workspace):
+    def __init__(self, task: Task, prices: Prices, deadline: float, *, linked: bool = True) -> None:
+        super().__init__(task, prices, deadline, linked=linked)
         self.query["instance_weight"], self.query["load_weight"] = 0.0, 1.0
         effort = _EFFORT_OF_A_ROUND // max(task.size, 1)
         self.query["effort"] = min(QUICK_EFFORT, max(_LEAST_EFFORT, effort))
         self.bounds: Array = np.zeros(task.size)
 
     def precompile(self) -> None:
-        precompile(price, self.routing, self.layout, True, inf, self.bounds)
+        precompile(price, self.routing, self.working, True, inf, self.bounds)
 
     def price(self, *, exact: bool, rejection: float = inf) -> float:
         self.make_room()
-        return price(self.routing, self.layout, exact, rejection, self.bounds)
+        return price(self.routing, self.working, exact, rejection, self.bounds)

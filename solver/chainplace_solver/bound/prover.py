@@ -1,23 +1,23 @@
-"""One thread's work on the bound: which relaxation to run when, and when to try its advice."""
+"""One thread's work on the bound: which relaxation to run when, and when to try its warm start."""
 
 from collections.abc import Iterator
 from math import inf
 
 import numpy as np
 
-from chainplace_solver.bound.branching import Tree
+from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
-from chainplace_solver.bound.diving import advice_of, dive
+from chainplace_solver.bound.diving import dive, warm_start_of
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.routing.rules.bandwidth import free_bps
 from chainplace_solver.routing.rules.cores import free_cores
-from chainplace_solver.search.cycles import MILD
-from chainplace_solver.search.layout import CURRENT
-from chainplace_solver.search.searcher import Advice, Searcher
-from chainplace_solver.search.task import Plan, Task
+from chainplace_solver.search.reannealing import MILD
+from chainplace_solver.search.searcher import Searcher, WarmStart
+from chainplace_solver.search.task import CompactSolution, Task
+from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_SITES = 200_000  # With more, one pass over them takes too long to repeat.
 _MOST_SITES_IN_LP = 10_000
@@ -34,27 +34,28 @@ _WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round 
 _SLICE = 20_000_000  # The work of a trial between two looks at its outcome.
 
 
-def survey(task: Task, deadline: float) -> None:
+def price_each_alone(task: Task, deadline: float) -> None:
     """Route each commodity alone: note what its links must cost, or that it cannot be served."""
     pricer = Pricer(task, true_prices(task.graph, task.size), deadline)
     pricer.price(exact=True)
-    task.terms["hopeless"] = pricer.bounds == inf
-    task.terms["floor"] = np.where(task.terms["hopeless"], 0.0, pricer.bounds)
+    task.info["unservable"] = pricer.bounds == inf
+    task.info["least_routing_cost"] = np.where(task.info["unservable"], 0.0, pricer.bounds)
 
 
 class Prover:
     """Works toward a proof within `gap`, in steps that `advance` shares out.
 
-    Advice is tried on `searcher`. The best outcome is `found`, and came of `advice`.
+    Each warm start is tried on `searcher`. The best outcome is `found`, and came of `warm_start`.
     """
 
-    def __init__(self, searcher: Searcher, best: Plan, gap: float) -> None:
+    def __init__(self, searcher: Searcher, best: CompactSolution, gap: float) -> None:
         self._task, self._searcher, self._gap = searcher.task, searcher, gap
         self._best = self.found = best
-        self.advice: Advice | None = None
-        self._advised = Rank(dropped=searcher.task.size + 1)
+        self.warm_start: WarmStart | None = None
+        self._warm_start_rank = Rank(dropped=searcher.task.size + 1)
         self.finished = False
-        self._bounds = {0: float(self._task.terms["floor"].sum())}  # By the rejection allowed.
+        least_routing_cost = float(self._task.info["least_routing_cost"].sum())
+        self._bounds = {0: least_routing_cost}  # By the rejection allowed.
         self._parts: list[Lagrangian | ColumnGeneration | Searcher] = [searcher]
         self._steps, self._steps_taken = self._run(), 0
 
@@ -63,7 +64,7 @@ class Prover:
         spare_bps = rejected_bps - self._task.least_rejected_bps
         return max([0.0, *(bound for spare, bound in self._bounds.items() if spare >= spare_bps)])
 
-    def advance(self, best: Plan, work: int) -> None:
+    def advance(self, best: CompactSolution, work: int) -> None:
         self._best = best
         until = self._work + work
         while not self.finished and self._work < until and not self._searcher.out_of_time:
@@ -77,17 +78,17 @@ class Prover:
         return sum(part.work for part in self._parts) + _WORK_OF_A_STEP * self._steps_taken
 
     @property
-    def _leader(self) -> Plan:
-        return self.found if self.found.score.saves_on(self._best.score) else self._best
+    def _best_known(self) -> CompactSolution:
+        return self.found if self.found.rank.saves_on(self._best.rank) else self._best
 
     @property
     def _spare_bps(self) -> int:
-        return self._leader.score.rejected_bps - self._task.least_rejected_bps
+        return self._best_known.rank.rejected_bps - self._task.least_rejected_bps
 
     @property
     def _is_proved(self) -> bool:
-        score = self._leader.score
-        return self.bound_for(score.rejected_bps) >= score.cost * (1 - self._gap)
+        rank = self._best_known.rank
+        return self.bound_for(rank.rejected_bps) >= rank.cost * (1 - self._gap)
 
     def _run(self) -> Iterator[None]:
         task, deadline = self._task, self._searcher.deadline
@@ -95,13 +96,13 @@ class Prover:
             return
         columns = None
         if task.graph.site_cost.size <= _MOST_SITES_IN_LP and self._is_crowded():
-            columns = ColumnGeneration(task, self._leader, deadline)
+            columns = ColumnGeneration(task, self._best_known, deadline)
             self._parts.append(columns)
             yield from self._generate_columns(columns, 0)
         lagrangian = Lagrangian(task, deadline)
-        lagrangian.load(self._leader, CURRENT)
+        lagrangian.load(self._best_known, CURRENT)
         self._parts.append(lagrangian)
-        tree = Tree(lagrangian)
+        tree = BranchAndBound(lagrangian)
         yield from self._explore(tree)
         if columns is None or task.size <= _FEW_COMMODITIES:
             yield from self._branch_and_dive(tree, lagrangian)
@@ -109,14 +110,14 @@ class Prover:
             for attempt in range(1, _MOST_LP_DIVES):
                 yield from self._generate_columns(columns, attempt)
 
-    def _branch_and_dive(self, tree: Tree, lagrangian: Lagrangian) -> Iterator[None]:
+    def _branch_and_dive(self, tree: BranchAndBound, lagrangian: Lagrangian) -> Iterator[None]:
         """Branching closes a narrow gap; a wide one is more likely the answer's fault."""
-        yield from self._try(advice_of(lagrangian), 0)
+        yield from self._try(warm_start_of(lagrangian), 0)
         at_root, diving = lagrangian.work, 0
         while not self._is_proved or self._spare_bps:
-            score = self._leader.score
-            gap = score.cost - self.bound_for(score.rejected_bps)
-            wide = gap > _WIDE_GAP * score.cost or self._spare_bps
+            rank = self._best_known.rank
+            gap = rank.cost - self.bound_for(rank.rejected_bps)
+            wide = gap > _WIDE_GAP * rank.cost or self._spare_bps
             if wide:
                 due = diving <= _DIVING_SHARE_IF_WIDE * self._work
             else:
@@ -125,10 +126,10 @@ class Prover:
                 before = self._work
                 yield from dive(
                     lagrangian,
-                    score.cost - gap,
-                    max(gap, _WIDE_GAP * score.cost / _WIDE_TO_LEAST_GAP),
+                    rank.cost - gap,
+                    max(gap, _WIDE_GAP * rank.cost / _WIDE_TO_LEAST_GAP),
                 )
-                yield from self._try(advice_of(lagrangian), (self._work - before) // 2)
+                yield from self._try(warm_start_of(lagrangian), (self._work - before) // 2)
                 diving += self._work - before
             if tree.stuck or self._is_proved:
                 return
@@ -137,7 +138,7 @@ class Prover:
     def _is_crowded(self) -> bool:
         """Whether cores or bandwidth decide much of the cost."""
         task, graph = self._task, self._task.graph
-        self._searcher.adopt(self._leader)
+        self._searcher.adopt(self._best_known)
         routing, every = self._searcher.routing, slice(None)
         hosts = graph.nodes["cores"] > 0
         full_nodes = (free_cores(routing, every) <= 0) & hosts
@@ -151,19 +152,19 @@ class Prover:
         yield from self._take_bounds(columns.relax(0), 0)
         yield from columns.dive(attempt)
         if columns.solved:
-            yield from self._try(columns.advice(), 0)
+            yield from self._try(columns.warm_start(), 0)
         if spare_bps := self._spare_bps:
             yield from self._take_bounds(columns.relax(spare_bps), spare_bps)
 
-    def _explore(self, tree: Tree) -> Iterator[None]:
+    def _explore(self, tree: BranchAndBound) -> Iterator[None]:
         spare_bps = self._spare_bps
         self._aim(tree)
         for _ in self._take_bounds(tree.explore(spare_bps), spare_bps):
             yield
             self._aim(tree)
 
-    def _aim(self, tree: Tree) -> None:
-        tree.cost = self._leader.score.cost
+    def _aim(self, tree: BranchAndBound) -> None:
+        tree.cost = self._best_known.rank.cost
         tree.goal = tree.cost * (1 - self._gap)
 
     def _take_bounds(self, bounds: Iterator[float], spare_bps: int) -> Iterator[None]:
@@ -171,19 +172,19 @@ class Prover:
             self._bounds[spare_bps] = max(bound, self._bounds.get(spare_bps, 0.0))
             yield
 
-    def _try(self, advice: Advice, work: int) -> Iterator[None]:
+    def _try(self, warm_start: WarmStart, work: int) -> Iterator[None]:
         searcher = self._searcher
         if self._task.moves_are_scarce:
-            self.advice = advice
+            self.warm_start = warm_start
             return
-        searcher.follow(advice)
-        searcher.heat(max(work, _WORK_OF_A_TRIAL * self._task.size), MILD)
+        searcher.start_from(warm_start)
+        searcher.start_cooling(max(work, _WORK_OF_A_TRIAL * self._task.size), MILD)
         while True:
-            if searcher.score.saves_on(self._advised):
-                self.advice, self._advised = advice, searcher.score
-            if searcher.best.score.saves_on(self.found.score):
+            if searcher.rank.saves_on(self._warm_start_rank):
+                self.warm_start, self._warm_start_rank = warm_start, searcher.rank
+            if searcher.best.rank.saves_on(self.found.rank):
                 self.found = searcher.best
             yield
-            if searcher.is_cold:
+            if searcher.has_cooled:
                 return
-            searcher.cool(_SLICE)
+            searcher.continue_cooling(_SLICE)

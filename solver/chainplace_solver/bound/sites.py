@@ -1,14 +1,14 @@
 """The hosting half of the Lagrangian: each node chooses instances to earn the commodities' shares.
 
-A stage offers its share to the site that would run it. A site with n instances takes the best
-offers that fit in n capacities, and a node spends its cores where they earn most.
+Each site is a knapsack, with an item for each stage that would pay it a share. With n instances it
+packs the best items that fit in n capacities, and a node spends its cores where they earn most.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner, word
+from chainplace_solver._jit import Array, Ref, as_int64, inner
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
@@ -17,37 +17,37 @@ SITE_CHOICE = record(
     least="f8",  # Instances, as branching allows.
     most="f8",
     count="f8",  # Chosen.
-    margin="f8",  # The best offer left out, per Mbit/s.
+    margin="f8",  # The best item left out, per Mbit/s.
     mean_count="f8",
     mean_margin="f8",
-    first_offer="i8",
-    end_offer="i8",
-    offered_mbps="f8",
+    first_item="i8",
+    end_item="i8",
+    items_mbps="f8",
 )
-OFFER = record(share="f8", mbps="f8", index="i8")
+ITEM = record(share="f8", mbps="f8", index="i8")
 RUN = record(profit="f8", length="f8", function="i8")  # Instances that each earn the same.
 
 _WORK_PER_LISTED, _WORK_PER_SORTED, _WORK_PER_SITE = 20, 40, 15
 
 
-class Market(NamedTuple):
+class Knapsacks(NamedTuple):
     sites: Array  # [node, function]
-    offers: Array  # By site; best first where they do not all fit in one instance.
+    items: Array  # By site; best first where they do not all fit in one instance.
     unsorted: Array
     runs: Array
     heap: Array
 
 
 @inner
-def _collect_offers(routing: Ref[Routing], market: Ref[Market], uses: Array) -> None:
+def _collect_items(routing: Ref[Routing], knapsacks: Ref[Knapsacks], uses: Array) -> None:
     graph, demand = routing.graph, routing.demand
     prices, scratch = routing.prices, routing.scratch
-    sites, offers = market.sites, market.offers
-    unsorted, heap = market.unsorted, market.heap
+    sites, items = knapsacks.sites, knapsacks.items
+    unsorted, heap = knapsacks.unsorted, knapsacks.heap
     slots, count = prices.shares.shape[1], 0
     for node in range(sites.shape[0]):
         for function in range(sites.shape[1]):
-            sites[node, function].end_offer, sites[node, function].offered_mbps = 0, 0.0
+            sites[node, function].end_item, sites[node, function].items_mbps = 0, 0.0
     for placing in range(2):
         for index in range(len(demand.commodities)):
             commodity = demand.commodities[index]
@@ -62,57 +62,57 @@ def _collect_offers(routing: Ref[Routing], market: Ref[Market], uses: Array) -> 
                     if share > 0 or uses[stage * slots + slot] > 0:
                         site = sites[node, demand.stages[stage].function]
                         if placing:
-                            offer = offers[site.end_offer]
-                            offer.share, offer.mbps = share, commodity.mbps
-                            offer.index = stage * slots + slot
-                            site.offered_mbps += commodity.mbps
-                        site.end_offer += 1
+                            item = items[site.end_item]
+                            item.share, item.mbps = share, commodity.mbps
+                            item.index = stage * slots + slot
+                            site.items_mbps += commodity.mbps
+                        site.end_item += 1
         for node in range(sites.shape[0]):
             for function in range(sites.shape[1]):
                 site = sites[node, function]
                 if not placing:
-                    site.first_offer, count = count, count + site.end_offer
-                    site.end_offer = site.first_offer
-                elif site.offered_mbps * 1e6 > graph.functions[function].capacity:
-                    size = word(0)
-                    for position in range(site.first_offer, site.end_offer):
-                        unsorted[position] = offers[position]
-                        rate = offers[position].share / offers[position].mbps
+                    site.first_item, count = count, count + site.end_item
+                    site.end_item = site.first_item
+                elif site.items_mbps * 1e6 > graph.functions[function].capacity:
+                    size = as_int64(0)
+                    for position in range(site.first_item, site.end_item):
+                        unsorted[position] = items[position]
+                        rate = items[position].share / items[position].mbps
                         size = push(heap, size, -rate, position)
-                    for position in range(site.first_offer, site.end_offer):
-                        offers[position] = unsorted[heap[0].item]
+                    for position in range(site.first_item, site.end_item):
+                        items[position] = unsorted[heap[0].item]
                         size = pop(heap, size)
-                    scratch.query[0].work += _WORK_PER_SORTED * (site.end_offer - site.first_offer)
+                    scratch.query[0].work += _WORK_PER_SORTED * (site.end_item - site.first_item)
     scratch.query[0].work += _WORK_PER_LISTED * count + _WORK_PER_SITE * sites.size
 
 
 @inner
 def _list_runs(
-    market: Ref[Market], node: int, function: int, capacity: float, cost: float, end: int
+    knapsacks: Ref[Knapsacks], node: int, function: int, capacity: float, cost: float, end: int
 ) -> tuple[int, float]:
     """Run the site's least instances, and append the runs beyond that which earn more than `cost`.
 
     Returns the new end of `runs`, and the profit of the least instances.
     """
-    sites, offers, runs = market.sites, market.offers, market.runs
+    sites, items, runs = knapsacks.sites, knapsacks.items, knapsacks.runs
     site = sites[node, function]
     site.count = site.least
-    position, listed, profit = site.first_offer, 0.0, 0.0
-    left = offers[position].mbps if position < site.end_offer else 0.0
+    position, listed, profit = site.first_item, 0.0, 0.0
+    left = items[position].mbps if position < site.end_item else 0.0
     while listed < site.most:
         length, earned, room = 1.0, 0.0, capacity
-        if position == site.end_offer:
+        if position == site.end_item:
             length = site.most - listed
         elif left >= 3 * capacity:
             length = min(np.floor(left / capacity) - 1, site.most - listed)
             left -= (length - 1) * capacity
-        while position < site.end_offer and room > 0:
+        while position < site.end_item and room > 0:
             taken = min(left, room)
-            earned += offers[position].share * taken / offers[position].mbps
+            earned += items[position].share * taken / items[position].mbps
             left, room = left - taken, room - taken
             if left <= 0:
                 position += 1
-                left = offers[position].mbps if position < site.end_offer else 0.0
+                left = items[position].mbps if position < site.end_item else 0.0
         forced = min(length, max(site.least - listed, 0.0))
         profit += forced * (earned - cost)
         listed += length
@@ -126,27 +126,27 @@ def _list_runs(
 
 
 @inner
-def _take_offers(
-    market: Ref[Market], node: int, function: int, capacity: float, uses: Array
+def _pack_items(
+    knapsacks: Ref[Knapsacks], node: int, function: int, capacity: float, uses: Array
 ) -> None:
     """Subtract what the site takes from `uses`; a count between two mixes their choices."""
-    site, offers = market.sites[node, function], market.offers
+    site, items = knapsacks.sites[node, function], knapsacks.items
     whole = np.floor(site.count)
     part, room = site.count - whole, whole * capacity
     site.margin = 0.0
-    for position in range(site.first_offer, site.end_offer if site.count else 0):
-        offer = offers[position]
-        taken = (1 - part) * min(1.0, max(0.0, room / offer.mbps))
-        taken += part * min(1.0, max(0.0, (room + capacity) / offer.mbps))
-        uses[offer.index] -= taken
-        room -= offer.mbps
+    for position in range(site.first_item, site.end_item if site.count else 0):
+        item = items[position]
+        taken = (1 - part) * min(1.0, max(0.0, room / item.mbps))
+        taken += part * min(1.0, max(0.0, (room + capacity) / item.mbps))
+        uses[item.index] -= taken
+        room -= item.mbps
         if room < 0:
-            site.margin = max(site.margin, offer.share / offer.mbps)
+            site.margin = max(site.margin, item.share / item.mbps)
 
 
 @inner
 def choose_sites(
-    routing: Ref[Routing], market: Ref[Market], subsidies: Array, uses: Array
+    routing: Ref[Routing], knapsacks: Ref[Knapsacks], subsidies: Array, uses: Array
 ) -> float:
     """Return the least that the instances cost, net of shares and of `subsidies[function]`.
 
@@ -154,21 +154,21 @@ def choose_sites(
     subgradient.
     """
     graph = routing.graph
-    sites, runs, heap = market.sites, market.runs, market.heap
-    _collect_offers(routing, market, uses)
+    sites, runs, heap = knapsacks.sites, knapsacks.runs, knapsacks.heap
+    _collect_items(routing, knapsacks, uses)
     total = 0.0
     for node in range(len(graph.nodes)):
-        free, end, profit, running = float(graph.nodes[node].cores), word(0), 0.0, False
+        free, end, profit, running = float(graph.nodes[node].cores), as_int64(0), 0.0, False
         for function in range(len(graph.functions)):
             kind = graph.functions[function]
             cost = graph.site_cost[node, function] - subsidies[function]
-            end, forced = _list_runs(market, node, function, kind.capacity / 1e6, cost, end)
+            end, forced = _list_runs(knapsacks, node, function, kind.capacity / 1e6, cost, end)
             profit += forced
             free -= sites[node, function].least * kind.cores
             running |= sites[node, function].least > 0
         if free < 0:
             return np.inf
-        size = word(0)
+        size = as_int64(0)
         for index in range(end):
             cores = graph.functions[runs[index].function].cores
             size = push(heap, size, -runs[index].profit / cores if cores else -np.inf, index)
@@ -184,5 +184,5 @@ def choose_sites(
             total += graph.nodes[node].activation - profit
         for function in range(len(graph.functions)):
             sites[node, function].count *= running
-            _take_offers(market, node, function, graph.functions[function].capacity / 1e6, uses)
+            _pack_items(knapsacks, node, function, graph.functions[function].capacity / 1e6, uses)
     return total

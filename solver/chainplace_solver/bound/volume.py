@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference, word
+from chainplace_solver._jit import Array, Ref, as_int64, clock, inner, kernel, reference
 from chainplace_solver.bound.pricing import price_routes
-from chainplace_solver.bound.sites import Market, choose_sites
+from chainplace_solver.bound.sites import Knapsacks, choose_sites
 from chainplace_solver.routing.paths import node_at
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
-from chainplace_solver.search.layout import CURRENT, Layout
 from chainplace_solver.search.paths import NO_PATH, arcs_of
+from chainplace_solver.search.working_solution import CURRENT, WorkingSolution
 
 ASCENT = record(
     unit_mbps="f8",  # Tolls and rejection are priced per this much, to weigh like a share.
     spare_mbps="f8",  # What may be rejected.
     value="f8",  # At the centre, over the known paths.
     bound="f8",  # At the centre, over all routes.
-    pace="f8",
+    step_size="f8",
     failures="i8",
     fresh="?",  # The direction and the means are yet to be set.
 )
@@ -38,7 +38,7 @@ _SHRINKAGE, _FAILURES_TO_SHRINK = 0.67, 8
 _MOST_WEIGHT, _LEAST_WEIGHT, _MOST_MEAN_WEIGHT = 0.3, 0.03, 0.05
 
 
-class Dual(NamedTuple):
+class VolumeState(NamedTuple):
     ascent: Array
     centre: Array  # The best multipliers so far.
     trial: Array  # `Prices.shares` is a view of its end.
@@ -49,23 +49,25 @@ class Dual(NamedTuple):
 
 
 @inner
-def _count_uses(routing: Ref[Routing], layout: Ref[Layout], dual: Ref[Dual]) -> None:
+def _count_uses(
+    routing: Ref[Routing], working: Ref[WorkingSolution], volume: Ref[VolumeState]
+) -> None:
     """Add the CURRENT routes to the gradient, and give each node that they use a slot."""
     graph, demand, prices = routing.graph, routing.demand, routing.prices
-    paths, path = layout.paths, layout.path
-    hops, terms = layout.hops, layout.terms
-    gradient, unit = dual.gradient, dual.ascent[0].unit_mbps
+    paths, path = working.paths, working.path
+    hops, info = working.hops, working.info
+    gradient, unit = volume.gradient, volume.ascent[0].unit_mbps
     rejection, slots = len(graph.arcs) + len(graph.functions), prices.shares.shape[1]
-    for index in range(len(terms)):
+    for index in range(len(info)):
         commodity = demand.commodities[index]
         if path[CURRENT, index] == NO_PATH:
-            gradient[rejection] += 0.0 if terms[index].hopeless else commodity.mbps / unit
+            gradient[rejection] += 0.0 if info[index].unservable else commodity.mbps / unit
             continue
         arcs = arcs_of(paths.store, path[CURRENT, index])
         for arc in arcs:
             gradient[arc] += commodity.mbps / unit
         for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
-            node = node_at(graph.arcs, commodity, arcs, word(hops[CURRENT, stage]))
+            node = node_at(graph.arcs, commodity, arcs, as_int64(hops[CURRENT, stage]))
             for slot in range(slots):
                 if prices.share_nodes[index, slot] == node or prices.share_nodes[index, slot] < 0:
                     prices.share_nodes[index, slot] = node
@@ -75,13 +77,17 @@ def _count_uses(routing: Ref[Routing], layout: Ref[Layout], dual: Ref[Dual]) -> 
 
 @inner
 def _evaluate(
-    routing: Ref[Routing], layout: Ref[Layout], market: Ref[Market], dual: Ref[Dual], exact: bool
+    routing: Ref[Routing],
+    working: Ref[WorkingSolution],
+    knapsacks: Ref[Knapsacks],
+    volume: Ref[VolumeState],
+    exact: bool,
 ) -> float:
     """The Lagrangian at `trial`, and its `gradient`. If `exact`, it also sets the bound."""
     graph, prices = routing.graph, routing.prices
-    ascents, trial = dual.ascent, dual.trial
-    gradient, least_instances, bounds = dual.gradient, dual.least_instances, dual.bounds
-    ascent, sites = ascents[0], market.sites
+    ascents, trial = volume.ascent, volume.trial
+    gradient, least_instances, bounds = volume.gradient, volume.least_instances, volume.bounds
+    ascent, sites = ascents[0], knapsacks.sites
     arcs, rejection = len(graph.arcs), len(graph.arcs) + len(graph.functions)
     gradient[:] = 0.0
     value = 0.0
@@ -92,9 +98,9 @@ def _evaluate(
     gradient[rejection] = -ascent.spare_mbps / ascent.unit_mbps
     value += trial[rejection] * gradient[rejection]
     waiting = trial[rejection] / ascent.unit_mbps if ascent.spare_mbps else np.inf
-    routes = price_routes(routing, layout, exact, waiting, bounds)
-    _count_uses(routing, layout, dual)
-    value += choose_sites(routing, market, trial[arcs:rejection], gradient[rejection + 1 :])
+    routes = price_routes(routing, working, exact, waiting, bounds)
+    _count_uses(routing, working, volume)
+    value += choose_sites(routing, knapsacks, trial[arcs:rejection], gradient[rejection + 1 :])
     for function in range(len(graph.functions)):
         value += trial[arcs + function] * least_instances[function]
         gradient[arcs + function] = least_instances[function]
@@ -108,11 +114,11 @@ def _evaluate(
 
 
 @inner
-def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
+def _blend(knapsacks: Ref[Knapsacks], volume: Ref[VolumeState]) -> tuple[float, float]:
     """Mix the gradient into the direction; return their product, and the direction's norm²."""
-    ascents, centre = dual.ascent, dual.centre
-    gradient, direction = dual.gradient, dual.direction
-    ascent, sites = ascents[0], market.sites
+    ascents, centre = volume.ascent, volume.centre
+    gradient, direction = volume.gradient, volume.direction
+    ascent, sites = ascents[0], knapsacks.sites
     new = old = both = 0.0
     for index in range(len(centre)):
         if centre[index] > 0 or direction[index] > 0 or gradient[index] > 0:
@@ -139,26 +145,31 @@ def _blend(market: Ref[Market], dual: Ref[Dual]) -> tuple[float, float]:
 @kernel
 def ascend(
     routing: Routing,
-    layout: Layout,
-    market: Market,
-    dual: Dual,
+    working: WorkingSolution,
+    knapsacks: Knapsacks,
+    volume: VolumeState,
     steps: int,
     target: float,
     goal: float,
 ) -> None:
     """Step toward `target`, or until `goal` is met, and then prove the bound at the centre."""
-    routing_ref, layout_ref = reference(routing), reference(layout)
-    market_ref, dual_ref = reference(market), reference(dual)
-    ascent, query, centre, trial = dual.ascent[0], routing.scratch.query[0], dual.centre, dual.trial
+    routing_ref, working_ref = reference(routing), reference(working)
+    knapsacks_ref, volume_ref = reference(knapsacks), reference(volume)
+    ascent, query, centre, trial = (
+        volume.ascent[0],
+        routing.scratch.query[0],
+        volume.centre,
+        volume.trial,
+    )
     stride, until = 0.0, query.work + _LONGEST_ASCENT
     for step in range(steps + 2):
         last = step > steps or clock() > query.deadline or (step > 0 and ascent.value >= goal)
         last |= step > 1 and query.work > until
         for index in range(len(centre)):
             trial[index] = max(
-                0.0, centre[index] + (0.0 if last else stride) * dual.direction[index]
+                0.0, centre[index] + (0.0 if last else stride) * volume.direction[index]
             )
-        value = _evaluate(routing_ref, layout_ref, market_ref, dual_ref, last)
+        value = _evaluate(routing_ref, working_ref, knapsacks_ref, volume_ref, last)
         query.work += _WORK_PER_MULTIPLIER * len(centre)
         if last or step == 0:
             ascent.value = value
@@ -169,13 +180,13 @@ def ascend(
             ascent.value = value
             for index in range(len(centre)):
                 centre[index] = trial[index]
-        agreement, norm = _blend(market_ref, dual_ref)
+        agreement, norm = _blend(knapsacks_ref, volume_ref)
         if improved:
             ascent.failures = 0
             growth = _GROWTH_IF_AGREED if agreement > 0 else _GROWTH
-            ascent.pace = min(_LARGEST_STEP_SIZE, ascent.pace * growth)
+            ascent.step_size = min(_LARGEST_STEP_SIZE, ascent.step_size * growth)
         elif step:
             ascent.failures += 1
             if ascent.failures % _FAILURES_TO_SHRINK == 0:
-                ascent.pace *= _SHRINKAGE
-        stride = ascent.pace * max(target - ascent.value, 0.0) / max(norm, 1e-6)
+                ascent.step_size *= _SHRINKAGE
+        stride = ascent.step_size * max(target - ascent.value, 0.0) / max(norm, 1e-6)

@@ -16,9 +16,9 @@ class Audit:
         self._ledger = Ledger(self._rules)
 
     def copy(self) -> "Audit":
-        twin = copy.copy(self)
-        twin._ledger = self._ledger.copy()
-        return twin
+        clone = copy.copy(self)
+        clone._ledger = self._ledger.copy()
+        return clone
 
     def check(
         self, commodity: Commodity, route: Route, *, stated_latency: bool = True

@@ -52,12 +52,12 @@ class Ledger:
         self._routing = self._functions = self._activation = 0
 
     def copy(self) -> "Ledger":
-        twin = Ledger(self._rules)
-        twin.loads.links, twin.loads.pools = self.loads.links.copy(), self.loads.pools.copy()
-        twin.cores, twin._instances_on = self.cores.copy(), self._instances_on.copy()
-        twin._routing, twin._functions = self._routing, self._functions
-        twin._activation = self._activation
-        return twin
+        clone = Ledger(self._rules)
+        clone.loads.links, clone.loads.pools = self.loads.links.copy(), self.loads.pools.copy()
+        clone.cores, clone._instances_on = self.cores.copy(), self._instances_on.copy()
+        clone._routing, clone._functions = self._routing, self._functions
+        clone._activation = self._activation
+        return clone
 
     def cost(self) -> Cost:
         routing = self._routing / _ONE_PER_MBPS
@@ -69,17 +69,17 @@ class Ledger:
         return Instance(node, function, count, load)
 
     def instances(self) -> tuple[Instance, ...]:
-        nodes, functions = self._rules.node_ranks, self._rules.function_ranks
+        nodes, functions = self._rules.node_positions, self._rules.function_positions
         pools = sorted(self.loads.pools, key=lambda pool: (nodes[pool[0]], functions[pool[1]]))
         return tuple(self.instance(*pool) for pool in pools)
 
     def book(self, change: Loads) -> None:
         """Add loads, or take negative ones away."""
         for arc, bps in change.links.items():
-            _shift(self.loads.links, arc, bps)
+            _add_to(self.loads.links, arc, bps)
             self._routing += _exact(self._rules.links[arc[0]].cost_per_mbps) * bps
         for pool, bps in change.pools.items():
-            load = _shift(self.loads.pools, pool, bps)
+            load = _add_to(self.loads.pools, pool, bps)
             node, function = pool
             capacity = self._rules.functions[function].capacity_bps
             if started := _count(load, capacity) - _count(load - bps, capacity):
@@ -116,8 +116,8 @@ class Ledger:
     def _start(self, node: str, function_id: str, count: int) -> None:
         function = self._rules.functions[function_id]
         self._functions += _exact(function.cost_at.get(node, function.cost)) * count
-        _shift(self.cores, node, function.cores * count)
-        running = _shift(self._instances_on, node, count)
+        _add_to(self.cores, node, function.cores * count)
+        running = _add_to(self._instances_on, node, count)
         switched_on = (running > 0) - (running - count > 0)
         self._activation += _exact(self._rules.nodes[node].activation_cost) * switched_on
 
@@ -127,7 +127,7 @@ def _count(load_bps: int, capacity_bps: int) -> int:
     return -(-load_bps // capacity_bps)
 
 
-def _shift(totals: dict[_Key, int], key: _Key, amount: int) -> int:
+def _add_to(totals: dict[_Key, int], key: _Key, amount: int) -> int:
     total = totals[key] = totals.get(key, 0) + amount
     if not total:
         del totals[key]

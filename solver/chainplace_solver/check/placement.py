@@ -70,8 +70,8 @@ def _answer_each_commodity_once(scenario: Scenario, placement: Placement) -> Ite
         if (count := answers.pop(commodity.id, 0)) != 1:
             message = f"it is listed {count} times in routes and rejections, and not once"
             yield Violation(Rule.BEST, f'commodity "{commodity.id}": {message}', commodity.id)
-    for stranger in answers:
-        yield Violation(Rule.BEST, f'commodity "{stranger}" is not in the scenario', stranger)
+    for unknown in answers:
+        yield Violation(Rule.BEST, f'commodity "{unknown}" is not in the scenario', unknown)
 
 
 def _state_instances(

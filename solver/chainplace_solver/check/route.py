@@ -19,8 +19,10 @@ class RouteRules:
         self.nodes = {node.id: node for node in network.nodes}
         self.links = {link.id: link for link in network.links}
         self.functions = {function.id: function for function in network.functions}
-        self.node_ranks = {node: rank for rank, node in enumerate(self.nodes)}
-        self.function_ranks = {function: rank for rank, function in enumerate(self.functions)}
+        self.node_positions = {node: position for position, node in enumerate(self.nodes)}
+        self.function_positions = {
+            function: position for position, function in enumerate(self.functions)
+        }
         self._allowed = {f.id: frozenset(f.nodes) for f in network.functions if f.nodes}
         self._rules_by_first: dict[str, list[tuple[str, Scope]]] = {}
         for rule in network.anti_affinity:
@@ -38,7 +40,7 @@ class RouteRules:
             *self._avoid_outages(route),
             *_meet_functions_in_order(commodity, route),
             *self._use_allowed_hosts(commodity, route),
-            *self._keep_rivals_apart(commodity, route),
+            *self._keep_conflicts_apart(commodity, route),
             *self._meet_latency(commodity, route, stated_latency),
         ]
         return violations_of(commodity, faults)
@@ -134,7 +136,7 @@ class RouteRules:
                     f'"{function}" runs on "{node}", which is not among its allowed nodes',
                 )
 
-    def _keep_rivals_apart(self, commodity: Commodity, route: Route) -> Iterator[_Fault]:
+    def _keep_conflicts_apart(self, commodity: Commodity, route: Route) -> Iterator[_Fault]:
         hosts: dict[str, list[str]] = {}
         for met in route.assignments:
             hosts.setdefault(met.function, []).append(met.node)

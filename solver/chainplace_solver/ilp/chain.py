@@ -1,4 +1,4 @@
-"""A commodity's functions as numbered occurrences, with their order and their rivals."""
+"""A commodity's functions as numbered occurrences, with their order and their conflicts."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 from itertools import combinations, pairwise
 
-from chainplace_solver.ilp.graph import Arc, Graph
+from chainplace_solver.ilp.graph import Arc, LiveGraph
 from chainplace_solver.model import LATENCY_TOLERANCE, Assignment, Commodity, Route, Scope
 from chainplace_solver.model.answer import shared_assignment
 
@@ -15,17 +15,17 @@ class Chain:
     """Occurrences are numbered so that the commodity's order runs from low to high.
 
     `order` has the pairs that were given; `earlier[i]` has all that must precede i.
-    `rivals` maps each anti-affine pair, low number first, to the wider of its scopes.
+    `conflicts` maps each anti-affine pair, low number first, to the wider of its scopes.
     """
 
-    def __init__(self, commodity: Commodity, graph: Graph) -> None:
+    def __init__(self, commodity: Commodity, graph: LiveGraph) -> None:
         self.commodity = commodity
         self._graph = graph
         self.functions, self.order = _occurrences(commodity)
         self.earlier: list[set[int]] = [set() for _ in self.functions]
         for before, after in self.order:
             self.earlier[after] |= {before} | self.earlier[before]
-        self.rivals = self._find_rivals()
+        self.conflicts = self._find_conflicts()
         self.delays_ms = [graph.functions[function].latency_ms for function in self.functions]
         limit = commodity.max_latency_ms
         self.limit_ms = math.inf if limit is None else limit + LATENCY_TOLERANCE * (1 + limit)
@@ -75,7 +75,7 @@ class Chain:
             return list(enumerate(route.assignments))
         return [(self.functions.index(met.function), met) for met in route.assignments]
 
-    def _find_rivals(self) -> dict[tuple[int, int], Scope]:
+    def _find_conflicts(self) -> dict[tuple[int, int], Scope]:
         scopes: dict[tuple[str, str], Scope] = {}
         for rule in (*self._graph.network.anti_affinity, *self.commodity.anti_affinity):
             if scopes.get((rule.first, rule.second)) is not Scope.ZONE:

@@ -14,7 +14,7 @@ class Arc(NamedTuple):
     head: str
 
 
-class Graph:
+class LiveGraph:
     """The nodes that are up, and the arcs that are up between them."""
 
     def __init__(self, network: Network) -> None:

@@ -17,7 +17,7 @@ class Answer:
     rank: Rank
 
 
-class Incumbent:
+class IlpIncumbent:
     """`keepable` has the held routes that an answer may keep."""
 
     def __init__(

@@ -7,7 +7,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-from chainplace_solver.ilp.incumbent import Incumbent
+from chainplace_solver.ilp.incumbent import IlpIncumbent
 from chainplace_solver.ilp.program import Program
 from chainplace_solver.ilp.result import IlpResult
 from chainplace_solver.ilp.scip import OutOfBudgetError, Status, Values, Var
@@ -28,7 +28,7 @@ class LexicographicSolve:
     def __init__(
         self,
         program: Program,
-        incumbent: Incumbent,
+        incumbent: IlpIncumbent,
         gap: float,
         on_improvement: Callable[[IlpResult], None] | None,
     ) -> None:

@@ -30,7 +30,7 @@ class Program:
                 block = formulation(resources, Chain(commodity, graph))
                 if block is not None:
                     self.blocks[commodity.id] = block
-            self.scip.keep_pace(built / len(commodities))
+            self.scip.check_build_rate(built / len(commodities))
         resources.close()
         self.rejections = [
             (block.chain.commodity.bandwidth_bps, block.rejected) for block in self.blocks.values()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp.chain import Chain
-from chainplace_solver.ilp.graph import Arc, Graph, arcs_along
+from chainplace_solver.ilp.graph import Arc, LiveGraph, arcs_along
 from chainplace_solver.ilp.scip import Scip, Var
 from chainplace_solver.model import BPS_PER_MBPS, Route, Scope
 from chainplace_solver.model.problem import MAX_INSTANCES
@@ -39,7 +39,7 @@ class Resources:
     All capacities are what `use` leaves free, and all costs come on top of its cost.
     """
 
-    def __init__(self, scip: Scip, graph: Graph, use: Audit) -> None:
+    def __init__(self, scip: Scip, graph: LiveGraph, use: Audit) -> None:
         self.scip, self.graph, self._use = scip, graph, use
         self.costs: dict[Var, float] = defaultdict(float)
         self.instances: dict[_Pool, Var] = {}  # x
@@ -90,7 +90,7 @@ class Resources:
                 self._pool_loads[node, function] += [(bps, variable) for variable in variables]
                 self._hosting[node, function].append(variables)
         self._assign_each_function_once(hosts, served)
-        self._keep_rivals_apart(chain, hosts, served)
+        self._keep_conflicts_apart(chain, hosts, served)
 
     def keep_latency_within_limit(
         self, chain: Chain, passes: Sequence[tuple[Arc, Var]], served: Var
@@ -151,11 +151,11 @@ class Resources:
             chosen = [(1, variable) for variables in choices.values() for variable in variables]
             self.scip.equal([*chosen, (-1, served)], 0)
 
-    def _keep_rivals_apart(
+    def _keep_conflicts_apart(
         self, chain: Chain, hosts: Sequence[dict[str, list[Var]]], served: Var
     ) -> None:
         """Equation 6, for a node or for a zone."""
-        for pair, scope in chain.rivals.items():
+        for pair, scope in chain.conflicts.items():
             sides: dict[object, tuple[list[Var], list[Var]]] = defaultdict(lambda: ([], []))
             for side, occurrence in enumerate(pair):
                 for node, variables in hosts[occurrence].items():

@@ -42,12 +42,12 @@ class RestrictedBlock(Block):
         return self.chain.route(self._path, hops)
 
     def _keep_order(self) -> None:
-        """Equations 10 and 21. A rival must have been met a hop sooner."""
+        """Equations 10 and 21. An anti-affine function must have been met a hop sooner."""
         earlier = self.chain.earlier
         for after, predecessors in enumerate(earlier):
             implied = set[int]().union(*(earlier[before] for before in predecessors))
             for before in sorted(predecessors):
-                lead = (before, after) in self.chain.rivals
+                lead = (before, after) in self.chain.conflicts
                 if lead or before not in implied:
                     self._keep_pair_in_order(self._runs[before], self._runs[after], lead)
 
@@ -77,7 +77,7 @@ def _narrow_by_order(chain: Chain, hops: list[list[int]]) -> bool:
     if not all(hops):
         return False
     pairs = [
-        (before, after, (before, after) in chain.rivals)
+        (before, after, (before, after) in chain.conflicts)
         for after, predecessors in enumerate(chain.earlier)
         for before in predecessors
     ]

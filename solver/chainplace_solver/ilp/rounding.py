@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from chainplace_solver.check import Audit
-from chainplace_solver.ilp.graph import Graph, simple_path
+from chainplace_solver.ilp.graph import LiveGraph, simple_path
 from chainplace_solver.ilp.paper import PaperBlock
 from chainplace_solver.ilp.program import Program
 from chainplace_solver.ilp.resources import Resources
@@ -39,7 +39,7 @@ def _relaxed_paths(scenario: Scenario, deadline: float, seed: int) -> dict[str, 
     network = scenario.network
     with Scip(deadline, seed, relaxed=True) as scip:
         try:
-            resources = Resources(scip, Graph(network), Audit(network))
+            resources = Resources(scip, LiveGraph(network), Audit(network))
             program = Program(resources, scenario.commodities, PaperBlock)
             values = _solve_relaxation(program)
         except OutOfBudgetError:

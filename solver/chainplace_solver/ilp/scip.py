@@ -26,7 +26,7 @@ _TERMS_PER_ITEM = 20
 _PRESOLVE_ROUNDS = 100
 # Copying a model and freeing it cannot be interrupted, and take time in proportion to building.
 _OVERHEAD_PER_BUILD_SECOND = 0.3
-_PACE_SAMPLE_SECONDS = 1.0
+_RATE_SAMPLE_SECONDS = 1.0
 
 
 def most_items() -> int:
@@ -85,10 +85,10 @@ class Scip:
     def skip_probing(self) -> None:
         self._model.setParam("propagating/probing/maxprerounds", 0)
 
-    def keep_pace(self, share_built: float) -> None:
+    def check_build_rate(self, share_built: float) -> None:
         """Give up early, and spare the memory, if building would plainly outlast the deadline."""
         spent = time.monotonic() - self._created
-        if spent > _PACE_SAMPLE_SECONDS and spent > share_built * 2 * (
+        if spent > _RATE_SAMPLE_SECONDS and spent > share_built * 2 * (
             self.deadline - self._created
         ):
             raise OutOfBudgetError

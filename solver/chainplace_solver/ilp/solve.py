@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp.block import Block
 from chainplace_solver.ilp.chain import Chain
-from chainplace_solver.ilp.graph import Graph
-from chainplace_solver.ilp.incumbent import Incumbent
+from chainplace_solver.ilp.graph import LiveGraph
+from chainplace_solver.ilp.incumbent import IlpIncumbent
 from chainplace_solver.ilp.lexicographic import LexicographicSolve
 from chainplace_solver.ilp.paper import PaperBlock
 from chainplace_solver.ilp.program import Formulation, Program
@@ -135,14 +135,14 @@ def _solve(
         if not probing:
             scip.skip_probing()
         try:
-            resources = Resources(scip, Graph(scenario.network), use)
+            resources = Resources(scip, LiveGraph(scenario.network), use)
             program = Program(resources, candidates, formulation)
             held = Held(task.held.routes, task.held.keep_served.intersection(program.blocks))
             keepable = program.admissible(held.routes, use)
             program.hold(held, keepable, task.max_moves)
         except OutOfBudgetError:
             return NO_ANSWER
-        incumbent = Incumbent(scenario, use, held, keepable, task.max_moves)
+        incumbent = IlpIncumbent(scenario, use, held, keepable, task.max_moves)
         for routes in (keepable, program.admissible(task.start or {}, use)):
             if routes:
                 incumbent.offer(routes)

@@ -38,7 +38,7 @@ def _search(routing: Ref[Routing]) -> float:
         bound = query.path_price + scratch.to_go[0]
         if beats(bound, query.price) and follow_relaxation(routing, path):
             bound = query.price
-    allowed = query.effort + query.savings // 2
+    allowed = query.effort + query.spare_effort // 2
     stop, width, dived = query.work + allowed, _FIRST_WIDTH, False
     too_wide = _WIDENING * len(scratch.labels)
     while beats(bound, query.price) and query.work < stop and width < too_wide:
@@ -54,14 +54,16 @@ def _search(routing: Ref[Routing]) -> float:
         if clock() > query.deadline:
             break
     if query.path_length < 0:
-        query.savings = max(0, min(query.most_savings, query.savings // 2 + stop - query.work))
+        query.spare_effort = max(
+            0, min(query.most_spare_effort, query.spare_effort // 2 + stop - query.work)
+        )
     return 0.0 if commodity.narrowed else bound
 
 
 _compiled: list[Any] = []
 
 
-def connect(routing: Routing) -> Routing:
+def link_search(routing: Routing) -> Routing:
     """Give a new `Routing` the address of the compiled search, which its kernels call."""
     if not _compiled:
         _compiled.append(subroutine(_search, routing))

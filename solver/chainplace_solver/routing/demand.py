@@ -8,7 +8,10 @@ import numpy as np
 from chainplace_solver._jit import Array, Record
 from chainplace_solver.model import Commodity, Route
 from chainplace_solver.model.answer import shared_assignment
-from chainplace_solver.routing.orders import (
+from chainplace_solver.routing.rules.anti_affinity import conflict_masks, conflicts_under
+from chainplace_solver.routing.rules.latency import latency_budget
+from chainplace_solver.routing.rules.order import number_stages
+from chainplace_solver.routing.states import (
     MOST_STAGES,
     MOST_STATES,
     STAGE,
@@ -17,9 +20,6 @@ from chainplace_solver.routing.orders import (
     list_states,
     state_buffers,
 )
-from chainplace_solver.routing.rules.anti_affinity import conflict_masks, rivals_under
-from chainplace_solver.routing.rules.latency import latency_budget
-from chainplace_solver.routing.rules.order import number_stages
 from chainplace_solver.routing.topology import Topology, record
 
 COMMODITY = record(
@@ -48,9 +48,9 @@ class _Stage(NamedTuple):
     function: int
     pin: int
     after: int
-    rivals: int
-    zone_rivals: int
-    twins: int
+    conflicts: int
+    zone_conflicts: int
+    repeats: int
 
 
 class _StateSpace(NamedTuple):
@@ -93,7 +93,7 @@ class Codec:
         spaces: dict[tuple[tuple[int, int], ...], _StateSpace] = {}
         for commodity in commodities:
             stages = self._stages(commodity)
-            key = tuple([(stage.after, stage.rivals) for stage in stages])
+            key = tuple([(stage.after, stage.conflicts) for stage in stages])
             if key not in spaces:
                 is_full = len(states) + len(steps) > _MOST_BYTES
                 count, narrowed = self._list_states(stages, 0 if is_full else table)
@@ -178,12 +178,12 @@ class Codec:
         occurrences: dict[str, int] = {}
         for stage, name in enumerate(names):
             occurrences[name] = occurrences.get(name, 0) | 1 << stage
-        rules = [topology.rivals]
+        rules = [topology.conflicts]
         if commodity.anti_affinity:
-            rules.append(rivals_under(commodity.anti_affinity))
+            rules.append(conflicts_under(commodity.anti_affinity))
         rows = []
         for stage, name in enumerate(names):
-            rivals, zone_rivals = conflict_masks(name, occurrences, rules)
+            conflicts, zone_conflicts = conflict_masks(name, occurrences, rules)
             others = ~(1 << stage)
             pin = commodity.pins.get(name)
             rows.append(
@@ -191,9 +191,9 @@ class Codec:
                     function=topology.function_index[name],
                     pin=-1 if pin is None else topology.node_index[pin],
                     after=after[stage],
-                    rivals=rivals & others,
-                    zone_rivals=zone_rivals & others,
-                    twins=occurrences[name] & others,
+                    conflicts=conflicts & others,
+                    zone_conflicts=zone_conflicts & others,
+                    repeats=occurrences[name] & others,
                 )
             )
         return rows

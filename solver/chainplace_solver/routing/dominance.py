@@ -3,7 +3,7 @@
 A rule that depends on what a route has done so far needs a test here, or routes would be missed.
 """
 
-from chainplace_solver._jit import Ref, inner, word
+from chainplace_solver._jit import Ref, as_int64, inner
 from chainplace_solver.routing.query import Routing, beats
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.rules.hairpins import passes_of_label
@@ -25,17 +25,17 @@ def dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -
     if has_latency_limit(commodity) and theirs.latency > ours.latency:
         return False
     state = demand.states[commodity.first_state + ours.state]
-    to_do = ~word(state.done)
+    to_do = ~as_int64(state.done)
     last = earlier
     while labels[last].parent >= 0:
-        node, via = labels[last].node, word(labels[last].via)
+        node, via = labels[last].node, as_int64(labels[last].via)
         last = labels[last].parent
         query.work += _WORK_PER_LABEL
         if via >= 0:
             if on_path:
                 continue
             if not graph.hairpin:
-                if scratch.notes[node].visited != query.trace:
+                if scratch.node_data[node].visited != query.trace:
                     return False
             elif (
                 # A cheapest route passes an arc at most once between two stages.
@@ -47,11 +47,11 @@ def dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -
         stage, our_node = demand.stages[commodity.first_stage - 1 - via], scratch.hosts[-1 - via]
         if node == our_node or ours.state == commodity.state_count - 1:
             continue
-        if stage.zone_rivals & to_do and graph.nodes[node].zone != graph.nodes[our_node].zone:
+        if stage.zone_conflicts & to_do and graph.nodes[node].zone != graph.nodes[our_node].zone:
             return False
         # A host still matters if the route can run more on it: it may hinder, or be paid for.
-        hinders = stage.rivals & to_do or scratch.notes[node].tight
-        helps = stage.twins & to_do or scratch.notes[our_node].activation > 0
+        hinders = stage.conflicts & to_do or scratch.node_data[node].tight
+        helps = stage.repeats & to_do or scratch.node_data[our_node].activation > 0
         if hinders and (graph.hairpin or node == ours.node):
             return False
         if helps and (graph.hairpin or node == ours.node or our_node == ours.node):

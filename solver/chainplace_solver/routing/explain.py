@@ -9,9 +9,9 @@ import numpy as np
 
 from chainplace_solver._jit import Array, kernel
 from chainplace_solver.model import AntiAffinity, Commodity, Reason, Rejection, Route, Scope
-from chainplace_solver.routing.probe import Finding, Limits, Probe
-from chainplace_solver.routing.query import ENTRY, Routing
-from chainplace_solver.routing.relaxation import settle
+from chainplace_solver.routing.finder import RouteFinder, SearchLimits, SearchResult
+from chainplace_solver.routing.query import HEAP_ITEM, Routing
+from chainplace_solver.routing.relaxation import dijkstra
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc, free_bps
 from chainplace_solver.routing.rules.cores import cores_fit, free_cores, instances_to_add
 from chainplace_solver.routing.rules.latency import meets_latency
@@ -23,15 +23,19 @@ _MOST_NAMED = 4
 
 
 @kernel
-def _settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
-    settle(graph, lengths, distances, heap)
+def _dijkstra(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
+    dijkstra(graph, lengths, distances, heap)
 
 
 def explain(
-    probe: Probe, use: Use, commodity: Commodity, limits: Limits, finding: Finding | None = None
+    finder: RouteFinder,
+    use: Use,
+    commodity: Commodity,
+    limits: SearchLimits,
+    result: SearchResult | None = None,
 ) -> Rejection:
-    """`finding` is that of the search under `limits`, if it has been made."""
-    reason, message = _Inquiry(probe, use, commodity, limits).why(finding)
+    """`result` is that of the search under `limits`, if it has been made."""
+    reason, message = _Diagnosis(finder, use, commodity, limits).why(result)
     return Rejection(commodity.id, reason, message)
 
 
@@ -44,22 +48,24 @@ def _some(phrases: list[str]) -> str:
     return "; ".join(phrases[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
 
 
-class _Inquiry:
-    def __init__(self, probe: Probe, use: Use, commodity: Commodity, limits: Limits) -> None:
-        self._probe, self._use, self._commodity, self._limits = probe, use, commodity, limits
-        self._topology = probe.topology
+class _Diagnosis:
+    def __init__(
+        self, finder: RouteFinder, use: Use, commodity: Commodity, limits: SearchLimits
+    ) -> None:
+        self._finder, self._use, self._commodity, self._limits = finder, use, commodity, limits
+        self._topology = finder.topology
         self._names = commodity.chain or commodity.functions
         self._ends = f'from "{commodity.source}" to "{commodity.destination}"'
         self._route = "route" if limits.path is None else "hosting on its fixed route"
 
-    def why(self, finding: Finding | None) -> _Why:
+    def why(self, result: SearchResult | None) -> _Why:
         if why := self._path_fault():
             return why
-        finding = finding or self._search()
-        if finding.route is not None:
+        result = result or self._search()
+        if result.route is not None:
             return Reason.SEARCH_LIMIT, "the solve stopped before it placed this one; it may fit"
         with_cores = self._search(any_cores=True)
-        if with_cores.route is not None and finding.complete:
+        if with_cores.route is not None and result.complete:
             return Reason.CORES, self._cores_lacking(with_cores.route)
         if with_cores.route is None:
             with_all = self._search(any_cores=True, any_bandwidth=True)
@@ -72,13 +78,13 @@ class _Inquiry:
             "one out; ask with gap 0 and more time"
         )
 
-    def _search(self, commodity: Commodity | None = None, **relaxed: bool) -> Finding:
+    def _search(self, commodity: Commodity | None = None, **relaxed: bool) -> SearchResult:
         limits = self._limits._replace(**relaxed)  # type: ignore[arg-type]
-        return self._probe.search(commodity or self._commodity, self._use, limits)
+        return self._finder.search(commodity or self._commodity, self._use, limits)
 
     def _unrelaxed(self) -> Routing:
         """For asking the rules about the commodity, which is at index 0."""
-        return self._probe.prepare(self._commodity, self._use, Limits())
+        return self._finder.prepare(self._commodity, self._use, SearchLimits())
 
     def _path_fault(self) -> _Why | None:
         commodity, topology = self._commodity, self._topology
@@ -90,7 +96,7 @@ class _Inquiry:
             return Reason.UNREACHABLE, f"there is no path {self._ends} over links that are up"
         if meets_latency(self._unrelaxed().demand.commodities[0], fastest):
             return None
-        processing = self._probe.codec.processing_ms(commodity)
+        processing = self._finder.codec.processing_ms(commodity)
         path = "the fastest path" if self._limits.path is None else "its fixed route"
         functions = f" and its functions {processing:.10g} ms" if processing else ""
         return Reason.LATENCY, (
@@ -104,8 +110,8 @@ class _Inquiry:
             return float(graph.arcs["latency"][self._limits.path].sum())
         distances = np.full(len(graph.nodes), inf)
         distances[index[self._commodity.destination]] = 0.0
-        heap = np.empty(2 * len(graph.arcs) + 1, ENTRY)
-        _settle(graph, graph.arcs["latency"].copy(), distances, heap)
+        heap = np.empty(2 * len(graph.arcs) + 1, HEAP_ITEM)
+        _dijkstra(graph, graph.arcs["latency"].copy(), distances, heap)
         return float(distances[index[self._commodity.source]])
 
     def _links_full(self, route: Route) -> str:
@@ -154,8 +160,8 @@ class _Inquiry:
         commodity = self._commodity
         causes = [*self._placement_rules(), *map(_rule_text, self._anti_affinity())]
         if commodity.max_latency_ms is not None:
-            unhurried = replace(commodity, max_latency_ms=None)
-            route = self._search(unhurried, any_cores=True, any_bandwidth=True).route
+            without_limit = replace(commodity, max_latency_ms=None)
+            route = self._search(without_limit, any_cores=True, any_bandwidth=True).route
             if route is not None:
                 return (
                     f"no {self._route} that keeps the rules is within "

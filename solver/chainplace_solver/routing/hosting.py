@@ -3,7 +3,7 @@
 import numpy as np
 
 from chainplace_solver._jit import Record, Ref, inner
-from chainplace_solver.routing.query import Routing, draw
+from chainplace_solver.routing.query import Routing, next_random
 from chainplace_solver.routing.rules.anti_affinity import has_conflict
 from chainplace_solver.routing.rules.cores import (
     added_by_pass,
@@ -20,19 +20,19 @@ _WORK_PER_NODE, _WORK_PER_STAGE = 30, 6
 
 
 @inner
-def _least_added(site: Record, kind: Record, bps: int, earlier_twins: int) -> int:
+def _least_added(site: Record, kind: Record, bps: int, earlier_repeats: int) -> int:
     least = instances_to_add(site, kind, bps)
-    for earlier in range(1, count_bits(earlier_twins) + 1):
+    for earlier in range(1, count_bits(earlier_repeats) + 1):
         least = min(least, added_by_pass(site, kind, bps, earlier))
     return least
 
 
 @inner
-def quote_node(routing: Ref[Routing], node: int) -> None:
-    """Fill `quotes[:, node]` with prices that no history of the route can undercut."""
+def price_node(routing: Ref[Routing], node: int) -> None:
+    """Fill `least_prices[:, node]` with prices that no history of the route can undercut."""
     graph, demand = routing.graph, routing.demand
     use, prices, scratch = routing.use, routing.prices, routing.scratch
-    query, note = scratch.query[0], scratch.notes[node]
+    query, entry = scratch.query[0], scratch.node_data[node]
     commodity = demand.commodities[query.commodity]
     is_open = may_serve(routing, commodity, node)
     slot = -1
@@ -44,7 +44,7 @@ def quote_node(routing: Ref[Routing], node: int) -> None:
     most_cores = 0.0
     for index in range(commodity.stage_count):
         stage = demand.stages[commodity.first_stage + index]
-        scratch.quotes[index, node] = np.inf
+        scratch.least_prices[index, node] = np.inf
         if not (is_open and may_host(routing, stage, node)):
             continue
         site, kind = use.sites[node, stage.function], graph.functions[stage.function]
@@ -52,29 +52,29 @@ def quote_node(routing: Ref[Routing], node: int) -> None:
         if not instances_fit(routing, node, site, kind, added):
             continue
         most_cores += most_cores_of_stage(stage, kind, commodity.bps, added)
-        if stage.twins:
-            added = _least_added(site, kind, commodity.bps, stage.twins & ((1 << index) - 1))
+        if stage.repeats:
+            added = _least_added(site, kind, commodity.bps, stage.repeats & ((1 << index) - 1))
         site_cost = graph.site_cost[node, stage.function]
         price = query.instance_weight * added * (site_cost + prices.core[node] * kind.cores)
         price += query.load_weight * commodity.mbps * prices.load[node, stage.function]
         if query.noise:
-            price += query.noise * draw(query)
+            price += query.noise * next_random(query)
         if slot >= 0:
             price += prices.shares[commodity.first_stage + index, slot]
-        scratch.quotes[index, node] = price
-    note.quoted = query.serial
-    note.tight = not cores_fit(routing, node, most_cores)
+        scratch.least_prices[index, node] = price
+    entry.priced = query.serial
+    entry.tight = not cores_fit(routing, node, most_cores)
     idle = use.hosts[node].instances == 0
-    note.activation = query.instance_weight * graph.nodes[node].activation if idle else 0.0
+    entry.activation = query.instance_weight * graph.nodes[node].activation if idle else 0.0
     query.work += _WORK_PER_NODE + _WORK_PER_STAGE * commodity.stage_count
 
 
 @inner
 def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> float:
-    """The exact price of a stage on a quoted node, when the stages of `done` are on `hosts`."""
+    """The exact price of a stage on a priced node, when the stages of `done` are on `hosts`."""
     graph, demand = routing.graph, routing.demand
     use, prices, scratch = routing.use, routing.prices, routing.scratch
-    price: float = scratch.quotes[index, node]
+    price: float = scratch.least_prices[index, node]
     if price == np.inf:
         return price
     query = scratch.query[0]
@@ -87,18 +87,18 @@ def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> floa
     for other in range(len(stages)):
         if done >> other & 1 and scratch.hosts[other] == node:
             here |= 1 << other
-    note = scratch.notes[node]
+    entry = scratch.node_data[node]
     if here == 0:
-        price += note.activation
-    elif note.tight and not stages_fit(routing, stages, bps, node, here | 1 << index):
+        price += entry.activation
+    elif entry.tight and not stages_fit(routing, stages, bps, node, here | 1 << index):
         return np.inf
-    if stage.twins & done:
+    if stage.repeats & done:
         site, kind = use.sites[node, stage.function], graph.functions[stage.function]
-        passes = count_bits(stage.twins & here)
+        passes = count_bits(stage.repeats & here)
         added = instances_to_add(site, kind, (passes + 1) * bps)
         if not instances_fit(routing, node, site, kind, added):
             return np.inf
-        least = _least_added(site, kind, bps, stage.twins & done)
+        least = _least_added(site, kind, bps, stage.repeats & done)
         unpriced = added_by_pass(site, kind, bps, passes) - least
         instance = graph.site_cost[node, stage.function] + prices.core[node] * kind.cores
         price += query.instance_weight * unpriced * instance

@@ -7,7 +7,7 @@ estimate among those left out bounds what the search may have missed.
 
 import numpy as np
 
-from chainplace_solver._jit import Ref, clock, inner, word
+from chainplace_solver._jit import Ref, as_int64, clock, inner
 from chainplace_solver.routing.dominance import dominates
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import stage_price
@@ -29,7 +29,7 @@ def _trace(routing: Ref[Routing], last: int) -> int:
     hops = 0
     while last >= 0:
         label = scratch.labels[last]
-        scratch.notes[label.node].visited = query.trace
+        scratch.node_data[label.node].visited = query.trace
         if label.parent >= 0 and label.via < 0:
             scratch.hosts[-1 - label.via] = label.node
         elif label.parent >= 0:
@@ -71,7 +71,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
     root = labels[0]
     root.price, root.latency, root.state, root.parent = start_price, 0.0, 0, -1
     root.node, root.vertex = commodity.source, 0 if on_path else commodity.source
-    size = push(heap, word(0), start_price + scratch.to_go[root.vertex], word(0))
+    size = push(heap, as_int64(0), start_price + scratch.to_go[root.vertex], as_int64(0))
     count, missed, stop = 1, np.inf, query.work + effort
     while size:
         estimate, current = heap[0].key, heap[0].item
@@ -88,12 +88,12 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
             _keep(routing, current, hops)
             break
         cell = label.state * vertices + label.vertex
-        label.rival = rival = scratch.expanded[cell]
-        while rival >= 0 and not dominates(routing, word(rival), current, on_path):
-            rival = labels[rival].rival
-        if rival >= 0:
+        label.previous = previous = scratch.expanded[cell]
+        while previous >= 0 and not dominates(routing, as_int64(previous), current, on_path):
+            previous = labels[previous].previous
+        if previous >= 0:
             continue
-        label.rank = labels[label.rival].rank + 1 if label.rival >= 0 else 0
+        label.ordinal = labels[label.previous].ordinal + 1 if label.previous >= 0 else 0
         state = demand.states[commodity.first_state + label.state]
         first_arc, end_arc = graph.nodes[label.node].first_out, graph.nodes[label.node].end_out
         if on_path:
@@ -101,7 +101,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
             end_arc = first_arc + (label.vertex < goal)
         arcs = end_arc - first_arc
         moves = arcs + state.end_step - state.first_step
-        if label.rank >= (width or _WIDTH_OF_A_DIVE) or count + moves > len(labels):
+        if label.ordinal >= (width or _WIDTH_OF_A_DIVE) or count + moves > len(labels):
             missed = min(missed, estimate)
             continue
         scratch.expanded[cell] = current
@@ -113,10 +113,10 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                 step = demand.steps[commodity.first_step + state.first_step + move - arcs]
                 new.node, new.vertex = label.node, label.vertex
                 new.state, new.via = step.state, -1 - step.stage
-                stage, node, done = word(step.stage), word(label.node), word(state.done)
+                stage, node, done = as_int64(step.stage), as_int64(label.node), as_int64(state.done)
                 new.price += stage_price(routing, stage, node, done)
             else:
-                via = word(first_arc + move)
+                via = as_int64(first_arc + move)
                 arc = graph.arcs[via]
                 new.node, new.vertex = arc.head, label.vertex + 1 if on_path else arc.head
                 new.state, new.via = state.unbarred, via
@@ -125,14 +125,14 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                     new.latency += arc.latency
                     if not meets_latency(commodity, new.latency + scratch.fastest[arc.head]):
                         continue
-                    returns = scratch.notes[arc.head].visited == query.trace
+                    returns = scratch.node_data[arc.head].visited == query.trace
                     if returns and not may_return_by(routing, commodity, current, via):
                         continue
                     if hops == len(scratch.arcs):
                         continue
             to_go = scratch.to_go[new.state * vertices + new.vertex]
             if beats(new.price + to_go, query.price):
-                size = push(heap, size, new.price + to_go if width else to_go, word(count))
+                size = push(heap, size, new.price + to_go if width else to_go, as_int64(count))
                 count += 1
     for index in range(count):
         scratch.expanded[labels[index].state * vertices + labels[index].vertex] = -1

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, inner, word
-from chainplace_solver.routing.hosting import quote_node, stage_price
+from chainplace_solver._jit import Array, Record, Ref, as_int64, inner
+from chainplace_solver.routing.hosting import price_node, stage_price
 from chainplace_solver.routing.query import Routing, beats
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.rules.hairpins import passes_on_path
@@ -16,7 +16,7 @@ _WORK_PER_PATH, _WORK_PER_CELL, _WORK_PER_STAGE = 20, 3, 40
 
 @inner
 def node_at(arcs: Array, commodity: Record, path: Array, hop: int) -> int:
-    return word(arcs[path[hop - 1]].head if hop else commodity.source)
+    return as_int64(arcs[path[hop - 1]].head if hop else commodity.source)
 
 
 @inner
@@ -27,7 +27,9 @@ def path_price(routing: Ref[Routing], path: Array) -> float:
     commodity = demand.commodities[scratch.query[0].commodity]
     price = latency = 0.0
     for arc in path:
-        if not fits_on_arc(routing, commodity, word(arc), passes_on_path(routing, path, word(arc))):
+        if not fits_on_arc(
+            routing, commodity, as_int64(arc), passes_on_path(routing, path, as_int64(arc))
+        ):
             return np.inf
         price += graph.arcs[arc].cost + scratch.query[0].load_weight * prices.toll[arc]
         latency += graph.arcs[arc].latency
@@ -48,8 +50,8 @@ def relax_on_path(routing: Ref[Routing], path: Array) -> None:
     vertices = len(path) + 1
     for hop in range(len(path), -1, -1):
         node = node_at(graph.arcs, commodity, path, hop)
-        if scratch.notes[node].quoted != query.serial:
-            quote_node(routing, node)
+        if scratch.node_data[node].priced != query.serial:
+            price_node(routing, node)
         if hop < first_hosting_hop(routing, len(path)):
             to_go[0] = to_go[1]
             break
@@ -59,11 +61,11 @@ def relax_on_path(routing: Ref[Routing], path: Array) -> None:
                 least = to_go[state.unbarred * vertices + hop + 1]
             else:
                 least = 0.0 if index == len(states) - 1 else np.inf
-            activation = scratch.notes[node].activation if index == 0 else 0.0
+            activation = scratch.node_data[node].activation if index == 0 else 0.0
             for position in range(state.first_step, state.end_step):
                 step = steps[position]
-                quote = scratch.quotes[step.stage, node] + activation
-                least = min(least, quote + to_go[step.state * vertices + hop])
+                least_price = scratch.least_prices[step.stage, node] + activation
+                least = min(least, least_price + to_go[step.state * vertices + hop])
             to_go[index * vertices + hop] = least
     query.work += len(path) * _WORK_PER_CELL * (len(states) + states[len(states) - 1].end_step)
 
@@ -75,24 +77,24 @@ def follow_relaxation(routing: Ref[Routing], path: Array) -> bool:
     query, to_go = scratch.query[0], scratch.to_go
     commodity = demand.commodities[query.commodity]
     vertices = len(path) + 1
-    hop, index = first_hosting_hop(routing, len(path)), word(0)
+    hop, index = first_hosting_hop(routing, len(path)), as_int64(0)
     price = query.path_price
     while index < commodity.state_count - 1:
         state = demand.states[commodity.first_state + index]
         node = node_at(graph.arcs, commodity, path, hop)
         least = to_go[state.unbarred * vertices + hop + 1] if hop < len(path) else np.inf
-        activation = scratch.notes[node].activation if index == 0 else 0.0
-        stage = word(-1)
+        activation = scratch.node_data[node].activation if index == 0 else 0.0
+        stage = as_int64(-1)
         for position in range(state.first_step, state.end_step):
             step = demand.steps[commodity.first_step + position]
-            to_pay = scratch.quotes[step.stage, node] + activation
+            to_pay = scratch.least_prices[step.stage, node] + activation
             if to_pay + to_go[step.state * vertices + hop] < least:
                 least = to_pay + to_go[step.state * vertices + hop]
-                stage, index = word(step.stage), word(step.state)
+                stage, index = as_int64(step.stage), as_int64(step.state)
         if stage < 0:
-            hop, index = hop + 1, word(state.unbarred)
+            hop, index = hop + 1, as_int64(state.unbarred)
         else:
-            price += stage_price(routing, stage, node, word(state.done))
+            price += stage_price(routing, stage, node, as_int64(state.done))
             scratch.hosts[stage], scratch.trial_hops[stage] = node, hop
     query.work += _WORK_PER_STAGE * commodity.stage_count
     if beats(query.path_price + to_go[0], price):
@@ -113,12 +115,12 @@ def price_of_hosts(routing: Ref[Routing], path: Array, hops: Array) -> float:
     commodity = demand.commodities[query.commodity]
     price = 0.0
     for index in range(commodity.stage_count):
-        hop = word(hops[index])
+        hop = as_int64(hops[index])
         if not hops_keep_order(demand.stages[commodity.first_stage + index], hops, index):
             price = np.inf
         node = node_at(graph.arcs, commodity, path, hop)
-        if scratch.notes[node].quoted != query.serial:
-            quote_node(routing, node)
-        price += stage_price(routing, word(index), node, word((1 << index) - 1))
+        if scratch.node_data[node].priced != query.serial:
+            price_node(routing, node)
+        price += stage_price(routing, as_int64(index), node, as_int64((1 << index) - 1))
         scratch.hosts[index] = node
     return price

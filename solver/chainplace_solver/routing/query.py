@@ -1,4 +1,4 @@
-"""One question to the router: its prices, its scratch space and its best answer so far."""
+"""One query to the router: its prices, its scratch space and its best answer so far."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Record, Ref, inner
 from chainplace_solver.routing.demand import Demand
-from chainplace_solver.routing.orders import MOST_STAGES
+from chainplace_solver.routing.states import MOST_STAGES
 from chainplace_solver.routing.topology import Graph, record
 from chainplace_solver.routing.use import Use
 
@@ -15,21 +15,21 @@ ROUNDING = 1e-12
 _FREE_HOP_SHARE = 1e-10  # Of the least real price.
 
 QUERY = record(
-    # Set by the caller, and kept between questions.
+    # Set by the caller, and kept between queries.
     instance_weight="f8",  # Weighs the cost of the instances that a route would add.
     load_weight="f8",  # Weighs `Prices.toll` and `Prices.load`.
-    noise="f8",  # Quotes are raised at random by up to this much.
+    noise="f8",  # The stages' prices are raised at random by up to this much.
     any_bandwidth="?",
     any_cores="?",
     free_hop="f8",  # Charged for a free arc, so that the search does not wander.
     effort="i8",  # The work that one search may spend on labels.
-    most_savings="i8",  # How much unspent effort easy searches may leave to hard ones.
+    most_spare_effort="i8",  # How much unspent effort easy searches may leave to hard ones.
     deadline="f8",
     search="i8",  # The address of the compiled search.
     # Set while ties are broken: charged for each arc, and for the share of it that would be in use.
     link_surcharge="f8",
     load_surcharge="f8",
-    # Set by `ask`.
+    # Set by `start_query`.
     commodity="i8",
     serial="i8",
     # Only hosts on `Scratch.path[:path_length]` are chosen; -1 chooses the path too.
@@ -40,17 +40,17 @@ QUERY = record(
     price="f8",
     length="i8",
     # Running counts.
-    savings="i8",
+    spare_effort="i8",
     random="u8",
     trace="i8",
     work="i8",  # In units of about two nanoseconds; counted, so that it repeats exactly.
 )
-NOTE = record(
-    quoted="i8",  # The query whose prices `Scratch.quotes` holds for this node.
+NODE_SCRATCH = record(
+    priced="i8",  # The query whose prices `Scratch.least_prices` holds for this node.
     visited="i8",  # The trace that last passed it.
     tight="?",  # The commodity's stages may each fit here, and yet not all together.
     activation="f8",  # Still to be paid.
-    # For the depth-first search in `relaxation`.
+    # For the depth-first search in `rules.hairpins`.
     order="i4",
     low="i4",
     parent="i4",
@@ -64,10 +64,10 @@ LABEL = record(
     state="i4",
     parent="i4",
     via="i4",  # An arc, or -1 - stage.
-    rival="i4",  # The label expanded before it at the same vertex and state.
-    rank="i4",
+    previous="i4",  # The label expanded before it at the same vertex and state.
+    ordinal="i4",  # How many were expanded there before it.
 )
-ENTRY = record(key="f8", item="i8")
+HEAP_ITEM = record(key="f8", item="i8")
 
 
 class Prices(NamedTuple):
@@ -82,8 +82,8 @@ class Prices(NamedTuple):
 
 class Scratch(NamedTuple):
     query: Array
-    notes: Array  # [node]
-    quotes: Array  # [stage, node]: the least that the stage can cost there.
+    node_data: Array  # [node]
+    least_prices: Array  # [stage, node]: the least that the stage can cost there.
     arc_prices: Array  # [arc], for this commodity; infinite where it cannot go.
     fastest: Array  # [node], to the destination.
     to_go: Array  # [state, vertex], flat: a bound on the price of the rest of the way.
@@ -128,15 +128,15 @@ def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -
     query["instance_weight"], query["deadline"] = 1.0, np.inf
     return Scratch(
         query=query,
-        notes=np.zeros(nodes, NOTE),
-        quotes=np.empty((MOST_STAGES, nodes)),
+        node_data=np.zeros(nodes, NODE_SCRATCH),
+        least_prices=np.empty((MOST_STAGES, nodes)),
         arc_prices=np.empty(arcs),
         fastest=np.empty(nodes),
         to_go=np.empty(cells),
         on_leaving=np.empty(cells),
         expanded=np.full(cells, -1, np.int32),
         labels=np.empty(labels, LABEL),
-        heap=np.empty(labels + 2 * arcs + nodes, ENTRY),
+        heap=np.empty(labels + 2 * arcs + nodes, HEAP_ITEM),
         path=np.empty(hops, np.int32),
         hosts=np.empty(MOST_STAGES, np.int32),
         trial_hops=np.empty(MOST_STAGES, np.int32),
@@ -153,8 +153,8 @@ def free_hop_price(graph: Graph, least_mbps: float) -> float:
 
 
 @inner
-def ask(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
-    """Start a question: only routes for `commodity` priced below `cutoff` will count."""
+def start_query(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
+    """Start a query: only routes for `commodity` priced below `cutoff` will count."""
     query = routing.scratch.query[0]
     query.commodity = commodity
     query.serial += 1
@@ -163,7 +163,7 @@ def ask(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
 
 
 @inner
-def draw(query: Record) -> float:
+def next_random(query: Record) -> float:
     """The next of a seeded series of numbers from 0 to 1."""
     query.random = query.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return float(query.random >> np.uint64(11)) / 2.0**53

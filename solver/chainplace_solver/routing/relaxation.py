@@ -5,9 +5,9 @@ A walk may repeat nodes, and forgets where its stages ran as soon as it moves on
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inner, word
+from chainplace_solver._jit import Array, Ref, as_int64, inner
 from chainplace_solver.routing.heap import pop, push
-from chainplace_solver.routing.hosting import quote_node
+from chainplace_solver.routing.hosting import price_node
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.rules.hairpins import close_revisiting_arcs
@@ -18,15 +18,15 @@ _WORK_PER_STEP, _WORK_PER_ARC = 10, 12
 
 
 @inner
-def settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
+def dijkstra(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
     """Lower `distances[node]` to the least of a way's `lengths` plus the distance at its end."""
-    size = word(0)
+    size = as_int64(0)
     for arc in range(len(graph.arcs)):
         tail = graph.arcs[arc].tail
         distance = lengths[arc] + distances[graph.arcs[arc].head]
         if distance < distances[tail]:
             distances[tail] = distance
-            size = push(heap, size, distance, word(tail))
+            size = push(heap, size, distance, as_int64(tail))
     while size:
         reached, node = heap[0].key, heap[0].item
         size = pop(heap, size)
@@ -37,7 +37,7 @@ def settle(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
             tail = graph.arcs[arc].tail
             if reached + lengths[arc] < distances[tail]:
                 distances[tail] = reached + lengths[arc]
-                size = push(heap, size, distances[tail], word(tail))
+                size = push(heap, size, distances[tail], as_int64(tail))
 
 
 @inner
@@ -59,14 +59,14 @@ def _price_arcs(routing: Ref[Routing]) -> None:
     commodity = demand.commodities[query.commodity]
     lengths = scratch.arc_prices
     for index in range(len(graph.arcs)):
-        fits = fits_on_arc(routing, commodity, index, word(1))
+        fits = fits_on_arc(routing, commodity, index, as_int64(1))
         lengths[index] = graph.arcs[index].latency if fits else np.inf
     close_revisiting_arcs(routing, commodity, lengths)
     limited = has_latency_limit(commodity)
     scratch.fastest[:] = np.inf if limited else 0.0
     scratch.fastest[commodity.destination] = 0.0
     if limited:
-        settle(graph, lengths, scratch.fastest, scratch.heap)
+        dijkstra(graph, lengths, scratch.fastest, scratch.heap)
     for index in range(len(graph.arcs)):
         soonest = lengths[index] + scratch.fastest[graph.arcs[index].head]
         if soonest == np.inf or not meets_latency(commodity, soonest):
@@ -80,16 +80,16 @@ def _price_arcs(routing: Ref[Routing]) -> None:
 
 @inner
 def relax(routing: Ref[Routing]) -> None:
-    """Quote every node and arc, and fill `to_go[state * nodes + node]`."""
+    """Price every node and arc, and fill `to_go[state * nodes + node]`."""
     graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     nodes = len(graph.nodes)
     _price_arcs(routing)
     for node in range(nodes):
-        if scratch.notes[node].quoted != query.serial:
-            quote_node(routing, node)
-    # A state's unbarred twin is listed before it, and all that its steps lead to after it.
+        if scratch.node_data[node].priced != query.serial:
+            price_node(routing, node)
+    # A state's unbarred version is listed before it, and all that its steps lead to after it.
     for index in range(commodity.state_count - 1, -1, -1):
         state = demand.states[commodity.first_state + index]
         to_go = scratch.to_go[index * nodes : (index + 1) * nodes]
@@ -98,21 +98,21 @@ def relax(routing: Ref[Routing]) -> None:
             to_go[commodity.destination] = 0.0
         for position in range(state.first_step, state.end_step):
             step = demand.steps[commodity.first_step + position]
-            quotes = scratch.quotes[step.stage]
+            least_prices = scratch.least_prices[step.stage]
             staying = scratch.to_go[step.state * nodes : (step.state + 1) * nodes]
             unbarred = demand.states[commodity.first_state + step.state].unbarred
             leaving = scratch.on_leaving[unbarred * nodes : (unbarred + 1) * nodes]
             for node in range(nodes):
                 staying[node] = min(staying[node], leaving[node])
-                to_go[node] = min(to_go[node], quotes[node] + staying[node])
+                to_go[node] = min(to_go[node], least_prices[node] + staying[node])
         query.work += (state.end_step - state.first_step) * (_WORK_PER_STEP + nodes // 2)
         if state.barred:
             continue
         if index == 0:
             for node in range(nodes):
                 if commodity.stage_count:
-                    to_go[node] += scratch.notes[node].activation
-        settle(graph, scratch.arc_prices, to_go, scratch.heap)
+                    to_go[node] += scratch.node_data[node].activation
+        dijkstra(graph, scratch.arc_prices, to_go, scratch.heap)
         leaving = scratch.on_leaving[index * nodes : (index + 1) * nodes]
         leaving[:] = np.inf
         for arc in range(len(graph.arcs)):

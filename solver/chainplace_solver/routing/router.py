@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel, word
+from chainplace_solver._jit import Array, as_int64, kernel
 from chainplace_solver.model import (
     Commodity,
     Function,
@@ -18,7 +18,7 @@ from chainplace_solver.model import (
     Step,
 )
 from chainplace_solver.routing.explain import explain
-from chainplace_solver.routing.probe import Limits, Probe
+from chainplace_solver.routing.finder import RouteFinder, SearchLimits
 from chainplace_solver.routing.rules.bandwidth import charge_arcs
 from chainplace_solver.routing.rules.cores import charge_site
 from chainplace_solver.routing.topology import Graph, Topology
@@ -33,7 +33,7 @@ class Router:
 
     def __init__(self, network: Network) -> None:
         self._topology = Topology(network)
-        self._probe = Probe(self._topology)
+        self._finder = RouteFinder(self._topology)
         self._use = no_use(self._topology.graph)
 
     def __getstate__(self) -> tuple[Topology, Use]:
@@ -41,19 +41,19 @@ class Router:
 
     def __setstate__(self, state: tuple[Topology, Use]) -> None:
         self._topology, self._use = state
-        self._probe = Probe(self._topology)
+        self._finder = RouteFinder(self._topology)
 
     def copy(self) -> "Router":
-        twin = copy(self)
-        twin._use = Use(*(array.copy() for array in self._use))
-        return twin
+        clone = copy(self)
+        clone._use = Use(*(array.copy() for array in self._use))
+        return clone
 
     def charge(self, commodity: Commodity, route: Route) -> None:
         """Take what a valid route needs."""
-        shift_use(self._topology, self._use, route, commodity.bandwidth_bps)
+        charge_route(self._topology, self._use, route, commodity.bandwidth_bps)
 
     def release(self, commodity: Commodity, route: Route) -> None:
-        shift_use(self._topology, self._use, route, -commodity.bandwidth_bps)
+        charge_route(self._topology, self._use, route, -commodity.bandwidth_bps)
 
     def find(
         self, commodity: Commodity, *, exhaustive: bool = False, deadline: float | None = None
@@ -63,34 +63,34 @@ class Router:
         Changes nothing. Effort is capped by a count unless `exhaustive`; `deadline` is a
         `time.monotonic()` value.
         """
-        limits = Limits(exhaustive, inf if deadline is None else deadline)
-        finding = self._probe.search(commodity, self._use, limits)
-        if finding.route is not None:
-            return Step(finding.route, finding.price, finding.bound, finding.complete)
-        rejection = explain(self._probe, self._use, commodity, limits, finding)
-        return Step(rejection, 0.0, 0.0 if finding.complete else None, finding.complete)
+        limits = SearchLimits(exhaustive, inf if deadline is None else deadline)
+        result = self._finder.search(commodity, self._use, limits)
+        if result.route is not None:
+            return Step(result.route, result.price, result.bound, result.complete)
+        rejection = explain(self._finder, self._use, commodity, limits, result)
+        return Step(rejection, 0.0, 0.0 if result.complete else None, result.complete)
 
     def explain(self, commodity: Commodity) -> Rejection:
         """Why the commodity is not served, at the present use rates."""
-        return explain(self._probe, self._use, commodity, Limits())
+        return explain(self._finder, self._use, commodity, SearchLimits())
 
 
 @kernel
-def _charge_route(
+def _charge_indices(
     graph: Graph, use: Use, arcs: Array, nodes: Array, functions: Array, bps: int
 ) -> None:
     charge_arcs(use, arcs, bps)
     for stage in range(len(nodes)):
-        charge_site(graph, use, word(nodes[stage]), word(functions[stage]), bps)
+        charge_site(graph, use, as_int64(nodes[stage]), as_int64(functions[stage]), bps)
 
 
-def shift_use(topology: Topology, use: Use, route: Route, bps: int) -> None:
+def charge_route(topology: Topology, use: Use, route: Route, bps: int) -> None:
     """Add `bps`, which may be negative, to the links and functions of a route."""
     arcs = [topology.arc_index[way] for way in zip(route.links, route.nodes, strict=False)]
     nodes = [topology.node_index[met.node] for met in route.assignments]
     functions = [topology.function_index[met.function] for met in route.assignments]
     indices = np.array(arcs, np.int32), np.array(nodes, np.int32), np.array(functions, np.int32)
-    _charge_route(topology.graph, use, *indices, int(bps))
+    _charge_indices(topology.graph, use, *indices, int(bps))
 
 
 SAMPLE = Scenario(

@@ -4,7 +4,7 @@ A second search pays a small surcharge for each link, and a smaller one for how 
 Its route counts only if it costs what the first did, so ties never change a cost or a bound.
 """
 
-from chainplace_solver._jit import Array, Ref, inner, word
+from chainplace_solver._jit import Array, Ref, as_int64, inner
 from chainplace_solver.routing.cheapest import cheapest_route
 from chainplace_solver.routing.query import ROUNDING, Routing
 from chainplace_solver.routing.relaxation import surcharge
@@ -19,7 +19,7 @@ def _surcharges(routing: Ref[Routing]) -> float:
     scratch = routing.scratch
     total = 0.0
     for arc in scratch.arcs[: scratch.query[0].length]:
-        total += surcharge(routing, word(arc))
+        total += surcharge(routing, as_int64(arc))
     return total
 
 
@@ -47,7 +47,7 @@ def break_ties(routing: Ref[Routing], price: float) -> None:
     demand, scratch = routing.demand, routing.scratch
     query = scratch.query[0]
     length, free_hop = query.length, query.free_hop
-    stages = word(demand.commodities[query.commodity].stage_count)
+    stages = as_int64(demand.commodities[query.commodity].stage_count)
     _copy(scratch.arcs, scratch.path, length)
     _copy(scratch.hops, scratch.trial_hops, stages)
     for share in _SURCHARGES:

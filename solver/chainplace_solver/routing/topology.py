@@ -7,7 +7,7 @@ import numpy as np
 from chainplace_solver._jit import Array
 from chainplace_solver.model import Network
 from chainplace_solver.model.problem import MAX_INSTANCES
-from chainplace_solver.routing.rules.anti_affinity import rivals_under
+from chainplace_solver.routing.rules.anti_affinity import conflicts_under
 
 
 def record(**fields: str) -> np.dtype[np.void]:
@@ -49,7 +49,7 @@ class Topology:
         self.node_ids = [node.id for node in network.nodes]
         self.node_index = {node_id: index for index, node_id in enumerate(self.node_ids)}
         self.function_index = {f.id: index for index, f in enumerate(network.functions)}
-        self.rivals = rivals_under(network.anti_affinity)
+        self.conflicts = conflicts_under(network.anti_affinity)
         arcs, self.arc_links = self._arcs()
         self.arc_heads: list[int] = arcs["head"].tolist()
         self.arc_index = {

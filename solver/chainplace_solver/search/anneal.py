@@ -1,4 +1,4 @@
-"""The search's kernels: build a layout, and improve it by ruin and recreate under annealing."""
+"""The search's kernels: build a solution, and improve it by ruin and recreate under annealing."""
 
 import numpy as np
 
@@ -6,37 +6,38 @@ from chainplace_solver._jit import (
     Array,
     Record,
     Ref,
+    as_int64,
     clock,
     inner,
     jitable,
     kernel,
     reference,
-    word,
 )
 from chainplace_solver.model import ranking
 from chainplace_solver.model.ranking import COST_TOLERANCE
-from chainplace_solver.routing.query import Routing, draw
+from chainplace_solver.routing.query import Routing, next_random
 from chainplace_solver.routing.rules.cores import charge_site, instances_fit
 from chainplace_solver.routing.rules.hosts import may_run_on
 from chainplace_solver.routing.topology import record
-from chainplace_solver.search.layout import (
+from chainplace_solver.search.paths import NO_PATH
+from chainplace_solver.search.ruin import Ruin, choose_ruin
+from chainplace_solver.search.working_solution import (
     ANY_ROUTE,
     ANY_ROUTE_IF_STUCK,
     BEST,
     CURRENT,
-    HOME,
+    HELD,
     KNOWN_PATHS,
-    NOTHING_ELSE,
+    PREFERRED_ONLY,
     SAVED,
-    Layout,
+    WorkingSolution,
+    break_route_ties,
+    charge,
     copy_route,
     insert,
-    shift,
-    take_best_of_equals,
 )
-from chainplace_solver.search.paths import NO_PATH
-from chainplace_solver.search.ruin import Ruin, choose_ruin
 
+# The kernels rank by the same functions as Python does.
 for _function in (ranking.is_cheaper, ranking.compare_service, ranking.saves_on, ranking.beats):
     jitable(_function)
 
@@ -53,35 +54,40 @@ _WORK_PER_TRIAL = 200
 SCHEDULE = record(
     start="i8",  # In the router's count of work. It cools from `start` to `end`.
     end="i8",
-    hot="f8",
-    cold="f8",
-    hot_bps="f8",  # The temperature of rejected bandwidth, at the start.
-    curiosity="f8",  # The share of insertions that search all routes.
-    guidance="f8",  # The share of trials that heed the prices.
+    first_temperature="f8",
+    last_temperature="f8",
+    first_temperature_bps="f8",  # The temperature of rejected bandwidth, at the start.
+    full_search_share="f8",  # The share of insertions that search all routes.
+    guided_share="f8",  # The share of trials that use the prices.
     noise="f8",
     move_price="f8",
-    sweep="i8",  # If set, this many commodities are left to send home, one to a trial.
+    sweep="i8",  # If set, this many commodities are left to try on their held routes.
 )
 
 
 @kernel
 def fill(
-    routing: Routing, layout: Layout, order: Array, favoured: int, boldness: int, ties: bool
+    routing: Routing,
+    working: WorkingSolution,
+    order: Array,
+    preferred: int,
+    insertion_mode: int,
+    ties: bool,
 ) -> None:
     """Insert the waiting commodities of `order`, and with `ties` break all theirs, until time."""
-    routing_ref, layout_ref = reference(routing), reference(layout)
+    routing_ref, working_ref = reference(routing), reference(working)
     for position in range(len(order)):
-        if (boldness or ties) and clock() > routing.scratch.query[0].deadline:
+        if (insertion_mode or ties) and clock() > routing.scratch.query[0].deadline:
             return
-        if layout.path[CURRENT, order[position]] == NO_PATH:
-            insert(routing_ref, layout_ref, order[position], favoured, boldness)
+        if working.path[CURRENT, order[position]] == NO_PATH:
+            insert(routing_ref, working_ref, order[position], preferred, insertion_mode)
         if ties:
-            take_best_of_equals(routing_ref, layout_ref, order[position])
+            break_route_ties(routing_ref, working_ref, order[position])
 
 
 @inner
-def _copy_score(scores: Array, source: int, target: int) -> None:
-    scores[target] = scores[source]
+def _copy_rank(ranks: Array, source: int, target: int) -> None:
+    ranks[target] = ranks[source]
 
 
 @inner
@@ -93,42 +99,42 @@ def _reserve(routing: Ref[Routing], node: int, function: int, extra: int) -> flo
     site, kind = use.sites[node, function], graph.functions[function]
     fits = may_run_on(routing, node, function) and instances_fit(routing, node, site, kind, extra)
     site.reserved = site.count + extra if extra and fits else 0
-    return charge_site(graph, use, node, function, word(0))
+    return charge_site(graph, use, node, function, as_int64(0))
 
 
 @inner
 def _recreate(
     routing: Ref[Routing],
-    layout: Ref[Layout],
+    working: Ref[WorkingSolution],
     ruin: Ref[Ruin],
-    curiosity: float,
+    full_search_share: float,
     most_cost: float,
     most_rejected_bps: int,
 ) -> bool:
     """Put the ruin's members back; give up as soon as the result must be too poor.
 
-    `curiosity` may be _HELD_ROUTES_ONLY.
+    `full_search_share` may be _HELD_ROUTES_ONLY.
     """
     demand, query = routing.demand, routing.scratch.query[0]
-    path, terms, scores = layout.path, layout.terms, layout.scores
+    path, info, ranks = working.path, working.info, working.ranks
     members = ruin.members[: ruin.trial[0].size]
-    floor, bps_to_come = 0.0, 0
+    cost_to_come, bps_to_come = 0.0, 0
     for index in members:
-        floor += terms[index].floor
+        cost_to_come += info[index].least_routing_cost
         bps_to_come += demand.commodities[index].bps
     for index in members:
-        boldness = NOTHING_ELSE if curiosity == _HELD_ROUTES_ONLY else KNOWN_PATHS
-        chance = draw(query)
-        if chance < _STUCK_SEARCH_FACTOR * curiosity:
-            boldness = ANY_ROUTE if chance < curiosity else ANY_ROUTE_IF_STUCK
-        insert(routing, layout, index, word(HOME), word(boldness))
-        floor -= terms[index].floor
+        insertion_mode = PREFERRED_ONLY if full_search_share == _HELD_ROUTES_ONLY else KNOWN_PATHS
+        chance = next_random(query)
+        if chance < _STUCK_SEARCH_FACTOR * full_search_share:
+            insertion_mode = ANY_ROUTE if chance < full_search_share else ANY_ROUTE_IF_STUCK
+        insert(routing, working, index, as_int64(HELD), as_int64(insertion_mode))
+        cost_to_come -= info[index].least_routing_cost
         bps_to_come -= demand.commodities[index].bps
-        least_rejected = scores[CURRENT].rejected_bps - bps_to_come
+        least_rejected = ranks[CURRENT].rejected_bps - bps_to_come
         if path[CURRENT, index] == NO_PATH and least_rejected > most_rejected_bps:
             return False
-        no_other_way = least_rejected == scores[SAVED].rejected_bps == most_rejected_bps
-        if no_other_way and scores[CURRENT].cost + floor > most_cost:
+        no_other_way = least_rejected == ranks[SAVED].rejected_bps == most_rejected_bps
+        if no_other_way and ranks[CURRENT].cost + cost_to_come > most_cost:
             return False
     return True
 
@@ -138,9 +144,9 @@ def _shuffle(routing: Ref[Routing], members: Array) -> None:
     """Put the members in random order; at times the larger ones first, as they fit least."""
     commodities, query = routing.demand.commodities, routing.scratch.query[0]
     for position in range(1, len(members)):
-        other = int(draw(query) * (position + 1))
+        other = int(next_random(query) * (position + 1))
         members[position], members[other] = members[other], members[position]
-    if draw(query) < _LARGEST_FIRST_SHARE:
+    if next_random(query) < _LARGEST_FIRST_SHARE:
         for position in range(1, len(members)):
             index = members[position]
             while position and commodities[members[position - 1]].bps < commodities[index].bps:
@@ -150,13 +156,15 @@ def _shuffle(routing: Ref[Routing], members: Array) -> None:
 
 
 @inner
-def _perturb_prices(query: Record, rules: Record, schedule: Record) -> None:
+def _perturb_prices(query: Record, settings: Record, schedule: Record) -> None:
     """Draw the prices by which one trial chooses routes. It is judged by its true cost."""
-    guided = draw(query) < schedule.guidance
-    query.load_weight = _LEAST_LOAD_WEIGHT + _LOAD_WEIGHT_RANGE * draw(query) if guided else 0.0
-    query.instance_weight = 1.0 if draw(query) < _TRUE_INSTANCE_COST_SHARE else draw(query)
-    query.noise = schedule.noise * draw(query) ** _SKEW
-    rules.move_price = query.free_hop + schedule.move_price * draw(query) ** _SKEW
+    query.load_weight, query.instance_weight = 0.0, 1.0
+    if next_random(query) < schedule.guided_share:
+        query.load_weight = _LEAST_LOAD_WEIGHT + _LOAD_WEIGHT_RANGE * next_random(query)
+    if next_random(query) >= _TRUE_INSTANCE_COST_SHARE:
+        query.instance_weight = next_random(query)
+    query.noise = schedule.noise * next_random(query) ** _SKEW
+    settings.move_price = query.free_hop + schedule.move_price * next_random(query) ** _SKEW
 
 
 @inner
@@ -174,66 +182,70 @@ def _accepts(
 
 
 @kernel
-def anneal(routing: Routing, layout: Layout, ruin: Ruin, schedules: Array, until: int) -> None:
-    """Try ruins until the router's work reaches `until`, and keep the best layout as BEST."""
-    routing_ref, layout_ref, ruin_ref = reference(routing), reference(layout), reference(ruin)
+def anneal(
+    routing: Routing, working: WorkingSolution, ruin: Ruin, schedules: Array, until: int
+) -> None:
+    """Try ruins until the router's work reaches `until`, and keep the best solution as BEST."""
+    routing_ref, working_ref, ruin_ref = reference(routing), reference(working), reference(ruin)
     query, schedule, trial = routing.scratch.query[0], schedules[0], ruin.trial[0]
-    scores, rules, prices = layout.scores, layout.rules[0], routing.prices
-    current, best, saved = word(CURRENT), word(BEST), word(SAVED)
+    ranks, settings, prices = working.ranks, working.settings[0], routing.prices
+    current, best, saved = as_int64(CURRENT), as_int64(BEST), as_int64(SAVED)
     while query.work < until and clock() < query.deadline:
         progress = (query.work - schedule.start) / (schedule.end - schedule.start)
-        temperature = (
-            schedule.hot * (schedule.cold / schedule.hot) ** progress if schedule.hot else 0.0
-        )
-        luck = -np.log(1.0 - draw(query))
-        most_cost = scores[CURRENT].cost * (1 + COST_TOLERANCE / 2) + temperature * luck
-        most_rejected_bps = scores[CURRENT].rejected_bps
-        if most_rejected_bps > rules.least_rejected_bps:
-            temperature_bps = schedule.hot_bps * max(0.0, 1 - _REJECTION_COOLING * progress)
-            most_rejected_bps += int(temperature_bps * luck)
-        _perturb_prices(query, rules, schedule)
+        first, last = schedule.first_temperature, schedule.last_temperature
+        temperature = first * (last / first) ** progress if first else 0.0
+        # Metropolis's rule, as a limit that is drawn first so that a poor trial can end early.
+        slack = -np.log(1.0 - next_random(query))
+        most_cost = ranks[CURRENT].cost * (1 + COST_TOLERANCE / 2) + temperature * slack
+        most_rejected_bps = ranks[CURRENT].rejected_bps
+        if most_rejected_bps > settings.least_rejected_bps:
+            left = max(0.0, 1 - _REJECTION_COOLING * progress)
+            most_rejected_bps += int(schedule.first_temperature_bps * left * slack)
+        _perturb_prices(query, settings, schedule)
 
-        _copy_score(scores, current, saved)
-        curiosity = schedule.curiosity
+        _copy_rank(ranks, current, saved)
+        full_search_share = schedule.full_search_share
         trial.size, trial.closed, ruin.openings[0].node, ruin.openings[1].node = 0, -1, -1, -1
         if schedule.sweep:
             schedule.sweep -= 1
-            trial.size, curiosity = 1, _HELD_ROUTES_ONLY
+            trial.size, full_search_share = 1, _HELD_ROUTES_ONLY
             ruin.members[0] = schedule.sweep
             until = until if schedule.sweep else 0
         else:
-            choose_ruin(routing_ref, layout_ref, ruin_ref)
+            choose_ruin(routing_ref, working_ref, ruin_ref)
         members = ruin.members[: trial.size]
         _shuffle(routing_ref, members)
         for index in members:
             ruin.taken[index] = False
-            copy_route(routing_ref, layout_ref, index, current, saved)
-            shift(routing_ref, layout_ref, index, word(-1))
+            copy_route(routing_ref, working_ref, index, current, saved)
+            charge(routing_ref, working_ref, index, as_int64(-1))
         load_price = reserved_cost = 0.0
         if trial.closed >= 0:
             load_price = prices.load[trial.closed, trial.closed_function]
             prices.load[trial.closed, trial.closed_function] = np.inf
             query.load_weight = max(query.load_weight, _TINY_WEIGHT)
         for opening in ruin.openings:
-            reserved_cost += _reserve(routing_ref, opening.node, opening.function, word(1))
-        done = _recreate(routing_ref, layout_ref, ruin_ref, curiosity, most_cost, most_rejected_bps)
+            reserved_cost += _reserve(routing_ref, opening.node, opening.function, as_int64(1))
+        done = _recreate(
+            routing_ref, working_ref, ruin_ref, full_search_share, most_cost, most_rejected_bps
+        )
         for opening in ruin.openings:
-            reserved_cost += _reserve(routing_ref, opening.node, opening.function, word(0))
+            reserved_cost += _reserve(routing_ref, opening.node, opening.function, as_int64(0))
         if trial.closed >= 0:
             prices.load[trial.closed, trial.closed_function] = load_price
-        scores[CURRENT].cost += reserved_cost
+        ranks[CURRENT].cost += reserved_cost
 
-        new, old = scores[CURRENT], scores[SAVED]
+        new, old = ranks[CURRENT], ranks[SAVED]
         if not (done and _accepts(new, old, temperature, most_cost, most_rejected_bps)):
             for index in members:
-                shift(routing_ref, layout_ref, index, word(-1))
+                charge(routing_ref, working_ref, index, as_int64(-1))
             for index in members:
-                copy_route(routing_ref, layout_ref, index, saved, current)
-                shift(routing_ref, layout_ref, index, word(1))
-            _copy_score(scores, saved, current)
-        elif ranking.beats(new, scores[BEST], COST_TOLERANCE):
-            _copy_score(scores, current, best)
-            for index in range(len(layout.terms)):
-                copy_route(routing_ref, layout_ref, index, current, best)
-            query.work += len(layout.hosts)
+                copy_route(routing_ref, working_ref, index, saved, current)
+                charge(routing_ref, working_ref, index, as_int64(1))
+            _copy_rank(ranks, saved, current)
+        elif ranking.beats(new, ranks[BEST], COST_TOLERANCE):
+            _copy_rank(ranks, current, best)
+            for index in range(len(working.info)):
+                copy_route(routing_ref, working_ref, index, current, best)
+            query.work += len(working.hosts)
         query.work += _WORK_PER_TRIAL

@@ -1,10 +1,10 @@
-"""Paths that the router has found, kept so that most questions need only a search for hosts."""
+"""Paths that the router has found, kept so that most queries need only a search for hosts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inlined, inner, kernel, word
+from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner, kernel
 from chainplace_solver.routing.cheapest import cheapest_on_path
 from chainplace_solver.routing.query import Routing
 
@@ -15,7 +15,7 @@ class Paths(NamedTuple):
     """A path is named by its place in `store`, which holds its length and then its arcs."""
 
     store: Array  # store[0] is the first free place.
-    known: Array  # [commodity, rank]: its paths, the last used first, then NO_PATH.
+    known: Array  # [commodity, position]: its paths, the last used first, then NO_PATH.
 
 
 @inlined
@@ -37,27 +37,27 @@ def is_path(store: Array, path: int, arcs: Array) -> bool:
 def remember(paths: Paths, commodity: int, arcs: Array) -> int:
     """Make `arcs` the commodity's last used path, and name it; NO_PATH if the store is full."""
     store, known = paths.store, paths.known[commodity]
-    rank = 0
-    while rank < len(known) - 1 and known[rank] != NO_PATH:
-        if is_path(store, known[rank], arcs):
+    position = 0
+    while position < len(known) - 1 and known[position] != NO_PATH:
+        if is_path(store, known[position], arcs):
             break
-        rank += 1
-    path = known[rank]
+        position += 1
+    path = known[position]
     if not is_path(store, path, arcs):
-        path = word(store[0])
+        path = as_int64(store[0])
         if path + len(arcs) >= len(store):
             return NO_PATH
         store[0], store[path] = path + len(arcs) + 1, len(arcs)
         for hop in range(len(arcs)):
             store[path + 1 + hop] = arcs[hop]
-    for later in range(rank, 0, -1):
+    for later in range(position, 0, -1):
         known[later] = known[later - 1]
     known[0] = path
     return int(path)
 
 
 @kernel
-def learn(paths: Paths, lengths: Array, arcs: Array, names: Array) -> None:
+def remember_all(paths: Paths, lengths: Array, arcs: Array, names: Array) -> None:
     """Remember a path for each commodity whose length is not negative, and fill in its name."""
     end = 0
     for commodity in range(len(lengths)):

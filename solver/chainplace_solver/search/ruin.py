@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, inlined, inner, word
-from chainplace_solver.routing.query import Routing, draw
+from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
+from chainplace_solver.routing.query import Routing, next_random
 from chainplace_solver.routing.rules.cores import free_cores
 from chainplace_solver.routing.topology import record
-from chainplace_solver.search.layout import CURRENT, HOME, Layout
 from chainplace_solver.search.paths import NO_PATH, arcs_of
+from chainplace_solver.search.working_solution import CURRENT, HELD, WorkingSolution
 
 TRIAL = record(size="i8", closed="i8", closed_function="i8")  # No site is closed if it is -1.
 OPENING = record(node="i8", function="i8")  # An instance that runs for free, if the node is not -1.
@@ -75,31 +75,41 @@ def _take(ruin: Ref[Ruin], index: int) -> None:
 
 @inner
 def _below(routing: Ref[Routing], count: int) -> int:
-    return int(draw(routing.scratch.query[0]) * count)
+    return int(next_random(routing.scratch.query[0]) * count)
 
 
 @inner
 def _take_users(
-    routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], node: int, function: int, most: int
+    routing: Ref[Routing],
+    working: Ref[WorkingSolution],
+    ruin: Ref[Ruin],
+    node: int,
+    function: int,
+    most: int,
 ) -> None:
     """Take commodities that run `function`, or ANY, on `node`."""
-    hosts, stages = layout.hosts, routing.demand.stages
+    hosts, stages = working.hosts, routing.demand.stages
     stage, scanned = _below(routing, len(hosts)), 0
     while most and scanned < len(hosts):
         if hosts[stage] == node and (function == ANY or stages[stage].function == function):
-            _take(ruin, word(ruin.owners[stage]))
+            _take(ruin, as_int64(ruin.owners[stage]))
             most -= 1
         stage, scanned = stage + 1 if stage + 1 < len(hosts) else 0, scanned + 1
     routing.scratch.query[0].work += scanned
 
 
 @inner
-def _take_passers(
-    routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], arc: int, function: int, most: int
+def _take_passing(
+    routing: Ref[Routing],
+    working: Ref[WorkingSolution],
+    ruin: Ref[Ruin],
+    arc: int,
+    function: int,
+    most: int,
 ) -> None:
     """Take commodities that pass `arc`; or, given a `function`, that need it and pass its head."""
     graph, demand = routing.graph, routing.demand
-    store, path = layout.paths.store, layout.path[CURRENT]
+    store, path = working.paths.store, working.path[CURRENT]
     index, scanned = _below(routing, len(path)), 0
     while most and scanned < len(path):
         passes = False
@@ -119,52 +129,52 @@ def _take_passers(
 
 
 @inner
-def _take_unsettled(
-    routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], kind: int, most: int
+def _take_waiting_or_moved(
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], kind: int, most: int
 ) -> None:
     """Take commodities that are _WAITING, or that have _MOVED."""
-    path, hops, terms = layout.path, layout.hops, layout.terms
-    index, scanned = _below(routing, len(terms)), 0
-    while most and scanned < len(terms):
+    path, hops, info = working.path, working.hops, working.info
+    index, scanned = _below(routing, len(info)), 0
+    while most and scanned < len(info):
         if kind == _WAITING:
-            unsettled = path[CURRENT, index] == NO_PATH and not terms[index].hopeless
+            matches = path[CURRENT, index] == NO_PATH and not info[index].unservable
         else:
             commodity = routing.demand.commodities[index]
-            unsettled = path[CURRENT, index] != path[HOME, index]
+            matches = path[CURRENT, index] != path[HELD, index]
             for stage in range(
                 commodity.first_stage, commodity.first_stage + commodity.stage_count
             ):
-                unsettled |= hops[CURRENT, stage] != hops[HOME, stage]
-            unsettled &= terms[index].held
-        if unsettled:
+                matches |= hops[CURRENT, stage] != hops[HELD, stage]
+            matches &= info[index].held
+        if matches:
             _take(ruin, index)
             most -= 1
-        index, scanned = index + 1 if index + 1 < len(terms) else 0, scanned + 1
+        index, scanned = index + 1 if index + 1 < len(info) else 0, scanned + 1
     each = _WORK_PER_FLAG_SCANNED if kind == _WAITING else _WORK_PER_ROUTE_SCANNED
     routing.scratch.query[0].work += each * scanned
 
 
 @inner
-def _random_arc(routing: Ref[Routing], layout: Ref[Layout], index: int) -> int:
+def _random_arc(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> int:
     """An arc of one of a commodity's known paths, likelier a recent one; -1 if there is none."""
-    store, known = layout.paths.store, layout.paths.known
+    store, known = working.paths.store, working.paths.known
     path = known[index, _below(routing, 1 + _below(routing, known.shape[1]))]
     if path == NO_PATH:
         path = known[index, 0]
     if path == NO_PATH or store[path] == 0:
         return -1
-    return int(store[path + 1 + _below(routing, word(store[path]))])
+    return int(store[path + 1 + _below(routing, as_int64(store[path]))])
 
 
 @inner
-def _costly(routing: Ref[Routing], layout: Ref[Layout], candidates: int) -> int:
-    """Of some random commodities, the one whose route costs most above its floor."""
+def _costly(routing: Ref[Routing], working: Ref[WorkingSolution], candidates: int) -> int:
+    """Of some random commodities, the one whose route costs most above its cheapest."""
     graph, demand, scratch = routing.graph, routing.demand, routing.scratch
-    paths, path, terms = layout.paths, layout.path, layout.terms
-    winner, most = word(0), -np.inf
+    paths, path, info = working.paths, working.path, working.info
+    winner, most = as_int64(0), -np.inf
     for _ in range(candidates):
-        index = _below(routing, len(terms))
-        excess = -terms[index].floor
+        index = _below(routing, len(info))
+        excess = -info[index].least_routing_cost
         if path[CURRENT, index] != NO_PATH:
             for arc in arcs_of(paths.store, path[CURRENT, index]):
                 excess += graph.arcs[arc].cost * demand.commodities[index].mbps
@@ -180,60 +190,74 @@ def _open_instance(ruin: Ref[Ruin], slot: int, node: int, function: int) -> None
 
 
 @inlined
-def _close_site(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+def _close_site(
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
+) -> None:
     """Empty the seed's site if it has one instance, and otherwise relieve it."""
     is_single = routing.use.sites[seed.node, seed.function].count == 1
     most = len(ruin.members) if is_single else seed.most
-    _take_users(routing, layout, ruin, seed.node, seed.function, most)
-    if is_single and draw(routing.scratch.query[0]) < _BAN_SHARE:
+    _take_users(routing, working, ruin, seed.node, seed.function, most)
+    if is_single and next_random(routing.scratch.query[0]) < _BAN_SHARE:
         ruin.trial[0].closed, ruin.trial[0].closed_function = seed.node, seed.function
 
 
 @inlined
-def _open_site(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+def _open_site(
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
+) -> None:
     """Run the seed's function at the head of its arc, for commodities that pass there."""
     if seed.arc >= 0:
-        _open_instance(ruin, word(0), word(routing.graph.arcs[seed.arc].head), seed.function)
-        _take_passers(routing, layout, ruin, seed.arc, seed.function, seed.most)
+        _open_instance(
+            ruin, as_int64(0), as_int64(routing.graph.arcs[seed.arc].head), seed.function
+        )
+        _take_passing(routing, working, ruin, seed.arc, seed.function, seed.most)
 
 
 @inlined
-def _move_site(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
-    _close_site(routing, layout, ruin, seed)
-    _open_site(routing, layout, ruin, seed)
+def _move_site(
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
+) -> None:
+    _close_site(routing, working, ruin, seed)
+    _open_site(routing, working, ruin, seed)
 
 
 @inlined
 def _exchange_sites(
-    routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed, swap: bool
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed, swap: bool
 ) -> None:
     """On a full node, one function comes only if another goes: with `swap`, to where it was."""
-    stage, half = _below(routing, len(layout.hosts)), len(ruin.members) // 2
-    node, function = word(layout.hosts[stage]), word(routing.demand.stages[stage].function)
-    _take_users(routing, layout, ruin, seed.node, seed.function, half)
-    _open_instance(ruin, word(0), seed.node, function)
+    stage, half = _below(routing, len(working.hosts)), len(ruin.members) // 2
+    node, function = as_int64(working.hosts[stage]), as_int64(routing.demand.stages[stage].function)
+    _take_users(routing, working, ruin, seed.node, seed.function, half)
+    _open_instance(ruin, as_int64(0), seed.node, function)
     if node >= 0 and swap:
-        _take_users(routing, layout, ruin, node, function, half)
-        _open_instance(ruin, word(1), node, seed.function)
+        _take_users(routing, working, ruin, node, function, half)
+        _open_instance(ruin, as_int64(1), node, seed.function)
     elif seed.arc >= 0:
-        _take_passers(routing, layout, ruin, seed.arc, function, seed.most)
+        _take_passing(routing, working, ruin, seed.arc, function, seed.most)
 
 
 @inlined
-def _clear_node(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
-    _take_users(routing, layout, ruin, seed.node, word(ANY), seed.most)
+def _clear_node(
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
+) -> None:
+    _take_users(routing, working, ruin, seed.node, as_int64(ANY), seed.most)
 
 
 @inlined
-def _clear_path(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin], seed: _Seed) -> None:
+def _clear_path(
+    routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
+) -> None:
     """Make room on arcs and nodes of the paths that the seed knows."""
     arc, most = seed.arc, seed.most // 2 + 1
-    for _ in range(1 + _below(routing, word(_MOST_PLACES))):
-        if arc >= 0 and draw(routing.scratch.query[0]) < _ARC_SHARE:
-            _take_passers(routing, layout, ruin, arc, word(ANY), most)
+    for _ in range(1 + _below(routing, as_int64(_MOST_PLACES))):
+        if arc >= 0 and next_random(routing.scratch.query[0]) < _ARC_SHARE:
+            _take_passing(routing, working, ruin, arc, as_int64(ANY), most)
         elif arc >= 0:
-            _take_users(routing, layout, ruin, word(routing.graph.arcs[arc].head), word(ANY), most)
-        arc = _random_arc(routing, layout, seed.commodity)
+            _take_users(
+                routing, working, ruin, as_int64(routing.graph.arcs[arc].head), as_int64(ANY), most
+            )
+        arc = _random_arc(routing, working, seed.commodity)
 
 
 @inlined
@@ -243,53 +267,57 @@ def _take_random(routing: Ref[Routing], ruin: Ref[Ruin], seed: _Seed) -> None:
 
 
 @inlined
-def _take_first(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin]) -> None:
+def _take_first(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
     """Take a few commodities that wait, or else one whose route is dear."""
-    rules = layout.rules[0]
-    could_serve_more = layout.scores[CURRENT].rejected_bps > rules.least_rejected_bps
-    if could_serve_more and draw(routing.scratch.query[0]) < _WAITING_SHARE:
-        most = 1 + _below(routing, word(_MOST_WAITING))
-        _take_unsettled(routing, layout, ruin, word(_WAITING), most)
+    settings = working.settings[0]
+    could_serve_more = working.ranks[CURRENT].rejected_bps > settings.least_rejected_bps
+    if could_serve_more and next_random(routing.scratch.query[0]) < _WAITING_SHARE:
+        most = 1 + _below(routing, as_int64(_MOST_WAITING))
+        _take_waiting_or_moved(routing, working, ruin, as_int64(_WAITING), most)
     if ruin.trial[0].size == 0:
-        scarce = rules.max_moves < len(ruin.taken)
-        most = word(_TOURNAMENT_IF_MOVES_ARE_SCARCE if scarce else _TOURNAMENT)
-        _take(ruin, _costly(routing, layout, 1 + _below(routing, most)))
+        scarce = settings.max_moves < len(ruin.taken)
+        most = as_int64(_TOURNAMENT_IF_MOVES_ARE_SCARCE if scarce else _TOURNAMENT)
+        _take(ruin, _costly(routing, working, 1 + _below(routing, most)))
 
 
 @inner
-def _seed_of(routing: Ref[Routing], layout: Ref[Layout], index: int, most: int) -> _Seed:
+def _seed_of(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, most: int) -> _Seed:
     commodity = routing.demand.commodities[index]
-    stage = commodity.first_stage + _below(routing, word(commodity.stage_count))
-    node = word(layout.hosts[stage] if commodity.stage_count else -1)
-    function = word(routing.demand.stages[stage].function if node >= 0 else ANY)
-    return _Seed(index, node, function, _random_arc(routing, layout, index), most)
+    stage = commodity.first_stage + _below(routing, as_int64(commodity.stage_count))
+    node = as_int64(working.hosts[stage] if commodity.stage_count else -1)
+    function = as_int64(routing.demand.stages[stage].function if node >= 0 else ANY)
+    return _Seed(index, node, function, _random_arc(routing, working, index), most)
 
 
 @inner
-def choose_ruin(routing: Ref[Routing], layout: Ref[Layout], ruin: Ref[Ruin]) -> None:
+def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
     """Fill `ruin` with related commodities, and perhaps a site to close or open."""
     query = routing.scratch.query[0]
-    most = 1 + _below(routing, word(_MOST_TAKEN))
-    _take_first(routing, layout, ruin)
-    chance, operator = draw(query), 0
+    most = 1 + _below(routing, as_int64(_MOST_TAKEN))
+    _take_first(routing, working, ruin)
+    chance, operator = next_random(query), 0
     while chance >= _THRESHOLDS[operator]:
         operator += 1
-    seed = _seed_of(routing, layout, word(ruin.members[0]), most)
-    if seed.node >= 0 and free_cores(routing, seed.node) == 0 and draw(query) < _EXCHANGE_SHARE:
-        _exchange_sites(routing, layout, ruin, seed, chance < _SWAP_SHARE)
+    seed = _seed_of(routing, working, as_int64(ruin.members[0]), most)
+    if (
+        seed.node >= 0
+        and free_cores(routing, seed.node) == 0
+        and next_random(query) < _EXCHANGE_SHARE
+    ):
+        _exchange_sites(routing, working, ruin, seed, chance < _SWAP_SHARE)
     elif operator == TAKE_RANDOM:
         _take_random(routing, ruin, seed)
     elif operator == CLEAR_PATH or seed.node < 0:
-        _clear_path(routing, layout, ruin, seed)
+        _clear_path(routing, working, ruin, seed)
     elif operator == CLOSE_SITE:
-        _close_site(routing, layout, ruin, seed)
+        _close_site(routing, working, ruin, seed)
     elif operator == MOVE_SITE:
-        _move_site(routing, layout, ruin, seed)
+        _move_site(routing, working, ruin, seed)
     elif operator == OPEN_SITE:
-        _open_site(routing, layout, ruin, seed)
+        _open_site(routing, working, ruin, seed)
     elif operator == CLEAR_NODE:
-        _clear_node(routing, layout, ruin, seed)
-    moves, size = layout.scores[CURRENT].moves, ruin.trial[0].size
-    if moves and moves + size > layout.rules[0].max_moves:
+        _clear_node(routing, working, ruin, seed)
+    moves, size = working.ranks[CURRENT].moves, ruin.trial[0].size
+    if moves and moves + size > working.settings[0].max_moves:
         # Undoing some moves frees the budget for better ones.
-        _take_unsettled(routing, layout, ruin, word(_MOVED), _below(routing, size + 2))
+        _take_waiting_or_moved(routing, working, ruin, as_int64(_MOVED), _below(routing, size + 2))

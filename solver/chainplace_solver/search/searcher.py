@@ -6,18 +6,25 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.model.ranking import Rank
-from chainplace_solver.routing.probe import QUICK_EFFORT
+from chainplace_solver.routing.finder import QUICK_EFFORT
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.routing.rules.cores import reserve_instances
 from chainplace_solver.search.anneal import SCHEDULE, anneal, fill
-from chainplace_solver.search.desk import Desk
-from chainplace_solver.search.layout import ANY_ROUTE, BEST, CURRENT, HOME, NOTHING_ELSE, OFFERED
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import OPENING, TRIAL, Ruin
-from chainplace_solver.search.task import UNRANKED, Plan, Task
+from chainplace_solver.search.task import UNRANKED, CompactSolution, Task
+from chainplace_solver.search.working_solution import (
+    ANY_ROUTE,
+    BEST,
+    CURRENT,
+    HELD,
+    OFFERED,
+    PREFERRED_ONLY,
+)
+from chainplace_solver.search.workspace import Workspace
 
 _LARGEST_RUIN = 64
-_WORK_OF_TIDYING = 50_000  # For each commodity.
+_WORK_OF_POLISHING = 50_000  # For each commodity.
 _SEARCH_EFFORT = 100_000  # The cap on one search of the router.
 _ENDLESS_WORK = 1 << 60
 
@@ -34,21 +41,21 @@ _SECONDS_FOR_MOVES, _SECONDS_PER_MOVE = 0.05, 2e-5
 
 
 @dataclass(frozen=True, slots=True)
-class Advice:
+class WarmStart:
     """What a relaxation suggests: instances to run, routes to try first, and scarcity prices."""
 
     counts: Array  # [node, function]
-    routes: Plan | None
+    routes: CompactSolution | None
     order: Array  # Of the commodities: the surest routes first.
     toll: Array  # [arc], per Mbit/s.
     load: Array  # [node, function], per Mbit/s.
 
 
-class Searcher(Desk):
-    def __init__(self, task: Task, seed: int, deadline: float, *, connected: bool = True) -> None:
-        super().__init__(task, true_prices(task.graph, task.size), deadline, connected=connected)
+class Searcher(Workspace):
+    def __init__(self, task: Task, seed: int, deadline: float, *, linked: bool = True) -> None:
+        super().__init__(task, true_prices(task.graph, task.size), deadline, linked=linked)
         self.query["random"] = np.random.default_rng(seed).integers(2**63)
-        self._kept_first = np.argsort(~task.terms["kept"], kind="stable")
+        self._keep_served_first = np.argsort(~task.info["keep_served"], kind="stable")
         self._schedules = np.zeros(1, SCHEDULE)
         self._ruin = Ruin(
             np.zeros(1, TRIAL),
@@ -58,136 +65,140 @@ class Searcher(Desk):
             task.owners,
         )
         self._guided = False
-        self._best: Plan | None = None  # BEST in compact form, until it changes.
-        self.layout.scores[BEST] = UNRANKED
+        self._best: CompactSolution | None = None  # BEST in compact form, until it changes.
+        self.working.ranks[BEST] = UNRANKED
 
     def precompile(self) -> None:
-        precompile(fill, self.routing, self.layout, self._kept_first, 0, 0, False)
-        precompile(anneal, self.routing, self.layout, self._ruin, self._schedules, 0)
+        precompile(fill, self.routing, self.working, self._keep_served_first, 0, 0, False)
+        precompile(anneal, self.routing, self.working, self._ruin, self._schedules, 0)
 
     @property
-    def best(self) -> Plan:
+    def best(self) -> CompactSolution:
         if self._best is None:
-            self._best = self.task.scored(self.plan(BEST))
+            self._best = self.task.ranked(self.snapshot(BEST))
         return self._best
 
     @property
-    def score(self) -> Rank:
-        return Rank(*self.layout.scores[BEST].item())
+    def rank(self) -> Rank:
+        return Rank(*self.working.ranks[BEST].item())
 
     @property
-    def is_cold(self) -> bool:
+    def has_cooled(self) -> bool:
         return bool(self.work >= self._schedules[0]["end"])
 
-    def adopt(self, plan: Plan) -> None:
-        """Start from as much of a plan as is valid; what must stay served comes first."""
+    def adopt(self, solution: CompactSolution) -> None:
+        """Start from as much of a solution as is valid; what must stay served comes first."""
         self._clear()
-        self.load(plan, OFFERED)
-        self._fill(self._kept_first, OFFERED, NOTHING_ELSE)
+        self.load(solution, OFFERED)
+        self._fill(self._keep_served_first, OFFERED, PREFERRED_ONLY)
         self._mark_best()
 
     def complete(self, effort: int = QUICK_EFFORT, *, ties: bool = False) -> None:
         """Greedy (Algorithm 1) on the waiting commodities, in their order."""
         self.query["effort"] = effort
-        self._fill(self._kept_first, HOME, ANY_ROUTE, ties=ties)
+        self._fill(self._keep_served_first, HELD, ANY_ROUTE, ties=ties)
         self._mark_best()
 
     def break_ties(self) -> None:
         """Shorten and spread the new routes at no cost, and use any room that this frees."""
         self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
         self.query["effort"] = _SEARCH_EFFORT
-        self._fill(self._kept_first, HOME, NOTHING_ELSE, ties=True)
+        self._fill(self._keep_served_first, HELD, PREFERRED_ONLY, ties=True)
         self.complete(_SEARCH_EFFORT)
 
-    def heed_prices(self, advice: Advice) -> None:
+    def use_prices(self, warm_start: WarmStart) -> None:
         prices = self.routing.prices
-        prices.toll[:], prices.load[:] = advice.toll, advice.load
-        self._guided = bool(advice.toll.any() or advice.load.any())
+        prices.toll[:], prices.load[:] = warm_start.toll, warm_start.load
+        self._guided = bool(warm_start.toll.any() or warm_start.load.any())
 
-    def follow(self, advice: Advice) -> None:
-        """Start afresh with the advised instances already running."""
+    def start_from(self, warm_start: WarmStart) -> None:
+        """Start afresh with the warm start's instances already running."""
         self._clear()
-        self.heed_prices(advice)
-        reserve_instances(self.task.graph, self.routing.use, advice.counts)
-        if advice.routes is not None:
-            self.load(advice.routes, OFFERED)
-            self._fill(advice.order, OFFERED, NOTHING_ELSE)
+        self.use_prices(warm_start)
+        reserve_instances(self.task.graph, self.routing.use, warm_start.counts)
+        if warm_start.routes is not None:
+            self.load(warm_start.routes, OFFERED)
+            self._fill(warm_start.order, OFFERED, PREFERRED_ONLY)
         self.query["effort"] = _SEARCH_EFFORT
-        self._fill(advice.order, HOME, ANY_ROUTE, load_weight=1.0)
-        reserve_instances(self.task.graph, self.routing.use, np.zeros_like(advice.counts))
-        self._fill(advice.order, HOME, ANY_ROUTE, load_weight=1.0)
+        self._fill(warm_start.order, HELD, ANY_ROUTE, load_weight=1.0)
+        reserve_instances(self.task.graph, self.routing.use, np.zeros_like(warm_start.counts))
+        self._fill(warm_start.order, HELD, ANY_ROUTE, load_weight=1.0)
         self._mark_best()
 
-    def heat(self, work: int, warmth: float) -> None:
-        """Begin a cooling that lasts for `work`. A `warmth` of 0 takes no step for the worse."""
-        task, cost = self.task, self.layout.scores[CURRENT]["cost"]
-        # A typical step moves one instance, and with it a share of what is paid above the floor.
-        excess = cost - task.terms["floor"][self.layout.path[CURRENT] != NO_PATH].sum()
+    def start_cooling(self, work: int, temperature_scale: float) -> None:
+        """Begin a cooling that lasts for `work`. At a scale of 0 it takes no step for the worse."""
+        task, cost = self.task, self.working.ranks[CURRENT]["cost"]
+        # A typical step moves one instance, and with it a share of the avoidable cost.
+        excess = cost - task.info["least_routing_cost"][self.working.path[CURRENT] != NO_PATH].sum()
         instances = self.routing.use.hosts["instances"].sum()
         step = max(excess, 0.0) / max(instances, task.size / _MOST_COMMODITIES_PER_STEP)
         schedule = self._schedules[0]
         schedule["start"], schedule["end"] = self.work, self.work + max(work, 1)
-        schedule["hot"] = _FIRST_TEMPERATURE * warmth * step
-        schedule["cold"] = _LAST_TEMPERATURE * warmth * step
-        schedule["hot_bps"] = _REJECTION_TEMPERATURE * warmth * task.bps.mean()
-        schedule["curiosity"] = _FULL_SEARCH_SHARE
-        schedule["guidance"] = _GUIDED_SHARE * self._guided
+        schedule["first_temperature"] = _FIRST_TEMPERATURE * temperature_scale * step
+        schedule["last_temperature"] = _LAST_TEMPERATURE * temperature_scale * step
+        schedule["first_temperature_bps"] = (
+            _REJECTION_TEMPERATURE * temperature_scale * task.bps.mean()
+        )
+        schedule["full_search_share"] = _FULL_SEARCH_SHARE
+        schedule["guided_share"] = _GUIDED_SHARE * self._guided
         schedule["noise"] = _NOISE * step
         schedule["move_price"] = cost / task.size if task.moves_are_scarce else 0.0
         schedule["sweep"] = 0
 
-    def cool(self, work: int) -> None:
+    def continue_cooling(self, work: int) -> None:
         """Go on with the cooling for at most `work`."""
         self.make_room()
         self.query["effort"] = _SEARCH_EFFORT
         until = min(self.work + work, int(self._schedules[0]["end"]))
-        before = self.score
-        anneal(self.routing, self.layout, self._ruin, self._schedules, until)
-        if self.score != before:
+        before = self.rank
+        anneal(self.routing, self.working, self._ruin, self._schedules, until)
+        if self.rank != before:
             self._best = None
 
-    def send_home(self) -> None:
+    def undo_idle_moves(self) -> None:
         """Undo the moves that gain nothing: in groups at random, and then each on its own."""
         self._sweep()
-        self.heat(_WORK_OF_TIDYING * self.task.size, 0.0)
-        self._schedules["guidance"] = self._schedules["noise"] = self._schedules["curiosity"] = 0
-        self.cool(_WORK_OF_TIDYING * self.task.size)
+        self.start_cooling(_WORK_OF_POLISHING * self.task.size, 0.0)
+        self._schedules["guided_share"] = self._schedules["noise"] = self._schedules[
+            "full_search_share"
+        ] = 0
+        self.continue_cooling(_WORK_OF_POLISHING * self.task.size)
         self._sweep()
 
     def _sweep(self) -> None:
         self.extend_deadline(_SECONDS_FOR_MOVES + _SECONDS_PER_MOVE * self.task.size)
         moves = self.task.size + 1
-        while 0 < self.score.moves < moves:
-            moves = self.score.moves
-            self.heat(_ENDLESS_WORK, 0.0)
+        while 0 < self.rank.moves < moves:
+            moves = self.rank.moves
+            self.start_cooling(_ENDLESS_WORK, 0.0)
             self._schedules["sweep"] = self.task.size
-            self.cool(_ENDLESS_WORK)
+            self.continue_cooling(_ENDLESS_WORK)
 
     def _fill(
         self,
         order: Array,
-        favoured: int,
-        boldness: int,
+        preferred: int,
+        insertion_mode: int,
         load_weight: float = 0.0,
         *,
         ties: bool = False,
     ) -> None:
         self.query["instance_weight"], self.query["noise"] = 1.0, 0.0
         self.query["load_weight"] = load_weight
-        self.layout.rules["move_price"] = self.query["free_hop"]
+        self.working.settings["move_price"] = self.query["free_hop"]
         self.make_room()
-        fill(self.routing, self.layout, order, favoured, boldness, ties)
+        fill(self.routing, self.working, order, preferred, insertion_mode, ties)
 
     def _clear(self) -> None:
         for array in self.routing.use:
             array.fill(0)
-        self.layout.path[CURRENT], self.layout.hosts[:] = NO_PATH, -1
-        self.layout.scores[CURRENT] = self.task.rank_of_nothing
+        self.working.path[CURRENT], self.working.hosts[:] = NO_PATH, -1
+        self.working.ranks[CURRENT] = self.task.rank_of_nothing
 
     def _mark_best(self) -> None:
-        """Make the present layout the best, with its cost summed afresh."""
-        layout = self.layout
-        self._best = self.task.scored(self.plan(CURRENT))
-        layout.scores[CURRENT]["cost"] = self._best.score.cost
-        for versions in (layout.path, layout.hops, layout.scores):
+        """Make the present working solution the best, with its cost summed afresh."""
+        working = self.working
+        self._best = self.task.ranked(self.snapshot(CURRENT))
+        working.ranks[CURRENT]["cost"] = self._best.rank.cost
+        for versions in (working.path, working.hops, working.ranks):
             versions[BEST] = versions[CURRENT]

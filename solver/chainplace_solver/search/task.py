@@ -15,20 +15,20 @@ from chainplace_solver.routing.rules.cores import instances_for
 from chainplace_solver.routing.rules.hairpins import may_visit
 from chainplace_solver.routing.rules.order import listing_keeps_order
 from chainplace_solver.routing.topology import Topology
-from chainplace_solver.search.layout import TERMS
 from chainplace_solver.search.paths import spans
+from chainplace_solver.search.working_solution import COMMODITY_INFO
 
 UNRANKED = Rank(rejected_bps=2**63 - 1, cost=inf)
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class CompactSolution:
     """A route for some of the commodities."""
 
     lengths: Array  # [commodity], in arcs; -1 without a route.
     arcs: Array  # Of each route in turn.
     hops: Array  # [stage]
-    score: Rank = UNRANKED
+    rank: Rank = UNRANKED
 
 
 class Task:
@@ -53,49 +53,53 @@ class Task:
             slice(first, first + count)
             for first, count in self.demand.commodities[["first_stage", "stage_count"]].tolist()
         ]
-        self.terms = np.zeros(self.size, TERMS)
-        self.terms["held"] = [c.id in held.routes for c in scenario.commodities]
-        self.terms["kept"] = [c.id in held.keep_served for c in scenario.commodities]
+        self.info = np.zeros(self.size, COMMODITY_INFO)
+        self.info["held"] = [c.id in held.routes for c in scenario.commodities]
+        self.info["keep_served"] = [c.id in held.keep_served for c in scenario.commodities]
         self.max_moves = self.size if max_moves is None else min(max_moves, self.size)
-        self.held_paths = self.plan_of(held.routes, paths_only=True)
-        self.home = self.plan_of(held.routes)
+        self.held_paths = self.solution_of(held.routes, paths_only=True)
+        self.held_solution = self.solution_of(held.routes)
 
     @property
     def moves_are_scarce(self) -> bool:
-        return bool(self.max_moves < self.terms["held"].sum())
+        return bool(self.max_moves < self.info["held"].sum())
 
     @property
     def rank_of_nothing(self) -> Rank:
         """That of the answer that rejects every commodity."""
-        return Rank(dropped=int(self.terms["kept"].sum()), rejected_bps=self.total_bps)
+        return Rank(dropped=int(self.info["keep_served"].sum()), rejected_bps=self.total_bps)
 
     @property
     def least_rejected_bps(self) -> int:
-        return self._bps_of(self.terms["hopeless"])
+        return self._bps_of(self.info["unservable"])
 
-    def scored(self, plan: Plan) -> Plan:
-        """The plan with its sums taken afresh: running ones lose digits to large terms."""
+    def ranked(self, solution: CompactSolution) -> CompactSolution:
+        """The solution with its sums taken afresh: running ones lose digits to large terms."""
         graph, bps = self.graph, self.demand.commodities["bps"]
-        passers = np.repeat(np.arange(self.size), np.maximum(plan.lengths, 0))
-        served = (plan.lengths >= 0)[self.owners]
-        hosts, kinds = self.hosts(plan)[served], self.demand.stages["function"][served]
+        arc_owners = np.repeat(np.arange(self.size), np.maximum(solution.lengths, 0))
+        served = (solution.lengths >= 0)[self.owners]
+        hosts, kinds = self.hosts(solution)[served], self.demand.stages["function"][served]
         keys = hosts.astype(np.int64) * len(graph.functions) + kinds
         _, first, site = np.unique(keys, return_index=True, return_inverse=True)
         loads = np.zeros(len(first), np.int64)
         np.add.at(loads, site, bps[self.owners[served]])
         counts = instances_for(loads, graph.functions["capacity"][kinds[first]])
         cost = (
-            (self.bps[passers] * graph.arcs["cost"][plan.arcs]).sum() / 1e6
+            (self.bps[arc_owners] * graph.arcs["cost"][solution.arcs]).sum() / 1e6
             + (counts * graph.site_cost[hosts[first], kinds[first]]).sum()
             + graph.nodes["activation"][np.unique(hosts[first])].sum()
         )
-        score = plan.score._replace(rejected_bps=self._bps_of(plan.lengths < 0), cost=float(cost))
-        return replace(plan, score=score)
+        rank = solution.rank._replace(
+            rejected_bps=self._bps_of(solution.lengths < 0), cost=float(cost)
+        )
+        return replace(solution, rank=rank)
 
     def _bps_of(self, commodities: Array) -> int:
         return int(self.demand.commodities["bps"][commodities].sum())
 
-    def plan_of(self, routes: Mapping[str, Route], *, paths_only: bool = False) -> Plan:
+    def solution_of(
+        self, routes: Mapping[str, Route], *, paths_only: bool = False
+    ) -> CompactSolution:
         """Leaves out a route that is not one for its commodity on this network."""
         lengths = np.full(self.size, -1, np.int64)
         hops = np.zeros(len(self._functions), np.int32)
@@ -111,14 +115,14 @@ class Task:
                 hops[self._stages[index]] = stage_hops
             lengths[index] = len(arcs)
             all_arcs.append(arcs)
-        return Plan(lengths, np.fromiter(chain.from_iterable(all_arcs), np.int32), hops)
+        return CompactSolution(lengths, np.fromiter(chain.from_iterable(all_arcs), np.int32), hops)
 
-    def routes_of(self, plan: Plan) -> dict[str, Route]:
+    def routes_of(self, solution: CompactSolution) -> dict[str, Route]:
         """A route that has not moved keeps the held order of the functions that share a hop."""
-        arcs, hops, end = plan.arcs.tolist(), plan.hops.tolist(), 0
+        arcs, hops, end = solution.arcs.tolist(), solution.hops.tolist(), 0
         routes = {}
         for commodity, length, stages in zip(
-            self.scenario.commodities, plan.lengths.tolist(), self._stages, strict=True
+            self.scenario.commodities, solution.lengths.tolist(), self._stages, strict=True
         ):
             if length < 0:
                 continue
@@ -132,24 +136,28 @@ class Task:
             routes[commodity.id] = route
         return routes
 
-    def hosts(self, plan: Plan) -> Array:
+    def hosts(self, solution: CompactSolution) -> Array:
         """[stage]: its node, where its commodity has a route."""
-        lengths = np.maximum(plan.lengths, 0)
-        places = (np.cumsum(lengths) - lengths)[self.owners] + plan.hops - 1
-        away = (plan.hops > 0) & (plan.lengths >= 0)[self.owners]
+        lengths = np.maximum(solution.lengths, 0)
+        places = (np.cumsum(lengths) - lengths)[self.owners] + solution.hops - 1
+        away = (solution.hops > 0) & (solution.lengths >= 0)[self.owners]
         hosts = self.demand.commodities["source"][self.owners]
-        hosts[away] = self.graph.arcs["head"][plan.arcs[places[away]]]
+        hosts[away] = self.graph.arcs["head"][solution.arcs[places[away]]]
         return np.asarray(hosts)
 
-    def spliced(self, plans: Sequence[Plan], choice: Array) -> Plan:
-        """Each commodity as it is in `plans[choice[commodity]]`."""
-        lengths = np.stack([plan.lengths for plan in plans])
+    def spliced(self, solutions: Sequence[CompactSolution], choice: Array) -> CompactSolution:
+        """Each commodity as it is in `solutions[choice[commodity]]`."""
+        lengths = np.stack([solution.lengths for solution in solutions])
         sizes = np.maximum(lengths, 0)
         starts = (np.cumsum(sizes) - sizes.ravel()).reshape(sizes.shape)
         chosen = choice, np.arange(self.size)
-        arcs = np.concatenate([plan.arcs for plan in plans])[spans(starts[chosen], sizes[chosen])]
-        hops = np.stack([plan.hops for plan in plans])
-        return Plan(lengths[chosen], arcs, hops[choice[self.owners], np.arange(len(self.owners))])
+        arcs = np.concatenate([solution.arcs for solution in solutions])[
+            spans(starts[chosen], sizes[chosen])
+        ]
+        hops = np.stack([solution.hops for solution in solutions])
+        return CompactSolution(
+            lengths[chosen], arcs, hops[choice[self.owners], np.arange(len(self.owners))]
+        )
 
     def arcs_of(self, commodity: Commodity, route: Route) -> list[int] | None:
         nodes = route.nodes

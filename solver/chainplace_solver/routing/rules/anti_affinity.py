@@ -3,19 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from chainplace_solver._jit import Array, Record, inner, word
+from chainplace_solver._jit import Array, Record, as_int64, inner
 from chainplace_solver.model import AntiAffinity, Scope
 
 Conflicts = dict[str, dict[str, bool]]
 """Function -> anti-affine function -> whether they must even be in different zones."""
 
 
-def rivals_under(rules: Iterable[AntiAffinity]) -> Conflicts:
-    rivals: Conflicts = defaultdict(dict)
+def conflicts_under(rules: Iterable[AntiAffinity]) -> Conflicts:
+    conflicts: Conflicts = defaultdict(dict)
     for rule in rules:
-        zoned = rule.scope is Scope.ZONE or rivals[rule.first].get(rule.second, False)
-        rivals[rule.first][rule.second] = rivals[rule.second][rule.first] = zoned
-    return dict(rivals)
+        zoned = rule.scope is Scope.ZONE or conflicts[rule.first].get(rule.second, False)
+        conflicts[rule.first][rule.second] = conflicts[rule.second][rule.first] = zoned
+    return dict(conflicts)
 
 
 def conflict_masks(
@@ -37,11 +37,11 @@ def conflict_masks(
 @inner
 def has_conflict(nodes: Array, hosts: Array, stage: Record, node: int, done: int) -> bool:
     """Whether a stage may not run on `node`, when the stages of `done` are on `hosts`."""
-    placed, other = stage.rivals & done, 0
+    placed, other = stage.conflicts & done, 0
     while placed >> other:
         if placed >> other & 1:
             host = hosts[other]
-            zoned = stage.zone_rivals >> other & 1
+            zoned = stage.zone_conflicts >> other & 1
             if host == node or (zoned and nodes[host].zone == nodes[node].zone):
                 return True
         other += 1
@@ -51,4 +51,4 @@ def has_conflict(nodes: Array, hosts: Array, stage: Record, node: int, done: int
 @inner
 def barred_after(stage: Record, barred: int, done: int) -> int:
     """The stages still to run that must keep off a node, once `stage` has run there too."""
-    return word((barred | stage.rivals) & ~done)
+    return as_int64((barred | stage.conflicts) & ~done)

@@ -65,7 +65,7 @@ def added_by_pass(site: Record, kind: Record, bps: int, earlier: int) -> int:
 @inner
 def most_cores_of_stage(stage: Record, kind: Record, bps: int, added: int) -> float:
     """The most that a stage can take on a node where, by itself, it adds `added` instances."""
-    return float((bps / kind.capacity + 1 if stage.twins else added) * kind.cores)
+    return float((bps / kind.capacity + 1 if stage.repeats else added) * kind.cores)
 
 
 @inner
@@ -77,7 +77,7 @@ def stages_fit(routing: Ref[Routing], stages: Array, bps: int, node: int, togeth
         stage = stages[index]
         if together >> index & 1:
             site, kind = sites[node, stage.function], functions[stage.function]
-            earlier = count_bits(stage.twins & together & ((1 << index) - 1))
+            earlier = count_bits(stage.repeats & together & ((1 << index) - 1))
             cores += kind.cores * added_by_pass(site, kind, bps, earlier)
     return cores_fit(routing, node, cores)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, inlined, inner, word
+from chainplace_solver._jit import Array, Record, Ref, as_int64, inlined, inner
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.topology import Graph
@@ -46,7 +46,11 @@ def passes_on_path(routing: Ref[Routing], path: Array, arc: int) -> int:
 @inner
 def close_revisiting_arcs(routing: Ref[Routing], commodity: Record, prices: Array) -> None:
     """Set the price to infinity on arcs that only a forbidden second visit could use."""
-    graph, source, destination = routing.graph, word(commodity.source), word(commodity.destination)
+    graph, source, destination = (
+        routing.graph,
+        as_int64(commodity.source),
+        as_int64(commodity.destination),
+    )
     if graph.hairpin:
         return
     for position in range(graph.nodes[source].first_in, graph.nodes[source].end_in):
@@ -54,48 +58,48 @@ def close_revisiting_arcs(routing: Ref[Routing], commodity: Record, prices: Arra
     for arc in range(graph.nodes[destination].first_out, graph.nodes[destination].end_out):
         prices[arc] = np.inf
     if source != destination:
-        _close_dead_ends(graph, source, destination, prices, routing.scratch.notes)
+        _close_dead_ends(graph, source, destination, prices, routing.scratch.node_data)
 
 
 @inlined
 def _close_dead_ends(
-    graph: Graph, source: int, destination: int, prices: Array, notes: Array
+    graph: Graph, source: int, destination: int, prices: Array, node_data: Array
 ) -> None:
     """Close the arcs into parts that a simple path could enter but not leave.
 
     Such a part hangs from one node, once the source and the destination are thought joined.
     """
-    for node in range(len(notes)):
-        notes[node].order, notes[node].cursor = -1, 0
-    notes[source].order = 0
-    notes[destination].order = notes[destination].low = count = 1
+    for node in range(len(node_data)):
+        node_data[node].order, node_data[node].cursor = -1, 0
+    node_data[source].order = 0
+    node_data[destination].order = node_data[destination].low = count = 1
     node = destination
     while True:
-        note, ends = notes[node], graph.nodes[node]
+        entry, ends = node_data[node], graph.nodes[node]
         outgoing = ends.end_out - ends.first_out
-        if note.cursor < outgoing + ends.end_in - ends.first_in:
-            if note.cursor < outgoing:
-                arc = ends.first_out + note.cursor
+        if entry.cursor < outgoing + ends.end_in - ends.first_in:
+            if entry.cursor < outgoing:
+                arc = ends.first_out + entry.cursor
             else:
-                arc = graph.incoming[ends.first_in + note.cursor - outgoing]
-            note.cursor += 1
+                arc = graph.incoming[ends.first_in + entry.cursor - outgoing]
+            entry.cursor += 1
             other = graph.arcs[arc].head + graph.arcs[arc].tail - node
             if prices[arc] == np.inf:
                 continue
-            if notes[other].order >= 0:
-                note.low = min(note.low, notes[other].order)
+            if node_data[other].order >= 0:
+                entry.low = min(entry.low, node_data[other].order)
                 continue
             count += 1
-            notes[other].order = notes[other].low = count
-            notes[other].parent = node
+            node_data[other].order = node_data[other].low = count
+            node_data[other].parent = node
             node = other
         elif node == destination:
             return
         else:
-            node = note.parent
-            notes[node].low = min(notes[node].low, note.low)
-            if note.low >= notes[node].order:
-                # The part is all that was found since `note`.
+            node = entry.parent
+            node_data[node].low = min(node_data[node].low, entry.low)
+            if entry.low >= node_data[node].order:
+                # The part is all that was found since `entry`.
                 for arc in range(graph.nodes[node].first_out, graph.nodes[node].end_out):
-                    if notes[graph.arcs[arc].head].order >= note.order:
+                    if node_data[graph.arcs[arc].head].order >= entry.order:
                         prices[arc] = np.inf

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, inner, word
+from chainplace_solver._jit import Array, Record, Ref, as_int64, inner
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import Graph
 
@@ -25,7 +25,7 @@ def may_serve(routing: Ref[Routing], commodity: Record, node: int) -> bool:
 def may_host(routing: Ref[Routing], stage: Record, node: int) -> bool:
     """Whether a stage may run on a node that `may_serve` its commodity."""
     keeps_pin = stage.pin < 0 or stage.pin == node
-    return bool(keeps_pin and may_run_on(routing, node, word(stage.function)))
+    return bool(keeps_pin and may_run_on(routing, node, as_int64(stage.function)))
 
 
 @inner

@@ -2,12 +2,12 @@
 
 A state is the set of stages done so far, which is closed downwards in the order, and the stages
 that anti-affinity bars from the present node. A step runs one more stage on that node. Leaving
-the node lifts the bars, which leads to the state's `unbarred` twin.
+the node lifts the bars, which leads to the state's `unbarred` version.
 """
 
 import numpy as np
 
-from chainplace_solver._jit import Array, inner, kernel, word
+from chainplace_solver._jit import Array, as_int64, inner, kernel
 from chainplace_solver.routing.rules.anti_affinity import barred_after
 from chainplace_solver.routing.rules.order import is_ready
 from chainplace_solver.routing.topology import record
@@ -17,9 +17,9 @@ STAGE = record(
     function="i4",
     pin="i4",  # A node, or -1.
     after="u4",  # Must be done first.
-    rivals="u4",  # Must be on other nodes.
-    zone_rivals="u4",  # Must be in other zones.
-    twins="u4",  # Other occurrences of the same function.
+    conflicts="u4",  # Must be on other nodes.
+    zone_conflicts="u4",  # Must be in other zones.
+    repeats="u4",  # Other occurrences of the same function.
 )
 STATE = record(done="u4", barred="u4", unbarred="i4", first_step="i4", end_step="i4", slot="i4")
 STEP = record(stage="i4", state="i4")
@@ -64,11 +64,11 @@ def list_states(
     """
     states[0].slot = -1
     states[0].done = states[0].barred = states[0].unbarred = 0
-    count, step_count, current = word(1), 0, 0
+    count, step_count, current = as_int64(1), 0, 0
     while current < count:
         if count > most:
             return 0
-        done, barred = word(states[current].done), word(states[current].barred)
+        done, barred = as_int64(states[current].done), as_int64(states[current].barred)
         states[current].first_step = step_count
         for stage in range(len(stages)):
             if done >> stage & 1 or not is_ready(stages[stage], done):
@@ -76,7 +76,7 @@ def list_states(
             if not barred >> stage & 1:
                 next_done = done | 1 << stage
                 next_barred = barred_after(stages[stage], barred, next_done) if bar else 0
-                unbarred = _find_or_add(next_done, word(0), states, count, table)
+                unbarred = _find_or_add(next_done, as_int64(0), states, count, table)
                 count += unbarred == count
                 target = _find_or_add(next_done, next_barred, states, count, table)
                 count += target == count

@@ -17,10 +17,10 @@ from chainplace_solver.model import (
     Termination,
 )
 from chainplace_solver.routing.explain import explain
-from chainplace_solver.routing.probe import Limits, Probe
-from chainplace_solver.routing.router import shift_use
+from chainplace_solver.routing.finder import RouteFinder, SearchLimits
+from chainplace_solver.routing.router import charge_route
 from chainplace_solver.routing.use import Use, no_use
-from chainplace_solver.search.task import Plan, Task
+from chainplace_solver.search.task import CompactSolution, Task
 
 Listener = Callable[[Solution], None]
 
@@ -38,71 +38,71 @@ _FIRST_PUBLICATION_SECONDS, _FIRST_PUBLICATION_SHARE = 0.25, 0.25
 _LEAST_PAUSE_SECONDS, _PAUSE_FACTOR = 0.5, 20
 
 
-class Standing:
+class Incumbent:
     def __init__(
         self,
         task: Task,
-        start: Plan,
+        start: CompactSolution,
         options: SolveOptions,
         started: float,
         listener: Listener | None,
     ) -> None:
         self._task, self._options, self._listener = task, options, listener
-        self._started, self.plan = started, start
+        self._started, self.best = started, start
         self.gap = max(options.gap, _EXACT)
         self.bound: float | None = None
         self.least_rejection_proved = False
         self._end = started + options.time_limit_seconds
-        self._published: tuple[Plan | None, float | None] = None, None
+        self._published: tuple[CompactSolution | None, float | None] = None, None
         self._next_publication = started + min(
             _FIRST_PUBLICATION_SECONDS, _FIRST_PUBLICATION_SHARE * options.time_limit_seconds
         )
 
     @property
     def is_proved(self) -> bool:
-        score = self.plan.score
-        least = self.least_rejection_proved or score.rejected_bps <= self._task.least_rejected_bps
-        return least and self.bound is not None and self.bound >= score.cost * (1 - self.gap)
+        rank = self.best.rank
+        least = self.least_rejection_proved or rank.rejected_bps <= self._task.least_rejected_bps
+        return least and self.bound is not None and self.bound >= rank.cost * (1 - self.gap)
 
     @property
     def deadline(self) -> float:
         """When to stop searching, so that the answer is ready at the time limit."""
-        waiting = np.count_nonzero(self.plan.lengths < 0) if self.plan.arcs.size else 0
+        waiting = np.count_nonzero(self.best.lengths < 0) if self.best.arcs.size else 0
         needed = _SECONDS_A_COMMODITY * self._task.size + _SECONDS_A_REJECTION * waiting
         return self._end - min(
             _MOST_RESERVED_SHARE * self._options.time_limit_seconds, float(needed)
         )
 
-    def offer(self, plan: Plan) -> bool:
-        """Keep the plan if it is better, and say whether it saves anything."""
-        saves = plan.score.saves_on(self.plan.score)
-        if plan.score.moves > self._task.max_moves:
+    def offer(self, solution: CompactSolution) -> bool:
+        """Keep the solution if it is better, and say whether it saves anything."""
+        saves = solution.rank.saves_on(self.best.rank)
+        if solution.rank.moves > self._task.max_moves:
             return False
-        if plan.score.beats(self.plan.score):
-            self.plan = plan
+        if solution.rank.beats(self.best.rank):
+            self.best = solution
         return saves
 
     def take_bound(self, bound: float | None) -> None:
-        """It must hold for every placement that rejects no more than `plan`."""
+        """It must hold for every placement that rejects no more than `best`."""
         if bound is not None:
             self.bound = max(bound, self.bound or 0.0)
 
     def publish(self, *, now: bool = False) -> None:
         """Tell the listener of any news, but spend only a small part of the time on it."""
         began = time.monotonic()
-        news = self._published[0] is not self.plan or self._published[1] != self.bound
+        news = self._published[0] is not self.best or self._published[1] != self.bound
         if self._listener is None or not news or (began < self._next_publication and not now):
             return
         self._listener(
             self.solution(Termination.TIME_LIMIT, min(self._end, began + _SECONDS_TO_EXPLAIN))
         )
-        self._published = self.plan, self.bound
+        self._published = self.best, self.bound
         ended = time.monotonic()
         self._next_publication = ended + max(_LEAST_PAUSE_SECONDS, _PAUSE_FACTOR * (ended - began))
 
     def solution(self, termination: Termination, deadline: float | None = None) -> Solution:
         """Rejections that there is no time to explain by `deadline` say so."""
-        routes = self._task.routes_of(self.plan)
+        routes = self._task.routes_of(self.best)
         if deadline is None:
             deadline = max(self._end, time.monotonic()) + _SECONDS_TO_EXPLAIN
         placement = placement_of(self._task.scenario, routes, self._rejections(routes, deadline))
@@ -119,17 +119,19 @@ class Standing:
         task = self._task
         if len(routes) == task.size:
             return {}
-        probe, use = Probe(task.topology), no_use(task.graph)
+        finder, use = RouteFinder(task.topology), no_use(task.graph)
         for commodity in task.scenario.commodities:
             if commodity.id in routes:
-                shift_use(task.topology, use, routes[commodity.id], commodity.bandwidth_bps)
+                charge_route(task.topology, use, routes[commodity.id], commodity.bandwidth_bps)
         return {
-            commodity.id: self._explain(probe, use, commodity, deadline)
+            commodity.id: self._explain(finder, use, commodity, deadline)
             for commodity in task.scenario.commodities
             if commodity.id not in routes
         }
 
-    def _explain(self, probe: Probe, use: Use, commodity: Commodity, deadline: float) -> Rejection:
+    def _explain(
+        self, finder: RouteFinder, use: Use, commodity: Commodity, deadline: float
+    ) -> Rejection:
         if time.monotonic() > deadline:
             why = "the time limit came before it was placed, or its cause was found"
             return Rejection(commodity.id, Reason.SEARCH_LIMIT, why)
@@ -140,4 +142,4 @@ class Standing:
                 why = "its route is down, gone or no longer allowed, and Reoptimize keeps routes"
                 return Rejection(commodity.id, Reason.UNREACHABLE, why)
             path = np.array(arcs, np.int32)
-        return explain(probe, use, commodity, Limits(deadline=deadline, path=path))
+        return explain(finder, use, commodity, SearchLimits(deadline=deadline, path=path))

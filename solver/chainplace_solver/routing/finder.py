@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel, kernel_deadline, reference, word
+from chainplace_solver._jit import Array, as_int64, kernel, kernel_deadline, reference
 from chainplace_solver.model import Commodity, Route
-from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, connect
+from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, link_search
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
 from chainplace_solver.routing.query import (
     Routing,
-    ask,
     beats,
     free_hop_price,
     new_scratch,
+    start_query,
     true_prices,
 )
 from chainplace_solver.routing.ties import break_ties, real_price
@@ -30,7 +30,7 @@ _ALL_LABELS = 8_000_000
 _LEAST_STATES = 256  # That the kept scratch space has room for.
 
 
-class Limits(NamedTuple):
+class SearchLimits(NamedTuple):
     exhaustive: bool = False
     deadline: float = inf
     path: Array | None = None  # If set, only hosts on these arcs are chosen.
@@ -38,7 +38,7 @@ class Limits(NamedTuple):
     any_cores: bool = False
 
 
-class Finding(NamedTuple):
+class SearchResult(NamedTuple):
     route: Route | None
     price: float
     bound: float
@@ -50,7 +50,7 @@ def _search(routing: Routing) -> tuple[int, float, float, bool]:
     """Return the route's length or -1, its price, a bound, and whether the search was complete."""
     query, ref = routing.scratch.query[0], reference(routing)
     on_path, free_hop = query.path_length >= 0, query.free_hop
-    ask(ref, word(0), np.inf)
+    start_query(ref, as_int64(0), np.inf)
     if on_path:
         bound = cheapest_on_path(ref, routing.scratch.path[: query.path_length])
     else:
@@ -67,10 +67,10 @@ def _search(routing: Routing) -> tuple[int, float, float, bool]:
     return query.length, price, bound, complete
 
 
-class Probe:
+class RouteFinder:
     """Searches for one commodity at a time, against any use rates of a topology."""
 
-    _usual: Routing  # Kept for the next search, with room for `_states`.
+    _reusable: Routing  # Kept for the next search, with room for `_states`.
 
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
@@ -79,18 +79,18 @@ class Probe:
         self._free_hop = free_hop_price(topology.graph, 1.0)
         self._states = 0
 
-    def search(self, commodity: Commodity, use: Use, limits: Limits) -> Finding:
+    def search(self, commodity: Commodity, use: Use, limits: SearchLimits) -> SearchResult:
         routing = self.prepare(commodity, use, limits)
         length, price, bound, complete = _search(routing)
         if length < 0:
-            return Finding(None, inf, bound, complete)
+            return SearchResult(None, inf, bound, complete)
         stages = len(commodity.chain or commodity.functions)
         functions = routing.demand.stages["function"][:stages].tolist()
         arcs, hops = routing.scratch.arcs[:length].tolist(), routing.scratch.hops[:stages].tolist()
         route = self.codec.route(commodity, arcs, functions, hops)
-        return Finding(route, price, price if complete else min(bound, price), complete)
+        return SearchResult(route, price, price if complete else min(bound, price), complete)
 
-    def prepare(self, commodity: Commodity, use: Use, limits: Limits) -> Routing:
+    def prepare(self, commodity: Commodity, use: Use, limits: SearchLimits) -> Routing:
         """The kernels' form of a search, with the commodity at index 0. Good until the next."""
         single = self.codec.make_single(
             commodity, LARGE_TABLE if limits.exhaustive else QUICK_TABLE
@@ -106,7 +106,7 @@ class Probe:
             routing.scratch.path[: len(limits.path)] = limits.path
         return routing
 
-    def _routing(self, states: int, use: Use, limits: Limits) -> Routing:
+    def _routing(self, states: int, use: Use, limits: SearchLimits) -> Routing:
         if limits.exhaustive or limits.path is not None:
             labels = _ALL_LABELS if limits.exhaustive else QUICK_LABELS
             return self._new_routing(
@@ -114,12 +114,12 @@ class Probe:
             )
         if states > self._states:
             self._states = max(states, _LEAST_STATES)
-            self._usual = self._new_routing(use, self._states, QUICK_LABELS, 0)
-        elif use is not self._usual.use:
-            self._usual = self._usual._replace(use=use)
-        return self._usual
+            self._reusable = self._new_routing(use, self._states, QUICK_LABELS, 0)
+        elif use is not self._reusable.use:
+            self._reusable = self._reusable._replace(use=use)
+        return self._reusable
 
     def _new_routing(self, use: Use, states: int, labels: int, longest_path: int) -> Routing:
         graph = self.topology.graph
         scratch = new_scratch(graph, states, labels, longest_path)
-        return connect(Routing(graph, self.codec.single, use, self._prices, scratch))
+        return link_search(Routing(graph, self.codec.single, use, self._prices, scratch))

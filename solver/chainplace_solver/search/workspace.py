@@ -1,4 +1,4 @@
-"""One thread's working copy of a task: a router, and a layout with its known paths."""
+"""One thread's working copy of a task: a router, and a working solution with its known paths."""
 
 import time
 from math import inf
@@ -7,13 +7,21 @@ import numpy as np
 
 from chainplace_solver._jit import Array, kernel_deadline
 from chainplace_solver.model.ranking import Rank
-from chainplace_solver.routing.cheapest import connect
-from chainplace_solver.routing.probe import QUICK_EFFORT, QUICK_LABELS
+from chainplace_solver.routing.cheapest import link_search
+from chainplace_solver.routing.finder import QUICK_EFFORT, QUICK_LABELS
 from chainplace_solver.routing.query import Prices, Routing, free_hop_price, new_scratch
 from chainplace_solver.routing.use import no_use
-from chainplace_solver.search.layout import CURRENT, HOME, OFFERED, RULES, SCORE, VERSIONS, Layout
-from chainplace_solver.search.paths import NO_PATH, Paths, compacted, learn, spans
-from chainplace_solver.search.task import Plan, Task
+from chainplace_solver.search.paths import NO_PATH, Paths, compacted, remember_all, spans
+from chainplace_solver.search.task import CompactSolution, Task
+from chainplace_solver.search.working_solution import (
+    CURRENT,
+    HELD,
+    OFFERED,
+    RANK,
+    SETTINGS,
+    VERSIONS,
+    WorkingSolution,
+)
 
 # How many paths each commodity keeps, in a task of up to so many commodities.
 _KNOWN_PATHS = {300: 32, 2000: 16, inf: 8}
@@ -21,11 +29,9 @@ _KNOWN_PATHS = {300: 32, 2000: 16, inf: 8}
 _LONG_PATH, _SPARE_ARCS = 256, 1 << 16
 
 
-class Desk:
-    def __init__(
-        self, task: Task, prices: Prices, deadline: float, *, connected: bool = True
-    ) -> None:
-        """A desk that is not `connected` to the router serves only to compile kernels."""
+class Workspace:
+    def __init__(self, task: Task, prices: Prices, deadline: float, *, linked: bool = True) -> None:
+        """A workspace that is not `linked` to the router serves only to compile kernels."""
         self.task = task
         graph, commodities = task.graph, task.demand.commodities
         scratch = new_scratch(
@@ -35,34 +41,34 @@ class Desk:
             int(task.held_paths.lengths.max(initial=0)),
         )
         self.routing = Routing(graph, task.demand, no_use(graph), prices, scratch)
-        if connected:
-            connect(self.routing)
+        if linked:
+            link_search(self.routing)
         self.query = scratch.query[0]
         self.query["free_hop"] = free_hop_price(graph, commodities["mbps"].min(initial=1.0))
         self.query["effort"] = QUICK_EFFORT
         self.stop_at(deadline)
-        self.query["savings"] = self.query["most_savings"] = QUICK_EFFORT
+        self.query["spare_effort"] = self.query["most_spare_effort"] = QUICK_EFFORT
         longest = len(scratch.arcs)
         self._room = _SPARE_ARCS + task.size * min(longest + 1, _LONG_PATH) + longest
         known = next(paths for size, paths in _KNOWN_PATHS.items() if task.size <= size)
         stages = len(task.owners)
-        self.layout = Layout(
+        self.working = WorkingSolution(
             paths=Paths(
                 np.ones(1, np.int32),
                 np.full((task.size, 1 if task.paths_fixed else known), NO_PATH),
             ),
             path=np.full((VERSIONS, task.size), NO_PATH),
             hops=np.zeros((VERSIONS, stages), np.int32),
-            scores=np.zeros(VERSIONS, SCORE),
+            ranks=np.zeros(VERSIONS, RANK),
             hosts=np.full(stages, -1, np.int32),
-            terms=task.terms.copy(),
-            rules=np.zeros(1, RULES),
+            info=task.info.copy(),
+            settings=np.zeros(1, SETTINGS),
         )
-        self.layout.rules["max_moves"] = task.max_moves
-        self.layout.rules["paths_fixed"] = task.paths_fixed
-        self.layout.scores[CURRENT] = task.rank_of_nothing
+        self.working.settings["max_moves"] = task.max_moves
+        self.working.settings["paths_fixed"] = task.paths_fixed
+        self.working.ranks[CURRENT] = task.rank_of_nothing
         self.load(task.held_paths, OFFERED)
-        self.load(task.home, HOME)
+        self.load(task.held_solution, HELD)
 
     @property
     def work(self) -> int:
@@ -79,27 +85,29 @@ class Desk:
         """Allow a last step at least this long."""
         self.stop_at(max(self.deadline, time.monotonic() + seconds))
 
-    def heed_terms(self) -> None:
+    def refresh_info(self) -> None:
         """Take in what the task has learned about its commodities."""
-        self.layout.terms[:] = self.task.terms
-        self.layout.rules["least_rejected_bps"] = self.task.least_rejected_bps
+        self.working.info[:] = self.task.info
+        self.working.settings["least_rejected_bps"] = self.task.least_rejected_bps
 
     def make_room(self, extra: int = 0) -> None:
-        store = self.layout.paths.store
+        store = self.working.paths.store
         if len(store) - store[0] < self._room + extra:
-            paths = compacted(self.layout.paths, self.layout.path, 2 * self._room + extra)
-            self.layout = self.layout._replace(paths=paths)
+            paths = compacted(self.working.paths, self.working.path, 2 * self._room + extra)
+            self.working = self.working._replace(paths=paths)
 
-    def load(self, plan: Plan, version: int) -> None:
-        """Make a plan one of the layout's versions, uncharged, and get to know its paths."""
-        self.make_room(len(plan.arcs) + len(plan.lengths))
-        learn(self.layout.paths, plan.lengths, plan.arcs, self.layout.path[version])
-        self.layout.hops[version] = plan.hops
+    def load(self, solution: CompactSolution, version: int) -> None:
+        """Store a solution as one of the versions, uncharged, and remember its paths."""
+        self.make_room(len(solution.arcs) + len(solution.lengths))
+        remember_all(
+            self.working.paths, solution.lengths, solution.arcs, self.working.path[version]
+        )
+        self.working.hops[version] = solution.hops
 
-    def plan(self, version: int) -> Plan:
-        store, path = self.layout.paths.store, self.layout.path[version]
+    def snapshot(self, version: int) -> CompactSolution:
+        store, path = self.working.paths.store, self.working.path[version]
         served = path != NO_PATH
         lengths: Array = np.where(served, store[path], -1).astype(np.int64)
         arcs = store[spans(path[served] + 1, lengths[served])]
-        score = Rank(*self.layout.scores[version].item())
-        return Plan(lengths, arcs, self.layout.hops[version].copy(), score)
+        rank = Rank(*self.working.ranks[version].item())
+        return CompactSolution(lengths, arcs, self.working.hops[version].copy(), rank)
