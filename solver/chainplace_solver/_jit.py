@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Annotated, Any, NamedTuple, TypeVar, cast
 
 import numba
@@ -41,7 +41,7 @@ def _settings(**values: object) -> Iterator[None]:
         vars(numba.config).update(theirs)
 
 
-def _compiling() -> AbstractContextManager[None]:
+def _compiling() -> Any:
     # The loops here are short: vectorising them takes a fifth of the compile time for nothing.
     return _settings(LOOP_VECTORIZE=False, CACHE_LOCATOR_CLASSES="")
 
@@ -51,13 +51,13 @@ def kernel(function: _Function) -> _Function:
     with _compiling():
         compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
         cache_on_disk(compiled, function)
+    compiled.compile = _compiling()(compiled.compile)
     return cast(_Function, compiled)
 
 
-def precompile(function: Any, *arguments: object) -> Any:
+def precompile(function: Any, *arguments: object) -> None:
     """Compile a kernel for arguments like these, without running it."""
-    with _compiling():
-        return function.compile(tuple(map(numba.typeof, arguments)))
+    function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def inner(function: _Function) -> _Function:
