@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import chainplace_solver
 from tests.support.namespaces import unshare
 
 # A kernel is cached in the folder that the second part of its module's name stands for.
@@ -134,6 +135,25 @@ def test_a_cache_that_cannot_be_made_does_not_stop_a_start(site):
 def test_bounds_are_checked_when_asked_for_and_only_then(site):
     assert site.run(NUMBA_BOUNDSCHECK="1") == ["compiling"] * 2 + ["IndexError"] * 2
     assert site.run() == LOADED
+
+
+def test_an_edit_to_any_source_of_the_kernels_gives_them_a_new_folder(tmp_path):
+    solver = shutil.copytree(
+        Path(chainplace_solver.__file__).parent, tmp_path / "chainplace_solver"
+    )
+    program = "from chainplace_solver._cache_folders import folders; print(folders()['search'])"
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+
+    def folder():
+        return subprocess.check_output(
+            [sys.executable, "-c", program], cwd=tmp_path, env=environment
+        )
+
+    seen = {folder()}
+    for name in ("model/ranking.py", "routing/rules/cores.py"):
+        (solver / name).write_text((solver / name).read_text() + "# Edited.\n")
+        seen.add(folder())
+    assert len(seen) == 3
 
 
 def age(folder, days):

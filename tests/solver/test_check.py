@@ -1,11 +1,13 @@
 """For each rule, a broken placement that the checker catches."""
 
 import random
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from chainplace_solver.check import Audit, find_violations, placement_of
+from chainplace_solver.check import Audit, Rule, Violation, find_violations, placement_of
 from chainplace_solver.model import (
     AntiAffinity,
     Assignment,
@@ -131,6 +133,15 @@ def test_a_valid_placement_and_its_figures():
         Instance("c", "g", 1, 40 * MBPS),
     )
     assert find_violations(SCENARIO, PLACEMENT) == []
+
+
+def test_rules_have_the_names_and_numbers_of_the_manual_and_print_as_numbers():
+    page = (Path(__file__).parents[2] / "docs" / "model.md").read_text()
+    titles = re.findall(r"^(\d+)\. \*\*(.+?)\.\*\*", page, re.MULTILINE)
+    listed = {int(number): re.sub(r"\W", "_", title).upper() for number, title in titles}
+    assert {rule: rule.name for rule in Rule} == listed
+    assert (str(Rule.LINKS), f"{Rule.LINKS}") == ("4", "4")
+    assert repr(Violation(Rule.LINKS, "full")) == repr(Violation(4, "full"))
 
 
 @pytest.mark.parametrize(("rule", "words", "on", "of", "by"), BROKEN)
