@@ -75,7 +75,8 @@ def jitable(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """An `inner` function that is compiled as a part of its caller.
 
-    Only such a one may return a view of an array. It also spares compiling its callees again.
+    Only such a one may return a view of an array. For one with a single caller and large callees,
+    it also saves compiling those once more.
     """
     return cast(_Function, numba.njit(inline="always")(function))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, inner
+from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
@@ -144,7 +144,7 @@ def _pack_items(
             site.margin = max(site.margin, item.share / item.mbps)
 
 
-@inner
+@inlined
 def choose_sites(
     routing: Ref[Routing], knapsacks: Ref[Knapsacks], subsidies: Array, uses: Array
 ) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, clock, inner, kernel, reference
+from chainplace_solver._jit import Array, Ref, as_int64, clock, inlined, inner, kernel, reference
 from chainplace_solver.bound.pricing import price_routes
 from chainplace_solver.bound.sites import Knapsacks, choose_sites
 from chainplace_solver.routing.paths import node_at
@@ -75,7 +75,7 @@ def _count_uses(
                     break
 
 
-@inner
+@inlined
 def _evaluate(
     routing: Ref[Routing],
     working: Ref[WorkingSolution],

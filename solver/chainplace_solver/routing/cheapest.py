@@ -11,7 +11,7 @@ import numpy as np
 from chainplace_solver._jit import Array, Ref, call, clock, inner, subroutine
 from chainplace_solver.routing.labels import search_labels
 from chainplace_solver.routing.paths import follow_relaxation, path_price, relax_on_path
-from chainplace_solver.routing.query import Routing, beats
+from chainplace_solver.routing.query import Routing, undercuts
 from chainplace_solver.routing.relaxation import relax
 from chainplace_solver.routing.rules.latency import meets_latency
 
@@ -36,12 +36,12 @@ def _search(routing: Ref[Routing]) -> float:
         path = scratch.path[: query.path_length]
         relax_on_path(routing, path)
         bound = query.path_price + scratch.to_go[0]
-        if beats(bound, query.price) and follow_relaxation(routing, path):
+        if undercuts(bound, query.price) and follow_relaxation(routing, path):
             bound = query.price
     allowed = query.effort + query.spare_effort // 2
     stop, width, dived = query.work + allowed, _FIRST_WIDTH, False
     too_wide = _WIDENING * len(scratch.labels)
-    while beats(bound, query.price) and query.work < stop and width < too_wide:
+    while undercuts(bound, query.price) and query.work < stop and width < too_wide:
         # Until there is an answer, keep effort back for a dive that settles for any.
         cautious = not dived and query.price == np.inf
         dive = cautious and (width > _WIDEST_BEFORE_A_DIVE or query.work > stop - allowed // 2)
@@ -76,7 +76,7 @@ def cheapest_on_path(routing: Ref[Routing], path: Array) -> float:
     scratch = routing.scratch
     query = scratch.query[0]
     query.path_length, query.path_price = len(path), path_price(routing, path)
-    if not beats(query.path_price, query.price):
+    if not undercuts(query.path_price, query.price):
         return float(query.path_price)
     for hop in range(len(path)):
         scratch.path[hop] = path[hop]

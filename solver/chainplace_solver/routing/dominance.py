@@ -4,7 +4,7 @@ A rule that depends on what a route has done so far needs a test here, or routes
 """
 
 from chainplace_solver._jit import Ref, as_int64, inner
-from chainplace_solver.routing.query import Routing, beats
+from chainplace_solver.routing.query import Routing, undercuts
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.rules.hairpins import passes_of_label
 from chainplace_solver.routing.rules.latency import has_latency_limit
@@ -20,7 +20,7 @@ def dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -
     commodity = demand.commodities[query.commodity]
     ours, theirs = labels[traced], labels[earlier]
     query.work += _WORK_PER_COMPARISON
-    if beats(ours.price, theirs.price):
+    if undercuts(ours.price, theirs.price):
         return False
     if has_latency_limit(commodity) and theirs.latency > ours.latency:
         return False

@@ -11,11 +11,11 @@ from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route,
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
 from chainplace_solver.routing.query import (
     Routing,
-    beats,
     free_hop_price,
     new_scratch,
     start_query,
     true_prices,
+    undercuts,
 )
 from chainplace_solver.routing.ties import break_ties, real_price
 from chainplace_solver.routing.topology import Topology
@@ -55,7 +55,7 @@ def _search(routing: Routing) -> tuple[int, float, float, bool]:
         bound = cheapest_on_path(ref, routing.scratch.path[: query.path_length])
     else:
         bound = cheapest_route(ref)
-    complete = not beats(bound, query.price)
+    complete = not undercuts(bound, query.price)
     if not on_path:
         bound = max(0.0, bound - free_hop * len(routing.scratch.arcs))
     if not query.found:

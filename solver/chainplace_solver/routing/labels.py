@@ -11,7 +11,7 @@ from chainplace_solver._jit import Ref, as_int64, clock, inner
 from chainplace_solver.routing.dominance import dominates
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import stage_price
-from chainplace_solver.routing.query import Routing, beats
+from chainplace_solver.routing.query import Routing, undercuts
 from chainplace_solver.routing.rules.hairpins import may_return_by
 from chainplace_solver.routing.rules.latency import meets_latency
 
@@ -75,7 +75,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
     count, missed, stop = 1, np.inf, query.work + effort
     while size:
         estimate, current = heap[0].key, heap[0].item
-        if width and not beats(estimate, query.price):
+        if width and not undercuts(estimate, query.price):
             break
         reads_clock = (current + 1) % _LABELS_PER_CLOCK_READING == 0
         if query.work > stop or (reads_clock and clock() > query.deadline):
@@ -131,7 +131,7 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                     if hops == len(scratch.arcs):
                         continue
             to_go = scratch.to_go[new.state * vertices + new.vertex]
-            if beats(new.price + to_go, query.price):
+            if undercuts(new.price + to_go, query.price):
                 size = push(heap, size, new.price + to_go if width else to_go, as_int64(count))
                 count += 1
     for index in range(count):

@@ -4,7 +4,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Record, Ref, as_int64, inner
 from chainplace_solver.routing.hosting import price_node, stage_price
-from chainplace_solver.routing.query import Routing, beats
+from chainplace_solver.routing.query import Routing, undercuts
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.rules.hairpins import passes_on_path
 from chainplace_solver.routing.rules.hosts import first_hosting_hop
@@ -97,7 +97,7 @@ def follow_relaxation(routing: Ref[Routing], path: Array) -> bool:
             price += stage_price(routing, stage, node, as_int64(state.done))
             scratch.hosts[stage], scratch.trial_hops[stage] = node, hop
     query.work += _WORK_PER_STAGE * commodity.stage_count
-    if beats(query.path_price + to_go[0], price):
+    if undercuts(query.path_price + to_go[0], price):
         return False
     query.found, query.price, query.length = True, price, len(path)
     for stage in range(commodity.stage_count):

@@ -170,5 +170,5 @@ def next_random(query: Record) -> float:
 
 
 @inner
-def beats(price: float, best: float) -> bool:
+def undercuts(price: float, best: float) -> bool:
     return price < best * (1 - ROUNDING)

@@ -5,7 +5,7 @@ A walk may repeat nodes, and forgets where its stages ran as soon as it moves on
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, inner
+from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import price_node
 from chainplace_solver.routing.query import Routing
@@ -50,7 +50,7 @@ def surcharge(routing: Ref[Routing], arc: int) -> float:
     return float(query.link_surcharge + query.load_surcharge * load / graph.arcs[arc].capacity)
 
 
-@inner
+@inlined
 def _price_arcs(routing: Ref[Routing]) -> None:
     """Fill `arc_prices` and `fastest`."""
     graph, demand = routing.graph, routing.demand

@@ -8,6 +8,7 @@ from chainplace_solver._jit import (
     Ref,
     as_int64,
     clock,
+    inlined,
     inner,
     jitable,
     kernel,
@@ -102,7 +103,7 @@ def _reserve(routing: Ref[Routing], node: int, function: int, extra: int) -> flo
     return charge_site(graph, use, node, function, as_int64(0))
 
 
-@inner
+@inlined
 def _recreate(
     routing: Ref[Routing],
     working: Ref[WorkingSolution],

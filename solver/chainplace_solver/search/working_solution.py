@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, inner
+from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
 from chainplace_solver.routing.cheapest import cheapest_route
 from chainplace_solver.routing.paths import node_at, path_price, price_of_hosts
 from chainplace_solver.routing.query import Routing, start_query
@@ -152,7 +152,7 @@ def insert(
     charge(routing, working, index, as_int64(1))
 
 
-@inner
+@inlined
 def break_route_ties(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> None:
     """Give a new or moved route the shortest and least loaded way that costs the same."""
     commodity, scratch = routing.demand.commodities[index], routing.scratch

@@ -14,7 +14,7 @@ def may_visit(graph: Graph, nodes: Sequence[str]) -> bool:
     return bool(graph.hairpin) or len(set(nodes)) == len(nodes)
 
 
-@inner
+@inlined
 def may_return_by(routing: Ref[Routing], commodity: Record, label: int, arc: int) -> bool:
     """Whether a label may go on by an arc to a node that it has visited."""
     if not routing.graph.hairpin:
@@ -61,7 +61,7 @@ def close_revisiting_arcs(routing: Ref[Routing], commodity: Record, prices: Arra
         _close_dead_ends(graph, source, destination, prices, routing.scratch.node_data)
 
 
-@inlined
+@inner
 def _close_dead_ends(
     graph: Graph, source: int, destination: int, prices: Array, node_data: Array
 ) -> None:
