@@ -41,7 +41,7 @@ class PaperBlock(Block):
         self._end_with_all_met()
         self._meet_only_on_hosts()
         self._keep_order()
-        self._split_inflow_between_conflicts()
+        self._split_inflow_if_anti_affine()
         self._host_only_on_the_route()
         self._meet_nothing_if_rejected()
 
@@ -102,7 +102,7 @@ class PaperBlock(Block):
             for node, has_met in self._has_met[after].items():
                 self._scip.at_most([(1, has_met), (-1, self._has_met[before][node])], 0)
 
-    def _split_inflow_between_conflicts(self) -> None:
+    def _split_inflow_if_anti_affine(self) -> None:
         """Equation 11."""
         for first, second in self.chain.conflicts:
             for node, runs in self._runs[first].items():

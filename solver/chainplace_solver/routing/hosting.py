@@ -32,7 +32,7 @@ def price_node(routing: Ref[Routing], node: int) -> None:
     """Fill `least_prices[:, node]` with prices that no history of the route can undercut."""
     graph, demand = routing.graph, routing.demand
     use, prices, scratch = routing.use, routing.prices, routing.scratch
-    query, entry = scratch.query[0], scratch.node_data[node]
+    query, at_node = scratch.query[0], scratch.node_data[node]
     commodity = demand.commodities[query.commodity]
     is_open = may_serve(routing, commodity, node)
     slot = -1
@@ -62,10 +62,10 @@ def price_node(routing: Ref[Routing], node: int) -> None:
         if slot >= 0:
             price += prices.shares[commodity.first_stage + index, slot]
         scratch.least_prices[index, node] = price
-    entry.priced = query.serial
-    entry.tight = not cores_fit(routing, node, most_cores)
+    at_node.priced = query.serial
+    at_node.tight = not cores_fit(routing, node, most_cores)
     idle = use.hosts[node].instances == 0
-    entry.activation = query.instance_weight * graph.nodes[node].activation if idle else 0.0
+    at_node.activation = query.instance_weight * graph.nodes[node].activation if idle else 0.0
     query.work += _WORK_PER_NODE + _WORK_PER_STAGE * commodity.stage_count
 
 
@@ -87,10 +87,10 @@ def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> floa
     for other in range(len(stages)):
         if done >> other & 1 and scratch.hosts[other] == node:
             here |= 1 << other
-    entry = scratch.node_data[node]
+    at_node = scratch.node_data[node]
     if here == 0:
-        price += entry.activation
-    elif entry.tight and not stages_fit(routing, stages, bps, node, here | 1 << index):
+        price += at_node.activation
+    elif at_node.tight and not stages_fit(routing, stages, bps, node, here | 1 << index):
         return np.inf
     if stage.repeats & done:
         site, kind = use.sites[node, stage.function], graph.functions[stage.function]

@@ -75,19 +75,19 @@ def _close_dead_ends(
     node_data[destination].order = node_data[destination].low = count = 1
     node = destination
     while True:
-        entry, ends = node_data[node], graph.nodes[node]
+        here, ends = node_data[node], graph.nodes[node]
         outgoing = ends.end_out - ends.first_out
-        if entry.cursor < outgoing + ends.end_in - ends.first_in:
-            if entry.cursor < outgoing:
-                arc = ends.first_out + entry.cursor
+        if here.cursor < outgoing + ends.end_in - ends.first_in:
+            if here.cursor < outgoing:
+                arc = ends.first_out + here.cursor
             else:
-                arc = graph.incoming[ends.first_in + entry.cursor - outgoing]
-            entry.cursor += 1
+                arc = graph.incoming[ends.first_in + here.cursor - outgoing]
+            here.cursor += 1
             other = graph.arcs[arc].head + graph.arcs[arc].tail - node
             if prices[arc] == np.inf:
                 continue
             if node_data[other].order >= 0:
-                entry.low = min(entry.low, node_data[other].order)
+                here.low = min(here.low, node_data[other].order)
                 continue
             count += 1
             node_data[other].order = node_data[other].low = count
@@ -96,10 +96,10 @@ def _close_dead_ends(
         elif node == destination:
             return
         else:
-            node = entry.parent
-            node_data[node].low = min(node_data[node].low, entry.low)
-            if entry.low >= node_data[node].order:
-                # The part is all that was found since `entry`.
+            node = here.parent
+            node_data[node].low = min(node_data[node].low, here.low)
+            if here.low >= node_data[node].order:
+                # The part is all that was found since `here`.
                 for arc in range(graph.nodes[node].first_out, graph.nodes[node].end_out):
-                    if node_data[graph.arcs[arc].head].order >= entry.order:
+                    if node_data[graph.arcs[arc].head].order >= here.order:
                         prices[arc] = np.inf
