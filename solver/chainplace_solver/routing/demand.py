@@ -1,6 +1,7 @@
 """Commodities as the arrays that kernels read, and routes to and from that form."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -41,16 +42,9 @@ QUICK_TABLE, LARGE_TABLE = 8_000_000, 64_000_000
 _STATES_OF_A_TOTAL_ORDER = 600
 _MOST_BYTES = 256 << 20  # Of all states and steps. Past it, only small orders are kept whole.
 
-
-class _Stage(NamedTuple):
-    """A row of `STAGE`."""
-
-    function: int
-    pin: int
-    after: int
-    conflicts: int
-    zone_conflicts: int
-    repeats: int
+_StageRow = tuple[int, ...]
+# The fields of a stage that its commodity's states depend on.
+_state_fields = itemgetter(*map((STAGE.names or ()).index, ("after", "conflicts")))
 
 
 class _StateSpace(NamedTuple):
@@ -88,12 +82,12 @@ class Codec:
 
     def demand(self, commodities: Sequence[Commodity], table: int) -> Demand:
         rows = []
-        stage_rows: list[_Stage] = []
+        stage_rows: list[_StageRow] = []
         states, steps = bytearray(), bytearray()
         spaces: dict[tuple[tuple[int, int], ...], _StateSpace] = {}
         for commodity in commodities:
             stages = self._stages(commodity)
-            key = tuple([(stage.after, stage.conflicts) for stage in stages])
+            key = tuple(map(_state_fields, stages))
             if key not in spaces:
                 is_full = len(states) + len(steps) > _MOST_BYTES
                 count, narrowed = self._list_states(stages, 0 if is_full else table)
@@ -161,7 +155,7 @@ class Codec:
         budget = latency_budget(commodity.max_latency_ms, self.processing_ms(commodity))
         return *ends, bps, bps / 1e6, budget, first_stage, stage_count, *space
 
-    def _list_states(self, rows: list[_Stage], table: int) -> tuple[int, bool]:
+    def _list_states(self, rows: list[_StageRow], table: int) -> tuple[int, bool]:
         """Fill `single` with these stages; return how many states, and whether it is narrowed."""
         most = min(MOST_STATES, max(_STATES_OF_A_TOTAL_ORDER, table // self._graph_size))
         stages = self.single.stages[: len(rows)]
@@ -172,7 +166,8 @@ class Codec:
                 return count, False
         return list_states(stages, True, True, most, *room), True
 
-    def _stages(self, commodity: Commodity) -> list[_Stage]:
+    def _stages(self, commodity: Commodity) -> list[_StageRow]:
+        """Rows of `STAGE`."""
         topology = self._topology
         names, after = number_stages(commodity)
         occurrences: dict[str, int] = {}
@@ -181,19 +176,12 @@ class Codec:
         rules = [topology.conflicts]
         if commodity.anti_affinity:
             rules.append(conflicts_under(commodity.anti_affinity))
-        rows = []
+        rows: list[_StageRow] = []
         for stage, name in enumerate(names):
             conflicts, zone_conflicts = conflict_masks(name, occurrences, rules)
             others = ~(1 << stage)
-            pin = commodity.pins.get(name)
-            rows.append(
-                _Stage(
-                    function=topology.function_index[name],
-                    pin=-1 if pin is None else topology.node_index[pin],
-                    after=after[stage],
-                    conflicts=conflicts & others,
-                    zone_conflicts=zone_conflicts & others,
-                    repeats=occurrences[name] & others,
-                )
-            )
+            function = topology.function_index[name]
+            pin = topology.node_index[commodity.pins[name]] if name in commodity.pins else -1
+            masks = conflicts & others, zone_conflicts & others, occurrences[name] & others
+            rows.append((function, pin, after[stage], *masks))
         return rows
