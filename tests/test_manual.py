@@ -85,3 +85,10 @@ def test_missing_files_and_anchors_are_found(tmp_path):
     page = tmp_path / "page.md"
     page.write_text(f"# Top\n\n| Link |\n| --- |\n{rows}\n![map](gone.png) `[code](gone.py)`\n")
     assert list(broken_links(page)) == [*bad, "gone.png"]
+
+
+def test_the_files_that_the_walk_throughs_name_exist():
+    text = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:client|docs|proto|server|solver|tests)/[^` ]*)`", text)
+    assert len(paths) > 30
+    assert [path for path in paths if not (ROOT / path).exists()] == []

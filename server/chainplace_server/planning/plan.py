@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from chainplace_server.errors import DefectError
 from chainplace_solver.check import Audit, Violation
-from chainplace_solver.model import Commodity, Network, Reason, Rejection, Route
+from chainplace_solver.model import Commodity, Network, Reason, Rejection, Route, ranking
 
 # Costs this close are equal: the difference is rounding, and no cause to move traffic.
 _COST_TOLERANCE = 1e-9
@@ -108,14 +108,14 @@ class Plan:
         return self.audit.cost().total
 
     def beats(self, other: "Plan") -> bool:
-        """Less rejected bandwidth first, and then less cost."""
-        if self.rejected_bps != other.rejected_bps:
-            return self.rejected_bps < other.rejected_bps
-        return is_cheaper(self.cost(), other.cost())
+        return self._rank().saves_on(other._rank(), _COST_TOLERANCE)
 
     def has_routes_of(self, other: "Plan") -> bool:
         """The two must hold the same commodities."""
         return all(entry.route == other.entries[key].route for key, entry in self.entries.items())
+
+    def _rank(self) -> ranking.Rank:
+        return ranking.Rank(rejected_bps=self.rejected_bps, cost=self.cost())
 
     def _check_and_add(self, entry: Entry) -> list[Violation]:
         if (route := entry.route) and (violations := self.audit.admit(entry.commodity, route)):
@@ -134,7 +134,7 @@ class Plan:
 
 
 def is_cheaper(cost: float, other: float) -> bool:
-    return cost < other * (1 - _COST_TOLERANCE)
+    return ranking.is_cheaper(cost, other, _COST_TOLERANCE)
 
 
 def is_moved(before: Entry, after: Entry) -> bool:

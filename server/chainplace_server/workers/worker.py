@@ -13,8 +13,9 @@ from chainplace_server.convert.answer import outcome_bytes, parse_route
 from chainplace_server.convert.problem import parse_commodity, parse_network
 from chainplace_server.workers.jobs import HEADER, Frame, SolveAnswer, SolveJob, StepJob
 from chainplace_solver.ilp import solve_step_ilp
+from chainplace_solver.methods import run_validated
 from chainplace_solver.model import Held, Route, Scenario, Solution, Step, UnsupportedScenarioError
-from chainplace_solver.solve import reoptimize, solve, warm_up
+from chainplace_solver.solve import warm_up
 
 __all__ = ["warm_up", "work"]
 
@@ -59,9 +60,9 @@ def _solve(job: SolveJob, offer: Callable[[SolveAnswer], None]) -> SolveAnswer:
     def on_improvement(solution: Solution) -> None:
         offer(encoder.answer(solution))
 
-    if job.routes_fixed:
-        return encoder.answer(reoptimize(scenario, held, options, on_improvement=on_improvement))
-    return encoder.answer(solve(scenario, options, held=held, on_improvement=on_improvement))
+    # The daemon has validated the scenario and the options.
+    solution = run_validated(scenario, options, held, on_improvement, paths_fixed=job.routes_fixed)
+    return encoder.answer(solution)
 
 
 class _Encoder:
