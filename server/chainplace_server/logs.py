@@ -26,6 +26,7 @@ def configure_logging(log_format: str, level: str) -> None:
     logging.basicConfig(handlers=[_stderr], level=logging.WARNING, force=True)
     logging.getLogger("chainplace_server").setLevel(level.upper())
     logging.captureWarnings(True)
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False  # Never shown.
     # psycopg warns with the raw text of errors that the store reports itself.
     logging.getLogger("psycopg").setLevel(logging.CRITICAL)
 

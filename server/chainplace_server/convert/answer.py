@@ -6,16 +6,20 @@ from typing import Any
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_solver.model import (
     BPS_PER_MBPS,
+    Algorithm,
     Cost,
     Instance,
     Reason,
     Rejection,
     Route,
     SolveReport,
+    Termination,
 )
 from chainplace_solver.model.answer import shared_assignment
 
 REASONS: dict[Any, Reason] = {pb.Reason.Value(f"REASON_{each.name}"): each for each in Reason}
+_ALGORITHMS = {each: pb.Algorithm.Value(f"ALGORITHM_{each.name}") for each in Algorithm}
+_TERMINATIONS = {each: pb.Termination.Value(f"TERMINATION_{each.name}") for each in Termination}
 
 
 def route_from(message: pb.Route) -> Route:
@@ -75,8 +79,8 @@ def cost_message(cost: Cost) -> pb.Cost:
 
 def report_message(report: SolveReport) -> pb.SolveReport:
     return pb.SolveReport(
-        algorithm=pb.Algorithm.Value(f"ALGORITHM_{report.algorithm.name}"),
-        termination=pb.Termination.Value(f"TERMINATION_{report.termination.name}"),
+        algorithm=_ALGORITHMS[report.algorithm],
+        termination=_TERMINATIONS[report.termination],
         lower_bound=report.lower_bound,
         gap=report.gap,
         seconds=report.seconds,

@@ -1,7 +1,7 @@
 """The serialized reply to each RPC, and the events of Watch."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.answer import cost_message, instance_message, mbps, report_message
@@ -13,30 +13,30 @@ from chainplace_server.planning.plan import Entry, Plan
 from chainplace_solver.model import Cost, Instance, SolveReport
 
 
-@dataclass(frozen=True, slots=True)
-class WriteResult:
+class WriteResult(NamedTuple):
     """What the reply to any write can tell."""
 
     revision: int
     changes: bytes
+    cost: Cost
     plan: Plan
     entries: Sequence[Entry]  # Those that the write was about, in the order first held.
 
 
 def add_reply(result: WriteResult, entry: Entry, report: SolveReport) -> bytes:
     reply = pb.AddCommodityResponse(
-        revision=result.revision, cost=_cost(result), report=report_message(report)
+        revision=result.revision, cost=cost_message(result.cost), report=report_message(report)
     )
     return joined(reply, changes=[result.changes], **outcome_fields(entry))
 
 
 def update_reply(result: WriteResult, entry: Entry) -> bytes:
-    reply = pb.UpdateCommodityResponse(revision=result.revision, cost=_cost(result))
+    reply = pb.UpdateCommodityResponse(revision=result.revision, cost=cost_message(result.cost))
     return joined(reply, changes=[result.changes], **outcome_fields(entry))
 
 
 def remove_reply(result: WriteResult) -> bytes:
-    reply = pb.RemoveCommodityResponse(revision=result.revision, cost=_cost(result))
+    reply = pb.RemoveCommodityResponse(revision=result.revision, cost=cost_message(result.cost))
     return joined(reply, changes=[result.changes])
 
 
@@ -103,13 +103,9 @@ def watch_event(result: WriteResult) -> bytes:
     return joined(pb.WatchResponse(revision=result.revision), changes=[result.changes])
 
 
-def _cost(result: WriteResult) -> pb.Cost:
-    return cost_message(result.plan.audit.cost())
-
-
 def _whole_placement(result: WriteResult) -> bytes:
-    audit = result.plan.audit
-    return _placement(result.entries, audit.instances(), audit.cost(), result.plan.rejected_bps)
+    plan = result.plan
+    return _placement(result.entries, plan.audit.instances(), result.cost, plan.rejected_bps)
 
 
 def _placement(

@@ -2,8 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 
@@ -15,8 +14,7 @@ from chainplace_solver.model.faults import Fault, InvalidInputError, shown
 MAX_REQUEST_ID_CHARACTERS = 1024
 
 
-@dataclass(frozen=True, slots=True)
-class Guards:
+class Guards(NamedTuple):
     dry_run: bool = False
     expected_revision: int | None = None
     request_id: str = ""

@@ -92,8 +92,8 @@ def _validate_if_changed(request: _Request, validated_on: Network, draft: Transa
 
 def _commit(draft: Transaction, call: Call, admission: Admission, decision: Decision) -> bytes:
     result = draft.prepare(draft.plan)
-    # A rejection that is held has gained its revision.
-    entry = result.entries[0] if admission.keep_waiting else decision.entry
+    is_held = decision.entry.route or admission.keep_waiting
+    entry = result.entries[0] if is_held else decision.entry  # A held rejection gains its revision.
     if entry.reason is not None:
         call.log_fields["rejected"] = entry.reason.value
     if admission.is_update or decision.report is None:

@@ -1,6 +1,7 @@
 """Adds or changes one commodity while all else stays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from chainplace_server.errors import AlreadyExistsError
 from chainplace_server.planning.deadline import Deadline
@@ -20,8 +21,7 @@ from chainplace_solver.model.faults import shown
 from chainplace_solver.model.validation import limit_commodities
 
 
-@dataclass(frozen=True, slots=True)
-class Admission:
+class Admission(NamedTuple):
     """A request to add a commodity, or to replace the held one of its id."""
 
     commodity: Commodity
@@ -34,8 +34,7 @@ class Admission:
         return self.options.algorithm is Algorithm.ILP
 
 
-@dataclass(frozen=True, slots=True)
-class Decision:
+class Decision(NamedTuple):
     """The route or the rejection. There is no report if an update keeps its route."""
 
     entry: Entry
@@ -117,7 +116,8 @@ def _is_as_good(plan: Plan, commodity: Commodity, exact: Step, capped: Step) -> 
 def _apply(
     plan: Plan, admission: Admission, held: Entry | None, step: Step, if_unproved: Termination
 ) -> Decision:
-    entry, before = Entry(admission.commodity, step.outcome), plan.cost()
+    entry = Entry(admission.commodity, step.outcome)
+    bound = None if step.complete or step.lower_bound is None else plan.cost() + step.lower_bound
     if entry.route or admission.keep_waiting:
         plan.put(entry)
     elif held:
@@ -126,6 +126,6 @@ def _apply(
     if step.complete:
         return Decision(entry, SolveReport(algorithm, Termination.OPTIMAL, plan.cost(), 0.0))
     report = SolveReport(algorithm, if_unproved)
-    if entry.route and step.lower_bound is not None:
-        report = with_bound(report, before + step.lower_bound, plan.cost())
+    if entry.route and bound is not None:
+        report = with_bound(report, bound, plan.cost())
     return Decision(entry, report)

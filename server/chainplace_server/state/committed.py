@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from chainplace_server.metrics import Usage
 from chainplace_server.planning.plan import Entry
@@ -29,8 +29,7 @@ class SiteOrder:
         return nodes.get(site[0], len(nodes)), functions.get(site[1], len(functions)), site
 
 
-@dataclass(frozen=True, slots=True)
-class Difference:
+class Difference(NamedTuple):
     """What turns one revision into the next."""
 
     network: Network | None  # None: it stays.

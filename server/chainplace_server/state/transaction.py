@@ -50,7 +50,7 @@ class Transaction:
         )
         revision = self.revision + (bool(difference) and not self._call.guards.dry_run)
         entries = [plan.entries[key] for key in ids if key in plan.entries]
-        result = WriteResult(revision, changes, plan, entries)
+        result = WriteResult(revision, changes, difference.cost, plan, entries)
         self._prepared = result, difference
         return result
 
