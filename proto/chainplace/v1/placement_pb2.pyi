@@ -29,7 +29,11 @@ class _AvailabilityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Availabi
     """Keeps what is held for this id; up for a new one."""
     AVAILABILITY_UP: _Availability.ValueType  # 1
     AVAILABILITY_DOWN: _Availability.ValueType  # 2
-    """Failed or drained."""
+    """Carries nothing."""
+    AVAILABILITY_DRAINING: _Availability.ValueType  # 3
+    """For planned work. It still carries traffic, but no new route crosses it or runs a function on
+    it, and what can move off without interruption does. A node may still be a commodity's end.
+    """
 
 class Availability(_Availability, metaclass=_AvailabilityEnumTypeWrapper): ...
 
@@ -37,7 +41,11 @@ AVAILABILITY_UNSPECIFIED: Availability.ValueType  # 0
 """Keeps what is held for this id; up for a new one."""
 AVAILABILITY_UP: Availability.ValueType  # 1
 AVAILABILITY_DOWN: Availability.ValueType  # 2
-"""Failed or drained."""
+"""Carries nothing."""
+AVAILABILITY_DRAINING: Availability.ValueType  # 3
+"""For planned work. It still carries traffic, but no new route crosses it or runs a function on
+it, and what can move off without interruption does. A node may still be a commodity's end.
+"""
 Global___Availability: _TypeAlias = Availability  # noqa: Y015
 
 class _Scope:
@@ -134,7 +142,7 @@ class _TerminationEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Terminati
     DESCRIPTOR: _descriptor.EnumDescriptor
     TERMINATION_UNSPECIFIED: _Termination.ValueType  # 0
     TERMINATION_OPTIMAL: _Termination.ValueType  # 1
-    """Least rejection is proved, and the cost is within the gap."""
+    """Least rejection is proved, and what is minimised is within the gap."""
     TERMINATION_TIME_LIMIT: _Termination.ValueType  # 2
     TERMINATION_FINISHED: _Termination.ValueType  # 3
     """A heuristic ran to its end and claims nothing."""
@@ -145,7 +153,7 @@ class Termination(_Termination, metaclass=_TerminationEnumTypeWrapper): ...
 
 TERMINATION_UNSPECIFIED: Termination.ValueType  # 0
 TERMINATION_OPTIMAL: Termination.ValueType  # 1
-"""Least rejection is proved, and the cost is within the gap."""
+"""Least rejection is proved, and what is minimised is within the gap."""
 TERMINATION_TIME_LIMIT: Termination.ValueType  # 2
 TERMINATION_FINISHED: Termination.ValueType  # 3
 """A heuristic ran to its end and claims nothing."""
@@ -470,11 +478,14 @@ class Commodity(_message.Message):
     ORDER_FIELD_NUMBER: _builtins.int
     ANTI_AFFINITY_FIELD_NUMBER: _builtins.int
     PINS_FIELD_NUMBER: _builtins.int
+    LOCKED_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     destination: _builtins.str
     bandwidth_mbps: _builtins.float
     max_latency_ms: _builtins.float
+    locked: _builtins.bool
+    """While its route is valid, nothing moves it."""
     @_builtins.property
     def chain(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """A total order; a function may repeat."""
@@ -506,10 +517,11 @@ class Commodity(_message.Message):
         order: _abc.Iterable[Global___Precedence] | None = ...,
         anti_affinity: _abc.Iterable[Global___AntiAffinity] | None = ...,
         pins: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        locked: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms", "max_latency_ms", b"max_latency_ms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms", "anti_affinity", b"anti_affinity", "bandwidth_mbps", b"bandwidth_mbps", "chain", b"chain", "destination", b"destination", "functions", b"functions", "id", b"id", "max_latency_ms", b"max_latency_ms", "order", b"order", "pins", b"pins", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms", "anti_affinity", b"anti_affinity", "bandwidth_mbps", b"bandwidth_mbps", "chain", b"chain", "destination", b"destination", "functions", b"functions", "id", b"id", "locked", b"locked", "max_latency_ms", b"max_latency_ms", "order", b"order", "pins", b"pins", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_latency_ms: _TypeAlias = _typing.Literal["max_latency_ms"]  # noqa: Y015
     _WhichOneofArgType__max_latency_ms: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms"]  # noqa: Y015
@@ -712,6 +724,10 @@ class SolveOptions(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     MAX_MOVES_FIELD_NUMBER: _builtins.int
+    HITLESS_FIELD_NUMBER: _builtins.int
+    MOVE_COST_FIELD_NUMBER: _builtins.int
+    SHORTEN_ROUTES_FIELD_NUMBER: _builtins.int
+    MAKE_ROOM_FIELD_NUMBER: _builtins.int
     algorithm: Global___Algorithm.ValueType
     time_limit_seconds: _builtins.float
     """Covers the whole call; 10 if unset."""
@@ -720,6 +736,16 @@ class SolveOptions(_message.Message):
     seed: _builtins.int
     max_moves: _builtins.int
     """How many served commodities a re-plan may move."""
+    hitless: _builtins.bool
+    """Choose only among answers whose steps interrupt nothing."""
+    move_cost: _builtins.float
+    """A re-plan minimises cost + move_cost * moves. The reported cost and bound leave it out."""
+    shorten_routes: _builtins.bool
+    """A re-plan also moves a route that gets fewer links at no more cost."""
+    make_room: _builtins.int
+    """An add, update, batch or repair may move so many served commodities, without interruption, to
+    serve what it would otherwise reject, or to clear a draining part.
+    """
     def __init__(
         self,
         *,
@@ -728,10 +754,14 @@ class SolveOptions(_message.Message):
         gap: _builtins.float | None = ...,
         seed: _builtins.int = ...,
         max_moves: _builtins.int | None = ...,
+        hitless: _builtins.bool = ...,
+        move_cost: _builtins.float = ...,
+        shorten_routes: _builtins.bool = ...,
+        make_room: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_moves", b"_max_moves", "_time_limit_seconds", b"_time_limit_seconds", "gap", b"gap", "max_moves", b"max_moves", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_moves", b"_max_moves", "_time_limit_seconds", b"_time_limit_seconds", "algorithm", b"algorithm", "gap", b"gap", "max_moves", b"max_moves", "seed", b"seed", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_moves", b"_max_moves", "_time_limit_seconds", b"_time_limit_seconds", "algorithm", b"algorithm", "gap", b"gap", "hitless", b"hitless", "make_room", b"make_room", "max_moves", b"max_moves", "move_cost", b"move_cost", "seed", b"seed", "shorten_routes", b"shorten_routes", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -802,6 +832,8 @@ class Changes(_message.Message):
     REMOVED_FIELD_NUMBER: _builtins.int
     COST_FIELD_NUMBER: _builtins.int
     REJECTED_MBPS_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    INTERRUPTED_FIELD_NUMBER: _builtins.int
     rejected_mbps: _builtins.float
     @_builtins.property
     def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Route]:
@@ -821,6 +853,14 @@ class Changes(_message.Message):
 
     @_builtins.property
     def cost(self) -> Global___Cost: ...
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
+        """How to get there. Finish each before the next begins."""
+
+    @_builtins.property
+    def interrupted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Commodities that were being carried, and are at the end, but that a step withdraws in between."""
+
     def __init__(
         self,
         *,
@@ -830,14 +870,58 @@ class Changes(_message.Message):
         removed: _abc.Iterable[_builtins.str] | None = ...,
         cost: Global___Cost | None = ...,
         rejected_mbps: _builtins.float = ...,
+        steps: _abc.Iterable[Global___Step] | None = ...,
+        interrupted: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "instances", b"instances", "rejected_mbps", b"rejected_mbps", "rejections", b"rejections", "removed", b"removed", "routes", b"routes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "instances", b"instances", "interrupted", b"interrupted", "rejected_mbps", b"rejected_mbps", "rejections", b"rejections", "removed", b"removed", "routes", b"routes", "steps", b"steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Changes: _TypeAlias = Changes  # noqa: Y015
+
+@_typing.final
+class Step(_message.Message):
+    """Actions that may happen in any order, or at once. It names a commodity at most once."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCALE_FIELD_NUMBER: _builtins.int
+    STEER_FIELD_NUMBER: _builtins.int
+    DETOUR_FIELD_NUMBER: _builtins.int
+    WITHDRAW_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def scale(self) -> _containers.RepeatedCompositeFieldContainer[Global___Instance]:
+        """Set these counts; 0 is gone. load_mbps is not set."""
+
+    @_builtins.property
+    def steer(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Start or move these commodities, onto their routes in the new placement and at their new rates."""
+
+    @_builtins.property
+    def detour(self) -> _containers.RepeatedCompositeFieldContainer[Global___Route]:
+        """Move these onto a valid route that is only temporary."""
+
+    @_builtins.property
+    def withdraw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Stop carrying these."""
+
+    def __init__(
+        self,
+        *,
+        scale: _abc.Iterable[Global___Instance] | None = ...,
+        steer: _abc.Iterable[_builtins.str] | None = ...,
+        detour: _abc.Iterable[Global___Route] | None = ...,
+        withdraw: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["detour", b"detour", "scale", b"scale", "steer", b"steer", "withdraw", b"withdraw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Step: _TypeAlias = Step  # noqa: Y015
 
 @_typing.final
 class LinkUse(_message.Message):
@@ -902,11 +986,14 @@ class PlaceRequest(_message.Message):
     SCENARIO_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     REPLACE_FIELD_NUMBER: _builtins.int
+    ALL_OR_NOTHING_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
     DRY_RUN_FIELD_NUMBER: _builtins.int
     replace: _builtins.bool
     """Allows dropping a held commodity, or no longer serving one."""
+    all_or_nothing: _builtins.bool
+    """If anything would be rejected, change nothing."""
     request_id: _builtins.str
     expected_revision: _builtins.int
     dry_run: _builtins.bool
@@ -922,13 +1009,14 @@ class PlaceRequest(_message.Message):
         scenario: Global___Scenario | None = ...,
         options: Global___SolveOptions | None = ...,
         replace: _builtins.bool = ...,
+        all_or_nothing: _builtins.bool = ...,
         request_id: _builtins.str = ...,
         expected_revision: _builtins.int | None = ...,
         dry_run: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "options", b"options", "scenario", b"scenario"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "options", b"options", "replace", b"replace", "request_id", b"request_id", "scenario", b"scenario"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "all_or_nothing", b"all_or_nothing", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "options", b"options", "replace", b"replace", "request_id", b"request_id", "scenario", b"scenario"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
     _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
@@ -942,8 +1030,11 @@ class PlaceResponse(_message.Message):
 
     PLACEMENT_FIELD_NUMBER: _builtins.int
     REPORT_FIELD_NUMBER: _builtins.int
+    DECLINED_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
+    declined: _builtins.bool
+    """By all_or_nothing: placement is the best that was found, and is not held."""
     revision: _builtins.int
     @_builtins.property
     def placement(self) -> Global___Placement: ...
@@ -956,12 +1047,13 @@ class PlaceResponse(_message.Message):
         *,
         placement: Global___Placement | None = ...,
         report: Global___SolveReport | None = ...,
+        declined: _builtins.bool = ...,
         revision: _builtins.int = ...,
         changes: Global___Changes | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "placement", b"placement", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "placement", b"placement", "report", b"report", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "declined", b"declined", "placement", b"placement", "report", b"report", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1196,10 +1288,13 @@ class RemoveCommodityRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
+    RETRY_WAITING_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
     DRY_RUN_FIELD_NUMBER: _builtins.int
     id: _builtins.str
+    retry_waiting: _builtins.bool
+    """What waits gets the freed room in the same revision, oldest first."""
     request_id: _builtins.str
     expected_revision: _builtins.int
     dry_run: _builtins.bool
@@ -1207,13 +1302,14 @@ class RemoveCommodityRequest(_message.Message):
         self,
         *,
         id: _builtins.str = ...,
+        retry_waiting: _builtins.bool = ...,
         request_id: _builtins.str = ...,
         expected_revision: _builtins.int | None = ...,
         dry_run: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "id", b"id", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "id", b"id", "request_id", b"request_id", "retry_waiting", b"retry_waiting"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
     _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
@@ -1249,6 +1345,110 @@ class RemoveCommodityResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RemoveCommodityResponse: _TypeAlias = RemoveCommodityResponse  # noqa: Y015
+
+@_typing.final
+class ChangeCommoditiesRequest(_message.Message):
+    """An id may occur once in all. What is added and updated is placed together, in the room that the
+    removes free.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ADD_FIELD_NUMBER: _builtins.int
+    UPDATE_FIELD_NUMBER: _builtins.int
+    REMOVE_FIELD_NUMBER: _builtins.int
+    ALL_OR_NOTHING_FIELD_NUMBER: _builtins.int
+    KEEP_WAITING_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    all_or_nothing: _builtins.bool
+    """If anything would be rejected, change nothing."""
+    keep_waiting: _builtins.bool
+    """Hold the adds that are rejected."""
+    request_id: _builtins.str
+    expected_revision: _builtins.int
+    dry_run: _builtins.bool
+    @_builtins.property
+    def add(self) -> _containers.RepeatedCompositeFieldContainer[Global___Commodity]: ...
+    @_builtins.property
+    def update(self) -> _containers.RepeatedCompositeFieldContainer[Global___Commodity]:
+        """If its new form is rejected, the old one stays as it was."""
+
+    @_builtins.property
+    def remove(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def options(self) -> Global___SolveOptions: ...
+    def __init__(
+        self,
+        *,
+        add: _abc.Iterable[Global___Commodity] | None = ...,
+        update: _abc.Iterable[Global___Commodity] | None = ...,
+        remove: _abc.Iterable[_builtins.str] | None = ...,
+        all_or_nothing: _builtins.bool = ...,
+        keep_waiting: _builtins.bool = ...,
+        options: Global___SolveOptions | None = ...,
+        request_id: _builtins.str = ...,
+        expected_revision: _builtins.int | None = ...,
+        dry_run: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "add", b"add", "all_or_nothing", b"all_or_nothing", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "keep_waiting", b"keep_waiting", "options", b"options", "remove", b"remove", "request_id", b"request_id", "update", b"update"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
+    _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_revision) -> _WhichOneofReturnType__expected_revision | None: ...
+
+Global___ChangeCommoditiesRequest: _TypeAlias = ChangeCommoditiesRequest  # noqa: Y015
+
+@_typing.final
+class ChangeCommoditiesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROUTES_FIELD_NUMBER: _builtins.int
+    REJECTIONS_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
+    DECLINED_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    declined: _builtins.bool
+    """By all_or_nothing: nothing changed, and there are no routes."""
+    revision: _builtins.int
+    @_builtins.property
+    def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Route]:
+        """Of the adds and then the updates, in the request's order."""
+
+    @_builtins.property
+    def rejections(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rejection]: ...
+    @_builtins.property
+    def cost(self) -> Global___Cost:
+        """Of the whole placement."""
+
+    @_builtins.property
+    def report(self) -> Global___SolveReport: ...
+    @_builtins.property
+    def changes(self) -> Global___Changes: ...
+    def __init__(
+        self,
+        *,
+        routes: _abc.Iterable[Global___Route] | None = ...,
+        rejections: _abc.Iterable[Global___Rejection] | None = ...,
+        cost: Global___Cost | None = ...,
+        report: Global___SolveReport | None = ...,
+        declined: _builtins.bool = ...,
+        revision: _builtins.int = ...,
+        changes: Global___Changes | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "cost", b"cost", "report", b"report"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "cost", b"cost", "declined", b"declined", "rejections", b"rejections", "report", b"report", "revision", b"revision", "routes", b"routes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChangeCommoditiesResponse: _TypeAlias = ChangeCommoditiesResponse  # noqa: Y015
 
 @_typing.final
 class UpdateNetworkRequest(_message.Message):
@@ -1290,23 +1490,29 @@ class UpdateNetworkResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REPORT_FIELD_NUMBER: _builtins.int
+    REMAINING_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     @_builtins.property
     def report(self) -> Global___SolveReport: ...
     @_builtins.property
+    def remaining(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Commodities that could not be moved off the draining parts."""
+
+    @_builtins.property
     def changes(self) -> Global___Changes: ...
     def __init__(
         self,
         *,
         report: Global___SolveReport | None = ...,
+        remaining: _abc.Iterable[_builtins.str] | None = ...,
         revision: _builtins.int = ...,
         changes: Global___Changes | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "report", b"report", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "remaining", b"remaining", "report", b"report", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1360,23 +1566,29 @@ class SetAvailabilityResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REPORT_FIELD_NUMBER: _builtins.int
+    REMAINING_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
     @_builtins.property
     def report(self) -> Global___SolveReport: ...
     @_builtins.property
+    def remaining(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Commodities that could not be moved off the draining parts."""
+
+    @_builtins.property
     def changes(self) -> Global___Changes: ...
     def __init__(
         self,
         *,
         report: Global___SolveReport | None = ...,
+        remaining: _abc.Iterable[_builtins.str] | None = ...,
         revision: _builtins.int = ...,
         changes: Global___Changes | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "report", b"report", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "remaining", b"remaining", "report", b"report", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1389,6 +1601,7 @@ class AdoptRequest(_message.Message):
     SCENARIO_FIELD_NUMBER: _builtins.int
     PLACEMENT_FIELD_NUMBER: _builtins.int
     REPLACE_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
     DRY_RUN_FIELD_NUMBER: _builtins.int
@@ -1403,19 +1616,24 @@ class AdoptRequest(_message.Message):
     def placement(self) -> Global___Placement:
         """Only routes are needed; a commodity without one waits."""
 
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
+        """From a dry run. If given, they are checked and kept, and not planned."""
+
     def __init__(
         self,
         *,
         scenario: Global___Scenario | None = ...,
         placement: Global___Placement | None = ...,
         replace: _builtins.bool = ...,
+        steps: _abc.Iterable[Global___Step] | None = ...,
         request_id: _builtins.str = ...,
         expected_revision: _builtins.int | None = ...,
         dry_run: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "placement", b"placement", "scenario", b"scenario"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "placement", b"placement", "replace", b"replace", "request_id", b"request_id", "scenario", b"scenario"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "dry_run", b"dry_run", "expected_revision", b"expected_revision", "placement", b"placement", "replace", b"replace", "request_id", b"request_id", "scenario", b"scenario", "steps", b"steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
     _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
@@ -1579,22 +1797,58 @@ Global___WatchRequest: _TypeAlias = WatchRequest  # noqa: Y015
 
 @_typing.final
 class WatchResponse(_message.Message):
+    """With the state before it, this gives the whole of GetState at this revision."""
+
     DESCRIPTOR: _descriptor.Descriptor
 
     REVISION_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
+    COMMODITIES_FIELD_NUMBER: _builtins.int
+    NETWORK_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
+    COMPLETE_FIELD_NUMBER: _builtins.int
     revision: _builtins.int
+    complete: _builtins.bool
+    """False for a revision that version 0.1.0 stored, which has only changes, and no steps."""
     @_builtins.property
     def changes(self) -> Global___Changes: ...
+    @_builtins.property
+    def commodities(self) -> _containers.RepeatedCompositeFieldContainer[Global___Commodity]:
+        """New or changed. New ones go last, in this order."""
+
+    @_builtins.property
+    def network(self) -> Global___Network:
+        """Set if it replaces the held one."""
+
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Node]:
+        """Each replaces the node with its id."""
+
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[Global___Link]:
+        """Each replaces the link with its id."""
+
+    @_builtins.property
+    def report(self) -> Global___SolveReport:
+        """Set if a Place or Reoptimize made this revision."""
+
     def __init__(
         self,
         *,
         revision: _builtins.int = ...,
         changes: Global___Changes | None = ...,
+        commodities: _abc.Iterable[Global___Commodity] | None = ...,
+        network: Global___Network | None = ...,
+        nodes: _abc.Iterable[Global___Node] | None = ...,
+        links: _abc.Iterable[Global___Link] | None = ...,
+        report: Global___SolveReport | None = ...,
+        complete: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "network", b"network", "report", b"report"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "revision", b"revision"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "commodities", b"commodities", "complete", b"complete", "links", b"links", "network", b"network", "nodes", b"nodes", "report", b"report", "revision", b"revision"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -66,6 +66,11 @@ class PlacementServiceStub:
                 request_serializer=chainplace_dot_v1_dot_placement__pb2.RemoveCommodityRequest.SerializeToString,
                 response_deserializer=chainplace_dot_v1_dot_placement__pb2.RemoveCommodityResponse.FromString,
                 _registered_method=True)
+        self.ChangeCommodities = channel.unary_unary(
+                '/chainplace.v1.PlacementService/ChangeCommodities',
+                request_serializer=chainplace_dot_v1_dot_placement__pb2.ChangeCommoditiesRequest.SerializeToString,
+                response_deserializer=chainplace_dot_v1_dot_placement__pb2.ChangeCommoditiesResponse.FromString,
+                _registered_method=True)
         self.UpdateNetwork = channel.unary_unary(
                 '/chainplace.v1.PlacementService/UpdateNetwork',
                 request_serializer=chainplace_dot_v1_dot_placement__pb2.UpdateNetworkRequest.SerializeToString,
@@ -123,7 +128,7 @@ class PlacementServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def AddCommodity(self, request, context):
-        """Adds one commodity in the cheapest way. Nothing else moves.
+        """Adds one commodity in the cheapest way. Nothing else moves, unless make_room allows it.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -143,6 +148,13 @@ class PlacementServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ChangeCommodities(self, request, context):
+        """Adds, updates and removes many commodities in one revision.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def UpdateNetwork(self, request, context):
         """Replaces the network, repairs what that breaks, then retries what waits.
         """
@@ -151,7 +163,7 @@ class PlacementServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def SetAvailability(self, request, context):
-        """Marks nodes and links up or down, repairs what that breaks, then retries what waits.
+        """Marks nodes and links up, down or draining, repairs what that breaks, then retries what waits.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -212,6 +224,11 @@ def add_PlacementServiceServicer_to_server(servicer, server):
                     servicer.RemoveCommodity,
                     request_deserializer=chainplace_dot_v1_dot_placement__pb2.RemoveCommodityRequest.FromString,
                     response_serializer=chainplace_dot_v1_dot_placement__pb2.RemoveCommodityResponse.SerializeToString,
+            ),
+            'ChangeCommodities': grpc.unary_unary_rpc_method_handler(
+                    servicer.ChangeCommodities,
+                    request_deserializer=chainplace_dot_v1_dot_placement__pb2.ChangeCommoditiesRequest.FromString,
+                    response_serializer=chainplace_dot_v1_dot_placement__pb2.ChangeCommoditiesResponse.SerializeToString,
             ),
             'UpdateNetwork': grpc.unary_unary_rpc_method_handler(
                     servicer.UpdateNetwork,
@@ -386,6 +403,33 @@ class PlacementService:
             '/chainplace.v1.PlacementService/RemoveCommodity',
             chainplace_dot_v1_dot_placement__pb2.RemoveCommodityRequest.SerializeToString,
             chainplace_dot_v1_dot_placement__pb2.RemoveCommodityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ChangeCommodities(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/chainplace.v1.PlacementService/ChangeCommodities',
+            chainplace_dot_v1_dot_placement__pb2.ChangeCommoditiesRequest.SerializeToString,
+            chainplace_dot_v1_dot_placement__pb2.ChangeCommoditiesResponse.FromString,
             options,
             channel_credentials,
             insecure,

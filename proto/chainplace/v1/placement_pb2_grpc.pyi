@@ -45,15 +45,17 @@ class PlacementServiceStub:
     Reoptimize: _grpc.UnaryUnaryMultiCallable[_placement_pb2.ReoptimizeRequest, _placement_pb2.ReoptimizeResponse]
     """Moves functions along the routes that are held. Routes stay."""
     AddCommodity: _grpc.UnaryUnaryMultiCallable[_placement_pb2.AddCommodityRequest, _placement_pb2.AddCommodityResponse]
-    """Adds one commodity in the cheapest way. Nothing else moves."""
+    """Adds one commodity in the cheapest way. Nothing else moves, unless make_room allows it."""
     UpdateCommodity: _grpc.UnaryUnaryMultiCallable[_placement_pb2.UpdateCommodityRequest, _placement_pb2.UpdateCommodityResponse]
     """Changes a held commodity. On rejection the old one stays in service."""
     RemoveCommodity: _grpc.UnaryUnaryMultiCallable[_placement_pb2.RemoveCommodityRequest, _placement_pb2.RemoveCommodityResponse]
     """Frees a commodity's bandwidth, and any instance that is no longer needed."""
+    ChangeCommodities: _grpc.UnaryUnaryMultiCallable[_placement_pb2.ChangeCommoditiesRequest, _placement_pb2.ChangeCommoditiesResponse]
+    """Adds, updates and removes many commodities in one revision."""
     UpdateNetwork: _grpc.UnaryUnaryMultiCallable[_placement_pb2.UpdateNetworkRequest, _placement_pb2.UpdateNetworkResponse]
     """Replaces the network, repairs what that breaks, then retries what waits."""
     SetAvailability: _grpc.UnaryUnaryMultiCallable[_placement_pb2.SetAvailabilityRequest, _placement_pb2.SetAvailabilityResponse]
-    """Marks nodes and links up or down, repairs what that breaks, then retries what waits."""
+    """Marks nodes and links up, down or draining, repairs what that breaks, then retries what waits."""
     Adopt: _grpc.UnaryUnaryMultiCallable[_placement_pb2.AdoptRequest, _placement_pb2.AdoptResponse]
     """Takes over a running deployment as it is."""
     GetState: _grpc.UnaryUnaryMultiCallable[_placement_pb2.GetStateRequest, _placement_pb2.GetStateResponse]
@@ -80,15 +82,17 @@ class PlacementServiceAsyncStub(PlacementServiceStub):
     Reoptimize: _aio.UnaryUnaryMultiCallable[_placement_pb2.ReoptimizeRequest, _placement_pb2.ReoptimizeResponse]  # type: ignore[assignment]
     """Moves functions along the routes that are held. Routes stay."""
     AddCommodity: _aio.UnaryUnaryMultiCallable[_placement_pb2.AddCommodityRequest, _placement_pb2.AddCommodityResponse]  # type: ignore[assignment]
-    """Adds one commodity in the cheapest way. Nothing else moves."""
+    """Adds one commodity in the cheapest way. Nothing else moves, unless make_room allows it."""
     UpdateCommodity: _aio.UnaryUnaryMultiCallable[_placement_pb2.UpdateCommodityRequest, _placement_pb2.UpdateCommodityResponse]  # type: ignore[assignment]
     """Changes a held commodity. On rejection the old one stays in service."""
     RemoveCommodity: _aio.UnaryUnaryMultiCallable[_placement_pb2.RemoveCommodityRequest, _placement_pb2.RemoveCommodityResponse]  # type: ignore[assignment]
     """Frees a commodity's bandwidth, and any instance that is no longer needed."""
+    ChangeCommodities: _aio.UnaryUnaryMultiCallable[_placement_pb2.ChangeCommoditiesRequest, _placement_pb2.ChangeCommoditiesResponse]  # type: ignore[assignment]
+    """Adds, updates and removes many commodities in one revision."""
     UpdateNetwork: _aio.UnaryUnaryMultiCallable[_placement_pb2.UpdateNetworkRequest, _placement_pb2.UpdateNetworkResponse]  # type: ignore[assignment]
     """Replaces the network, repairs what that breaks, then retries what waits."""
     SetAvailability: _aio.UnaryUnaryMultiCallable[_placement_pb2.SetAvailabilityRequest, _placement_pb2.SetAvailabilityResponse]  # type: ignore[assignment]
-    """Marks nodes and links up or down, repairs what that breaks, then retries what waits."""
+    """Marks nodes and links up, down or draining, repairs what that breaks, then retries what waits."""
     Adopt: _aio.UnaryUnaryMultiCallable[_placement_pb2.AdoptRequest, _placement_pb2.AdoptResponse]  # type: ignore[assignment]
     """Takes over a running deployment as it is."""
     GetState: _aio.UnaryUnaryMultiCallable[_placement_pb2.GetStateRequest, _placement_pb2.GetStateResponse]  # type: ignore[assignment]
@@ -130,7 +134,7 @@ class PlacementServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _placement_pb2.AddCommodityRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_placement_pb2.AddCommodityResponse, _abc.Awaitable[_placement_pb2.AddCommodityResponse]]:
-        """Adds one commodity in the cheapest way. Nothing else moves."""
+        """Adds one commodity in the cheapest way. Nothing else moves, unless make_room allows it."""
 
     @_abc_1.abstractmethod
     def UpdateCommodity(
@@ -149,6 +153,14 @@ class PlacementServiceServicer(metaclass=_abc_1.ABCMeta):
         """Frees a commodity's bandwidth, and any instance that is no longer needed."""
 
     @_abc_1.abstractmethod
+    def ChangeCommodities(
+        self,
+        request: _placement_pb2.ChangeCommoditiesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_placement_pb2.ChangeCommoditiesResponse, _abc.Awaitable[_placement_pb2.ChangeCommoditiesResponse]]:
+        """Adds, updates and removes many commodities in one revision."""
+
+    @_abc_1.abstractmethod
     def UpdateNetwork(
         self,
         request: _placement_pb2.UpdateNetworkRequest,
@@ -162,7 +174,7 @@ class PlacementServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _placement_pb2.SetAvailabilityRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_placement_pb2.SetAvailabilityResponse, _abc.Awaitable[_placement_pb2.SetAvailabilityResponse]]:
-        """Marks nodes and links up or down, repairs what that breaks, then retries what waits."""
+        """Marks nodes and links up, down or draining, repairs what that breaks, then retries what waits."""
 
     @_abc_1.abstractmethod
     def Adopt(

@@ -105,6 +105,9 @@ def options_from(message: pb.SolveOptions) -> SolveOptions:
         message.gap if given("gap") else default.gap,
         message.seed,
         message.max_moves if given("max_moves") else None,
+        message.hitless,
+        message.move_cost,
+        message.shorten_routes,
     )
 
 
@@ -121,6 +124,7 @@ def _commodity(message: pb.Commodity, serialized: bytes) -> Commodity:
         tuple(_pair(pair.before, pair.after) for pair in message.order),
         _rules(message.anti_affinity),
         dict(sorted(message.pins.items())) or _NO_PINS,
+        message.locked,
         serialized=serialized,
     )
 
@@ -137,7 +141,8 @@ def _pair(before: str, after: str) -> tuple[str, str]:
 
 def _node(node: pb.Node) -> Node:
     up = node.availability != pb.AVAILABILITY_DOWN
-    return Node(intern(node.id), node.cores, up, node.zone, node.activation_cost)
+    draining = node.availability == pb.AVAILABILITY_DRAINING
+    return Node(intern(node.id), node.cores, up, node.zone, node.activation_cost, draining)
 
 
 def _link(link: pb.Link) -> Link:
@@ -150,6 +155,7 @@ def _link(link: pb.Link) -> Link:
         link.cost_per_mbps,
         link.one_way,
         link.availability != pb.AVAILABILITY_DOWN,
+        link.availability == pb.AVAILABILITY_DRAINING,
     )
 
 

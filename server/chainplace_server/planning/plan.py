@@ -55,12 +55,14 @@ class Plan:
         self.audit = Audit(network)
         self.entries: dict[str, Entry] = {}
         self.rejected_bps = 0
+        self.remaining: set[str] = set()  # The ids whose routes use a draining part.
         self.edited: set[str] = set()  # The ids put or taken, until the plan's owner clears it.
 
     def copy(self) -> "Plan":
         duplicate = copy.copy(self)
         duplicate.router, duplicate.audit = self.router.copy(), self.audit.copy()
         duplicate.entries, duplicate.edited = self.entries.copy(), set()
+        duplicate.remaining = self.remaining.copy()
         return duplicate
 
     def put(self, entry: Entry) -> None:
@@ -87,6 +89,7 @@ class Plan:
             if route := entry.route:
                 self.audit.remove(entry.commodity, route)
                 self.router.release(entry.commodity, route)
+                self.remaining.discard(commodity_id)
             else:
                 self.rejected_bps -= entry.commodity.bandwidth_bps
         return entry
@@ -127,6 +130,8 @@ class Plan:
         """Count an entry that the checker has counted."""
         if route := entry.route:
             self.router.charge(entry.commodity, route)
+            if self.audit.rules.uses_draining(route):
+                self.remaining.add(entry.id)
         else:
             self.rejected_bps += entry.commodity.bandwidth_bps
         self.entries[entry.id] = entry

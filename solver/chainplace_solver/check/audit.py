@@ -12,8 +12,8 @@ class Audit:
     """The routes added so far on one network. It is not thread-safe."""
 
     def __init__(self, network: Network) -> None:
-        self._rules = RouteRules(network)
-        self._ledger = Ledger(self._rules)
+        self.rules = RouteRules(network)
+        self._ledger = Ledger(self.rules)
 
     def copy(self) -> "Audit":
         clone = copy.copy(self)
@@ -43,7 +43,7 @@ class Audit:
         self._ledger.book(Loads().carry(route, -commodity.bandwidth_bps))
 
     def latency_ms(self, route: Route) -> float:
-        return self._rules.latency_ms(route)
+        return self.rules.latency_ms(route)
 
     def cost(self) -> Cost:
         """A function of the totals alone, correctly rounded."""
@@ -59,7 +59,7 @@ class Audit:
 
     def link_load_bps(self, link: str) -> tuple[int, int]:
         """The load from source to target, and the other way."""
-        ends, loads = self._rules.links[link], self._ledger.loads.links
+        ends, loads = self.rules.links[link], self._ledger.loads.links
         return loads.get((link, ends.source), 0), loads.get((link, ends.target), 0)
 
     def cores_used(self, node: str) -> int:
@@ -68,7 +68,7 @@ class Audit:
     def _violations(
         self, commodity: Commodity, route: Route, loads: Loads, stated_latency: bool
     ) -> list[Violation]:
-        if malformed := self._rules.malformed(commodity, route):
+        if malformed := self.rules.malformed(commodity, route):
             return malformed
-        violations = self._rules.broken(commodity, route, stated_latency)
+        violations = self.rules.broken(commodity, route, stated_latency)
         return violations + violations_of(commodity, list(self._ledger.overloads(loads)))

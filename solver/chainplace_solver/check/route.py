@@ -23,6 +23,8 @@ class RouteRules:
         self.function_positions = {
             function: position for position, function in enumerate(self.functions)
         }
+        self.draining_nodes = {node.id for node in network.nodes if node.draining}
+        self.draining_links = {link.id for link in network.links if link.draining}
         self._allowed = {f.id: frozenset(f.nodes) for f in network.functions if f.nodes}
         self._rules_by_first: dict[str, list[tuple[str, Scope]]] = {}
         for rule in network.anti_affinity:
@@ -44,6 +46,17 @@ class RouteRules:
             *self._meet_latency(commodity, route, stated_latency),
         ]
         return violations_of(commodity, faults)
+
+    def uses_draining(self, route: Route) -> bool:
+        """Whether it takes a draining link, or crosses a draining node, or runs anything on one."""
+        if not self.draining_links.isdisjoint(route.links):
+            return True
+        if not self.draining_nodes:
+            return False
+        used = set(route.nodes[1:-1])
+        if route.nodes[0] == route.nodes[-1]:  # A round trip may pass its own end.
+            used.discard(route.nodes[0])
+        return not self.draining_nodes.isdisjoint(used.union(met.node for met in route.assignments))
 
     def latency_ms(self, route: Route) -> float:
         delays = [self.links[link].latency_ms for link in route.links]

@@ -31,6 +31,7 @@ from chainplace_solver.model.solving import (
     Termination,
     UnsupportedScenarioError,
 )
+from chainplace_solver.model.transition import Transition, TransitionStep
 
 __all__ = [
     "BPS_PER_MBPS",
@@ -57,5 +58,7 @@ __all__ = [
     "SolveReport",
     "Step",
     "Termination",
+    "Transition",
+    "TransitionStep",
     "UnsupportedScenarioError",
 ]

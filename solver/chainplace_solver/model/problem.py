@@ -24,6 +24,7 @@ class Node:
     up: bool = True
     zone: str = ""
     activation_cost: float = 0.0
+    draining: bool = False  # While it is up: no new route crosses it, or runs a function on it.
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +37,7 @@ class Link:
     cost_per_mbps: float = 0.0
     one_way: bool = False
     up: bool = True
+    draining: bool = False  # While it is up: no new route takes it.
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +74,7 @@ class Commodity:
     order: tuple[tuple[str, str], ...] = ()
     anti_affinity: tuple[AntiAffinity, ...] = ()
     pins: Mapping[str, str] = field(default_factory=dict)
+    locked: bool = False  # While its held route is valid, nothing moves it.
 
 
 @dataclass(frozen=True, slots=True)

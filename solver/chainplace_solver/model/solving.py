@@ -32,6 +32,9 @@ class SolveOptions:
     gap: float = 1e-4
     seed: int = 0
     max_moves: int | None = None
+    hitless: bool = False
+    move_cost: float = 0.0
+    shorten_routes: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,10 +44,12 @@ class Held:
     `routes` count as moved if the answer serves them with other links or hosts. They may have
     become invalid, after a change of the network or of their commodity.
     `keep_served` names commodities that no answer may reject; their routes must be valid together.
+    `bandwidths_bps` has the rates that routes carry now, where their commodities' have changed.
     """
 
     routes: Mapping[str, Route] = field(default_factory=dict)
     keep_served: frozenset[str] = frozenset()
+    bandwidths_bps: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,8 +63,11 @@ class SolveReport:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
+    """With `hitless`, `safe_order` lists the moves in an order that interrupts nothing."""
+
     placement: Placement
     report: SolveReport
+    safe_order: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

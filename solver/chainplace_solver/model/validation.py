@@ -139,6 +139,7 @@ def option_faults(options: SolveOptions, path: str) -> Iterator[Fault]:
     limit = options.time_limit_seconds
     yield from range_faults(limit, path, "time_limit_seconds", MAX_TIME_LIMIT_SECONDS)
     yield from range_faults(options.gap, path, "gap", 1)
+    yield from range_faults(options.move_cost, path, "move_cost", MAX_COST)
 
 
 def id_faults(ids: Iterable[str], path: str) -> Iterator[Fault]:

@@ -1,0 +1,60 @@
+"""A change from one placement to the next, and the steps that carry it out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from chainplace_solver.model.answer import Instance, Route
+from chainplace_solver.model.problem import Commodity, Function, Network
+
+Pool = tuple[str, str]
+"""A node, and a function on it."""
+
+
+@dataclass(frozen=True, slots=True)
+class TransitionStep:
+    """Actions that may happen in any order, or at once. The instances state no load."""
+
+    scale: tuple[Instance, ...] = ()
+    steer: tuple[str, ...] = ()
+    detour: tuple[Route, ...] = ()
+    withdraw: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Transition:
+    """`interrupted` are carried before the steps and after them, but withdrawn in between."""
+
+    steps: tuple[TransitionStep, ...] = ()
+    interrupted: tuple[str, ...] = ()
+
+
+class Flow(NamedTuple):
+    """A served commodity."""
+
+    commodity: Commodity
+    route: Route
+
+    def is_like(self, other: "Flow") -> bool:
+        """Whether the network carries both in the same way, so that no step is needed."""
+        ours, theirs = self.route, other.route
+        return self.commodity.bandwidth_bps == other.commodity.bandwidth_bps and (
+            (ours.nodes, ours.links, ours.assignments)
+            == (theirs.nodes, theirs.links, theirs.assignments)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """What differs between two placements. The steps run on `network`, which is the new one.
+
+    A commodity that is only in `old` ends, one only in `new` starts, and one in both is moved or
+    gets another rate. `old_counts` has each pool whose count changes, with 0 if it is new.
+    `retired` has the functions that the new network lacks: their instances still take cores.
+    """
+
+    network: Network
+    old: Mapping[str, Flow]
+    new: Mapping[str, Flow]
+    old_counts: Mapping[Pool, int]
+    retired: Mapping[str, Function] = field(default_factory=dict)
