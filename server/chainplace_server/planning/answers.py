@@ -105,14 +105,14 @@ def _unless_no_better(plan: Plan, base: Plan) -> Plan:
     if no_longer_served(base.entries.values(), plan):
         raise WrongAnswerError("it stops serving a commodity")
     # With the very same routes, the answer still knows better why the others wait.
-    return plan if plan.beats(base) or plan.has_routes_of(base) else base.copy()
+    return plan if plan.saves_on(base) or plan.has_routes_of(base) else base.copy()
 
 
 def _without_gainless_moves(problem: Problem, plan: Plan, deadline: Deadline) -> Plan:
     """One of the paper's algorithms gives its own answer, unless the held one ties with it."""
     is_auto = problem.options.algorithm is Algorithm.AUTO
     unmoved = _with_held_routes(problem, plan, deadline)
-    if unmoved and not plan.beats(unmoved) and (is_auto or not unmoved.beats(plan)):
+    if unmoved and not plan.saves_on(unmoved) and (is_auto or not unmoved.saves_on(plan)):
         return unmoved
     deadline = deadline.halfway()
     if is_auto and undo_gainless_moves(plan, problem.held, deadline):

@@ -37,7 +37,7 @@ def merge(
 
 
 class _Merge:
-    """Tries ways to fit the result's moves around the later writes, the boldest first."""
+    """Tries ways to fit the result's moves around the later writes, most moves first."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class _Merge:
         for plan in self._candidates(baseline):
             if plan is not None and self._spare_moves(plan) >= 0:
                 self._finish(plan)
-                if baseline is None or plan.beats(baseline):
+                if baseline is None or plan.saves_on(baseline):
                     return plan
         if baseline is self._now:
             return self._now.copy()

@@ -8,8 +8,6 @@ from chainplace_server.errors import DefectError
 from chainplace_solver.check import Audit, Violation
 from chainplace_solver.model import Commodity, Network, Reason, Rejection, Route, ranking
 
-# Costs this close are equal: the difference is rounding, and no cause to move traffic.
-_COST_TOLERANCE = 1e-9
 _OUT_OF_TIME = "the time limit ended before the search came to it; allow more time"
 
 Outcome = Route | Rejection
@@ -110,8 +108,8 @@ class Plan:
     def cost(self) -> float:
         return self.audit.cost().total
 
-    def beats(self, other: "Plan") -> bool:
-        return self._rank().saves_on(other._rank(), _COST_TOLERANCE)
+    def saves_on(self, other: "Plan") -> bool:
+        return self._rank().saves_on(other._rank(), ranking.LEAST_SAVING)
 
     def has_routes_of(self, other: "Plan") -> bool:
         """The two must hold the same commodities."""
@@ -139,7 +137,7 @@ class Plan:
 
 
 def is_cheaper(cost: float, other: float) -> bool:
-    return ranking.is_cheaper(cost, other, _COST_TOLERANCE)
+    return ranking.is_cheaper(cost, other, ranking.LEAST_SAVING)
 
 
 def is_moved(before: Entry, after: Entry) -> bool:

@@ -9,24 +9,22 @@ from chainplace_server.planning.plan import Entry
 from chainplace_server.planning.preconditions import require_held
 from chainplace_server.state.totals import Totals
 from chainplace_solver.model import Cost, Instance, Network
-
-Site = tuple[str, str]
-"""A node, and a function on it."""
+from chainplace_solver.model.transition import Pool
 
 
-class SiteOrder:
+class PoolOrder:
     """The network's order, by node and then function, with unknown ones last."""
 
     def __init__(self, network: Network) -> None:
         self._nodes = {node.id: rank for rank, node in enumerate(network.nodes)}
         self._functions = {each.id: rank for rank, each in enumerate(network.functions)}
 
-    def sorted(self, sites: Iterable[Site]) -> list[Site]:
-        return sorted(sites, key=self._rank)
+    def sorted(self, pools: Iterable[Pool]) -> list[Pool]:
+        return sorted(pools, key=self._rank)
 
-    def _rank(self, site: Site) -> tuple[int, int, Site]:
+    def _rank(self, pool: Pool) -> tuple[int, int, Pool]:
         nodes, functions = self._nodes, self._functions
-        return nodes.get(site[0], len(nodes)), functions.get(site[1], len(functions)), site
+        return nodes.get(pool[0], len(nodes)), functions.get(pool[1], len(functions)), pool
 
 
 class Difference(NamedTuple):
@@ -59,9 +57,9 @@ class CommittedState:
         self._lock = threading.Lock()
         self.revision = 0
         self.network: Network | None = None
-        self.site_order = SiteOrder(Network())
+        self.pool_order = PoolOrder(Network())
         self.entries: dict[str, Entry] = {}  # In the order first held.
-        self.instances: dict[Site, Instance] = {}
+        self.instances: dict[Pool, Instance] = {}
         self.totals = Totals()
         self._link_loads: dict[str, tuple[int, int]] = {}
         self._cost = Cost()
@@ -89,7 +87,7 @@ class CommittedState:
             self._cost, self._rejected_bps = difference.cost, difference.rejected_bps
             if difference.network is not None:
                 self.network, self._link_loads = difference.network, {}
-                self.site_order = SiteOrder(difference.network)
+                self.pool_order = PoolOrder(difference.network)
             self._link_loads.update(difference.link_loads)
             for commodity_id in difference.removed:
                 self._waiting -= _waits(self.entries.pop(commodity_id))
@@ -105,7 +103,7 @@ class CommittedState:
     def _usage(self) -> Usage | None:
         if (network := self.network) is None:
             return None
-        instances = [self.instances[site] for site in self.site_order.sorted(self.instances)]
+        instances = [self.instances[pool] for pool in self.pool_order.sorted(self.instances)]
         cores = {function.id: function.cores for function in network.functions}
         cores_used = {node.id: 0 for node in network.nodes}
         for instance in instances:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from chainplace_server.convert.entries import encoded
 from chainplace_server.planning.plan import Entry, Plan
-from chainplace_server.state.committed import CommittedState, Difference, SiteOrder
+from chainplace_server.state.committed import CommittedState, Difference, PoolOrder
 from chainplace_solver.model import Instance, Route
 
 _BeforeAndAfter = tuple[Entry | None, Entry | None]
@@ -52,14 +52,14 @@ def _changed_use(
     audit = plan.audit
     if plan.network is before.network:
         routes = [entry.route for pair in pairs for entry in pair if entry and entry.route]
-        sites = {(met.node, met.function) for route in routes for met in route.assignments}
-        order, links = before.site_order, {link for route in routes for link in route.links}
+        pools = {(met.node, met.function) for route in routes for met in route.assignments}
+        order, links = before.pool_order, {link for route in routes for link in route.links}
     else:
-        sites = {(each.node, each.function) for each in audit.instances()}.union(before.instances)
-        order, links = SiteOrder(plan.network), {link.id for link in plan.network.links}
+        pools = {(each.node, each.function) for each in audit.instances()}.union(before.instances)
+        order, links = PoolOrder(plan.network), {link.id for link in plan.network.links}
     instances = []
-    for site in order.sorted(sites):
-        now, held = audit.instance(*site), before.instances.get(site, _NOT_RUNNING)
+    for pool in order.sorted(pools):
+        now, held = audit.instance(*pool), before.instances.get(pool, _NOT_RUNNING)
         if now.load_bps != held.load_bps or now.count != held.count:
             instances.append(now)
     return instances, {link: audit.link_load_bps(link) for link in links}

@@ -27,14 +27,14 @@ _ROOT_PROGRESS, _BRANCH_PROGRESS, _LAST_PROGRESS = 0.08, 0.2, 0.002
 _WIDEST_GAP, _UNCLOSABLE_GAP = 0.005, 0.25
 _LEAST_GAIN, _GOOD_GAIN = 0.01, 0.3  # Shares of the gap that a split closes.
 
-_Site = tuple[int, int]
+_Pool = tuple[int, int]
 
 
 @dataclass(order=True, frozen=True, slots=True)
 class _Branch:
     bound: float
     serial: int
-    limits: tuple[tuple[_Site, float, float], ...] = field(compare=False)
+    limits: tuple[tuple[_Pool, float, float], ...] = field(compare=False)
     multipliers: Array = field(compare=False)
 
 
@@ -45,7 +45,7 @@ class BranchAndBound:
         self._lagrangian = lagrangian
         self._serials = count()
         self._open = [self._branch(0.0, ())]
-        self._pseudocosts = np.ones(lagrangian.most.shape)  # How well splitting each site has paid.
+        self._pseudocosts = np.ones(lagrangian.most.shape)  # How well splitting each pool has paid.
         self.explored = 0
         self.cost = self.goal = inf
         self.stuck = False
@@ -63,19 +63,19 @@ class BranchAndBound:
         self._enter(branch)
         for progress in (_BRANCH_PROGRESS if branch.limits else _ROOT_PROGRESS, _LAST_PROGRESS):
             branch = yield from self._ascend(branch, progress)
-            sites = self._fractional_sites() if branch.bound < self.goal else []
-            if sites:
+            pools = self._fractional_pools() if branch.bound < self.goal else []
+            if pools:
                 break
         children = [branch]
-        if sites:
-            means = lagrangian.sites.copy()
-            children = yield from self._split(branch, sites, means)
+        if pools:
+            means = lagrangian.pools.copy()
+            children = yield from self._split(branch, pools, means)
             self._enter(branch)
-            lagrangian.sites[:] = means
+            lagrangian.pools[:] = means
         for child in children:
             heapq.heappush(self._open, child)
         full = len(self._open) * branch.multipliers.nbytes > _MOST_BYTES
-        self.stuck = full or (not sites and branch.bound < self.goal) or self._open[0].bound == inf
+        self.stuck = full or (not pools and branch.bound < self.goal) or self._open[0].bound == inf
         yield self._bound_with(self._open[0])
 
     @property
@@ -83,7 +83,7 @@ class BranchAndBound:
         """A little beyond the cost: steps aimed right at it would shrink, and never arrive."""
         return self.cost * (1 + _OVERSHOOT)
 
-    def _branch(self, bound: float, limits: tuple[tuple[_Site, float, float], ...]) -> _Branch:
+    def _branch(self, bound: float, limits: tuple[tuple[_Pool, float, float], ...]) -> _Branch:
         multipliers = self._lagrangian.multipliers.astype(np.float32)
         return _Branch(bound, next(self._serials), limits, multipliers)
 
@@ -95,8 +95,8 @@ class BranchAndBound:
     def _enter(self, branch: _Branch) -> None:
         lagrangian = self._lagrangian
         least, most = np.zeros_like(lagrangian.most), lagrangian.most.copy()
-        for site, low, high in branch.limits:
-            least[site], most[site] = low, high
+        for pool, low, high in branch.limits:
+            least[pool], most[pool] = low, high
         lagrangian.multipliers[:] = branch.multipliers
         lagrangian.limit(least, most, _STEP_SIZE)
 
@@ -116,24 +116,24 @@ class BranchAndBound:
                 break
         return self._branch(branch.bound, branch.limits)
 
-    def _fractional_sites(self) -> list[_Site]:
-        sites = self._lagrangian.sites
-        fractionality = np.abs(sites["mean_count"] - np.rint(sites["mean_count"]))
-        weight = fractionality * self._pseudocosts * (1 + sites["items_mbps"])
+    def _fractional_pools(self) -> list[_Pool]:
+        pools = self._lagrangian.pools
+        fractionality = np.abs(pools["mean_count"] - np.rint(pools["mean_count"]))
+        weight = fractionality * self._pseudocosts * (1 + pools["items_mbps"])
         nodes, functions = np.nonzero(fractionality > FRACTIONAL)
         best = np.argsort(-weight[nodes, functions], kind="stable")[:_MOST_CANDIDATES]
         return list(zip(nodes[best].tolist(), functions[best].tolist(), strict=True))
 
     def _split(
-        self, branch: _Branch, sites: list[_Site], means: Array
+        self, branch: _Branch, pools: list[_Pool], means: Array
     ) -> Generator[float, None, list[_Branch]]:
         """Strong branching: many a count is fractional only because two choices tie."""
         best, best_gain = [branch], 0.0
-        for site in sites:
-            least, most, mean = (means[name][site] for name in ("least", "most", "mean_count"))
+        for pool in pools:
+            least, most, mean = (means[name][pool] for name in ("least", "most", "mean_count"))
             below = min(max(floor(mean), least), most - 1)
             children = []
-            for limit in ((site, least, below), (site, below + 1, most)):
+            for limit in ((pool, least, below), (pool, below + 1, most)):
                 limits = (*branch.limits, limit)
                 self._enter(replace(branch, limits=limits))
                 bound = self._lagrangian.ascend(_STRONG_BRANCHING_STEPS, self._target, self.goal)
@@ -150,7 +150,7 @@ class BranchAndBound:
             gains = (
                 (child.bound - branch.bound) / (self.goal - branch.bound) for child in children
             )
-            self._pseudocosts[site] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
+            self._pseudocosts[pool] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
             if gain > best_gain:
                 best, best_gain = children, gain
             if gain > _GOOD_GAIN:

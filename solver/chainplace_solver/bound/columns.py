@@ -16,8 +16,8 @@ from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_ROUNDS = 200
 _SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
-# Room that a dive leaves at each site, in average commodities. The LP splits some commodities to
-# fill every site to the brim; whole, they would fit nowhere near.
+# Room that a dive leaves at each pool, in average commodities. The LP splits some commodities to
+# fill every pool to the brim; whole, they would fit nowhere near.
 _MARGIN = 0.4
 _CROWDED_NODES_PER_CHOICE = 25  # A dive rounds one more node at a time for each so many.
 _REJECTION_MARKUP = 10  # On what serving is likely to cost.
@@ -61,8 +61,8 @@ class ColumnGeneration:
             dearest = np.argsort(-(master.duals().load.mean(axis=1) * bias)[crowded], kind="stable")
             for node in crowded[dearest[: 1 + len(crowded) // _CROWDED_NODES_PER_CHOICE]].tolist():
                 rounded = round_within(graph, node, counts[node])
-                for site in np.flatnonzero(master.nodes == node).tolist():
-                    master.limit_count(site, float(rounded[master.functions[site]]), _MARGIN)
+                for pool in np.flatnonzero(master.nodes == node).tolist():
+                    master.limit_count(pool, float(rounded[master.functions[pool]]), _MARGIN)
             for _ in self._generate(1, proving=False):
                 yield
 
@@ -96,7 +96,7 @@ class ColumnGeneration:
 
 def _rejection_price(task: Task) -> float:
     """Per Mbit/s: well above what serving it is likely to cost."""
-    mbps, costs = task.demand.commodities["mbps"], task.graph.site_cost
+    mbps, costs = task.demand.commodities["mbps"], task.graph.pool_cost
     instance = costs[costs < inf].max(initial=0.0) + task.graph.nodes["activation"].max()
     hosting = instance * len(task.owners) / mbps.sum()
     routing = max(

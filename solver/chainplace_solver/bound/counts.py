@@ -4,7 +4,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array
 from chainplace_solver.routing.rules.cores import instances_for, most_fitting, one_more_fits
-from chainplace_solver.routing.rules.hosts import allowed_sites
+from chainplace_solver.routing.rules.hosts import allowed_pools
 from chainplace_solver.routing.topology import Graph
 from chainplace_solver.search.task import Task
 
@@ -34,7 +34,7 @@ def most_instances(task: Task) -> Array:
     graph = task.graph
     loads = _loads(task, task.demand.commodities["bps"])
     needed = instances_for(loads, graph.functions["capacity"])
-    return np.where(allowed_sites(graph), np.minimum(needed, most_fitting(graph)), 0.0)
+    return np.where(allowed_pools(graph), np.minimum(needed, most_fitting(graph)), 0.0)
 
 
 def round_within(graph: Graph, node: int, counts: Array) -> Array:

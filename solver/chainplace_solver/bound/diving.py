@@ -23,12 +23,12 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
 
     The Lagrangian starts at about `value`, and `gap` is the cost that is left unproved.
     """
-    graph, sites = lagrangian.task.graph, lagrangian.sites
-    least, most = sites["least"].copy(), sites["most"].copy()
+    graph, pools = lagrangian.task.graph, lagrangian.pools
+    least, most = pools["least"].copy(), pools["most"].copy()
     for _ in range(_MOST_ROUNDS):
-        sure = np.clip(np.floor(sites["mean_count"] + _NEARLY_WHOLE), least, most)
+        sure = np.clip(np.floor(pools["mean_count"] + _NEARLY_WHOLE), least, most)
         least = np.where(counts_fit(graph, sure)[:, None], sure, least)
-        parts = np.where(one_more_fits(graph, least), sites["mean_count"] - least, 0.0)
+        parts = np.where(one_more_fits(graph, least), pools["mean_count"] - least, 0.0)
         fractional = np.count_nonzero(parts > FRACTIONAL)
         if not fractional or value == inf:
             return
@@ -44,10 +44,10 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
 
 def warm_start_of(lagrangian: Lagrangian) -> WarmStart:
     """The mean counts, rounded within each node's cores."""
-    task, means = lagrangian.task, lagrangian.sites["mean_count"]
+    task, means = lagrangian.task, lagrangian.pools["mean_count"]
     counts = np.rint(means)
     for node in np.flatnonzero(~counts_fit(task.graph, counts)).tolist():
         counts[node] = round_within(task.graph, node, means[node])
     order = np.lexsort((-task.bps, ~task.info["keep_served"]))
-    margins = np.where(counts > 0, lagrangian.sites["mean_margin"], 0.0)
+    margins = np.where(counts > 0, lagrangian.pools["mean_margin"], 0.0)
     return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins)

@@ -6,8 +6,8 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.bound.counts import least_instances, most_instances
+from chainplace_solver.bound.pools import ITEM, POOL_CHOICE, RUN, Knapsacks
 from chainplace_solver.bound.pricer import Pricer
-from chainplace_solver.bound.sites import ITEM, RUN, SITE_CHOICE, Knapsacks
 from chainplace_solver.bound.volume import ASCENT, VolumeState, ascend
 from chainplace_solver.routing.query import HEAP_ITEM, true_prices
 from chainplace_solver.search.task import Task
@@ -33,7 +33,7 @@ class Lagrangian(Pricer):
         items = stages * slots
         runs = 3 * items + 2 * len(graph.functions)
         self._knapsacks = Knapsacks(
-            sites=np.zeros(graph.site_cost.shape, SITE_CHOICE),
+            pools=np.zeros(graph.pool_cost.shape, POOL_CHOICE),
             items=np.empty(items, ITEM),
             unsorted=np.empty(items, ITEM),
             runs=np.empty(runs, RUN),
@@ -44,7 +44,7 @@ class Lagrangian(Pricer):
         self._volume = VolumeState(ascents, centre, trial, gradient, direction, least, self.bounds)
         self.ascent = ascents[0]
         self.ascent["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
-        self.sites = self._knapsacks.sites
+        self.pools = self._knapsacks.pools
         self.multipliers: Array = centre
         self.most: Array = most_instances(task)
 
@@ -70,7 +70,7 @@ class Lagrangian(Pricer):
         self, least: Array, most: Array, step_size: float, *, keep_means: bool = False
     ) -> None:
         """Start a new ascent, from the present multipliers, with counts within these limits."""
-        self.sites["least"], self.sites["most"] = least, most
+        self.pools["least"], self.pools["most"] = least, most
         self.routing.prices.load[:] = np.where(most > 0, 0.0, inf)
         self.ascent["step_size"] = step_size
         self.ascent["failures"], self.ascent["fresh"] = 0, not keep_means

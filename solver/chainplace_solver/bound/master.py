@@ -47,14 +47,14 @@ class Master:
         self.nodes, self.functions = np.nonzero(most)
         self._most = most[self.nodes, self.functions]
         self._cores: Array = graph.functions["cores"][self.functions]
-        sizes = [self._bundles, len(graph.arcs), len(self.nodes), *graph.site_cost.shape, 1]
+        sizes = [self._bundles, len(graph.arcs), len(self.nodes), *graph.pool_cost.shape, 1]
         starts = np.cumsum([0, *sizes]).tolist()
-        _, self._arc_rows, self._site_rows, self._node_rows, self._function_rows, _ = (
+        _, self._arc_rows, self._pool_rows, self._node_rows, self._function_rows, _ = (
             slice(start, end) for start, end in pairwise(starts)
         )
         self._rows = starts[-1]
-        self._site_row = np.full(graph.site_cost.shape, -1)
-        self._site_row[self.nodes, self.functions] = np.arange(self._rows)[self._site_rows]
+        self._pool_row = np.full(graph.pool_cost.shape, -1)
+        self._pool_row[self.nodes, self.functions] = np.arange(self._rows)[self._pool_rows]
 
         self._lp = LP()
         self._add_rows()
@@ -72,17 +72,17 @@ class Master:
         for row in range(self._function_rows.start, self._rows):
             self._lp.chgSide(row, -self._lp.infinity(), self._limits[row])
 
-    def limit_count(self, site: int, most: float, margin: float = 0.0) -> None:
+    def limit_count(self, pool: int, most: float, margin: float = 0.0) -> None:
         """Allow `most` instances, and keep room in them for `margin` of an average commodity."""
-        self._lp.chgBound(site, 0, min(most, self._most[site]))
-        capacity_mbps = self._task.graph.functions["capacity"][self.functions[site]] / 1e6
+        self._lp.chgBound(pool, 0, min(most, self._most[pool]))
+        capacity_mbps = self._task.graph.functions["capacity"][self.functions[pool]] / 1e6
         room = min(margin * self._unit / capacity_mbps, _MOST_MARGIN) if most else 0.0
-        row = self._site_rows.start + site
+        row = self._pool_rows.start + pool
         self._lp.chgSide(row, -self._lp.infinity(), -room)
 
     def free_counts(self) -> None:
-        for site in range(len(self._most)):
-            self.limit_count(site, inf)
+        for pool in range(len(self._most)):
+            self.limit_count(pool, inf)
 
     def add_routes(self, solution: CompactSolution) -> float:
         """Add the solution's bundles that may lower the cost; return by how much, at most."""
@@ -119,11 +119,11 @@ class Master:
         """Any prices of the right sign give a bound, so the LP's tolerances cannot spoil it."""
         graph = self._task.graph
         prices = np.maximum(-self._row_duals, 0.0) * self._cost_unit
-        site_prices = prices[self._site_rows]
-        load = np.zeros(graph.site_cost.shape)
+        pool_prices = prices[self._pool_rows]
+        load = np.zeros(graph.pool_cost.shape)
         capacity_mbps = graph.functions["capacity"][self.functions] / 1e6
-        load[self.nodes, self.functions] = site_prices / capacity_mbps
-        reduced = self._instance_costs - site_prices - prices[self._function_rows][self.functions]
+        load[self.nodes, self.functions] = pool_prices / capacity_mbps
+        reduced = self._instance_costs - pool_prices - prices[self._function_rows][self.functions]
         reduced += prices[self._node_rows][self.nodes] * self._cores
         shared = slice(self._bundles, None)
         constant = (np.minimum(reduced, 0) * self._most).sum()
@@ -134,7 +134,7 @@ class Master:
 
     def counts(self) -> Array:
         """[node, function]: the instances that the LP runs."""
-        counts = np.zeros(self._task.graph.site_cost.shape)
+        counts = np.zeros(self._task.graph.pool_cost.shape)
         counts[self.nodes, self.functions] = self._lp.getPrimal()[: len(self._most)]
         return counts
 
@@ -162,15 +162,15 @@ class Master:
         graph = self._task.graph
         # Activation is spread over the node's cores, so it is paid in full only by a full node.
         nodes = graph.nodes[self.nodes]
-        self._instance_costs = graph.site_cost[self.nodes, self.functions]
+        self._instance_costs = graph.pool_cost[self.nodes, self.functions]
         self._instance_costs += nodes["activation"] * self._cores / nodes["cores"]
         columns = [
             [
-                (self._site_rows.start + site, -1.0),  # Equation 5.
+                (self._pool_rows.start + pool, -1.0),  # Equation 5.
                 *([(self._node_rows.start + node, float(cores))] if cores else []),
                 (self._function_rows.start + function, -1.0),
             ]
-            for site, (node, function, cores) in enumerate(
+            for pool, (node, function, cores) in enumerate(
                 zip(self.nodes.tolist(), self.functions.tolist(), self._cores.tolist(), strict=True)
             )
         ]
@@ -199,7 +199,7 @@ class Master:
         rows = [
             np.arange(self._bundles),
             self._arc_rows.start + solution.arcs,
-            self._site_row[task.hosts(solution)[stages], functions],
+            self._pool_row[task.hosts(solution)[stages], functions],
             np.full(len(waiting), self._rows - 1),
         ]
         values = [

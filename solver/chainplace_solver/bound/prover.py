@@ -19,8 +19,8 @@ from chainplace_solver.search.searcher import Searcher, WarmStart
 from chainplace_solver.search.task import CompactSolution, Task
 from chainplace_solver.search.working_solution import CURRENT
 
-_MOST_SITES = 200_000  # With more, one pass over them takes too long to repeat.
-_MOST_SITES_IN_LP = 10_000
+_MOST_POOLS = 200_000  # With more, one pass over them takes too long to repeat.
+_MOST_POOLS_IN_LP = 10_000
 _FEW_COMMODITIES = 300  # With more, one branch decides too little to be worth its time.
 _WORK_OF_A_TRIAL = 100_000  # For each commodity.
 _WIDE_GAP = 0.005
@@ -92,10 +92,10 @@ class Prover:
 
     def _run(self) -> Iterator[None]:
         task, deadline = self._task, self._searcher.deadline
-        if task.graph.site_cost.size > _MOST_SITES:
+        if task.graph.pool_cost.size > _MOST_POOLS:
             return
         columns = None
-        if task.graph.site_cost.size <= _MOST_SITES_IN_LP and self._is_crowded():
+        if task.graph.pool_cost.size <= _MOST_POOLS_IN_LP and self._is_crowded():
             columns = ColumnGeneration(task, self._best_known, deadline)
             self._parts.append(columns)
             yield from self._generate_columns(columns, 0)

@@ -1,6 +1,6 @@
 """The Lagrangian bound, raised by the volume algorithm of Barahona and Anbil.
 
-Routes and sites are chosen apart, and multipliers charge for their disagreement. They lie in one
+Routes and pools are chosen apart, and multipliers charge for their disagreement. They lie in one
 vector: a toll for each arc (2), a subsidy for each function's least number of instances, the price
 of rejection, and a share for each stage and each node that its commodity has used (5, 14).
 """
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array, Ref, as_int64, clock, inlined, inner, kernel, reference
+from chainplace_solver.bound.pools import Knapsacks, choose_pools
 from chainplace_solver.bound.pricing import price_routes
-from chainplace_solver.bound.sites import Knapsacks, choose_sites
 from chainplace_solver.routing.paths import node_at
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
@@ -34,7 +34,7 @@ _WORK_PER_MULTIPLIER = 5
 # The step size grows after a gain, and more if the subgradient agrees with the direction.
 _GROWTH, _GROWTH_IF_AGREED, _LARGEST_STEP_SIZE = 1.05, 1.2, 2.0
 _SHRINKAGE, _FAILURES_TO_SHRINK = 0.67, 8
-# How much one subgradient counts in the direction, and one choice of sites in their means.
+# How much one subgradient counts in the direction, and one choice of pools in their means.
 _MOST_WEIGHT, _LEAST_WEIGHT, _MOST_MEAN_WEIGHT = 0.3, 0.03, 0.05
 
 
@@ -87,7 +87,7 @@ def _evaluate(
     graph, prices = routing.graph, routing.prices
     ascents, trial = volume.ascent, volume.trial
     gradient, least_instances, bounds = volume.gradient, volume.least_instances, volume.bounds
-    ascent, sites = ascents[0], knapsacks.sites
+    ascent, pools = ascents[0], knapsacks.pools
     arcs, rejection = len(graph.arcs), len(graph.arcs) + len(graph.functions)
     gradient[:] = 0.0
     value = 0.0
@@ -100,12 +100,12 @@ def _evaluate(
     waiting = trial[rejection] / ascent.unit_mbps if ascent.spare_mbps else np.inf
     routes = price_routes(routing, working, exact, waiting, bounds)
     _count_uses(routing, working, volume)
-    value += choose_sites(routing, knapsacks, trial[arcs:rejection], gradient[rejection + 1 :])
+    value += choose_pools(routing, knapsacks, trial[arcs:rejection], gradient[rejection + 1 :])
     for function in range(len(graph.functions)):
         value += trial[arcs + function] * least_instances[function]
         gradient[arcs + function] = least_instances[function]
         for node in range(len(graph.nodes)):
-            gradient[arcs + function] -= sites[node, function].count
+            gradient[arcs + function] -= pools[node, function].count
     if exact:
         ascent.bound = value
         for bound in bounds:
@@ -118,7 +118,7 @@ def _blend(knapsacks: Ref[Knapsacks], volume: Ref[VolumeState]) -> tuple[float, 
     """Mix the gradient into the direction; return their product, and the direction's norm²."""
     ascents, centre = volume.ascent, volume.centre
     gradient, direction = volume.gradient, volume.direction
-    ascent, sites = ascents[0], knapsacks.sites
+    ascent, pools = ascents[0], knapsacks.pools
     new = old = both = 0.0
     for index in range(len(centre)):
         if centre[index] > 0 or direction[index] > 0 or gradient[index] > 0:
@@ -134,11 +134,11 @@ def _blend(knapsacks: Ref[Knapsacks], volume: Ref[VolumeState]) -> tuple[float, 
         direction[index] += weight * (gradient[index] - direction[index])
         if centre[index] > 0 or direction[index] > 0:
             norm += direction[index] ** 2
-    for node in range(sites.shape[0]):
-        for function in range(sites.shape[1]):
-            site = sites[node, function]
-            site.mean_count += mean_weight * (site.count - site.mean_count)
-            site.mean_margin += mean_weight * (site.margin - site.mean_margin)
+    for node in range(pools.shape[0]):
+        for function in range(pools.shape[1]):
+            pool = pools[node, function]
+            pool.mean_count += mean_weight * (pool.count - pool.mean_count)
+            pool.mean_margin += mean_weight * (pool.margin - pool.mean_margin)
     return both, norm
 
 

@@ -102,7 +102,7 @@ def _state_cost(stated: Cost, derived: Cost) -> Iterator[Violation]:
     for rule, part, said, true in (
         (Rule.COST, "routing", stated.routing, derived.routing),
         (Rule.COST, "function", stated.functions, derived.functions),
-        (Rule.ZONES_AND_SITES, "activation", stated.activation, derived.activation),
+        (Rule.ZONES_AND_ACTIVATION, "activation", stated.activation, derived.activation),
     ):
         if not math.isclose(said, true, rel_tol=_COST_TOLERANCE):
             yield Violation(rule, f"the {part} cost is {true:.12g}, but is stated as {said:.12g}")

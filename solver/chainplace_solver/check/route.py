@@ -167,7 +167,7 @@ class RouteRules:
         repeats = first == second
         pairs = combinations(hosts[first], 2) if repeats else product(hosts[first], hosts[second])
         if scope is Scope.ZONE:
-            rule = Rule.ZONES_AND_SITES
+            rule = Rule.ZONES_AND_ACTIVATION
         else:
             rule = Rule.REPEATS_AND_PINS if repeats else Rule.ANTI_AFFINITY
         for one, other in pairs:

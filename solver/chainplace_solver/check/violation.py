@@ -19,7 +19,7 @@ class Rule(IntEnum):
     OUTAGES = 8
     HAIRPINS = 9
     REPEATS_AND_PINS = 10
-    ZONES_AND_SITES = 11
+    ZONES_AND_ACTIVATION = 11
 
     __repr__ = int.__repr__
 

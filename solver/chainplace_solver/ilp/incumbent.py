@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 from chainplace_solver.check import Audit
 from chainplace_solver.model import Commodity, Held, Route, Scenario
-from chainplace_solver.model.ranking import Rank
-
-# Finer than the search's: the checker's sums are exact, and rounded only once.
-_COST_TOLERANCE = 1e-12
+from chainplace_solver.model.ranking import EXACT_COST_TOLERANCE, Rank
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +49,7 @@ class IlpIncumbent:
             return False
         cost = audit.cost().total - self._use.cost().total
         rank = Rank(rejected_bps=rejected, cost=cost, moves=moves)
-        if self.best is not None and not rank.beats(self.best.rank, _COST_TOLERANCE):
+        if self.best is not None and not rank.beats(self.best.rank, EXACT_COST_TOLERANCE):
             return False
         self.best = Answer(valid, rank)
         return True

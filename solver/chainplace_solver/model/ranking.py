@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 # Costs closer than this share are equal: the same prices, summed in another order.
 COST_TOLERANCE = 1e-10
+# For the checker's sums, which are exact and rounded only once.
+EXACT_COST_TOLERANCE = 1e-12
+# For the daemon, to which a smaller saving is no cause to move traffic.
+LEAST_SAVING = 1e-9
 
 
 class Rank(NamedTuple):

@@ -133,9 +133,9 @@ class _Diagnosis:
             (assignment.node, assignment.function) for assignment in route.assignments
         ).items():
             function = topology.function_index[name]
-            site = self._use.sites[topology.node_index[node], function]
+            pool = self._use.pools[topology.node_index[node], function]
             kind = topology.graph.functions[function]
-            if added := instances_to_add(site, kind, passes * bps):
+            if added := instances_to_add(pool, kind, passes * bps):
                 needs.setdefault(node, {})[name] = added * int(kind["cores"])
         routing, short = self._unrelaxed(), []
         for node, cores in needs.items():

@@ -20,10 +20,10 @@ _WORK_PER_NODE, _WORK_PER_STAGE = 30, 6
 
 
 @inner
-def _least_added(site: Record, kind: Record, bps: int, earlier_repeats: int) -> int:
-    least = instances_to_add(site, kind, bps)
+def _least_added(pool: Record, kind: Record, bps: int, earlier_repeats: int) -> int:
+    least = instances_to_add(pool, kind, bps)
     for earlier in range(1, count_bits(earlier_repeats) + 1):
-        least = min(least, added_by_pass(site, kind, bps, earlier))
+        least = min(least, added_by_pass(pool, kind, bps, earlier))
     return least
 
 
@@ -47,15 +47,15 @@ def price_node(routing: Ref[Routing], node: int) -> None:
         scratch.least_prices[index, node] = np.inf
         if not (is_open and may_host(routing, stage, node)):
             continue
-        site, kind = use.sites[node, stage.function], graph.functions[stage.function]
-        added = instances_to_add(site, kind, commodity.bps)
-        if not instances_fit(routing, node, site, kind, added):
+        pool, kind = use.pools[node, stage.function], graph.functions[stage.function]
+        added = instances_to_add(pool, kind, commodity.bps)
+        if not instances_fit(routing, node, pool, kind, added):
             continue
         most_cores += most_cores_of_stage(stage, kind, commodity.bps, added)
         if stage.repeats:
-            added = _least_added(site, kind, commodity.bps, stage.repeats & ((1 << index) - 1))
-        site_cost = graph.site_cost[node, stage.function]
-        price = query.instance_weight * added * (site_cost + prices.core[node] * kind.cores)
+            added = _least_added(pool, kind, commodity.bps, stage.repeats & ((1 << index) - 1))
+        pool_cost = graph.pool_cost[node, stage.function]
+        price = query.instance_weight * added * (pool_cost + prices.core[node] * kind.cores)
         price += query.load_weight * commodity.mbps * prices.load[node, stage.function]
         if query.noise:
             price += query.noise * next_random(query)
@@ -93,13 +93,13 @@ def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> floa
     elif at_node.tight and not stages_fit(routing, stages, bps, node, here | 1 << index):
         return np.inf
     if stage.repeats & done:
-        site, kind = use.sites[node, stage.function], graph.functions[stage.function]
+        pool, kind = use.pools[node, stage.function], graph.functions[stage.function]
         passes = count_bits(stage.repeats & here)
-        added = instances_to_add(site, kind, (passes + 1) * bps)
-        if not instances_fit(routing, node, site, kind, added):
+        added = instances_to_add(pool, kind, (passes + 1) * bps)
+        if not instances_fit(routing, node, pool, kind, added):
             return np.inf
-        least = _least_added(site, kind, bps, stage.repeats & done)
-        unpriced = added_by_pass(site, kind, bps, passes) - least
-        instance = graph.site_cost[node, stage.function] + prices.core[node] * kind.cores
+        least = _least_added(pool, kind, bps, stage.repeats & done)
+        unpriced = added_by_pass(pool, kind, bps, passes) - least
+        instance = graph.pool_cost[node, stage.function] + prices.core[node] * kind.cores
         price += query.instance_weight * unpriced * instance
     return price

@@ -112,7 +112,7 @@ def true_prices(graph: Graph, commodities: int) -> Prices:
     """Prices under which a route pays exactly what it adds to the cost."""
     return Prices(
         toll=np.zeros(len(graph.arcs)),
-        load=np.zeros(graph.site_cost.shape),
+        load=np.zeros(graph.pool_cost.shape),
         core=np.zeros(len(graph.nodes)),
         share_nodes=np.empty((commodities, 0), np.int32),
         shares=np.empty((0, 0)),
@@ -147,7 +147,7 @@ def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -
 
 def free_hop_price(graph: Graph, least_mbps: float) -> float:
     """A price far below every real one."""
-    real = np.concatenate([graph.arcs["cost"] * least_mbps, graph.site_cost.ravel()])
+    real = np.concatenate([graph.arcs["cost"] * least_mbps, graph.pool_cost.ravel()])
     real = real[(real > 0) & (real < np.inf)]
     return _FREE_HOP_SHARE * (float(real.min()) if len(real) else 1.0)
 

@@ -20,7 +20,7 @@ from chainplace_solver.model import (
 from chainplace_solver.routing.explain import explain
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits
 from chainplace_solver.routing.rules.bandwidth import charge_arcs
-from chainplace_solver.routing.rules.cores import charge_site
+from chainplace_solver.routing.rules.cores import charge_pool
 from chainplace_solver.routing.topology import Graph, Topology
 from chainplace_solver.routing.use import Use, no_use
 
@@ -81,7 +81,7 @@ def _charge_indices(
 ) -> None:
     charge_arcs(use, arcs, bps)
     for stage in range(len(nodes)):
-        charge_site(graph, use, as_int64(nodes[stage]), as_int64(functions[stage]), bps)
+        charge_pool(graph, use, as_int64(nodes[stage]), as_int64(functions[stage]), bps)
 
 
 def charge_route(topology: Topology, use: Use, route: Route, bps: int) -> None:

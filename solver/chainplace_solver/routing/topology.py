@@ -36,7 +36,7 @@ class Graph(NamedTuple):
     arcs: Array  # One for each usable direction of a link, ordered by tail.
     incoming: Array
     functions: Array
-    site_cost: Array  # [node, function], of one instance; infinite where it may not run.
+    pool_cost: Array  # [node, function], of one instance; infinite where it may not run.
     hairpin: int  # Flags are ints: numba cannot point to a tuple that holds a bool.
     host_at_source: int
 
@@ -63,7 +63,7 @@ class Topology:
             arcs,
             incoming,
             self._functions(),
-            self._site_costs(),
+            self._pool_costs(),
             int(network.allow_hairpin),
             int(network.host_at_source),
         )
@@ -112,7 +112,7 @@ class Topology:
             rows.append((capacity, cores, most))
         return np.array(rows, FUNCTION)
 
-    def _site_costs(self) -> Array:
+    def _pool_costs(self) -> Array:
         costs = np.full((len(self.node_ids), len(self.network.functions)), np.inf)
         for column, function in zip(costs.T, self.network.functions, strict=True):
             allowed = [self.node_index[node] for node in function.nodes]

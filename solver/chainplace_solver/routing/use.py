@@ -8,19 +8,19 @@ from chainplace_solver._jit import Array
 from chainplace_solver.routing.topology import Graph, record
 
 # One function on one node. `reserved` instances run even while they have no load.
-SITE = record(load="i8", count="i8", reserved="i8")
+POOL = record(load="i8", count="i8", reserved="i8")
 HOST = record(cores="i8", instances="i8")
 
 
 class Use(NamedTuple):
     arc_load: Array  # bit/s
-    sites: Array  # [node, function]
+    pools: Array  # [node, function]
     hosts: Array
 
 
 def no_use(graph: Graph) -> Use:
     return Use(
         np.zeros(len(graph.arcs), np.int64),
-        np.zeros(graph.site_cost.shape, SITE),
+        np.zeros(graph.pool_cost.shape, POOL),
         np.zeros(len(graph.nodes), HOST),
     )

@@ -17,7 +17,7 @@ from chainplace_solver._jit import (
 from chainplace_solver.model import ranking
 from chainplace_solver.model.ranking import COST_TOLERANCE
 from chainplace_solver.routing.query import Routing, next_random
-from chainplace_solver.routing.rules.cores import charge_site, instances_fit
+from chainplace_solver.routing.rules.cores import charge_pool, instances_fit
 from chainplace_solver.routing.rules.hosts import may_run_on
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import NO_PATH
@@ -97,10 +97,10 @@ def _reserve(routing: Ref[Routing], node: int, function: int, extra: int) -> flo
     if node < 0:
         return 0.0
     graph, use = routing.graph, routing.use
-    site, kind = use.sites[node, function], graph.functions[function]
-    fits = may_run_on(routing, node, function) and instances_fit(routing, node, site, kind, extra)
-    site.reserved = site.count + extra if extra and fits else 0
-    return charge_site(graph, use, node, function, as_int64(0))
+    pool, kind = use.pools[node, function], graph.functions[function]
+    fits = may_run_on(routing, node, function) and instances_fit(routing, node, pool, kind, extra)
+    pool.reserved = pool.count + extra if extra and fits else 0
+    return charge_pool(graph, use, node, function, as_int64(0))
 
 
 @inlined

@@ -11,19 +11,19 @@ from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import NO_PATH, arcs_of
 from chainplace_solver.search.working_solution import CURRENT, HELD, WorkingSolution
 
-TRIAL = record(size="i8", closed="i8", closed_function="i8")  # No site is closed if it is -1.
+TRIAL = record(size="i8", closed="i8", closed_function="i8")  # No pool is closed if it is -1.
 OPENING = record(node="i8", function="i8")  # An instance that runs for free, if the node is not -1.
 
 ANY = -1
 _WAITING, _MOVED = range(2)
 
-CLOSE_SITE, MOVE_SITE, OPEN_SITE, CLEAR_NODE, CLEAR_PATH, TAKE_RANDOM = range(6)
+CLOSE_POOL, MOVE_POOL, OPEN_POOL, CLEAR_NODE, CLEAR_PATH, TAKE_RANDOM = range(6)
 
-# How often each operator is drawn. CLEAR_PATH stands in for those before it if there is no site.
+# How often each operator is drawn. CLEAR_PATH stands in for those before it if there is no pool.
 RUIN_WEIGHTS = {
-    CLOSE_SITE: 20,
-    MOVE_SITE: 15,
-    OPEN_SITE: 15,
+    CLOSE_POOL: 20,
+    MOVE_POOL: 15,
+    OPEN_POOL: 15,
     CLEAR_NODE: 20,
     CLEAR_PATH: 25,
     TAKE_RANDOM: 5,
@@ -31,13 +31,13 @@ RUIN_WEIGHTS = {
 _TOTALS = np.cumsum([RUIN_WEIGHTS[operator] for operator in sorted(RUIN_WEIGHTS)])
 _THRESHOLDS = _TOTALS / _TOTALS[-1]
 
-_EXCHANGE_SHARE = 0.1  # Of the ruins on a full node, which exchange sites in place of the table.
+_EXCHANGE_SHARE = 0.1  # Of the ruins on a full node, which exchange pools in place of the table.
 _SWAP_SHARE = 0.5  # Of the exchanges, in which two nodes trade functions.
-_BAN_SHARE = 0.5  # Of the emptied sites, which stay closed while their users are put back.
+_BAN_SHARE = 0.5  # Of the emptied pools, which stay closed while their users are put back.
 _ARC_SHARE = 0.5  # Of the places cleared along a path, which are arcs and not nodes.
 _WAITING_SHARE = 0.7  # Of the ruins, which start from waiting commodities if there are any.
 
-_MOST_TAKEN = 8  # For one reason, unless a site must be emptied.
+_MOST_TAKEN = 8  # For one reason, unless a pool must be emptied.
 _MOST_WAITING = 3
 _MOST_PLACES = 2  # Cleared along a path.
 # The most commodities that compete to be the seed. Scarce moves should go where they save most.
@@ -47,7 +47,7 @@ _WORK_PER_ROUTE_SCANNED, _WORK_PER_FLAG_SCANNED, _WORK_PER_CANDIDATE = 8, 2, 20
 
 
 class _Seed(NamedTuple):
-    """What a ruin is built around: a commodity, one of its sites, and an arc that it could take."""
+    """What a ruin is built around: a commodity, one of its pools, and an arc that it could take."""
 
     commodity: int
     node: int  # -1 if the commodity waits or has no functions; `function` is then ANY.
@@ -190,11 +190,11 @@ def _open_instance(ruin: Ref[Ruin], slot: int, node: int, function: int) -> None
 
 
 @inlined
-def _close_site(
+def _close_pool(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
 ) -> None:
-    """Empty the seed's site if it has one instance, and otherwise relieve it."""
-    is_single = routing.use.sites[seed.node, seed.function].count == 1
+    """Empty the seed's pool if it has one instance, and otherwise relieve it."""
+    is_single = routing.use.pools[seed.node, seed.function].count == 1
     most = len(ruin.members) if is_single else seed.most
     _take_users(routing, working, ruin, seed.node, seed.function, most)
     if is_single and next_random(routing.scratch.query[0]) < _BAN_SHARE:
@@ -202,7 +202,7 @@ def _close_site(
 
 
 @inlined
-def _open_site(
+def _open_pool(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
 ) -> None:
     """Run the seed's function at the head of its arc, for commodities that pass there."""
@@ -214,15 +214,15 @@ def _open_site(
 
 
 @inlined
-def _move_site(
+def _move_pool(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed
 ) -> None:
-    _close_site(routing, working, ruin, seed)
-    _open_site(routing, working, ruin, seed)
+    _close_pool(routing, working, ruin, seed)
+    _open_pool(routing, working, ruin, seed)
 
 
 @inlined
-def _exchange_sites(
+def _exchange_pools(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed, swap: bool
 ) -> None:
     """On a full node, one function comes only if another goes: with `swap`, to where it was."""
@@ -291,7 +291,7 @@ def _seed_of(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, m
 
 @inner
 def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
-    """Fill `ruin` with related commodities, and perhaps a site to close or open."""
+    """Fill `ruin` with related commodities, and perhaps a pool to close or open."""
     query = routing.scratch.query[0]
     most = 1 + _below(routing, as_int64(_MOST_TAKEN))
     _take_first(routing, working, ruin)
@@ -304,17 +304,17 @@ def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[
         and free_cores(routing, seed.node) == 0
         and next_random(query) < _EXCHANGE_SHARE
     ):
-        _exchange_sites(routing, working, ruin, seed, chance < _SWAP_SHARE)
+        _exchange_pools(routing, working, ruin, seed, chance < _SWAP_SHARE)
     elif operator == TAKE_RANDOM:
         _take_random(routing, ruin, seed)
     elif operator == CLEAR_PATH or seed.node < 0:
         _clear_path(routing, working, ruin, seed)
-    elif operator == CLOSE_SITE:
-        _close_site(routing, working, ruin, seed)
-    elif operator == MOVE_SITE:
-        _move_site(routing, working, ruin, seed)
-    elif operator == OPEN_SITE:
-        _open_site(routing, working, ruin, seed)
+    elif operator == CLOSE_POOL:
+        _close_pool(routing, working, ruin, seed)
+    elif operator == MOVE_POOL:
+        _move_pool(routing, working, ruin, seed)
+    elif operator == OPEN_POOL:
+        _open_pool(routing, working, ruin, seed)
     elif operator == CLEAR_NODE:
         _clear_node(routing, working, ruin, seed)
     moves, size = working.ranks[CURRENT].moves, ruin.trial[0].size

@@ -80,13 +80,13 @@ class Task:
         served = (solution.lengths >= 0)[self.owners]
         hosts, kinds = self.hosts(solution)[served], self.demand.stages["function"][served]
         keys = hosts.astype(np.int64) * len(graph.functions) + kinds
-        _, first, site = np.unique(keys, return_index=True, return_inverse=True)
+        _, first, pool = np.unique(keys, return_index=True, return_inverse=True)
         loads = np.zeros(len(first), np.int64)
-        np.add.at(loads, site, bps[self.owners[served]])
+        np.add.at(loads, pool, bps[self.owners[served]])
         counts = instances_for(loads, graph.functions["capacity"][kinds[first]])
         cost = (
             (self.bps[arc_owners] * graph.arcs["cost"][solution.arcs]).sum() / 1e6
-            + (counts * graph.site_cost[hosts[first], kinds[first]]).sum()
+            + (counts * graph.pool_cost[hosts[first], kinds[first]]).sum()
             + graph.nodes["activation"][np.unique(hosts[first])].sum()
         )
         rank = solution.rank._replace(

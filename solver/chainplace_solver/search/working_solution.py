@@ -9,7 +9,7 @@ from chainplace_solver.routing.cheapest import cheapest_route
 from chainplace_solver.routing.paths import node_at, path_price, price_of_hosts
 from chainplace_solver.routing.query import Routing, start_query
 from chainplace_solver.routing.rules.bandwidth import charge_arcs
-from chainplace_solver.routing.rules.cores import charge_site
+from chainplace_solver.routing.rules.cores import charge_pool
 from chainplace_solver.routing.ties import break_ties
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import (
@@ -87,7 +87,7 @@ def charge(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, sig
     first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
     for stage in range(first, end):
         node = node_at(graph.arcs, commodity, arcs, as_int64(hops[CURRENT, stage]))
-        rank.cost += charge_site(graph, use, node, as_int64(demand.stages[stage].function), bps)
+        rank.cost += charge_pool(graph, use, node, as_int64(demand.stages[stage].function), bps)
         hosts[stage] = node if sign > 0 else -1
     rank.rejected_bps -= bps
     rank.dropped -= sign * info[index].keep_served

@@ -1,6 +1,6 @@
 """A node runs as many instances as its loads need, and they stay within its cores.
 
-In the arguments, `site` is a record of `Use.sites` and `kind` one of `Graph.functions`.
+In the arguments, `pool` is a record of `Use.pools` and `kind` one of `Graph.functions`.
 """
 
 from typing import Any
@@ -20,12 +20,12 @@ def instances_for(load: Any, capacity: Any) -> Any:
 
 
 @jitable
-def instances_to_add(site: Record, kind: Record, bps: int) -> int:
-    """How many more instances a site needs for `bps` more (equation 20)."""
-    load: int = site["load"] + bps
-    if load <= site["count"] * kind["capacity"]:
+def instances_to_add(pool: Record, kind: Record, bps: int) -> int:
+    """How many more instances a pool needs for `bps` more (equation 20)."""
+    load: int = pool["load"] + bps
+    if load <= pool["count"] * kind["capacity"]:
         return 0
-    return int(instances_for(load, kind["capacity"]) - site["count"])
+    return int(instances_for(load, kind["capacity"]) - pool["count"])
 
 
 @jitable
@@ -40,9 +40,9 @@ def cores_fit(routing: Ref[Routing], node: int, cores: float) -> bool:
 
 
 @inner
-def instances_fit(routing: Ref[Routing], node: int, site: Record, kind: Record, added: int) -> bool:
-    """Whether a site on `node` can run `added` more instances."""
-    countable = site.count + added <= kind.most or routing.scratch.query[0].any_cores
+def instances_fit(routing: Ref[Routing], node: int, pool: Record, kind: Record, added: int) -> bool:
+    """Whether a pool on `node` can run `added` more instances."""
+    countable = pool.count + added <= kind.most or routing.scratch.query[0].any_cores
     return bool(countable and cores_fit(routing, node, float(added) * kind.cores))
 
 
@@ -56,10 +56,10 @@ def count_bits(mask: int) -> int:
 
 
 @inner
-def added_by_pass(site: Record, kind: Record, bps: int, earlier: int) -> int:
+def added_by_pass(pool: Record, kind: Record, bps: int, earlier: int) -> int:
     """The instances that one more pass adds, after `earlier` passes of the same commodity."""
-    before = instances_to_add(site, kind, earlier * bps)
-    return instances_to_add(site, kind, (earlier + 1) * bps) - before
+    before = instances_to_add(pool, kind, earlier * bps)
+    return instances_to_add(pool, kind, (earlier + 1) * bps) - before
 
 
 @inner
@@ -71,29 +71,29 @@ def most_cores_of_stage(stage: Record, kind: Record, bps: int, added: int) -> fl
 @inner
 def stages_fit(routing: Ref[Routing], stages: Array, bps: int, node: int, together: int) -> bool:
     """Whether a node has the cores for all the stages in the mask `together`."""
-    sites, functions = routing.use.sites, routing.graph.functions
+    pools, functions = routing.use.pools, routing.graph.functions
     cores = 0.0
     for index in range(len(stages)):
         stage = stages[index]
         if together >> index & 1:
-            site, kind = sites[node, stage.function], functions[stage.function]
+            pool, kind = pools[node, stage.function], functions[stage.function]
             earlier = count_bits(stage.repeats & together & ((1 << index) - 1))
-            cores += kind.cores * added_by_pass(site, kind, bps, earlier)
+            cores += kind.cores * added_by_pass(pool, kind, bps, earlier)
     return cores_fit(routing, node, cores)
 
 
 @inner
-def charge_site(graph: Graph, use: Use, node: int, function: int, bps: int) -> float:
+def charge_pool(graph: Graph, use: Use, node: int, function: int, bps: int) -> float:
     """Add `bps`, which may be negative, to a function on a node; return the change in cost."""
-    site, host, kind = use.sites[node, function], use.hosts[node], graph.functions[function]
-    site.load += bps
-    added = max(instances_for(site.load, kind.capacity), site.reserved) - site.count
+    pool, host, kind = use.pools[node, function], use.hosts[node], graph.functions[function]
+    pool.load += bps
+    added = max(instances_for(pool.load, kind.capacity), pool.reserved) - pool.count
     if added == 0:
         return 0.0
-    cost: float = added * graph.site_cost[node, function]
+    cost: float = added * graph.pool_cost[node, function]
     if host.instances == 0:
         cost += graph.nodes[node].activation
-    site.count += added
+    pool.count += added
     host.cores += added * kind.cores
     host.instances += added
     if host.instances == 0:
@@ -103,10 +103,10 @@ def charge_site(graph: Graph, use: Use, node: int, function: int, bps: int) -> f
 
 def reserve_instances(graph: Graph, use: Use, counts: Array) -> None:
     """Run at least `counts[node, function]` instances, whatever the loads."""
-    needed = instances_for(use.sites["load"], graph.functions["capacity"])
-    use.sites["reserved"], use.sites["count"] = counts, np.maximum(needed, counts)
-    use.hosts["cores"] = use.sites["count"] @ graph.functions["cores"]
-    use.hosts["instances"] = use.sites["count"].sum(axis=1)
+    needed = instances_for(use.pools["load"], graph.functions["capacity"])
+    use.pools["reserved"], use.pools["count"] = counts, np.maximum(needed, counts)
+    use.hosts["cores"] = use.pools["count"] @ graph.functions["cores"]
+    use.hosts["instances"] = use.pools["count"].sum(axis=1)
 
 
 def counts_fit(graph: Graph, counts: Array, nodes: int | slice = slice(None)) -> Array:

@@ -10,7 +10,7 @@ from chainplace_solver.routing.topology import Graph
 @inner
 def may_run_on(routing: Ref[Routing], node: int, function: int) -> bool:
     """Whether the node is up, and among the function's own."""
-    return bool(routing.graph.site_cost[node, function] < np.inf)
+    return bool(routing.graph.pool_cost[node, function] < np.inf)
 
 
 @inner
@@ -34,6 +34,6 @@ def first_hosting_hop(routing: Ref[Routing], hops: int) -> int:
     return 1 if hops and not routing.graph.host_at_source else 0
 
 
-def allowed_sites(graph: Graph) -> Array:
+def allowed_pools(graph: Graph) -> Array:
     """[node, function]: whether it may run there for any commodity at all."""
-    return np.asarray((graph.site_cost < np.inf) & (graph.nodes["cores"][:, None] > 0))
+    return np.asarray((graph.pool_cost < np.inf) & (graph.nodes["cores"][:, None] > 0))

@@ -1,6 +1,6 @@
 """The hosting half of the Lagrangian: each node chooses instances to earn the commodities' shares.
 
-Each site is a knapsack, with an item for each stage that would pay it a share. With n instances it
+Each pool is a knapsack, with an item for each stage that would pay it a share. With n instances it
 packs the best items that fit in n capacities, and a node spends its cores where they earn most.
 """
 
@@ -13,7 +13,7 @@ from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
 
-SITE_CHOICE = record(
+POOL_CHOICE = record(
     least="f8",  # Instances, as branching allows.
     most="f8",
     count="f8",  # Chosen.
@@ -27,12 +27,12 @@ SITE_CHOICE = record(
 ITEM = record(share="f8", mbps="f8", index="i8")
 RUN = record(profit="f8", length="f8", function="i8")  # Instances that each earn the same.
 
-_WORK_PER_LISTED, _WORK_PER_SORTED, _WORK_PER_SITE = 20, 40, 15
+_WORK_PER_LISTED, _WORK_PER_SORTED, _WORK_PER_POOL = 20, 40, 15
 
 
 class Knapsacks(NamedTuple):
-    sites: Array  # [node, function]
-    items: Array  # By site; best first where they do not all fit in one instance.
+    pools: Array  # [node, function]
+    items: Array  # By pool; best first where they do not all fit in one instance.
     unsorted: Array
     runs: Array
     heap: Array
@@ -42,12 +42,12 @@ class Knapsacks(NamedTuple):
 def _collect_items(routing: Ref[Routing], knapsacks: Ref[Knapsacks], uses: Array) -> None:
     graph, demand = routing.graph, routing.demand
     prices, scratch = routing.prices, routing.scratch
-    sites, items = knapsacks.sites, knapsacks.items
+    pools, items = knapsacks.pools, knapsacks.items
     unsorted, heap = knapsacks.unsorted, knapsacks.heap
     slots, count = prices.shares.shape[1], 0
-    for node in range(sites.shape[0]):
-        for function in range(sites.shape[1]):
-            sites[node, function].end_item, sites[node, function].items_mbps = 0, 0.0
+    for node in range(pools.shape[0]):
+        for function in range(pools.shape[1]):
+            pools[node, function].end_item, pools[node, function].items_mbps = 0, 0.0
     for placing in range(2):
         for index in range(len(demand.commodities)):
             commodity = demand.commodities[index]
@@ -60,60 +60,60 @@ def _collect_items(routing: Ref[Routing], knapsacks: Ref[Knapsacks], uses: Array
                 ):
                     share = prices.shares[stage, slot]
                     if share > 0 or uses[stage * slots + slot] > 0:
-                        site = sites[node, demand.stages[stage].function]
+                        pool = pools[node, demand.stages[stage].function]
                         if placing:
-                            item = items[site.end_item]
+                            item = items[pool.end_item]
                             item.share, item.mbps = share, commodity.mbps
                             item.index = stage * slots + slot
-                            site.items_mbps += commodity.mbps
-                        site.end_item += 1
-        for node in range(sites.shape[0]):
-            for function in range(sites.shape[1]):
-                site = sites[node, function]
+                            pool.items_mbps += commodity.mbps
+                        pool.end_item += 1
+        for node in range(pools.shape[0]):
+            for function in range(pools.shape[1]):
+                pool = pools[node, function]
                 if not placing:
-                    site.first_item, count = count, count + site.end_item
-                    site.end_item = site.first_item
-                elif site.items_mbps * 1e6 > graph.functions[function].capacity:
+                    pool.first_item, count = count, count + pool.end_item
+                    pool.end_item = pool.first_item
+                elif pool.items_mbps * 1e6 > graph.functions[function].capacity:
                     size = as_int64(0)
-                    for position in range(site.first_item, site.end_item):
+                    for position in range(pool.first_item, pool.end_item):
                         unsorted[position] = items[position]
                         rate = items[position].share / items[position].mbps
                         size = push(heap, size, -rate, position)
-                    for position in range(site.first_item, site.end_item):
+                    for position in range(pool.first_item, pool.end_item):
                         items[position] = unsorted[heap[0].item]
                         size = pop(heap, size)
-                    scratch.query[0].work += _WORK_PER_SORTED * (site.end_item - site.first_item)
-    scratch.query[0].work += _WORK_PER_LISTED * count + _WORK_PER_SITE * sites.size
+                    scratch.query[0].work += _WORK_PER_SORTED * (pool.end_item - pool.first_item)
+    scratch.query[0].work += _WORK_PER_LISTED * count + _WORK_PER_POOL * pools.size
 
 
 @inner
 def _list_runs(
     knapsacks: Ref[Knapsacks], node: int, function: int, capacity: float, cost: float, end: int
 ) -> tuple[int, float]:
-    """Run the site's least instances, and append the runs beyond that which earn more than `cost`.
+    """Run the pool's least instances, and append the runs beyond that which earn more than `cost`.
 
     Returns the new end of `runs`, and the profit of the least instances.
     """
-    sites, items, runs = knapsacks.sites, knapsacks.items, knapsacks.runs
-    site = sites[node, function]
-    site.count = site.least
-    position, listed, profit = site.first_item, 0.0, 0.0
-    left = items[position].mbps if position < site.end_item else 0.0
-    while listed < site.most:
+    pools, items, runs = knapsacks.pools, knapsacks.items, knapsacks.runs
+    pool = pools[node, function]
+    pool.count = pool.least
+    position, listed, profit = pool.first_item, 0.0, 0.0
+    left = items[position].mbps if position < pool.end_item else 0.0
+    while listed < pool.most:
         length, earned, room = 1.0, 0.0, capacity
-        if position == site.end_item:
-            length = site.most - listed
+        if position == pool.end_item:
+            length = pool.most - listed
         elif left >= 3 * capacity:
-            length = min(np.floor(left / capacity) - 1, site.most - listed)
+            length = min(np.floor(left / capacity) - 1, pool.most - listed)
             left -= (length - 1) * capacity
-        while position < site.end_item and room > 0:
+        while position < pool.end_item and room > 0:
             taken = min(left, room)
             earned += items[position].share * taken / items[position].mbps
             left, room = left - taken, room - taken
             if left <= 0:
                 position += 1
-                left = items[position].mbps if position < site.end_item else 0.0
-        forced = min(length, max(site.least - listed, 0.0))
+                left = items[position].mbps if position < pool.end_item else 0.0
+        forced = min(length, max(pool.least - listed, 0.0))
         profit += forced * (earned - cost)
         listed += length
         if length > forced:
@@ -129,23 +129,23 @@ def _list_runs(
 def _pack_items(
     knapsacks: Ref[Knapsacks], node: int, function: int, capacity: float, uses: Array
 ) -> None:
-    """Subtract what the site takes from `uses`; a count between two mixes their choices."""
-    site, items = knapsacks.sites[node, function], knapsacks.items
-    whole = np.floor(site.count)
-    part, room = site.count - whole, whole * capacity
-    site.margin = 0.0
-    for position in range(site.first_item, site.end_item if site.count else 0):
+    """Subtract what the pool takes from `uses`; a count between two mixes their choices."""
+    pool, items = knapsacks.pools[node, function], knapsacks.items
+    whole = np.floor(pool.count)
+    part, room = pool.count - whole, whole * capacity
+    pool.margin = 0.0
+    for position in range(pool.first_item, pool.end_item if pool.count else 0):
         item = items[position]
         taken = (1 - part) * min(1.0, max(0.0, room / item.mbps))
         taken += part * min(1.0, max(0.0, (room + capacity) / item.mbps))
         uses[item.index] -= taken
         room -= item.mbps
         if room < 0:
-            site.margin = max(site.margin, item.share / item.mbps)
+            pool.margin = max(pool.margin, item.share / item.mbps)
 
 
 @inlined
-def choose_sites(
+def choose_pools(
     routing: Ref[Routing], knapsacks: Ref[Knapsacks], subsidies: Array, uses: Array
 ) -> float:
     """Return the least that the instances cost, net of shares and of `subsidies[function]`.
@@ -154,18 +154,18 @@ def choose_sites(
     subgradient.
     """
     graph = routing.graph
-    sites, runs, heap = knapsacks.sites, knapsacks.runs, knapsacks.heap
+    pools, runs, heap = knapsacks.pools, knapsacks.runs, knapsacks.heap
     _collect_items(routing, knapsacks, uses)
     total = 0.0
     for node in range(len(graph.nodes)):
         free, end, profit, running = float(graph.nodes[node].cores), as_int64(0), 0.0, False
         for function in range(len(graph.functions)):
             kind = graph.functions[function]
-            cost = graph.site_cost[node, function] - subsidies[function]
+            cost = graph.pool_cost[node, function] - subsidies[function]
             end, forced = _list_runs(knapsacks, node, function, kind.capacity / 1e6, cost, end)
             profit += forced
-            free -= sites[node, function].least * kind.cores
-            running |= sites[node, function].least > 0
+            free -= pools[node, function].least * kind.cores
+            running |= pools[node, function].least > 0
         if free < 0:
             return np.inf
         size = as_int64(0)
@@ -177,12 +177,12 @@ def choose_sites(
             size = pop(heap, size)
             cores = graph.functions[run.function].cores
             taken = min(run.length, max(free, 0.0) / cores) if cores else run.length
-            sites[node, run.function].count += taken
+            pools[node, run.function].count += taken
             free, profit = free - taken * cores, profit + taken * run.profit
         running |= profit > graph.nodes[node].activation
         if running:
             total += graph.nodes[node].activation - profit
         for function in range(len(graph.functions)):
-            sites[node, function].count *= running
+            pools[node, function].count *= running
             _pack_items(knapsacks, node, function, graph.functions[function].capacity / 1e6, uses)
     return total
