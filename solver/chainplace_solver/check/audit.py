@@ -6,6 +6,7 @@ from chainplace_solver.check.ledger import Ledger, Loads
 from chainplace_solver.check.route import RouteRules, violations_of
 from chainplace_solver.check.violation import Violation
 from chainplace_solver.model import Commodity, Cost, Instance, Network, Route
+from chainplace_solver.model.transition import Pool
 
 
 class Audit:
@@ -52,6 +53,15 @@ class Audit:
     def instance(self, node: str, function: str) -> Instance:
         """The pool of one function on one node; its count is 0 if there is none."""
         return self._ledger.instance(node, function)
+
+    def count(self, pool: Pool) -> int:
+        """The number of a pool's instances."""
+        return self._ledger.count(pool)
+
+    @property
+    def loads(self) -> Loads:
+        """The totals themselves, which are only to be read."""
+        return self._ledger.loads
 
     def instances(self) -> tuple[Instance, ...]:
         """Every pool in use, in the network's order: by node, then function."""

@@ -64,9 +64,12 @@ class Ledger:
         return Cost(routing, self._functions / _ONE, self._activation / _ONE)
 
     def instance(self, node: str, function: str) -> Instance:
-        load = self.loads.pools.get((node, function), 0)
-        count = _count(load, self._rules.functions[function].capacity_bps) if load else 0
-        return Instance(node, function, count, load)
+        pool = node, function
+        return Instance(node, function, self.count(pool), self.loads.pools.get(pool, 0))
+
+    def count(self, pool: tuple[str, str]) -> int:
+        load = self.loads.pools.get(pool)
+        return _count(load, self._rules.functions[pool[1]].capacity_bps) if load else 0
 
     def instances(self) -> tuple[Instance, ...]:
         nodes, functions = self._rules.node_positions, self._rules.function_positions

@@ -47,6 +47,16 @@ class RouteRules:
         ]
         return violations_of(commodity, faults)
 
+    def carries(self, route: Route) -> bool:
+        """Whether all of its path is here and up. It may come from an earlier network."""
+        return not (any(self._follow_links(route)) or any(self._avoid_outages(route)))
+
+    def may_run(self, node_id: str, function: str) -> bool:
+        node = self.nodes.get(node_id)
+        if not (node and node.up and node.cores and function in self.functions):
+            return False
+        return function not in self._allowed or node_id in self._allowed[function]
+
     def uses_draining(self, route: Route) -> bool:
         """Whether it takes a draining link, or crosses a draining node, or runs anything on one."""
         if not self.draining_links.isdisjoint(route.links):

@@ -20,17 +20,21 @@ class Rule(IntEnum):
     HAIRPINS = 9
     REPEATS_AND_PINS = 10
     ZONES_AND_ACTIVATION = 11
+    DRAINING = 12
+    LOCKS = 13
+    STEPS = 14
 
     __repr__ = int.__repr__
 
 
 @dataclass(frozen=True, slots=True)
 class Violation:
-    """`commodity` is None if no single one is at fault."""
+    """`commodity` is None if no single one is at fault. `step` is the index of a faulty step."""
 
     rule: Rule
     message: str
     commodity: str | None = None
+    step: int | None = None
 
 
 def rate_text(bps: int) -> str:
