@@ -1,0 +1,155 @@
+"""A change as numbers: the resources that it touches, and what each move takes and frees."""
+
+from typing import NamedTuple
+
+from chainplace_solver.check.audit import Audit
+from chainplace_solver.model import Route
+from chainplace_solver.model.problem import MAX_INSTANCES
+from chainplace_solver.model.transition import Change, Flow, Pool
+
+Amounts = list[tuple[int, int]]
+"""Bit/s by resource."""
+
+_DOWN = -1
+
+
+class Move(NamedTuple):
+    """A commodity's step from one route to the next, net of what both routes use.
+
+    It takes when it begins and frees when it is done. `held` is all that the first route uses,
+    and `wanted` all that the second does.
+    """
+
+    id: str
+    takes: Amounts
+    frees: Amounts
+    held: dict[int, int]
+    wanted: dict[int, int]
+    withdraws: bool = False
+    detour: Route | None = None
+
+    def withdrawal(self) -> "Move":
+        return Move(self.id, [], list(self.held.items()), self.held, {}, withdraws=True)
+
+    def restart(self) -> "Move":
+        return Move(self.id, list(self.wanted.items()), [], {}, self.wanted)
+
+
+def move_between(commodity: str, held: dict[int, int], wanted: dict[int, int]) -> Move:
+    takes = [(r, more) for r, bps in wanted.items() if (more := bps - held.get(r, 0)) > 0]
+    frees = [(r, less) for r, bps in held.items() if (less := bps - wanted.get(r, 0)) > 0]
+    return Move(commodity, takes, frees, held, wanted)
+
+
+class Resources:
+    """Arcs, pools and nodes, numbered together, as they are before the first step.
+
+    `room` is bit/s for an arc or a pool, and cores for a node; it is negative over a limit.
+    `size` and `cores` are those of one instance, and 0 for what is not a pool.
+    `owner` is a pool's node; an arc or a node is its own.
+    """
+
+    def __init__(self, change: Change, after: Audit) -> None:
+        self._change, self._after = change, after
+        self._arcs: dict[tuple[str, str, str], int] = {}
+        self._pools: dict[Pool, int] = {}
+        self._nodes: dict[str, int] = {}
+        self.room: list[int] = []
+        self.size: list[int] = []
+        self.cores: list[int] = []
+        self.owner: list[int] = []
+        self.pools_on: dict[int, list[int]] = {}
+        self.names: dict[int, Pool] = {}
+        self.first_count: dict[int, int] = {}
+        self.last_count: dict[int, int] = {}
+        self.lost_pools: list[Pool] = []  # On nodes that are down or gone.
+        self.ends: list[Move] = []
+        self.moves: list[Move] = []
+        self.starts: list[Move] = []  # Also those whose old route carries nothing.
+        for pool, count in change.old_counts.items():
+            if self._is_up(pool[0]):
+                self._add_pool(pool)
+            elif count:
+                self.lost_pools.append(pool)
+        self._add_flows()
+
+    def loads(self, flow: Flow) -> dict[int, int] | None:
+        """Bit/s by resource, or None if the route is cut."""
+        route, bps = flow.route, flow.commodity.bandwidth_bps
+        nodes, arcs, pools = route.nodes, self._arcs, self._pools
+        loads: dict[int, int] = {}
+        for arc in zip(route.links, nodes, nodes[1:], strict=False):
+            if (r := arcs.get(arc)) is None:
+                r = arcs[arc] = self._add_arc(*arc)
+            loads[r] = loads[r] + bps if r in loads else bps
+        if _DOWN in loads or not (loads or self._is_up(nodes[0])):
+            return None
+        for met in route.assignments:
+            if (r := pools.get((met.node, met.function))) is None:
+                r = self._add_pool((met.node, met.function))
+            loads[r] = loads[r] + bps if r in loads else bps
+        return loads
+
+    def _add_flows(self) -> None:
+        old, new, room = self._change.old, self._change.new, self.room
+        for commodity, flow in old.items():
+            if commodity not in new:
+                self.ends.append(Move(commodity, [], [], self.loads(flow) or {}, {}).withdrawal())
+        for commodity, flow in new.items():
+            wanted = self.loads(flow) or {}
+            held = self.loads(old[commodity]) if commodity in old else None
+            if held is None:
+                self.starts.append(Move(commodity, list(wanted.items()), [], {}, wanted))
+            else:
+                self.moves.append(move_between(commodity, held, wanted))
+        # So far the loads are those of the new placement.
+        for move in (*self.ends, *self.moves, *self.starts):
+            for r, bps in move.takes:
+                room[r] += bps
+            for r, bps in move.frees:
+                room[r] -= bps
+
+    def _is_up(self, node: str) -> bool:
+        found = self._after.rules.nodes.get(node)
+        return found is not None and found.up
+
+    def _add(self, room: int, size: int = 0, cores: int = 0, owner: int | None = None) -> int:
+        r = len(self.room)
+        self.room.append(room)
+        self.size.append(size)
+        self.cores.append(cores)
+        self.owner.append(r if owner is None else owner)
+        return r
+
+    def _add_arc(self, link_id: str, tail: str, head: str) -> int:
+        link = self._after.rules.links.get(link_id)
+        if link is None or not (link.up and self._is_up(tail) and self._is_up(head)):
+            return _DOWN
+        forward, backward = self._after.link_load_bps(link_id)
+        if (tail, head) == (link.source, link.target):
+            return self._add(link.bandwidth_bps - forward)
+        if (head, tail) == (link.source, link.target) and not link.one_way:
+            return self._add(link.bandwidth_bps - backward)
+        return _DOWN
+
+    def _add_pool(self, pool: Pool) -> int:
+        change, after = self._change, self._after
+        kind = change.retired.get(pool[1]) or after.rules.functions[pool[1]]
+        load, last = after.loads.pools.get(pool, 0), after.count(pool)
+        first = change.old_counts.get(pool, last)
+        if kind.cores:
+            owner, cores = self._node(pool[0]), kind.cores
+        else:  # Only the limit on counts holds. It is as if the pool had a node to itself.
+            owner, cores = self._add(MAX_INSTANCES - last), 1
+        r = self._add(first * kind.capacity_bps - load, kind.capacity_bps, cores, owner)
+        self.room[owner] += (last - first) * cores
+        self._pools[pool] = r
+        self.pools_on.setdefault(owner, []).append(r)
+        self.names[r], self.first_count[r], self.last_count[r] = pool, first, last
+        return r
+
+    def _node(self, node: str) -> int:
+        if node not in self._nodes:
+            after = self._after
+            self._nodes[node] = self._add(after.rules.nodes[node].cores - after.cores_used(node))
+        return self._nodes[node]
