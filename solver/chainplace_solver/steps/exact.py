@@ -6,17 +6,9 @@ enough to try sets of withdrawals, and for each the orders of the other moves.
 
 from collections.abc import Container
 from itertools import combinations
-from typing import NamedTuple
 
-from chainplace_solver.steps.resources import Move
+from chainplace_solver.steps.resources import Move, Order
 from chainplace_solver.steps.room import Room
-
-
-class Order(NamedTuple):
-    """With `withdrawn` gone, each of `moved` fits in its turn."""
-
-    withdrawn: list[Move]
-    moved: list[Move]
 
 
 class Search:

@@ -1,122 +1,88 @@
-"""Makes each move that fits, and withdraws a commodity whenever none does."""
+"""Makes each move as soon as it fits."""
 
-from collections import defaultdict, deque
-from collections.abc import Container, Sequence
-from heapq import heappop, heappush, nlargest
-from itertools import islice
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from heapq import heappop, heappush
 
-from chainplace_solver.steps.resources import Move
+from chainplace_solver.steps.resources import Move, Order
 from chainplace_solver.steps.room import Room
 
-# At a deadlock, victims are sought among so many holders of so many arcs and nodes.
-_BOTTLENECKS = 8
-_HOLDERS = 16
+
+class WaitingLists:
+    """A blocked move waits at what blocked it, so that it is tried again only if it may fit."""
+
+    def __init__(self, room: Room) -> None:
+        self._room, self._owner = room, room.resources.owner
+        self._heaps: dict[int, dict[int, list[tuple[int, int]]]] = {}  # By owner and resource.
+        self._freed: deque[int] = deque()
+        self._is_freed: set[int] = set()
+
+    def wait(self, index: int, r: int, bps: int) -> None:
+        heappush(self._heaps.setdefault(self._owner[r], {}).setdefault(r, []), (bps, index))
+
+    def note_freed(self, amounts: Iterable[tuple[int, int]]) -> None:
+        for r, _ in amounts:
+            if (owner := self._owner[r]) not in self._is_freed:
+                self._is_freed.add(owner)
+                self._freed.append(owner)
+
+    def __bool__(self) -> bool:
+        return bool(self._freed)
+
+    def wake(self) -> Iterator[int]:
+        """Those for which the next freed arc or node has room. None may `wait` meanwhile."""
+        self._is_freed.remove(owner := self._freed.popleft())
+        for r, heap in self._heaps.get(owner, {}).items():
+            while heap and heap[0][0] <= self._room.reach(r):
+                yield heappop(heap)[1]
 
 
-class Greedy:
-    """A blocked move waits at what blocked it, and is tried again when that has room for it."""
+def first_fit(room: Room, moves: list[Move]) -> tuple[list[Move] | None, int]:
+    """The order in which the moves are made, or None at a deadlock, and the number of tries.
 
-    def __init__(self, room: Room, moves: Sequence[Move]) -> None:
-        self.room = room
-        self.pending = dict(enumerate(moves))
-        self.moved: list[Move] = []
-        self.withdrawn: list[Move] = []
-        self.work = 0
-        self._owner = room.resources.owner
-        self._waiting: dict[int, dict[int, list[tuple[int, int]]]] = {}  # Owner, resource: a heap.
-        self._holders: dict[int, dict[int, None]] = {}
-        self._woken: deque[int] = deque()
-        self._is_woken: set[int] = set()
-        for index in range(len(moves)):
-            if lacking := self._try(index):
-                self._wait(index, *lacking)
-        self._advance()
-
-    def finish(self, protected: Container[str]) -> bool:
-        """Break each deadlock. False at one that only a protected commodity could break."""
-        while self.pending:
-            if (index := self._victim(protected)) is None:
-                return False
-            victim = self.pending.pop(index)
-            self.withdrawn.append(victim)
-            self.room.withdraw(victim)
-            for r in victim.held:
-                self._wake(self._owner[r])
-            self._advance()
-        return True
-
-    def _try(self, index: int) -> tuple[int, int] | None:
-        self.work += 1
-        move = self.pending[index]
-        if lacking := self.room.lacks(move.takes):
-            return lacking
-        self.room.carry_out(move)
-        self.moved.append(self.pending.pop(index))
-        for r, _ in move.frees:
-            self._wake(self._owner[r])
-        return None
-
-    def _wait(self, index: int, r: int, bps: int) -> None:
-        heappush(self._waiting.setdefault(self._owner[r], {}).setdefault(r, []), (bps, index))
-
-    def _wake(self, owner: int) -> None:
-        if owner in self._waiting and owner not in self._is_woken:
-            self._is_woken.add(owner)
-            self._woken.append(owner)
-
-    def _advance(self) -> None:
-        while self._woken:
-            owner = self._woken.popleft()
-            self._is_woken.remove(owner)
-            blocked = []
-            for r, heap in self._waiting[owner].items():
-                while heap and heap[0][0] <= self.room.reach(r):
-                    _, index = heappop(heap)
-                    if index in self.pending and (lacking := self._try(index)):
-                        blocked.append((index, *lacking))
-            for entry in blocked:
-                self._wait(*entry)
-
-    def _victim(self, protected: Container[str]) -> int | None:
-        """The one that frees most of what the others wait for."""
-        crowds: dict[int, int] = {}
-        for owner, heaps in list(self._waiting.items()):
-            for heap in heaps.values():
-                while heap and heap[0][1] not in self.pending:
-                    heappop(heap)
-            if crowd := sum(map(len, heaps.values())):
-                crowds[owner] = crowd
+    The moves of one commodity keep their order.
+    """
+    waiting, tries = WaitingLists(room), 0
+    moved: list[Move] = []
+    was_blocked: set[str] = set()
+    held_back: dict[str, int] = {}
+    woken: Iterable[int] = range(len(moves))
+    while True:
+        blocked, released = [], []
+        for index in woken:
+            move, tries = moves[index], tries + 1
+            if tries <= len(moves) and move.id in was_blocked:
+                held_back[move.id] = index
+            elif lacking := room.lacks(move.takes):
+                blocked.append((index, *lacking))
+                was_blocked.add(move.id)
             else:
-                del self._waiting[owner]
-        if not self._holders:
-            self._holders = self._find_holders(protected)
-        candidates: dict[int, None] = {}
-        for owner in nlargest(_BOTTLENECKS, crowds, key=crowds.__getitem__):
-            holders = self._holders.get(owner, {})
-            for gone in [index for index in holders if index not in self.pending]:
-                del holders[gone]
-            candidates.update(dict.fromkeys(islice(holders, _HOLDERS)))
-        if not candidates:
-            free = (index for index, move in self.pending.items() if move.id not in protected)
-            candidates = dict.fromkeys(islice(free, _HOLDERS))
-        self.work += len(candidates)
-        return max(candidates, key=lambda i: self._relief(self.pending[i], crowds), default=None)
+                room.carry_out(move)
+                moved.append(move)
+                waiting.note_freed(move.frees)
+                if move.id in held_back:
+                    released.append(held_back.pop(move.id))
+        for entry in blocked:
+            waiting.wait(*entry)
+        if not (released or waiting):
+            return moved if len(moved) == len(moves) else None, tries
+        woken = released or waiting.wake()
 
-    def _find_holders(self, protected: Container[str]) -> dict[int, dict[int, None]]:
-        holders: dict[int, dict[int, None]] = defaultdict(dict)
-        largest_first = sorted(self.pending.items(), key=lambda i: -max(i[1].held.values()))
-        for index, move in largest_first:
-            if move.id not in protected:
-                for r, _ in move.frees:
-                    holders[self._owner[r]][index] = None
-        return holders
 
-    def _relief(self, move: Move, crowds: dict[int, int]) -> float:
-        free, sizes, relief = self.room.free, self.room.resources.size, 0.0
-        for r, bps in move.held.items():
-            if (owner := self._owner[r]) in crowds:
-                if heap := self._waiting[owner].get(r):
-                    relief += len(heap) * min(1.0, bps / max(1, heap[0][0] - free[r]))
-                elif sizes[r]:
-                    relief += crowds[owner] * min(1.0, bps / max(1, sizes[r] - free[r]))
-        return relief
+def spare(room: Room, best: Order, direct: Mapping[str, Move], budget: int) -> Order:
+    """An early withdrawal or detour is often needless once the later ones are known.
+
+    `direct` has the moves that detours replace. It gives up after `budget` tries of a move.
+    """
+    for spared in [*best.withdrawn, *(direct[move.id] for move in best.moved if move.detour)]:
+        if budget < len(best.moved):
+            break
+        trial, others = room.copy(), [move for move in best.withdrawn if move.id != spared.id]
+        for move in others:
+            trial.withdraw(move)
+        rest = [move for move in best.moved if move.id != spared.id]
+        moved, tries = first_fit(trial, [*rest, spared])
+        budget -= tries + len(others)
+        if moved is not None:
+            best = Order(others, moved)
+    return best

@@ -6,7 +6,7 @@ in its pool, and stopping one does the reverse.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from chainplace_solver.model import Instance
 from chainplace_solver.model.transition import TransitionStep
@@ -15,34 +15,59 @@ from chainplace_solver.steps.timeline import NEVER, Timeline
 
 
 class Schedule:
-    def __init__(self, resources: Resources, sequence: Iterable[Move]) -> None:
+    """`sequence` must fit one move at a time. `not_before` has a first step for a commodity."""
+
+    def __init__(
+        self,
+        resources: Resources,
+        sequence: Iterable[Move],
+        not_before: Mapping[str, int] | None = None,
+    ) -> None:
         self._resources = resources
         self._lines = [Timeline(room) for room in resources.room]
         self._counts = resources.first_count.copy()
-        self.moves: dict[int, list[Move]] = defaultdict(list)
-        self.started: dict[int, dict[int, int]] = defaultdict(dict)  # By step and pool.
-        latest: dict[str, int] = {}
+        self._started: dict[tuple[int, int], int] = defaultdict(int)  # By step and pool.
+        self.actions: list[tuple[int, Move]] = []
+        earliest = dict(not_before or {})
         for move in sequence:
-            step = latest[move.id] = self._place(move, latest.get(move.id, -1) + 1)
-            self.moves[step].append(move)
+            step = self._place(move, max(earliest.get(move.id, 0), 0))
+            earliest[move.id] = step + 1
+            self.actions.append((step, move))
         self._reach_last_counts()
+        # A start and a stop in one step cancel, and may leave it empty.
+        self._scales = sorted((*key, count) for key, count in self._started.items() if count)
+        self._used = sorted(
+            {step for step, _ in self.actions} | {step for step, *_ in self._scales}
+        )
+        self.length = len(self._used)
+
+    def temporary_instances(self) -> int:
+        """Those that are started, beyond the growth of their pools."""
+        first, last = self._resources.first_count, self._resources.last_count
+        growth = sum(max(last[pool] - count, 0) for pool, count in first.items())
+        return sum(max(started, 0) for _, _, started in self._scales) - growth
 
     def steps(self) -> tuple[TransitionStep, ...]:
-        resources, steps = self._resources, []
+        resources = self._resources
         counts = resources.first_count.copy()
-        scale = [Instance(*pool, 0, 0) for pool in resources.lost_pools]
-        for step in sorted({0, *self.moves, *self.started}):
-            for pool, started in self.started[step].items():
-                if started:
-                    counts[pool] += started
-                    scale.append(Instance(*resources.names[pool], counts[pool], 0))
-            if (moves := self.moves[step]) or scale:
-                steer = tuple(move.id for move in moves if not (move.withdraws or move.detour))
-                detour = tuple(move.detour for move in moves if move.detour)
-                withdraw = tuple(move.id for move in moves if move.withdraws)
-                steps.append(TransitionStep(tuple(scale), steer, detour, withdraw))
-            scale = []
-        return tuple(steps)
+        scale: dict[int, list[Instance]] = {step: [] for step in self._used or [0]}
+        moves: dict[int, list[Move]] = {step: [] for step in scale}
+        scale[min(scale)] += [Instance(*pool, 0, 0) for pool in resources.lost_pools]
+        for step, pool, started in self._scales:
+            counts[pool] += started
+            scale[step].append(Instance(*resources.pool_names[pool], counts[pool], 0))
+        for step, move in self.actions:
+            moves[step].append(move)
+        return tuple(
+            TransitionStep(
+                tuple(scale[step]),
+                steer=tuple(move.id for move in these if not (move.withdraws or move.detour)),
+                detour=tuple(move.detour for move in these if move.detour),
+                withdraw=tuple(move.id for move in these if move.withdraws),
+            )
+            for step, these in moves.items()
+            if these or scale[step]
+        )
 
     def _place(self, move: Move, step: int) -> int:
         lines, sizes = self._lines, self._resources.size
@@ -131,4 +156,4 @@ class Schedule:
 
     def _scale(self, pool: int, started: int, step: int) -> None:
         self._counts[pool] += started
-        self.started[step][pool] = self.started[step].get(pool, 0) + started
+        self._started[step, pool] += started

@@ -9,8 +9,8 @@ from chainplace_solver.model import Instance, Placement, Scenario
 from chainplace_solver.model.transition import Change, Transition, TransitionStep
 from chainplace_solver.model.validation import validate
 from chainplace_solver.steps.ordering import sequence
-from chainplace_solver.steps.packing import Schedule
 from chainplace_solver.steps.resources import Resources
+from chainplace_solver.steps.shortening import shortest_schedule
 
 
 def plan_steps(
@@ -53,9 +53,9 @@ def order_change(
     if not change.old and (growth := _only_growth(change, after)):
         return growth
     resources = Resources(change, after)
-    actions = sequence(resources, safe_order)
+    actions = sequence(resources, safe_order, detours=detours)
     interrupted = tuple(move.id for move in actions if move.withdraws and move.id in change.new)
-    return Transition(Schedule(resources, actions).steps(), interrupted)
+    return Transition(shortest_schedule(resources, actions).steps(), interrupted)
 
 
 def _only_growth(change: Change, after: Audit) -> Transition | None:

@@ -35,6 +35,13 @@ class Move(NamedTuple):
         return Move(self.id, list(self.wanted.items()), [], {}, self.wanted)
 
 
+class Order(NamedTuple):
+    """With `withdrawn` gone, each of `moved` fits in its turn."""
+
+    withdrawn: list[Move]
+    moved: list[Move]
+
+
 def move_between(commodity: str, held: dict[int, int], wanted: dict[int, int]) -> Move:
     takes = [(r, more) for r, bps in wanted.items() if (more := bps - held.get(r, 0)) > 0]
     frees = [(r, less) for r, bps in held.items() if (less := bps - wanted.get(r, 0)) > 0]
@@ -50,7 +57,7 @@ class Resources:
     """
 
     def __init__(self, change: Change, after: Audit) -> None:
-        self._change, self._after = change, after
+        self.change, self.after = change, after
         self._arcs: dict[tuple[str, str, str], int] = {}
         self._pools: dict[Pool, int] = {}
         self._nodes: dict[str, int] = {}
@@ -59,7 +66,8 @@ class Resources:
         self.cores: list[int] = []
         self.owner: list[int] = []
         self.pools_on: dict[int, list[int]] = {}
-        self.names: dict[int, Pool] = {}
+        self.arc_names: dict[int, tuple[str, str]] = {}  # A link, and the node it is entered from.
+        self.pool_names: dict[int, Pool] = {}
         self.first_count: dict[int, int] = {}
         self.last_count: dict[int, int] = {}
         self.lost_pools: list[Pool] = []  # On nodes that are down or gone.
@@ -81,6 +89,7 @@ class Resources:
         for arc in zip(route.links, nodes, nodes[1:], strict=False):
             if (r := arcs.get(arc)) is None:
                 r = arcs[arc] = self._add_arc(*arc)
+                self.arc_names[r] = arc[:2]
             loads[r] = loads[r] + bps if r in loads else bps
         if _DOWN in loads or not (loads or self._is_up(nodes[0])):
             return None
@@ -91,7 +100,7 @@ class Resources:
         return loads
 
     def _add_flows(self) -> None:
-        old, new, room = self._change.old, self._change.new, self.room
+        old, new, room = self.change.old, self.change.new, self.room
         for commodity, flow in old.items():
             if commodity not in new:
                 self.ends.append(Move(commodity, [], [], self.loads(flow) or {}, {}).withdrawal())
@@ -110,7 +119,7 @@ class Resources:
                 room[r] -= bps
 
     def _is_up(self, node: str) -> bool:
-        found = self._after.rules.nodes.get(node)
+        found = self.after.rules.nodes.get(node)
         return found is not None and found.up
 
     def _add(self, room: int, size: int = 0, cores: int = 0, owner: int | None = None) -> int:
@@ -122,10 +131,10 @@ class Resources:
         return r
 
     def _add_arc(self, link_id: str, tail: str, head: str) -> int:
-        link = self._after.rules.links.get(link_id)
+        link = self.after.rules.links.get(link_id)
         if link is None or not (link.up and self._is_up(tail) and self._is_up(head)):
             return _DOWN
-        forward, backward = self._after.link_load_bps(link_id)
+        forward, backward = self.after.link_load_bps(link_id)
         if (tail, head) == (link.source, link.target):
             return self._add(link.bandwidth_bps - forward)
         if (head, tail) == (link.source, link.target) and not link.one_way:
@@ -133,7 +142,7 @@ class Resources:
         return _DOWN
 
     def _add_pool(self, pool: Pool) -> int:
-        change, after = self._change, self._after
+        change, after = self.change, self.after
         kind = change.retired.get(pool[1]) or after.rules.functions[pool[1]]
         load, last = after.loads.pools.get(pool, 0), after.count(pool)
         first = change.old_counts.get(pool, last)
@@ -145,11 +154,11 @@ class Resources:
         self.room[owner] += (last - first) * cores
         self._pools[pool] = r
         self.pools_on.setdefault(owner, []).append(r)
-        self.names[r], self.first_count[r], self.last_count[r] = pool, first, last
+        self.pool_names[r], self.first_count[r], self.last_count[r] = pool, first, last
         return r
 
     def _node(self, node: str) -> int:
         if node not in self._nodes:
-            after = self._after
+            after = self.after
             self._nodes[node] = self._add(after.rules.nodes[node].cores - after.cores_used(node))
         return self._nodes[node]

@@ -20,8 +20,13 @@ class Room:
     @classmethod
     def at_start(cls, resources: Resources) -> "Room":
         room = cls(resources, dict(enumerate(resources.room)))
-        room.release([(pool, 0) for pool in resources.names])
+        room.release([(pool, 0) for pool in resources.pool_names])
         return room
+
+    def extend(self) -> None:
+        """Take in the resources that were numbered since this room was whole."""
+        for r in range(len(self.free), len(self.resources.room)):
+            self.free[r] = self.resources.room[r]
 
     def copy(self) -> "Room":
         return Room(self.resources, self.free.copy())
