@@ -23,6 +23,7 @@ _Value = TypeVar("_Value")
 
 as_int64: Callable[[Any], int] = cast(Any, np.int64)
 """Widens an argument, or numba would compile its callee again for each width and constant."""
+as_bool: Callable[[Any], bool] = cast(Any, np.bool_)
 
 _MONOTONIC = time.CLOCK_MONOTONIC
 

@@ -16,6 +16,7 @@ from chainplace_solver.model import (
     SolveReport,
     Termination,
 )
+from chainplace_solver.model.ranking import objective
 from chainplace_solver.routing.explain import explain
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits
 from chainplace_solver.routing.router import charge_route
@@ -29,7 +30,8 @@ _EXACT = 1e-9
 
 _SECONDS_A_COMMODITY = 1e-4  # To write the answer out and check it.
 _SECONDS_A_REJECTION = 1e-3  # To explain it, on a small network.
-_MOST_RESERVED_SHARE = 0.3  # Of the time limit, for those two.
+_SECONDS_A_SHORTENING = 3e-4
+_MOST_RESERVED_SHARE = 0.3  # Of the time limit, for all of those.
 _SECONDS_TO_EXPLAIN = 0.1  # For the rejections of an early answer, or past the limit.
 
 # When the listener first hears: after so many seconds or this share of the limit, if that is less.
@@ -52,7 +54,7 @@ class Incumbent:
         self.gap = max(options.gap, _EXACT)
         self.bound: float | None = None
         self.least_rejection_proved = False
-        self._end = started + options.time_limit_seconds
+        self.end = started + options.time_limit_seconds
         self._published: tuple[CompactSolution | None, float | None] = None, None
         self._next_publication = started + min(
             _FIRST_PUBLICATION_SECONDS, _FIRST_PUBLICATION_SHARE * options.time_limit_seconds
@@ -62,14 +64,18 @@ class Incumbent:
     def is_proved(self) -> bool:
         rank = self.best.rank
         least = self.least_rejection_proved or rank.rejected_bps <= self._task.least_rejected_bps
-        return least and self.bound is not None and self.bound >= rank.cost * (1 - self.gap)
+        if not least or rank.draining or self.bound is None:
+            return False
+        return self.bound >= objective(rank) * (1 - self.gap)
 
     @property
     def deadline(self) -> float:
         """When to stop searching, so that the answer is ready at the time limit."""
         waiting = np.count_nonzero(self.best.lengths < 0) if self.best.arcs.size else 0
         needed = _SECONDS_A_COMMODITY * self._task.size + _SECONDS_A_REJECTION * waiting
-        return self._end - min(
+        if self._options.shorten_routes:
+            needed += _SECONDS_A_SHORTENING * self._task.size
+        return self.end - min(
             _MOST_RESERVED_SHARE * self._options.time_limit_seconds, float(needed)
         )
 
@@ -94,7 +100,7 @@ class Incumbent:
         if self._listener is None or not news or (began < self._next_publication and not now):
             return
         self._listener(
-            self.solution(Termination.TIME_LIMIT, min(self._end, began + _SECONDS_TO_EXPLAIN))
+            self.solution(Termination.TIME_LIMIT, min(self.end, began + _SECONDS_TO_EXPLAIN))
         )
         self._published = self.best, self.bound
         ended = time.monotonic()
@@ -104,16 +110,15 @@ class Incumbent:
         """Rejections that there is no time to explain by `deadline` say so."""
         routes = self._task.routes_of(self.best)
         if deadline is None:
-            deadline = max(self._end, time.monotonic()) + _SECONDS_TO_EXPLAIN
+            deadline = max(self.end, time.monotonic()) + _SECONDS_TO_EXPLAIN
         placement = placement_of(self._task.scenario, routes, self._rejections(routes, deadline))
         cost, bound, gap = placement.cost.total, self.bound, None
         if bound is not None:
             bound = cost if bound >= cost * (1 - _EXACT) else bound
             gap = (cost - bound) / cost if cost else 0.0
         seconds = time.monotonic() - self._started
-        return Solution(
-            placement, SolveReport(self._options.algorithm, termination, bound, gap, seconds)
-        )
+        report = SolveReport(self._options.algorithm, termination, bound, gap, seconds)
+        return Solution(placement, report, self._task.safe_order(self.best, routes))
 
     def _rejections(self, routes: Mapping[str, Route], deadline: float) -> dict[str, Rejection]:
         task = self._task

@@ -9,7 +9,7 @@ import numpy as np
 
 from chainplace_solver import ilp
 from chainplace_solver.auto import search_and_bound
-from chainplace_solver.check import find_violations
+from chainplace_solver.check import Audit, find_violations
 from chainplace_solver.ilp.solve import refuse_hairpins
 from chainplace_solver.incumbent import Incumbent, Listener
 from chainplace_solver.model import (
@@ -20,6 +20,7 @@ from chainplace_solver.model import (
     Solution,
     SolveOptions,
     Termination,
+    UnsupportedScenarioError,
 )
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import CompactSolution, Task
@@ -50,7 +51,12 @@ def run_validated(
         started = time.monotonic()
     if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
         refuse_hairpins(scenario.network)
-    task = Task(scenario, held, options.max_moves, paths_fixed=paths_fixed)
+        if options.hitless:
+            raise UnsupportedScenarioError(
+                f"options.hitless: ALGORITHM_{options.algorithm.name} knows nothing of the order "
+                "of moves; use ALGORITHM_AUTO or ALGORITHM_GREEDY"
+            )
+    task = Task(scenario, held, options, paths_fixed=paths_fixed)
     solution = _METHODS[options.algorithm](SolveRun(task, options, started, on_improvement))
     if violations := find_violations(scenario, solution.placement):
         raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
@@ -69,6 +75,11 @@ class SolveRun:
         self.incumbent = Incumbent(task, self.searcher.best, options, started, listener)
         self._start = self._without_ties = self.incumbent.best
         self.searcher.stop_at(self.incumbent.deadline)
+        if len(task.leaving):
+            self.searcher.learn_ways_out()
+            self.searcher.adopt(self._start)
+            self.searcher.leave_draining()
+            self.incumbent.offer(self.searcher.best)
 
     @property
     def out_of_time(self) -> bool:
@@ -88,7 +99,7 @@ class SolveRun:
         self.incumbent.offer(self.searcher.best)
 
     def descend(self) -> None:
-        """Spend a scarce budget of moves, which a solution made afresh would waste."""
+        """Improve by small changes, where moves are limited in ways that a fresh start ignores."""
         self.searcher.adopt(self.incumbent.best)
         self.searcher.start_cooling(_WORK_OF_A_DESCENT * self.task.size, 0.0)
         self.searcher.continue_cooling(_WORK_OF_A_DESCENT * self.task.size)
@@ -99,25 +110,32 @@ class SolveRun:
         task, incumbent = self.task, self.incumbent
         unservable = np.flatnonzero(task.info["unservable"])
         incumbent.publish(now=True)
+        fixed, use = self._fixed_routes()
+        free = tuple(each for each in task.scenario.commodities if each.id not in fixed)
 
         def take(result: ilp.IlpResult) -> None:
-            if result.routes is not None:
-                self.searcher.adopt(task.solution_of(result.routes))
-                found = self.searcher.best
-                incumbent.offer(found)
-                if found.rank.rejected_bps >= incumbent.best.rank.rejected_bps:
-                    incumbent.take_bound(result.lower_bound)
-                    incumbent.least_rejection_proved |= result.least_rejection_proved
-                incumbent.publish(now=True)
+            if (routes := result.routes) is None:
+                return
+            self.searcher.adopt(task.solution_of({**fixed, **routes}))
+            incumbent.offer(self.searcher.best)
+            # SCIP may have been freer than the call, which keeps a proof, but never less free.
+            rejected_bps = sum(each.bandwidth_bps for each in free if each.id not in routes)
+            if rejected_bps >= incumbent.best.rank.rejected_bps and not len(task.leaving):
+                incumbent.least_rejection_proved |= result.least_rejection_proved
+                if result.lower_bound is not None and not task.prices_moves:
+                    incumbent.take_bound(use.cost().total + result.lower_bound)
+            incumbent.publish(now=True)
 
         asked = ilp.IlpTask(
-            task.scenario,
+            Scenario(task.scenario.network, free),
             deadline=self.searcher.deadline,
             gap=self.options.gap,
             seed=self.options.seed,
             start=None if start is None else task.routes_of(start),
             held=task.held,
             max_moves=self.options.max_moves,
+            move_cost=task.move_cost,
+            use=use,
             unservable=frozenset(task.scenario.commodities[index].id for index in unservable),
             on_improvement=take,
         )
@@ -128,12 +146,27 @@ class SolveRun:
         take(result)
         return not result.timed_out
 
+    def _fixed_routes(self) -> tuple[dict[str, Route], Audit]:
+        """The locked routes, and those that the search has left on draining parts."""
+        task, use, fixed = self.task, Audit(self.task.scenario.network), {}
+        stays = np.flatnonzero(task.info["locked"] | task.info["on_draining"]).tolist()
+        routes = task.routes_of(self.incumbent.best) if stays else {}
+        for index in stays:
+            commodity = task.scenario.commodities[index]
+            route = routes.get(commodity.id)
+            if route and (task.info["locked"][index] or use.rules.uses_draining(route)):
+                fixed[commodity.id] = route
+                use.add(commodity, route)
+        return fixed, use
+
     def finish(self, termination: Termination) -> Solution:
         incumbent = self.incumbent
         if not incumbent.best.rank.saves_on(self._start.rank):
             incumbent.best = self._start
         else:
             self._polish()
+        if self.options.shorten_routes and not self.task.paths_fixed:
+            self._shorten()
         return incumbent.solution(Termination.OPTIMAL if incumbent.is_proved else termination)
 
     def _polish(self) -> None:
@@ -149,6 +182,15 @@ class SolveRun:
             searcher.break_ties()
             if not incumbent.best.rank.beats(searcher.best.rank):
                 incumbent.best = searcher.best
+
+    def _shorten(self) -> None:
+        incumbent, searcher = self.incumbent, self.searcher
+        searcher.adopt(incumbent.best)
+        searcher.stop_at((incumbent.deadline + incumbent.end) / 2)
+        searcher.shorten()
+        before, after = incumbent.best.rank, searcher.best.rank
+        if not before.saves_on(after._replace(move_charge=before.move_charge)):
+            incumbent.best = searcher.best
 
 
 def _auto(run: SolveRun) -> Solution:
@@ -172,15 +214,17 @@ def _variables(task: Task) -> int:
 def _ilp(run: SolveRun) -> Solution:
     """Greedy's answer is only a fallback: SCIP starts from what is held, if anything."""
     run.greedy_from_held()
+    if run.incumbent.best.rank.draining:
+        run.descend()
     return run.finish(Termination.FINISHED if run.run_scip(None) else Termination.TIME_LIMIT)
 
 
 def _greedy(run: SolveRun) -> Solution:
     run.greedy_from_held()
-    if run.task.moves_are_scarce:
-        run.descend()
-    elif run.task.held.routes:
+    if run.task.held.routes and not run.task.moves_are_scarce:
         run.greedy({})
+    if run.task.limits_moves:
+        run.descend()
     return run.finish(Termination.TIME_LIMIT if run.out_of_time else Termination.FINISHED)
 
 
@@ -200,7 +244,7 @@ def _lp_heuristic(run: SolveRun) -> Solution:
             incumbent.best = start  # The paper's answer stands, even where Greedy's is better.
         run.searcher.extend_deadline(_SECONDS_FOR_THE_REST)
         run.greedy(result.routes)
-    if task.moves_are_scarce:
+    if task.limits_moves:
         run.descend()
     return run.finish(Termination.TIME_LIMIT if result.timed_out else Termination.FINISHED)
 

@@ -4,7 +4,7 @@ from functools import cache
 
 from chainplace_solver import routing
 from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.model import Held
+from chainplace_solver.model import Held, SolveOptions
 from chainplace_solver.routing.router import SAMPLE
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
@@ -13,7 +13,7 @@ from chainplace_solver.search.task import Task
 @cache
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache. A first solve does this otherwise."""
-    task = Task(SAMPLE, Held(), None)
+    task = Task(SAMPLE, Held(), SolveOptions())
     # The router comes last, as a daemon that starts beside its worker compiles that meanwhile.
     Searcher(task, 0, 0.0, linked=False).precompile()
     Lagrangian(task, 0.0, linked=False).precompile()

@@ -112,7 +112,7 @@ def cut_off(cache, pattern):
 def test_a_daemon_mends_its_cache_and_says_that_it_compiles(
     cache, start_daemon, capsys, monkeypatch
 ):
-    cut_off(cache, "*.shift_route-*.nbi")  # The daemon and its solver process both need this one.
+    cut_off(cache, "*._charge_indices-*.nbi")  # Both processes need this one at once.
     daemon = start_daemon(env={"XDG_CACHE_HOME": str(cache)}, wait=False)
     result = command_runner(capsys, monkeypatch, daemon.address)("state")
     assert result.code == 0, result
@@ -122,6 +122,6 @@ def test_a_daemon_mends_its_cache_and_says_that_it_compiles(
 def test_a_private_daemon_is_said_to_compile_only_when_it_does(cache, capsys, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(cache))
     chainplace = command_runner(capsys, monkeypatch, "")
-    cut_off(cache, "*.learn-*.nbc")  # Only the solver process needs this one.
+    cut_off(cache, "*.remember_all-*.nbc")  # The solver process comes to this one first.
     results = [chainplace("solve", SCENARIO, "--algorithm", "greedy") for _ in range(2)]
     assert [(each.code, each.err.lower().count("compil")) for each in results] == [(0, 1), (0, 0)]

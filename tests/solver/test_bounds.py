@@ -12,7 +12,7 @@ from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.prover import price_each_alone
 from chainplace_solver.check import placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_walks
-from chainplace_solver.model import Held, Reason, Rejection
+from chainplace_solver.model import Held, Reason, Rejection, SolveOptions
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
 from tests.support.random_scenarios import random_scenario
@@ -29,7 +29,7 @@ def exact_placement(scenario):
 
 def bounds_of(scenario, rejected_bps, cost):
     """The best bounds of column generation and of branching, and the rejection they allowed."""
-    task = Task(scenario, Held(), None)
+    task = Task(scenario, Held(), SolveOptions())
     price_each_alone(task, inf)
     spare_bps = rejected_bps - task.least_rejected_bps
     assert spare_bps >= 0, "a commodity that can be served was called unservable"

@@ -15,6 +15,8 @@ BEST_FIRST = [
     Rank(cost=100 + 1e-9, moves=1),  # As cheap as the next, within the tolerance.
     Rank(cost=100.0, moves=2),
     Rank(cost=101.0),
+    Rank(cost=50.0, move_charge=52.0, moves=1),
+    Rank(draining=1),
     Rank(rejected_bps=10**18, cost=1.0),
     Rank(rejected_bps=10**18 + 1),
     Rank(dropped=1),

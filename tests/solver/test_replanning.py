@@ -30,7 +30,7 @@ PROOF = SolveOptions(gap=0, time_limit_seconds=300)
 GREEDY = replace(PROOF, algorithm=Algorithm.GREEDY)
 
 
-def holding(placement):
+def held_routes_of(placement):
     routes = {route.commodity: route for route in placement.routes}
     return Held(routes, frozenset(routes))
 
@@ -72,7 +72,7 @@ def test_reoptimize_is_the_best_on_the_routes_after_a_breakdown(algorithm):
     for seed in range(25):
         hairpin = None if algorithm is Algorithm.AUTO else False
         scenario = random_scenario(seed, extended=True, hairpin=hairpin, nodes=4, commodities=4)
-        routes = holding(solve(scenario, GREEDY).placement).routes
+        routes = held_routes_of(solve(scenario, GREEDY).placement).routes
         nodes = tuple(replace(node, cores=node.cores * 2 // 3) for node in scenario.network.nodes)
         scenario = replace(scenario, network=replace(scenario.network, nodes=nodes))
         choices = {
@@ -92,12 +92,12 @@ def test_an_optimum_is_left_alone(algorithm):
     scenario = load_scenario("geant-10")
     best = solve(scenario, PROOF).placement
     options = replace(PROOF, algorithm=algorithm, seed=7)
-    assert solve(scenario, options, held=holding(best)).placement == best
+    assert solve(scenario, options, held=held_routes_of(best)).placement == best
 
 
 def test_no_move_could_be_undone_for_free():
     scenario = load_scenario("geant-50")
-    held = holding(solve(scenario, GREEDY).placement)
+    held = held_routes_of(solve(scenario, GREEDY).placement)
     placement = solve(scenario, PROOF, held=held).placement
     audit, served = (
         Audit(scenario.network),
@@ -131,14 +131,16 @@ def test_a_small_budget_goes_where_it_saves_most():
 def test_reoptimize_improves_greedy_on_a_thousand_commodities():
     scenario = load_scenario("geant-1000")
     greedy = solve(scenario, GREEDY).placement
-    placement = reoptimize(scenario, holding(greedy), SolveOptions(time_limit_seconds=3)).placement
+    placement = reoptimize(
+        scenario, held_routes_of(greedy), SolveOptions(time_limit_seconds=3)
+    ).placement
     assert placement.cost.routing == pytest.approx(greedy.cost.routing)
     assert placement.cost.functions < greedy.cost.functions
 
 
 def test_a_commodity_whose_route_is_down_waits_and_says_so():
     scenario = load_scenario("geant-10")
-    routes = holding(solve(scenario, GREEDY).placement).routes
+    routes = held_routes_of(solve(scenario, GREEDY).placement).routes
     cut = routes["c0"].links[0]
     links = tuple(replace(link, up=link.id != cut) for link in scenario.network.links)
     broken = replace(scenario, network=replace(scenario.network, links=links))
@@ -151,7 +153,7 @@ def test_a_budget_of_no_moves_is_proved_though_demand_waits():
     network = Network((Node("a"), Node("b")), (Link("ab", "a", "b", 100 * 10**6, 0, 1),))
     demand = tuple(Commodity(f"c{n}", "a", "b", 30 * 10**6) for n in range(200))
     scenario = Scenario(network, demand)
-    held = holding(solve(scenario, GREEDY).placement)
+    held = held_routes_of(solve(scenario, GREEDY).placement)
     solution = solve(scenario, replace(PROOF, max_moves=0, time_limit_seconds=60), held=held)
     assert (solution.report.termination, solution.report.lower_bound) == (Termination.OPTIMAL, 90)
 
@@ -170,7 +172,9 @@ def test_leaving_a_ruinous_link_does_not_blur_the_cost():
             functions=tuple(replace(each, cost=1e-4 * each.cost) for each in network.functions),
         )
         scenario = Scenario(network, (*scenario.commodities, Commodity("big", "a", "b", 9 * 10**8)))
-        task = Task(scenario, Held({"big": Route("big", ("a", "b"), ("y",), (), 0.0)}), None)
+        task = Task(
+            scenario, Held({"big": Route("big", ("a", "b"), ("y",), (), 0.0)}), SolveOptions()
+        )
         searcher = Searcher(task, 0, inf)
         searcher.adopt(task.held_solution)
         searcher.start_cooling(10**7, 0.0)

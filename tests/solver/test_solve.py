@@ -191,7 +191,7 @@ def test_one_bit_a_second_counts_beside_the_largest_rates():
     largest = [Commodity(f"lost{n}", "a", "c", 10**15) for n in range(100)]
     small = [Commodity(f"small{n}", "a", "b", bps) for n, bps in enumerate((4, 3, 2))]
     scenario = Scenario(network, (*largest, *small))
-    searcher = Searcher(Task(scenario, Held(), None), 0, inf)
+    searcher = Searcher(Task(scenario, Held(), SolveOptions()), 0, inf)
     searcher.adopt(searcher.task.held_solution)
     searcher.complete()
     assert searcher.rank.rejected_bps == 10**17 + 5

@@ -142,7 +142,7 @@ class _TerminationEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Terminati
     DESCRIPTOR: _descriptor.EnumDescriptor
     TERMINATION_UNSPECIFIED: _Termination.ValueType  # 0
     TERMINATION_OPTIMAL: _Termination.ValueType  # 1
-    """Least rejection is proved, and what is minimised is within the gap."""
+    """Least rejection is proved, and the cost is within the gap."""
     TERMINATION_TIME_LIMIT: _Termination.ValueType  # 2
     TERMINATION_FINISHED: _Termination.ValueType  # 3
     """A heuristic ran to its end and claims nothing."""
@@ -153,7 +153,7 @@ class Termination(_Termination, metaclass=_TerminationEnumTypeWrapper): ...
 
 TERMINATION_UNSPECIFIED: Termination.ValueType  # 0
 TERMINATION_OPTIMAL: Termination.ValueType  # 1
-"""Least rejection is proved, and what is minimised is within the gap."""
+"""Least rejection is proved, and the cost is within the gap."""
 TERMINATION_TIME_LIMIT: Termination.ValueType  # 2
 TERMINATION_FINISHED: Termination.ValueType  # 3
 """A heuristic ran to its end and claims nothing."""

@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, clock, inner, kernel, reference
+from chainplace_solver._jit import Array, Ref, as_int64, clock, inner, kernel, reference
 from chainplace_solver.routing.cheapest import cheapest_route
 from chainplace_solver.routing.query import Routing, start_query
 from chainplace_solver.search.paths import NO_PATH, cheapest_known
-from chainplace_solver.search.working_solution import CURRENT, WorkingSolution, store_answer
+from chainplace_solver.search.working_solution import (
+    CURRENT,
+    HELD,
+    WorkingSolution,
+    copy_route,
+    price_version,
+    store_answer,
+)
 
 # Known paths will do until their price has risen by a fifth of what it had above the least
 # routing cost, and a hundredth of that cost.
@@ -36,9 +43,14 @@ def price_routes(
         if info[index].unservable or clock() > query.deadline:
             continue
         cutoff = np.inf if info[index].keep_served else rejection * demand.commodities[index].mbps
-        start_query(routing, index, cutoff)
-        bound = cheapest_known(routing, paths, index)
-        if (exact or query.price >= info[index].full_search_price) and not settings[0].paths_fixed:
+        # No search finds a held route on draining parts, and a locked one needs none.
+        stay, may_move = np.inf, not info[index].locked
+        if info[index].locked or info[index].on_draining:
+            stay = price_version(routing, working, index, as_int64(HELD))
+        start_query(routing, index, min(cutoff, stay))
+        bound = cheapest_known(routing, paths, index) if may_move else stay
+        searches = may_move and not settings[0].paths_fixed
+        if searches and (exact or query.price >= info[index].full_search_price):
             bound = max(0.0, cheapest_route(routing) - query.free_hop * len(scratch.arcs))
             info[index].full_search_price = (
                 _PRICE_WEIGHT * query.price - _FLOOR_WEIGHT * info[index].least_routing_cost
@@ -47,6 +59,8 @@ def price_routes(
         total += query.price if query.price < np.inf else bound
         if query.found:
             store_answer(routing, working, index)
+        elif stay < cutoff:
+            copy_route(routing, working, index, as_int64(HELD), as_int64(CURRENT))
     return total
 
 

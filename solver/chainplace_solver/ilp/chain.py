@@ -39,12 +39,22 @@ class Chain:
     def meets_latency(self, latency_ms: float) -> bool:
         return latency_ms <= self.limit_ms
 
+    def must_avoid(self, arc: Arc) -> bool:
+        """Whether it is draining, or would make a route cross a node that is."""
+        nodes, commodity = self._graph.nodes, self.commodity
+        return (
+            self._graph.arcs[arc].draining
+            or (nodes[arc.tail].draining and arc.tail != commodity.source)
+            or (nodes[arc.head].draining and arc.head != commodity.destination)
+        )
+
     def may_run_on(self, occurrence: int, node: str) -> bool:
-        """Whether the source rule, the pins and the function's own nodes allow it."""
+        """Whether the source rule, the pins, draining and the function's own nodes allow it."""
         commodity, function = self.commodity, self._graph.functions[self.functions[occurrence]]
         if node == commodity.source and not self._graph.network.host_at_source:
             return False
-        if commodity.pins.get(function.id, node) != node or not self._graph.nodes[node].cores:
+        host = self._graph.nodes[node]
+        if commodity.pins.get(function.id, node) != node or not host.cores or host.draining:
             return False
         return not function.nodes or node in function.nodes
 

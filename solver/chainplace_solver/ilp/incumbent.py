@@ -15,7 +15,7 @@ class Answer:
 
 
 class IlpIncumbent:
-    """`keepable` has the held routes that an answer may keep."""
+    """`keepable` has the held routes that an answer may keep. Its cost includes `move_cost`."""
 
     def __init__(
         self,
@@ -24,9 +24,11 @@ class IlpIncumbent:
         held: Held,
         keepable: Mapping[str, Route],
         max_moves: int | None,
+        move_cost: float,
     ) -> None:
         self._commodities = sorted(scenario.commodities, key=lambda c: c.id not in held.keep_served)
         self._use, self._held, self._keepable, self._max_moves = use, held, keepable, max_moves
+        self._move_cost = move_cost
         self.best: Answer | None = None
 
     def offer(self, routes: Mapping[str, Route]) -> bool:
@@ -47,7 +49,7 @@ class IlpIncumbent:
         moves = sum(self._is_moved(commodity, valid) for commodity in valid)
         if self._max_moves is not None and moves > self._max_moves:
             return False
-        cost = audit.cost().total - self._use.cost().total
+        cost = audit.cost().total - self._use.cost().total + self._move_cost * moves
         rank = Rank(rejected_bps=rejected, cost=cost, moves=moves)
         if self.best is not None and not rank.beats(self.best.rank, EXACT_COST_TOLERANCE):
             return False
@@ -65,7 +67,7 @@ class IlpIncumbent:
         cost, held = audit.cost().total, self._keepable[commodity.id]
         audit.remove(commodity, moved)
         if not audit.admit(commodity, held):
-            if audit.cost().total <= cost:
+            if audit.cost().total <= cost + self._move_cost:
                 return held
             audit.remove(commodity, held)
         audit.add(commodity, moved)

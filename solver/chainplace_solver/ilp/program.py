@@ -22,6 +22,7 @@ class Program:
         self.resources, self.scip = resources, resources.scip
         self.blocks: dict[str, Block] = {}
         self.moves: list[tuple[int, Var]] = []
+        self._priced_moves: dict[Var, list[tuple[int, Var]]] = {}
         self._keep_served: frozenset[str] = frozenset()
         self._unmoved: dict[str, tuple[Route, list[Var], Var]] = {}
         graph = resources.graph
@@ -36,18 +37,24 @@ class Program:
             (block.chain.commodity.bandwidth_bps, block.rejected) for block in self.blocks.values()
         ]
 
-    def hold(self, held: Held, keepable: Mapping[str, Route], max_moves: int | None) -> None:
+    def hold(
+        self, held: Held, keepable: Mapping[str, Route], max_moves: int | None, move_cost: float
+    ) -> None:
         """Count a move for each held commodity that is served, but not as it was."""
         self._keep_served = held.keep_served
         for commodity, block in self.blocks.items():
-            if commodity in held.routes:
-                self.moves.append((1, block.served))
+            move = [(1, block.served)] if commodity in held.routes else []
             if commodity in keepable:
                 ones, unmoved = self._ones(keepable[commodity]), self.scip.variable()
                 for variable in ones:
                     self.scip.at_most([(1, unmoved), (-1, variable)], 0)
-                self.moves.append((-1, unmoved))
+                move.append((-1, unmoved))
                 self._unmoved[commodity] = keepable[commodity], ones, unmoved
+            self.moves += move
+            if move and move_cost:
+                moved = self.scip.variable()  # Costs must not be negative.
+                self.scip.at_most([*move, (-1, moved)], 0)
+                self.resources.costs[moved], self._priced_moves[moved] = move_cost, move
         if max_moves is not None:
             self.scip.at_most(self.moves, max_moves)
 
@@ -77,6 +84,9 @@ class Program:
         for commodity, block in self.blocks.items():
             ones.update(self._ones(routes[commodity]) if commodity in routes else [block.rejected])
         ones.update([flag for _, held, flag in self._unmoved.values() if ones.issuperset(held)])
+        for moved, move in self._priced_moves.items():
+            if sum(sign for sign, variable in move if variable in ones):
+                ones.add(moved)
         return dict.fromkeys(ones, 1) | self.resources.implied_by(ones)
 
     def decode(self, values: Values) -> dict[str, Route]:

@@ -52,7 +52,7 @@ class Resources:
 
     def may_cross(self, chain: Chain, arc: Arc) -> bool:
         link = self.graph.arcs.get(arc)
-        if link is None or not chain.meets_latency(link.latency_ms):
+        if link is None or not chain.meets_latency(link.latency_ms) or chain.must_avoid(arc):
             return False
         return chain.commodity.bandwidth_bps <= self._free_bps(arc)
 

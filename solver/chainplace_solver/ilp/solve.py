@@ -35,6 +35,7 @@ class IlpTask:
 
     `start` is an answer to improve on; its invalid routes are dropped. `unservable` names
     commodities that are proved not to fit even alone. `on_improvement` gets each better answer.
+    `move_cost` counts in the bound, too. What `use` holds stays, and costs come on top of it.
     """
 
     scenario: Scenario
@@ -44,13 +45,15 @@ class IlpTask:
     start: Mapping[str, Route] | None = None
     held: Held = _NOTHING_HELD
     max_moves: int | None = None
+    move_cost: float = 0.0
+    use: Audit | None = None
     unservable: frozenset[str] = frozenset()
     on_improvement: Callable[[IlpResult], None] | None = None
 
 
 def solve_ilp(task: IlpTask) -> IlpResult:
     """The paper's ILP with its cuts and rejection, equations 1 to 19."""
-    return _solve_paper_ilp(task, Audit(task.scenario.network))
+    return _solve_paper_ilp(task, task.use or Audit(task.scenario.network))
 
 
 def solve_walks(task: IlpTask) -> IlpResult:
@@ -60,7 +63,7 @@ def solve_walks(task: IlpTask) -> IlpResult:
         raise ValueError("solve_walks needs a network with allow_hairpin; use solve_ilp")
     if is_too_large(scenario):
         return NO_ANSWER
-    use = Audit(scenario.network)
+    use = task.use or Audit(scenario.network)
 
     def formulation(resources: Resources, chain: Chain) -> Block:
         commodity = chain.commodity
@@ -79,7 +82,7 @@ def solve_restricted(task: IlpTask, paths: Mapping[str, Route]) -> IlpResult:
         return block_on_route(resources, chain, paths.get(chain.commodity.id))
 
     # On a thousand commodities, probing takes minutes and fixes almost nothing.
-    return _solve(task, formulation, Audit(task.scenario.network), probing=False)
+    return _solve(task, formulation, task.use or Audit(task.scenario.network), probing=False)
 
 
 def solve_step_ilp(
@@ -139,10 +142,10 @@ def _solve(
             program = Program(resources, candidates, formulation)
             held = Held(task.held.routes, task.held.keep_served.intersection(program.blocks))
             keepable = program.admissible(held.routes, use)
-            program.hold(held, keepable, task.max_moves)
+            program.hold(held, keepable, task.max_moves, task.move_cost)
         except OutOfBudgetError:
             return NO_ANSWER
-        incumbent = IlpIncumbent(scenario, use, held, keepable, task.max_moves)
+        incumbent = IlpIncumbent(scenario, use, held, keepable, task.max_moves, task.move_cost)
         for routes in (keepable, program.admissible(task.start or {}, use)):
             if routes:
                 incumbent.offer(routes)

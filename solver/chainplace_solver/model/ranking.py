@@ -18,11 +18,13 @@ class Rank(NamedTuple):
 
     dropped: int = 0  # Commodities that it rejects, though they must stay served.
     rejected_bps: int = 0
+    draining: int = 0  # Commodities that it leaves on draining parts, though they might move.
     cost: float = 0.0
+    move_charge: float = 0.0  # What `move_cost` adds to the cost; the two are judged as one sum.
     moves: int = 0
 
     def saves_on(self, other: "Rank", tolerance: float = COST_TOLERANCE) -> bool:
-        """Whether it serves more, or as much for less."""
+        """Whether it serves or drains more, or as much for less."""
         return saves_on(self, other, tolerance)
 
     def beats(self, other: "Rank", tolerance: float = COST_TOLERANCE) -> bool:
@@ -36,15 +38,21 @@ def is_cheaper(cost: float, other: float, tolerance: float = COST_TOLERANCE) -> 
 
 
 def compare_service(ours: Rank, theirs: Rank) -> int:
-    """Negative if ours serves more, positive if theirs does, and 0 if cost must decide."""
+    """Negative if ours serves or drains more, positive if theirs does; 0 if cost must decide."""
     if ours.dropped != theirs.dropped:
         return ours.dropped - theirs.dropped
-    return ours.rejected_bps - theirs.rejected_bps
+    if ours.rejected_bps != theirs.rejected_bps:
+        return ours.rejected_bps - theirs.rejected_bps
+    return ours.draining - theirs.draining
+
+
+def objective(rank: Rank) -> float:
+    return rank.cost + rank.move_charge
 
 
 def saves_on(ours: Rank, theirs: Rank, tolerance: float) -> bool:
     service = compare_service(ours, theirs)
-    return service < 0 if service else is_cheaper(ours.cost, theirs.cost, tolerance)
+    return service < 0 if service else is_cheaper(objective(ours), objective(theirs), tolerance)
 
 
 def beats(ours: Rank, theirs: Rank, tolerance: float) -> bool:

@@ -37,11 +37,14 @@ class Flow(NamedTuple):
 
     def is_like(self, other: "Flow") -> bool:
         """Whether the network carries both in the same way, so that no step is needed."""
-        ours, theirs = self.route, other.route
-        return self.commodity.bandwidth_bps == other.commodity.bandwidth_bps and (
-            (ours.nodes, ours.links, ours.assignments)
-            == (theirs.nodes, theirs.links, theirs.assignments)
-        )
+        is_same_rate = self.commodity.bandwidth_bps == other.commodity.bandwidth_bps
+        return is_same_rate and is_same_way(self.route, other.route)
+
+
+def is_same_way(ours: Route, theirs: Route) -> bool:
+    """Whether two routes differ at most in the latency that they state."""
+    is_same_path = ours.links == theirs.links and ours.nodes == theirs.nodes
+    return is_same_path and ours.assignments == theirs.assignments
 
 
 @dataclass(frozen=True, slots=True)

@@ -122,17 +122,6 @@ class Codec:
             latency + sum([kinds[function].latency_ms for function in functions]),
         )
 
-    def arcs(self, route: Route) -> list[int] | None:
-        """The arcs of a route, or None if one of its links is gone, down or leads elsewhere."""
-        topology = self._topology
-        arcs = []
-        for link, tail, head in zip(route.links, route.nodes, route.nodes[1:], strict=False):
-            arc = topology.arc_index.get((link, tail))
-            if arc is None or topology.node_ids[topology.arc_heads[arc]] != head:
-                return None
-            arcs.append(arc)
-        return arcs
-
     def hops(self, route: Route, functions: list[int]) -> list[int] | None:
         """Where the route runs each of these stages, or None if it runs other functions."""
         index = self._topology.function_index

@@ -14,6 +14,7 @@ from chainplace_solver.routing.query import HEAP_ITEM, Routing
 from chainplace_solver.routing.relaxation import dijkstra
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc, free_bps
 from chainplace_solver.routing.rules.cores import cores_fit, free_cores, instances_to_add
+from chainplace_solver.routing.rules.draining import is_open
 from chainplace_solver.routing.rules.latency import meets_latency
 from chainplace_solver.routing.topology import Graph
 from chainplace_solver.routing.use import Use
@@ -91,27 +92,33 @@ class _Diagnosis:
         for end in (commodity.source, commodity.destination):
             if not topology.network.nodes[topology.node_index[end]].up:
                 return Reason.UNREACHABLE, f'there is no path {self._ends}: "{end}" is down'
-        fastest = self._fastest_ms()
+        routing, latencies = self._unrelaxed(), topology.graph.arcs["latency"].copy()
+        single, near = routing.demand.commodities[0], topology.graph.arcs["near_draining"]
+        closed = [arc for arc in np.flatnonzero(near).tolist() if not is_open(routing, single, arc)]
+        latencies[closed] = inf
+        fastest, undrained = self._fastest_ms(latencies), " that avoids what is draining"
         if fastest == inf:
-            return Reason.UNREACHABLE, f"there is no path {self._ends} over links that are up"
-        if meets_latency(self._unrelaxed().demand.commodities[0], fastest):
+            over = f"over links that are up{undrained if closed else ''}"
+            return Reason.UNREACHABLE, f"there is no path {self._ends} {over}"
+        if meets_latency(single, fastest):
             return None
         processing = self._finder.codec.processing_ms(commodity)
-        path = "the fastest path" if self._limits.path is None else "its fixed route"
+        path = f"the fastest path{undrained if closed else ''}"
+        path = path if self._limits.path is None else "its fixed route"
         functions = f" and its functions {processing:.10g} ms" if processing else ""
         return Reason.LATENCY, (
             f"{path} {self._ends} takes {fastest:.10g} ms{functions}; "
             f"the limit is {commodity.max_latency_ms:.10g} ms"
         )
 
-    def _fastest_ms(self) -> float:
+    def _fastest_ms(self, latencies: Array) -> float:
         graph, index = self._topology.graph, self._topology.node_index
         if self._limits.path is not None:
-            return float(graph.arcs["latency"][self._limits.path].sum())
+            return float(latencies[self._limits.path].sum())
         distances = np.full(len(graph.nodes), inf)
         distances[index[self._commodity.destination]] = 0.0
         heap = np.empty(2 * len(graph.arcs) + 1, HEAP_ITEM)
-        _dijkstra(graph, graph.arcs["latency"].copy(), distances, heap)
+        _dijkstra(graph, latencies, distances, heap)
         return float(distances[index[self._commodity.source]])
 
     def _links_full(self, route: Route) -> str:
@@ -182,7 +189,9 @@ class _Diagnosis:
         network, index = self._topology.network, self._topology.node_index
 
         def named(node: str) -> str:
-            return f'"{node}"' + ("" if network.nodes[index[node]].up else " (down)")
+            host = network.nodes[index[node]]
+            state = " (draining)" if host.draining else ""
+            return f'"{node}"{state if host.up else " (down)"}'
 
         for name in dict.fromkeys(self._names):
             if name in self._commodity.pins:
@@ -193,6 +202,8 @@ class _Diagnosis:
 
     def _route_rules(self) -> list[str]:
         network, rules = self._topology.network, []
+        if self._topology.graph.arcs["near_draining"].any():
+            rules.append("no new route uses what is draining")
         if not network.allow_hairpin:
             rules.append("no node is visited twice (allow_hairpin is off)")
         if not network.host_at_source:

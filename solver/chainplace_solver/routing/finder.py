@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, as_int64, kernel, kernel_deadline, reference
+from chainplace_solver._jit import Array, as_bool, as_int64, kernel, kernel_deadline, reference
 from chainplace_solver.model import Commodity, Route
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, link_search
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
@@ -36,6 +36,7 @@ class SearchLimits(NamedTuple):
     path: Array | None = None  # If set, only hosts on these arcs are chosen.
     any_bandwidth: bool = False
     any_cores: bool = False
+    penalised: bool = False  # The finder's `prices` count.
 
 
 class SearchResult(NamedTuple):
@@ -63,7 +64,7 @@ def _search(routing: Routing) -> tuple[int, float, float, bool]:
     price = query.price if on_path else real_price(ref)
     if not (on_path or query.any_bandwidth or query.any_cores):
         query.effort = min(query.effort, QUICK_EFFORT) // _EFFORT_OF_SEARCH_TO_TIES
-        break_ties(ref, price)
+        break_ties(ref, price, as_bool(False))
     return query.length, price, bound, complete
 
 
@@ -75,7 +76,7 @@ class RouteFinder:
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
         self.codec = Codec(topology)
-        self._prices = true_prices(topology.graph, 1)
+        self.prices = true_prices(topology.graph, 1)
         self._free_hop = free_hop_price(topology.graph, 1.0)
         self._states = 0
 
@@ -98,6 +99,7 @@ class RouteFinder:
         routing = self._routing(int(single["state_count"]), use, limits)
         query = routing.scratch.query[0]
         query["any_bandwidth"], query["any_cores"] = limits.any_bandwidth, limits.any_cores
+        query["load_weight"] = limits.penalised
         query["free_hop"] = self._free_hop * min(1.0, commodity.bandwidth_bps / 1e6)
         query["effort"] = _ALL_EFFORT if limits.exhaustive else QUICK_EFFORT
         query["deadline"] = kernel_deadline(limits.deadline)
@@ -122,4 +124,4 @@ class RouteFinder:
     def _new_routing(self, use: Use, states: int, labels: int, longest_path: int) -> Routing:
         graph = self.topology.graph
         scratch = new_scratch(graph, states, labels, longest_path)
-        return link_search(Routing(graph, self.codec.single, use, self._prices, scratch))
+        return link_search(Routing(graph, self.codec.single, use, self.prices, scratch))

@@ -6,6 +6,7 @@ from chainplace_solver._jit import Array, Record, Ref, as_int64, inner
 from chainplace_solver.routing.hosting import price_node, stage_price
 from chainplace_solver.routing.query import Routing, undercuts
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
+from chainplace_solver.routing.rules.draining import is_open
 from chainplace_solver.routing.rules.hairpins import passes_on_path
 from chainplace_solver.routing.rules.hosts import first_hosting_hop
 from chainplace_solver.routing.rules.latency import meets_latency
@@ -21,15 +22,16 @@ def node_at(arcs: Array, commodity: Record, path: Array, hop: int) -> int:
 
 @inner
 def path_price(routing: Ref[Routing], path: Array) -> float:
-    """What the arcs of a path charge; infinite if it is too slow or does not fit."""
+    """What the arcs of a path charge; infinite if it is too slow, closed or does not fit."""
     graph, demand = routing.graph, routing.demand
     prices, scratch = routing.prices, routing.scratch
     commodity = demand.commodities[scratch.query[0].commodity]
     price = latency = 0.0
     for arc in path:
-        if not fits_on_arc(
-            routing, commodity, as_int64(arc), passes_on_path(routing, path, as_int64(arc))
-        ):
+        passes = passes_on_path(routing, path, as_int64(arc))
+        if not fits_on_arc(routing, commodity, as_int64(arc), passes):
+            return np.inf
+        if not is_open(routing, commodity, as_int64(arc)):
             return np.inf
         price += graph.arcs[arc].cost + scratch.query[0].load_weight * prices.toll[arc]
         latency += graph.arcs[arc].latency

@@ -21,6 +21,7 @@ QUERY = record(
     noise="f8",  # The stages' prices are raised at random by up to this much.
     any_bandwidth="?",
     any_cores="?",
+    on_held_route="?",  # Set while a held route is priced, which may stay on draining parts.
     free_hop="f8",  # Charged for a free arc, so that the search does not wander.
     effort="i8",  # The work that one search may spend on labels.
     most_spare_effort="i8",  # How much unspent effort easy searches may leave to hard ones.

@@ -10,6 +10,7 @@ from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import price_node
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
+from chainplace_solver.routing.rules.draining import is_open
 from chainplace_solver.routing.rules.hairpins import close_revisiting_arcs
 from chainplace_solver.routing.rules.latency import has_latency_limit, meets_latency
 from chainplace_solver.routing.topology import Graph
@@ -60,6 +61,7 @@ def _price_arcs(routing: Ref[Routing]) -> None:
     lengths = scratch.arc_prices
     for index in range(len(graph.arcs)):
         fits = fits_on_arc(routing, commodity, index, as_int64(1))
+        fits = fits and is_open(routing, commodity, index)
         lengths[index] = graph.arcs[index].latency if fits else np.inf
     close_revisiting_arcs(routing, commodity, lengths)
     limited = has_latency_limit(commodity)

@@ -1,5 +1,7 @@
 """The cheapest next step on a network's use rates."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import copy
 from math import inf
 
@@ -32,28 +34,51 @@ class Router:
     """
 
     def __init__(self, network: Network) -> None:
-        self._topology = Topology(network)
-        self._finder = RouteFinder(self._topology)
-        self._use = no_use(self._topology.graph)
+        self.topology = Topology(network)
+        self._finder = RouteFinder(self.topology)
+        self.use = no_use(self.topology.graph)
 
     def __getstate__(self) -> tuple[Topology, Use]:
-        return self._topology, self._use
+        return self.topology, self.use
 
     def __setstate__(self, state: tuple[Topology, Use]) -> None:
-        self._topology, self._use = state
-        self._finder = RouteFinder(self._topology)
+        self.topology, self.use = state
+        self._finder = RouteFinder(self.topology)
 
     def copy(self) -> "Router":
         clone = copy(self)
-        clone._use = Use(*(array.copy() for array in self._use))
+        clone.use = Use(*(array.copy() for array in self.use))
         return clone
 
     def charge(self, commodity: Commodity, route: Route) -> None:
         """Take what a valid route needs."""
-        charge_route(self._topology, self._use, route, commodity.bandwidth_bps)
+        charge_route(self.topology, self.use, route, commodity.bandwidth_bps)
 
     def release(self, commodity: Commodity, route: Route) -> None:
-        charge_route(self._topology, self._use, route, -commodity.bandwidth_bps)
+        charge_route(self.topology, self.use, route, -commodity.bandwidth_bps)
+
+    @contextmanager
+    def charged(self, commodity: Commodity, route: Route) -> Iterator[None]:
+        """Keep room for a route meanwhile, even where there is none."""
+        self.charge(commodity, route)
+        try:
+            yield
+        finally:
+            self.release(commodity, route)
+
+    @contextmanager
+    def leaving(self, commodity: Commodity, route: Route) -> Iterator[None]:
+        """Free a charged route's loads meanwhile, but keep its instances running, as in a move."""
+        nodes = [self.topology.node_index[met.node] for met in route.assignments]
+        functions = [self.topology.function_index[met.function] for met in route.assignments]
+        reserved = self.use.pools["reserved"]
+        reserved[nodes, functions] = self.use.pools["count"][nodes, functions]
+        self.release(commodity, route)
+        try:
+            yield
+        finally:
+            self.charge(commodity, route)
+            reserved[nodes, functions] = 0
 
     def find(
         self, commodity: Commodity, *, exhaustive: bool = False, deadline: float | None = None
@@ -64,15 +89,15 @@ class Router:
         `time.monotonic()` value.
         """
         limits = SearchLimits(exhaustive, inf if deadline is None else deadline)
-        result = self._finder.search(commodity, self._use, limits)
+        result = self._finder.search(commodity, self.use, limits)
         if result.route is not None:
             return Step(result.route, result.price, result.bound, result.complete)
-        rejection = explain(self._finder, self._use, commodity, limits, result)
+        rejection = explain(self._finder, self.use, commodity, limits, result)
         return Step(rejection, 0.0, 0.0 if result.complete else None, result.complete)
 
     def explain(self, commodity: Commodity) -> Rejection:
         """Why the commodity is not served, at the present use rates."""
-        return explain(self._finder, self._use, commodity, SearchLimits())
+        return explain(self._finder, self.use, commodity, SearchLimits())
 
 
 @kernel

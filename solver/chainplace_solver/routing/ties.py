@@ -42,8 +42,8 @@ def real_price(routing: Ref[Routing]) -> float:
 
 
 @inner
-def break_ties(routing: Ref[Routing], price: float) -> None:
-    """Replace the answer, whose real price is `price`, with the best that costs the same."""
+def break_ties(routing: Ref[Routing], price: float, or_less: bool) -> None:
+    """Replace the answer, of real price `price`, with the best that costs that, `or_less`."""
     demand, scratch = routing.demand, routing.scratch
     query = scratch.query[0]
     length, free_hop = query.length, query.free_hop
@@ -58,6 +58,8 @@ def break_ties(routing: Ref[Routing], price: float) -> None:
         cheapest_route(routing)
         difference = query.price - _surcharges(routing) - price
         if not query.found or abs(difference) <= ROUNDING * query.price:
+            break
+        if or_less and difference < 0:
             break
         query.length = length
         _copy(scratch.path, scratch.arcs, length)

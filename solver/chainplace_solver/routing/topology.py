@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.model import Network
+from chainplace_solver.model import Network, Route
 from chainplace_solver.model.problem import MAX_INSTANCES
 from chainplace_solver.routing.rules.anti_affinity import conflicts_under
 
@@ -20,12 +20,21 @@ NODE = record(
     activation="f8",
     zone="i4",
     up="?",
+    draining="?",
     first_out="i4",
     end_out="i4",
     first_in="i4",
     end_in="i4",
 )
-ARC = record(tail="i4", head="i4", capacity="i8", cost="f8", latency="f8")
+ARC = record(
+    tail="i4",
+    head="i4",
+    capacity="i8",
+    cost="f8",
+    latency="f8",
+    draining="?",  # Its link is.
+    near_draining="?",  # Its link is, or one of its ends.
+)
 FUNCTION = record(capacity="i8", cores="i8", most="i8")
 
 _MOST_LOAD_BPS = 2**61
@@ -68,6 +77,16 @@ class Topology:
             int(network.host_at_source),
         )
 
+    def arcs_along(self, route: Route) -> list[int] | None:
+        """None if one of the route's links is gone, down or leads elsewhere."""
+        arcs = []
+        for link, tail, head in zip(route.links, route.nodes, route.nodes[1:], strict=False):
+            arc = self.arc_index.get((link, tail))
+            if arc is None or self.node_ids[self.arc_heads[arc]] != head:
+                return None
+            arcs.append(arc)
+        return arcs
+
     def _arcs(self) -> tuple[Array, list[str]]:
         nodes = self.network.nodes
         directions = []
@@ -79,7 +98,10 @@ class Topology:
                     directions.append((target, source, link))
         directions.sort(key=lambda direction: direction[0])
         rows = [
-            (tail, head, link.bandwidth_bps, link.cost_per_mbps, link.latency_ms)
+            (
+                *(tail, head, link.bandwidth_bps, link.cost_per_mbps, link.latency_ms),
+                *(link.draining, link.draining or nodes[tail].draining or nodes[head].draining),
+            )
             for tail, head, link in directions
         ]
         return np.array(rows, ARC), [link.id for _, _, link in directions]
@@ -92,6 +114,7 @@ class Topology:
                 node.activation_cost,
                 zones.setdefault(node.zone, index) if node.zone else index,
                 node.up,
+                node.draining,
                 *(0, 0, 0, 0),
             )
             for index, node in enumerate(self.network.nodes)

@@ -1,4 +1,4 @@
-"""The search's kernels: build a solution, and improve it by ruin and recreate under annealing."""
+"""The kernel that improves a solution, by ruin and recreate under annealing."""
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from chainplace_solver.routing.rules.hosts import may_run_on
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import Ruin, choose_ruin
+from chainplace_solver.search.timeline import Timeline
+from chainplace_solver.search.waves import schedule as schedule_waves
 from chainplace_solver.search.working_solution import (
     ANY_ROUTE,
     ANY_ROUTE_IF_STUCK,
@@ -32,14 +34,20 @@ from chainplace_solver.search.working_solution import (
     PREFERRED_ONLY,
     SAVED,
     WorkingSolution,
-    break_route_ties,
     charge,
     copy_route,
     insert,
+    undo,
 )
 
 # The kernels rank by the same functions as Python does.
-for _function in (ranking.is_cheaper, ranking.compare_service, ranking.saves_on, ranking.beats):
+for _function in (
+    ranking.is_cheaper,
+    ranking.objective,
+    ranking.compare_service,
+    ranking.saves_on,
+    ranking.beats,
+):
     jitable(_function)
 
 _LARGEST_FIRST_SHARE = 0.4  # Of the trials, which put their largest commodities back first.
@@ -64,26 +72,6 @@ SCHEDULE = record(
     move_price="f8",
     sweep="i8",  # If set, this many commodities are left to try on their held routes.
 )
-
-
-@kernel
-def fill(
-    routing: Routing,
-    working: WorkingSolution,
-    order: Array,
-    preferred: int,
-    insertion_mode: int,
-    ties: bool,
-) -> None:
-    """Insert the waiting commodities of `order`, and with `ties` break all theirs, until time."""
-    routing_ref, working_ref = reference(routing), reference(working)
-    for position in range(len(order)):
-        if (insertion_mode or ties) and clock() > routing.scratch.query[0].deadline:
-            return
-        if working.path[CURRENT, order[position]] == NO_PATH:
-            insert(routing_ref, working_ref, order[position], preferred, insertion_mode)
-        if ties:
-            break_route_ties(routing_ref, working_ref, order[position])
 
 
 @inner
@@ -135,7 +123,8 @@ def _recreate(
         if path[CURRENT, index] == NO_PATH and least_rejected > most_rejected_bps:
             return False
         no_other_way = least_rejected == ranks[SAVED].rejected_bps == most_rejected_bps
-        if no_other_way and ranks[CURRENT].cost + cost_to_come > most_cost:
+        no_other_way &= ranks[CURRENT].draining >= ranks[SAVED].draining
+        if no_other_way and ranking.objective(ranks[CURRENT]) + cost_to_come > most_cost:
             return False
     return True
 
@@ -166,6 +155,7 @@ def _perturb_prices(query: Record, settings: Record, schedule: Record) -> None:
         query.instance_weight = next_random(query)
     query.noise = schedule.noise * next_random(query) ** _SKEW
     settings.move_price = query.free_hop + schedule.move_price * next_random(query) ** _SKEW
+    settings.move_price += settings.move_cost
 
 
 @inner
@@ -176,15 +166,20 @@ def _accepts(
     service = ranking.compare_service(new, old)
     if service:
         is_tolerated: bool = new.dropped == old.dropped and new.rejected_bps <= most_rejected_bps
-        return service < 0 or is_tolerated
+        return service < 0 or (is_tolerated and new.draining <= old.draining)
     if temperature == 0 and new.moves > old.moves:
         return ranking.beats(new, old, COST_TOLERANCE)
-    return bool(new.cost <= most_cost)
+    return bool(ranking.objective(new) <= most_cost)
 
 
 @kernel
 def anneal(
-    routing: Routing, working: WorkingSolution, ruin: Ruin, schedules: Array, until: int
+    routing: Routing,
+    working: WorkingSolution,
+    timeline: Timeline,
+    ruin: Ruin,
+    schedules: Array,
+    until: int,
 ) -> None:
     """Try ruins until the router's work reaches `until`, and keep the best solution as BEST."""
     routing_ref, working_ref, ruin_ref = reference(routing), reference(working), reference(ruin)
@@ -197,7 +192,8 @@ def anneal(
         temperature = first * (last / first) ** progress if first else 0.0
         # Metropolis's rule, as a limit that is drawn first so that a poor trial can end early.
         slack = -np.log(1.0 - next_random(query))
-        most_cost = ranks[CURRENT].cost * (1 + COST_TOLERANCE / 2) + temperature * slack
+        most_cost = ranking.objective(ranks[CURRENT]) * (1 + COST_TOLERANCE / 2)
+        most_cost += temperature * slack
         most_rejected_bps = ranks[CURRENT].rejected_bps
         if most_rejected_bps > settings.least_rejected_bps:
             left = max(0.0, 1 - _REJECTION_COOLING * progress)
@@ -209,7 +205,8 @@ def anneal(
         trial.size, trial.closed, ruin.openings[0].node, ruin.openings[1].node = 0, -1, -1, -1
         if schedule.sweep:
             schedule.sweep -= 1
-            trial.size, full_search_share = 1, _HELD_ROUTES_ONLY
+            trial.size = 0 if working.info[schedule.sweep].locked else 1
+            full_search_share = _HELD_ROUTES_ONLY
             ruin.members[0] = schedule.sweep
             until = until if schedule.sweep else 0
         else:
@@ -237,13 +234,13 @@ def anneal(
         ranks[CURRENT].cost += reserved_cost
 
         new, old = ranks[CURRENT], ranks[SAVED]
-        if not (done and _accepts(new, old, temperature, most_cost, most_rejected_bps)):
-            for index in members:
-                charge(routing_ref, working_ref, index, as_int64(-1))
-            for index in members:
-                copy_route(routing_ref, working_ref, index, saved, current)
-                charge(routing_ref, working_ref, index, as_int64(1))
-            _copy_rank(ranks, saved, current)
+        is_kept = done and _accepts(new, old, temperature, most_cost, most_rejected_bps)
+        if is_kept and settings.hitless:
+            is_kept = schedule_waves(
+                routing_ref, working_ref, reference(timeline), members, as_int64(0)
+            )
+        if not is_kept:
+            undo(routing_ref, working_ref, members)
         elif ranking.beats(new, ranks[BEST], COST_TOLERANCE):
             _copy_rank(ranks, current, best)
             for index in range(len(working.info)):

@@ -15,7 +15,7 @@ TRIAL = record(size="i8", closed="i8", closed_function="i8")  # No pool is close
 OPENING = record(node="i8", function="i8")  # An instance that runs for free, if the node is not -1.
 
 ANY = -1
-_WAITING, _MOVED = range(2)
+_WAITING, _MOVED, _DRAINING = range(3)
 
 CLOSE_POOL, MOVE_POOL, OPEN_POOL, CLEAR_NODE, CLEAR_PATH, TAKE_RANDOM = range(6)
 
@@ -36,6 +36,7 @@ _SWAP_SHARE = 0.5  # Of the exchanges, in which two nodes trade functions.
 _BAN_SHARE = 0.5  # Of the emptied pools, which stay closed while their users are put back.
 _ARC_SHARE = 0.5  # Of the places cleared along a path, which are arcs and not nodes.
 _WAITING_SHARE = 0.7  # Of the ruins, which start from waiting commodities if there are any.
+_DRAINING_SHARE = 0.3  # Of the others, which start from one that is left on a draining part.
 
 _MOST_TAKEN = 8  # For one reason, unless a pool must be emptied.
 _MOST_WAITING = 3
@@ -129,10 +130,10 @@ def _take_passing(
 
 
 @inner
-def _take_waiting_or_moved(
+def _take_flagged(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], kind: int, most: int
 ) -> None:
-    """Take commodities that are _WAITING, or that have _MOVED."""
+    """Take commodities that are _WAITING, have _MOVED, or are left on _DRAINING parts."""
     path, hops, info = working.path, working.hops, working.info
     index, scanned = _below(routing, len(info)), 0
     while most and scanned < len(info):
@@ -146,6 +147,8 @@ def _take_waiting_or_moved(
             ):
                 matches |= hops[CURRENT, stage] != hops[HELD, stage]
             matches &= info[index].held
+            if kind == _DRAINING:
+                matches = info[index].on_draining and not (matches or info[index].locked)
         if matches:
             _take(ruin, index)
             most -= 1
@@ -268,12 +271,15 @@ def _take_random(routing: Ref[Routing], ruin: Ref[Ruin], seed: _Seed) -> None:
 
 @inlined
 def _take_first(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
-    """Take a few commodities that wait, or else one whose route is dear."""
+    """Take a few commodities that wait, one on a draining part, or one whose route is dear."""
     settings = working.settings[0]
     could_serve_more = working.ranks[CURRENT].rejected_bps > settings.least_rejected_bps
     if could_serve_more and next_random(routing.scratch.query[0]) < _WAITING_SHARE:
         most = 1 + _below(routing, as_int64(_MOST_WAITING))
-        _take_waiting_or_moved(routing, working, ruin, as_int64(_WAITING), most)
+        _take_flagged(routing, working, ruin, as_int64(_WAITING), most)
+    could_drain_more = ruin.trial[0].size == 0 and working.ranks[CURRENT].draining > 0
+    if could_drain_more and next_random(routing.scratch.query[0]) < _DRAINING_SHARE:
+        _take_flagged(routing, working, ruin, as_int64(_DRAINING), as_int64(1))
     if ruin.trial[0].size == 0:
         scarce = settings.max_moves < len(ruin.taken)
         most = as_int64(_TOURNAMENT_IF_MOVES_ARE_SCARCE if scarce else _TOURNAMENT)
@@ -287,6 +293,18 @@ def _seed_of(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, m
     node = as_int64(working.hosts[stage] if commodity.stage_count else -1)
     function = as_int64(routing.demand.stages[stage].function if node >= 0 else ANY)
     return _Seed(index, node, function, _random_arc(routing, working, index), most)
+
+
+@inlined
+def _leave_locked(working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
+    trial, size = ruin.trial[0], 0
+    for index in ruin.members[: trial.size]:
+        if working.info[index].locked:
+            ruin.taken[index] = False
+        else:
+            ruin.members[size] = index
+            size += 1
+    trial.size = size
 
 
 @inner
@@ -320,4 +338,5 @@ def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[
     moves, size = working.ranks[CURRENT].moves, ruin.trial[0].size
     if moves and moves + size > working.settings[0].max_moves:
         # Undoing some moves frees the budget for better ones.
-        _take_waiting_or_moved(routing, working, ruin, as_int64(_MOVED), _below(routing, size + 2))
+        _take_flagged(routing, working, ruin, as_int64(_MOVED), _below(routing, size + 2))
+    _leave_locked(working, ruin)

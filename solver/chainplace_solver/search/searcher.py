@@ -8,11 +8,14 @@ from chainplace_solver._jit import Array, precompile
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.finder import QUICK_EFFORT
 from chainplace_solver.routing.query import true_prices
-from chainplace_solver.routing.rules.cores import reserve_instances
-from chainplace_solver.search.anneal import SCHEDULE, anneal, fill
+from chainplace_solver.routing.rules.cores import free_cores, reserve_instances
+from chainplace_solver.search.anneal import SCHEDULE, anneal
+from chainplace_solver.search.fill import BREAK_TIES, INSERT, REINSERT, SHORTEN, fill
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import OPENING, TRIAL, Ruin
 from chainplace_solver.search.task import UNRANKED, CompactSolution, Task
+from chainplace_solver.search.timeline import new_timeline
+from chainplace_solver.search.waves import WITHDRAWN
 from chainplace_solver.search.working_solution import (
     ANY_ROUTE,
     BEST,
@@ -27,6 +30,7 @@ _LARGEST_RUIN = 64
 _WORK_OF_POLISHING = 50_000  # For each commodity.
 _SEARCH_EFFORT = 100_000  # The cap on one search of the router.
 _ENDLESS_WORK = 1 << 60
+_MOST_PASSES = 32
 
 # A cooling's first and last temperatures and its noise, in typical steps of the cost.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _NOISE = 0.5, 0.04, 0.3
@@ -55,7 +59,11 @@ class Searcher(Workspace):
     def __init__(self, task: Task, seed: int, deadline: float, *, linked: bool = True) -> None:
         super().__init__(task, true_prices(task.graph, task.size), deadline, linked=linked)
         self.query["random"] = np.random.default_rng(seed).integers(2**63)
-        self._keep_served_first = np.argsort(~task.info["keep_served"], kind="stable")
+        order = np.argsort(~task.info["keep_served"], kind="stable")
+        self._locked = np.flatnonzero(task.info["locked"])
+        self._keep_served_first = order[~task.info["locked"][order]]  # Without the locked.
+        longest = len(self.routing.scratch.arcs)
+        self._timeline = new_timeline(task.topology, task.footprints, longest)
         self._schedules = np.zeros(1, SCHEDULE)
         self._ruin = Ruin(
             np.zeros(1, TRIAL),
@@ -69,8 +77,9 @@ class Searcher(Workspace):
         self.working.ranks[BEST] = UNRANKED
 
     def precompile(self) -> None:
-        precompile(fill, self.routing, self.working, self._keep_served_first, 0, 0, False)
-        precompile(anneal, self.routing, self.working, self._ruin, self._schedules, 0)
+        arrays = self.routing, self.working, self._timeline
+        precompile(fill, *arrays, self._keep_served_first, 0, 0, 0)
+        precompile(anneal, *arrays, self._ruin, self._schedules, 0)
 
     @property
     def best(self) -> CompactSolution:
@@ -90,20 +99,40 @@ class Searcher(Workspace):
         """Start from as much of a solution as is valid; what must stay served comes first."""
         self._clear()
         self.load(solution, OFFERED)
-        self._fill(self._keep_served_first, OFFERED, PREFERRED_ONLY)
+        if self.task.hitless:
+            self._approach(solution)
+        else:
+            self._fill(self._keep_served_first, OFFERED, PREFERRED_ONLY)
+        self._mark_best()
+
+    def learn_ways_out(self) -> None:
+        """Find paths off the draining parts in an empty network, for ruins to make room on."""
+        self._clear()
+        self._fill(self.task.leaving, HELD, ANY_ROUTE)
+
+    def leave_draining(self) -> None:
+        """Move off the draining parts what has room elsewhere."""
+        self._repeat(self.task.leaving, HELD, ANY_ROUTE, REINSERT)
+        self._mark_best()
+
+    def shorten(self) -> None:
+        self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
+        self.query["effort"] = _SEARCH_EFFORT
+        served = self.working.path[CURRENT, self._keep_served_first] != NO_PATH
+        self._repeat(self._keep_served_first[served], HELD, PREFERRED_ONLY, SHORTEN)
         self._mark_best()
 
     def complete(self, effort: int = QUICK_EFFORT, *, ties: bool = False) -> None:
         """Greedy (Algorithm 1) on the waiting commodities, in their order."""
         self.query["effort"] = effort
-        self._fill(self._keep_served_first, HELD, ANY_ROUTE, ties=ties)
+        self._fill(self._keep_served_first, HELD, ANY_ROUTE, BREAK_TIES if ties else INSERT)
         self._mark_best()
 
     def break_ties(self) -> None:
         """Shorten and spread the new routes at no cost, and use any room that this frees."""
         self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
         self.query["effort"] = _SEARCH_EFFORT
-        self._fill(self._keep_served_first, HELD, PREFERRED_ONLY, ties=True)
+        self._fill(self._keep_served_first, HELD, PREFERRED_ONLY, BREAK_TIES)
         self.complete(_SEARCH_EFFORT)
 
     def use_prices(self, warm_start: WarmStart) -> None:
@@ -113,24 +142,31 @@ class Searcher(Workspace):
 
     def start_from(self, warm_start: WarmStart) -> None:
         """Start afresh with the warm start's instances already running."""
+        graph, use, order = self.task.graph, self.routing.use, warm_start.order
+        self.working.settings["hitless"] = False
         self._clear()
         self.use_prices(warm_start)
-        reserve_instances(self.task.graph, self.routing.use, warm_start.counts)
+        reserve_instances(graph, use, warm_start.counts)
+        if (overfull := free_cores(self.routing, slice(None)) < 0).any():  # By locked routes.
+            reserve_instances(graph, use, np.where(overfull[:, None], 0, warm_start.counts))
         if warm_start.routes is not None:
             self.load(warm_start.routes, OFFERED)
-            self._fill(warm_start.order, OFFERED, PREFERRED_ONLY)
+            self._fill(order, OFFERED, PREFERRED_ONLY)
         self.query["effort"] = _SEARCH_EFFORT
-        self._fill(warm_start.order, HELD, ANY_ROUTE, load_weight=1.0)
-        reserve_instances(self.task.graph, self.routing.use, np.zeros_like(warm_start.counts))
-        self._fill(warm_start.order, HELD, ANY_ROUTE, load_weight=1.0)
+        self._fill(order, HELD, ANY_ROUTE, load_weight=1.0)
+        reserve_instances(graph, use, np.zeros_like(warm_start.counts))
+        self._fill(order, HELD, ANY_ROUTE, load_weight=1.0)
         self._mark_best()
+        if self.task.hitless:
+            self.working.settings["hitless"] = True
+            self.adopt(self.best)
 
     def start_cooling(self, work: int, temperature_scale: float) -> None:
         """Begin a cooling that lasts for `work`. At a scale of 0 it takes no step for the worse."""
         task, cost = self.task, self.working.ranks[CURRENT]["cost"]
         # A typical step moves one instance, and with it a share of the avoidable cost.
         excess = cost - task.info["least_routing_cost"][self.working.path[CURRENT] != NO_PATH].sum()
-        instances = self.routing.use.hosts["instances"].sum()
+        instances = self.routing.use.hosts["instances"].sum() - task.base.hosts["instances"].sum()
         step = max(excess, 0.0) / max(instances, task.size / _MOST_COMMODITIES_PER_STEP)
         schedule = self._schedules[0]
         schedule["start"], schedule["end"] = self.work, self.work + max(work, 1)
@@ -151,7 +187,7 @@ class Searcher(Workspace):
         self.query["effort"] = _SEARCH_EFFORT
         until = min(self.work + work, int(self._schedules[0]["end"]))
         before = self.rank
-        anneal(self.routing, self.working, self._ruin, self._schedules, until)
+        anneal(self.routing, self.working, self._timeline, self._ruin, self._schedules, until)
         if self.rank != before:
             self._best = None
 
@@ -174,31 +210,59 @@ class Searcher(Workspace):
             self._schedules["sweep"] = self.task.size
             self.continue_cooling(_ENDLESS_WORK)
 
+    def _approach(self, solution: CompactSolution) -> None:
+        """From the held routes, make as many of the OFFERED moves as are safe, and then add."""
+        order, info = self._keep_served_first, self.task.info
+        order = order[(solution.lengths[order] >= 0) | info["keep_served"][order]]
+        is_carried = np.diff(self.task.footprints.starts)[order] > 0
+        carried = order[is_carried]
+        self._fill(carried, HELD, PREFERRED_ONLY)
+        by_wave = carried[np.argsort(self.working.wave[OFFERED, carried], kind="stable")]
+        self._repeat(by_wave, OFFERED, PREFERRED_ONLY, REINSERT)
+        self._fill(order[~is_carried], OFFERED, PREFERRED_ONLY)
+
+    def _repeat(self, order: Array, preferred: int, insertion_mode: int, action: int) -> None:
+        """Fill for as long as that changes anything: one move may make room for another."""
+        for _ in range(_MOST_PASSES):
+            before = self.snapshot(CURRENT)
+            self._fill(order, preferred, insertion_mode, action)
+            after = self.snapshot(CURRENT)
+            if all(map(np.array_equal, _routes(before), _routes(after))):
+                return
+
     def _fill(
         self,
         order: Array,
         preferred: int,
         insertion_mode: int,
+        action: int = INSERT,
         load_weight: float = 0.0,
-        *,
-        ties: bool = False,
     ) -> None:
         self.query["instance_weight"], self.query["noise"] = 1.0, 0.0
         self.query["load_weight"] = load_weight
-        self.working.settings["move_price"] = self.query["free_hop"]
+        self.working.settings["move_price"] = self.query["free_hop"] + self.task.move_cost
         self.make_room()
-        fill(self.routing, self.working, order, preferred, insertion_mode, ties)
+        fill(self.routing, self.working, self._timeline, order, preferred, insertion_mode, action)
 
     def _clear(self) -> None:
-        for array in self.routing.use:
-            array.fill(0)
+        """Leave only the locked routes."""
+        for array, base in zip(self.routing.use, self.task.base, strict=True):
+            array[:] = base
+        self._timeline.load.fill(0)
+        self._timeline.entering.fill(0)
+        self.working.wave[CURRENT] = WITHDRAWN
         self.working.path[CURRENT], self.working.hosts[:] = NO_PATH, -1
         self.working.ranks[CURRENT] = self.task.rank_of_nothing
+        self._fill(self._locked, HELD, PREFERRED_ONLY)
 
     def _mark_best(self) -> None:
         """Make the present working solution the best, with its cost summed afresh."""
         working = self.working
         self._best = self.task.ranked(self.snapshot(CURRENT))
         working.ranks[CURRENT]["cost"] = self._best.rank.cost
-        for versions in (working.path, working.hops, working.ranks):
+        for versions in (working.path, working.hops, working.wave, working.ranks):
             versions[BEST] = versions[CURRENT]
+
+
+def _routes(solution: CompactSolution) -> tuple[Array, Array, Array]:
+    return solution.lengths, solution.arcs, solution.hops

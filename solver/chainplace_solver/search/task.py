@@ -8,14 +8,19 @@ from math import inf
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.model import Commodity, Held, Route, Scenario
+from chainplace_solver.model import Commodity, Held, Route, Scenario, SolveOptions
 from chainplace_solver.model.ranking import Rank
+from chainplace_solver.model.transition import is_same_way
+from chainplace_solver.routing import Router
 from chainplace_solver.routing.demand import QUICK_TABLE, Codec
 from chainplace_solver.routing.rules.cores import instances_for
 from chainplace_solver.routing.rules.hairpins import may_visit
 from chainplace_solver.routing.rules.order import listing_keeps_order
 from chainplace_solver.routing.topology import Topology
+from chainplace_solver.routing.use import no_use
 from chainplace_solver.search.paths import spans
+from chainplace_solver.search.staying import find_staying
+from chainplace_solver.search.timeline import footprints_of
 from chainplace_solver.search.working_solution import COMMODITY_INFO
 
 UNRANKED = Rank(rejected_bps=2**63 - 1, cost=inf)
@@ -29,17 +34,29 @@ class CompactSolution:
     arcs: Array  # Of each route in turn.
     hops: Array  # [stage]
     rank: Rank = UNRANKED
+    waves: Array | None = None  # [commodity], if a hitless search has found it.
 
 
 class Task:
-    """What is to be solved. With `paths_fixed`, a commodity keeps its held path or waits."""
+    """What is to be solved. With `paths_fixed`, a commodity keeps its held path or waits.
+
+    The routes of `beside` take room and stay, and costs come on top of theirs. Only the search
+    reads them: the bounds and hitless moves do not.
+    """
 
     def __init__(
-        self, scenario: Scenario, held: Held, max_moves: int | None, *, paths_fixed: bool = False
+        self,
+        scenario: Scenario,
+        held: Held,
+        options: SolveOptions,
+        *,
+        paths_fixed: bool = False,
+        beside: Router | None = None,
     ) -> None:
         self.scenario, self.held, self.paths_fixed = scenario, held, paths_fixed
-        self.topology = Topology(scenario.network)
+        self.topology = beside.topology if beside else Topology(scenario.network)
         self.graph = self.topology.graph
+        self.base = beside.use if beside else no_use(self.graph)
         self.codec = Codec(self.topology)
         self.demand = self.codec.demand(scenario.commodities, QUICK_TABLE)
         self.size = len(scenario.commodities)
@@ -56,13 +73,35 @@ class Task:
         self.info = np.zeros(self.size, COMMODITY_INFO)
         self.info["held"] = [c.id in held.routes for c in scenario.commodities]
         self.info["keep_served"] = [c.id in held.keep_served for c in scenario.commodities]
-        self.max_moves = self.size if max_moves is None else min(max_moves, self.size)
+        staying = find_staying(scenario, held, self.topology, paths_fixed)
+        for name, ids in staying._asdict().items():
+            self.info[name] = [c.id in ids for c in scenario.commodities] if ids else False
+        self.info["keep_served"] |= self.info["locked"]
+        most = self.size if options.max_moves is None else options.max_moves
+        self.max_moves, self.move_cost = min(most, self.size), options.move_cost
+        self.hitless = options.hitless and bool(held.routes)
+        carried = [self._carried(each) for each in scenario.commodities] if self.hitless else []
+        self.footprints = footprints_of(self.topology, carried)
         self.held_paths = self.solution_of(held.routes, paths_only=True)
         self.held_solution = self.solution_of(held.routes)
 
     @property
     def moves_are_scarce(self) -> bool:
         return bool(self.max_moves < self.info["held"].sum())
+
+    @property
+    def prices_moves(self) -> bool:
+        return bool(self.move_cost and self.info["held"].any())
+
+    @property
+    def limits_moves(self) -> bool:
+        """Whether more than cost decides which moves are good."""
+        return self.moves_are_scarce or self.prices_moves or self.hitless or bool(len(self.leaving))
+
+    @property
+    def leaving(self) -> Array:
+        """The commodities that are on draining parts, and might move off them."""
+        return np.flatnonzero(self.info["on_draining"] & ~self.info["locked"])
 
     @property
     def rank_of_nothing(self) -> Rank:
@@ -81,18 +120,37 @@ class Task:
         hosts, kinds = self.hosts(solution)[served], self.demand.stages["function"][served]
         keys = hosts.astype(np.int64) * len(graph.functions) + kinds
         _, first, pool = np.unique(keys, return_index=True, return_inverse=True)
-        loads = np.zeros(len(first), np.int64)
+        running, nodes = self.base.pools[hosts[first], kinds[first]], np.unique(hosts[first])
+        loads = running["load"].copy()
         np.add.at(loads, pool, bps[self.owners[served]])
-        counts = instances_for(loads, graph.functions["capacity"][kinds[first]])
+        counts = instances_for(loads, graph.functions["capacity"][kinds[first]]) - running["count"]
         cost = (
             (self.bps[arc_owners] * graph.arcs["cost"][solution.arcs]).sum() / 1e6
             + (counts * graph.pool_cost[hosts[first], kinds[first]]).sum()
-            + graph.nodes["activation"][np.unique(hosts[first])].sum()
+            + graph.nodes["activation"][nodes[self.base.hosts["instances"][nodes] == 0]].sum()
         )
         rank = solution.rank._replace(
             rejected_bps=self._bps_of(solution.lengths < 0), cost=float(cost)
         )
         return replace(solution, rank=rank)
+
+    def safe_order(self, solution: CompactSolution, routes: Mapping[str, Route]) -> tuple[str, ...]:
+        """The held commodities that a hitless solution, with these routes, carries otherwise."""
+        if solution.waves is None:
+            return ()
+        # One that carries nothing has no wave, and goes last.
+        held, order = self.held, np.lexsort((solution.waves, solution.waves < 0)).tolist()
+        return tuple(
+            key
+            for key in (self.scenario.commodities[index].id for index in order)
+            if key in routes and key in held.routes
+            if key in held.bandwidths_bps or not is_same_way(routes[key], held.routes[key])
+        )
+
+    def _carried(self, commodity: Commodity) -> tuple[Route, int] | None:
+        route = self.held.routes.get(commodity.id)
+        bps = self.held.bandwidths_bps.get(commodity.id, commodity.bandwidth_bps)
+        return None if route is None else (route, bps)
 
     def _bps_of(self, commodities: Array) -> int:
         return int(self.demand.commodities["bps"][commodities].sum())
@@ -167,7 +225,7 @@ class Task:
             return None
         if not may_visit(self.graph, nodes):
             return None
-        return self.codec.arcs(route)
+        return self.topology.arcs_along(route)
 
 
 def _as_held(commodity: Commodity, route: Route, held: Route) -> bool:

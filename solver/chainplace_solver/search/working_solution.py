@@ -31,17 +31,23 @@ _WORK_PER_CHARGE = 150
 PREFERRED_ONLY, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(4)
 
 # The fields of `Rank`, in its order.
-RANK = record(dropped="i8", rejected_bps="i8", cost="f8", moves="i8")
+RANK = record(
+    dropped="i8", rejected_bps="i8", draining="i8", cost="f8", move_charge="f8", moves="i8"
+)
 COMMODITY_INFO = record(
     held="?",  # Serving it in another way is a move.
     keep_served="?",  # Rejecting it counts in `Rank.dropped`.
+    locked="?",  # It keeps its held route, which is valid.
+    on_draining="?",  # Its held route uses a draining part.
     unservable="?",  # It is proved not to fit, even alone.
     least_routing_cost="f8",  # Its routing costs at least this.
     full_search_price="f8",  # A relaxation looks beyond its known paths when they are this dear.
 )
 SETTINGS = record(
     max_moves="i8",
+    move_cost="f8",
     move_price="f8",  # What a move has to save.
+    hitless="?",
     paths_fixed="?",
     least_rejected_bps="i8",
 )
@@ -51,6 +57,7 @@ class WorkingSolution(NamedTuple):
     paths: Paths
     path: Array  # [version, commodity]; NO_PATH if it is not served.
     hops: Array  # [version, stage]
+    wave: Array  # [version, commodity]: when it leaves its held route, if `hitless`.
     ranks: Array  # [version]
     hosts: Array  # [stage], in CURRENT; -1 if it is not served.
     info: Array  # [commodity]
@@ -58,16 +65,28 @@ class WorkingSolution(NamedTuple):
 
 
 @inner
-def _has_moved(
-    working: Ref[WorkingSolution], commodity: int, first_stage: int, end_stage: int
+def differs(
+    routing: Ref[Routing], working: Ref[WorkingSolution], index: int, ours: int, theirs: int
 ) -> bool:
+    """Whether two versions serve a commodity in different ways, or only one of them does."""
     store, path, hops = working.paths.store, working.path, working.hops
-    if not is_path(store, path[HELD, commodity], arcs_of(store, path[CURRENT, commodity])):
+    if path[ours, index] == NO_PATH:
+        return bool(path[theirs, index] != NO_PATH)
+    if not is_path(store, path[theirs, index], arcs_of(store, path[ours, index])):
         return True
-    for stage in range(first_stage, end_stage):  # noqa: SIM110 - numba has no generators
-        if hops[CURRENT, stage] != hops[HELD, stage]:
+    commodity = routing.demand.commodities[index]
+    for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
+        if hops[ours, stage] != hops[theirs, stage]:
             return True
     return False
+
+
+@inner
+def has_moved(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> bool:
+    """Whether a served commodity is off a route that it held."""
+    if not working.info[index].held:
+        return False
+    return differs(routing, working, index, as_int64(CURRENT), as_int64(HELD))
 
 
 @inner
@@ -91,8 +110,11 @@ def charge(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, sig
         hosts[stage] = node if sign > 0 else -1
     rank.rejected_bps -= bps
     rank.dropped -= sign * info[index].keep_served
-    if info[index].held and _has_moved(working, index, first, end):
+    if has_moved(routing, working, index):
         rank.moves += sign
+        rank.move_charge = rank.moves * working.settings[0].move_cost
+    elif info[index].on_draining and not info[index].locked:
+        rank.draining += sign
     if sign < 0:
         path[CURRENT, index] = NO_PATH
     scratch.query[0].work += _WORK_PER_CHARGE
@@ -104,6 +126,7 @@ def copy_route(
 ) -> None:
     commodity, path, hops = routing.demand.commodities[index], working.path, working.hops
     path[target, index] = path[source, index]
+    working.wave[target, index] = working.wave[source, index]
     for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
         hops[target, stage] = hops[source, stage]
 
@@ -119,6 +142,25 @@ def store_answer(routing: Ref[Routing], working: Ref[WorkingSolution], index: in
 
 
 @inner
+def price_version(
+    routing: Ref[Routing], working: Ref[WorkingSolution], index: int, version: int
+) -> float:
+    """Start a query for a commodity, and price its route in a version; infinite if it has none."""
+    query, path = routing.scratch.query[0], working.path[version, index]
+    start_query(routing, index, np.inf)
+    if path == NO_PATH:
+        return np.inf
+    if working.info[index].on_draining:
+        query.on_held_route = not differs(routing, working, index, version, as_int64(HELD))
+    arcs, first = arcs_of(working.paths.store, path), routing.demand.commodities[index].first_stage
+    price = path_price(routing, arcs) + price_of_hosts(routing, arcs, working.hops[version, first:])
+    if query.on_held_route:
+        query.on_held_route = False
+        start_query(routing, index, np.inf)  # The nodes' prices were for that route alone.
+    return price
+
+
+@inner
 def insert(
     routing: Ref[Routing],
     working: Ref[WorkingSolution],
@@ -127,18 +169,13 @@ def insert(
     insertion_mode: int,
 ) -> None:
     """Serve a waiting commodity if it fits: as in `preferred`, unless a move saves enough."""
-    commodity, query = routing.demand.commodities[index], routing.scratch.query[0]
-    paths, path, hops = working.paths, working.path, working.hops
+    query, paths = routing.scratch.query[0], working.paths
     ranks, info, settings = working.ranks, working.info, working.settings
-    start_query(routing, index, np.inf)
-    stay = np.inf
-    if path[preferred, index] != NO_PATH:
-        arcs = arcs_of(paths.store, path[preferred, index])
-        stay = path_price(routing, arcs)
-        stay += price_of_hosts(routing, arcs, hops[preferred, commodity.first_stage :])
+    stay = price_version(routing, working, index, preferred)
+    most_price = np.inf if info[index].on_draining else stay - settings[0].move_price
     may_move = not info[index].held or ranks[CURRENT].moves < settings[0].max_moves
-    if insertion_mode and may_move and not info[index].unservable and stay > settings[0].move_price:
-        query.price = stay - settings[0].move_price
+    if insertion_mode and may_move and not info[index].unservable and most_price > 0:
+        query.price = most_price
         cheapest_known(routing, paths, index)
         stuck = query.price == np.inf
         if not settings[0].paths_fixed and insertion_mode >= (
@@ -152,18 +189,26 @@ def insert(
     charge(routing, working, index, as_int64(1))
 
 
+@inner
+def undo(routing: Ref[Routing], working: Ref[WorkingSolution], members: Array) -> None:
+    """Return these commodities, and the rank, to what was SAVED."""
+    for index in members:
+        charge(routing, working, index, as_int64(-1))
+    for index in members:
+        copy_route(routing, working, index, as_int64(SAVED), as_int64(CURRENT))
+        charge(routing, working, index, as_int64(1))
+    working.ranks[CURRENT] = working.ranks[SAVED]
+
+
 @inlined
-def break_route_ties(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> None:
-    """Give a new or moved route the shortest and least loaded way that costs the same."""
+def break_route_ties(
+    routing: Ref[Routing], working: Ref[WorkingSolution], index: int, or_cheaper: bool
+) -> None:
+    """Give a served commodity the shortest and least loaded way that costs the same."""
     commodity, scratch = routing.demand.commodities[index], routing.scratch
-    paths, path = working.paths, working.path
-    hops, info, settings = working.hops, working.info, working.settings
+    paths, path, hops = working.paths, working.path, working.hops
     first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
     present = path[CURRENT, index]
-    if present == NO_PATH or settings[0].paths_fixed:
-        return
-    if info[index].held and not _has_moved(working, index, first, end):
-        return
     arcs = arcs_of(paths.store, present)
     charge(routing, working, index, as_int64(-1))
     start_query(routing, index, np.inf)
@@ -173,7 +218,7 @@ def break_route_ties(routing: Ref[Routing], working: Ref[WorkingSolution], index
         scratch.arcs[hop] = arcs[hop]
     for stage in range(first, end):
         scratch.hops[stage - first] = hops[CURRENT, stage]
-    break_ties(routing, price)
+    break_ties(routing, price, or_cheaper)
     store_answer(routing, working, index)
     if path[CURRENT, index] == NO_PATH:  # The store of paths is full.
         path[CURRENT, index] = present

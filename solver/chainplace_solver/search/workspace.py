@@ -59,12 +59,15 @@ class Workspace:
             ),
             path=np.full((VERSIONS, task.size), NO_PATH),
             hops=np.zeros((VERSIONS, stages), np.int32),
+            wave=np.zeros((VERSIONS, task.size), np.int64),
             ranks=np.zeros(VERSIONS, RANK),
             hosts=np.full(stages, -1, np.int32),
             info=task.info.copy(),
             settings=np.zeros(1, SETTINGS),
         )
         self.working.settings["max_moves"] = task.max_moves
+        self.working.settings["move_cost"] = task.move_cost
+        self.working.settings["hitless"] = task.hitless
         self.working.settings["paths_fixed"] = task.paths_fixed
         self.working.ranks[CURRENT] = task.rank_of_nothing
         self.load(task.held_paths, OFFERED)
@@ -103,6 +106,7 @@ class Workspace:
             self.working.paths, solution.lengths, solution.arcs, self.working.path[version]
         )
         self.working.hops[version] = solution.hops
+        self.working.wave[version] = 0 if solution.waves is None else solution.waves
 
     def snapshot(self, version: int) -> CompactSolution:
         store, path = self.working.paths.store, self.working.path[version]
@@ -110,4 +114,5 @@ class Workspace:
         lengths: Array = np.where(served, store[path], -1).astype(np.int64)
         arcs = store[spans(path[served] + 1, lengths[served])]
         rank = Rank(*self.working.ranks[version].item())
-        return CompactSolution(lengths, arcs, self.working.hops[version].copy(), rank)
+        waves = self.working.wave[version].copy() if self.working.settings["hitless"] else None
+        return CompactSolution(lengths, arcs, self.working.hops[version].copy(), rank, waves)

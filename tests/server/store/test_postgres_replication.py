@@ -104,7 +104,9 @@ def test_a_role_that_owns_no_table_serves_and_says_what_to_run(postgres, sources
     with contextlib.closing(sources.open(url)) as store:
         store.commit(add(1))
     advice = [
-        each.fields["statement"] for each in caplog.records if each.levelno == logging.WARNING
+        each.fields["statement"]
+        for each in caplog.records
+        if each.levelno == logging.WARNING and each.name.startswith("chainplace")
     ]
     postgres.execute(PUBLISH, url)
     with pytest.raises(StoreLostError, match=r"publication .*chainplace_turn.* IDENTITY FULL"):

@@ -4,6 +4,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Record, Ref, as_int64, inner
 from chainplace_solver.routing.query import Routing
+from chainplace_solver.routing.rules.draining import takes_functions
 from chainplace_solver.routing.topology import Graph
 
 
@@ -17,6 +18,8 @@ def may_run_on(routing: Ref[Routing], node: int, function: int) -> bool:
 def may_serve(routing: Ref[Routing], commodity: Record, node: int) -> bool:
     """Whether a node may run anything for a commodity. One without cores only forwards."""
     if node == commodity.source and not routing.graph.host_at_source:
+        return False
+    if not takes_functions(routing, node):
         return False
     return bool(routing.graph.nodes[node].cores or routing.scratch.query[0].any_cores)
 
