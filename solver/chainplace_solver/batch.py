@@ -15,13 +15,20 @@ _WORK_FACTOR_IF_REJECTING = 20  # Serving more is worth waiting for.
 
 
 def place_together(
-    router: Router, commodities: Sequence[Commodity], options: SolveOptions, deadline: float
+    router: Router,
+    commodities: Sequence[Commodity],
+    options: SolveOptions,
+    deadline: float,
+    preferred: frozenset[str] = frozenset(),
 ) -> dict[str, Route]:
-    """Never worse than adding them in turn, which is all that Greedy does. Changes nothing."""
+    """Never worse than adding them in turn, which is all that Greedy does. Changes nothing.
+
+    Serving the `preferred` ids comes before all else.
+    """
     if not commodities:
         return {}
     scenario = Scenario(router.topology.network, tuple(commodities))
-    task = Task(scenario, Held(), SolveOptions(), beside=router)
+    task = Task(scenario, Held(keep_served=preferred), SolveOptions(), beside=router)
     searcher = Searcher(task, options.seed, deadline)
     searcher.adopt(task.held_solution)
     searcher.complete(ties=True)

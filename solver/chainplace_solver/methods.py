@@ -20,8 +20,8 @@ from chainplace_solver.model import (
     Solution,
     SolveOptions,
     Termination,
-    UnsupportedScenarioError,
 )
+from chainplace_solver.model.validation import refuse_unsupported
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import CompactSolution, Task
 from chainplace_solver.warm_up import warm_up
@@ -51,11 +51,7 @@ def run_validated(
         started = time.monotonic()
     if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
         refuse_hairpins(scenario.network)
-        if options.hitless:
-            raise UnsupportedScenarioError(
-                f"options.hitless: ALGORITHM_{options.algorithm.name} knows nothing of the order "
-                "of moves; use ALGORITHM_AUTO or ALGORITHM_GREEDY"
-            )
+    refuse_unsupported(options)
     task = Task(scenario, held, options, paths_fixed=paths_fixed)
     solution = _METHODS[options.algorithm](SolveRun(task, options, started, on_improvement))
     if violations := find_violations(scenario, solution.placement):

@@ -39,6 +39,7 @@ PERMISSIONS = {
     _PLACEMENT + "AddCommodity": Permission.WRITE,
     _PLACEMENT + "UpdateCommodity": Permission.WRITE,
     _PLACEMENT + "RemoveCommodity": Permission.WRITE,
+    _PLACEMENT + "ChangeCommodities": Permission.WRITE,
     _PLACEMENT + "UpdateNetwork": Permission.WRITE,
     _PLACEMENT + "SetAvailability": Permission.WRITE,
     _PLACEMENT + "Adopt": Permission.WRITE,

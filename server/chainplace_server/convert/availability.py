@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.problem import network_bytes, network_from, network_message
-from chainplace_solver.model import Link, Network, Node
+from chainplace_solver.model import Network
 
+Availability = pb.Availability.ValueType
 _Part = pb.Node | pb.Link
 
 
@@ -22,25 +23,31 @@ def inherit_availability(sent: Network, held: Network | None) -> Network:
 
 
 def with_availability(
-    network: Network, nodes: Collection[str], links: Collection[str], up: bool
+    network: Network, nodes: Collection[str], links: Collection[str], state: Availability
 ) -> Network:
     """Returns `network` itself if they all are in that state already."""
     message = network_message(network)
-    switched = _switch(message.nodes, network.nodes, nodes, up)
-    switched += _switch(message.links, network.links, links, up)
+    switched = _switch(message.nodes, nodes, state) + _switch(message.links, links, state)
     return network_from(message) if switched else network
 
 
 def with_switches(sent: Network, old: Network, new: Network) -> Network:
-    """`sent`, with each node and link that has gone up or down between `old` and `new`."""
-    for up in (False, True):
-        nodes = _switched(old.nodes, new.nodes, up)
-        sent = with_availability(sent, nodes, _switched(old.links, new.links, up), up)
+    """`sent`, with each node and link whose availability has changed between `old` and `new`."""
+    before, after = network_message(old), network_message(new)
+    for state in (pb.AVAILABILITY_DOWN, pb.AVAILABILITY_DRAINING, pb.AVAILABILITY_UP):
+        nodes = _switched(before.nodes, after.nodes, state)
+        sent = with_availability(sent, nodes, _switched(before.links, after.links, state), state)
     return sent
 
 
-def _switched(old: Iterable[Node | Link], new: Iterable[Node | Link], up: bool) -> set[str]:
-    return {part.id for part in old if part.up != up} & {part.id for part in new if part.up == up}
+def state_of(part: _Part) -> Availability:
+    """Unset and up are one state."""
+    return part.availability or pb.AVAILABILITY_UP
+
+
+def _switched(old: Iterable[_Part], new: Iterable[_Part], state: Availability) -> set[str]:
+    were_not = {part.id for part in old if state_of(part) != state}
+    return were_not & {part.id for part in new if state_of(part) == state}
 
 
 def _inherit(parts: Iterable[_Part], held_parts: Iterable[_Part]) -> int:
@@ -51,12 +58,8 @@ def _inherit(parts: Iterable[_Part], held_parts: Iterable[_Part]) -> int:
     return len(unset)
 
 
-def _switch(
-    messages: Iterable[_Part], parts: Iterable[Node | Link], ids: Collection[str], up: bool
-) -> int:
-    switched = 0
-    for message, part in zip(messages, parts, strict=True):
-        if part.id in ids and part.up != up:
-            message.availability = pb.AVAILABILITY_UP if up else pb.AVAILABILITY_DOWN
-            switched += 1
-    return switched
+def _switch(parts: Iterable[_Part], ids: Collection[str], state: Availability) -> int:
+    switched = [part for part in parts if part.id in ids and state_of(part) != state] if ids else []
+    for part in switched:
+        part.availability = state
+    return len(switched)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_server.convert.availability import inherit_availability
+from chainplace_server.convert.availability import inherit_availability, state_of
 from chainplace_server.convert.problem import network_bytes, network_message
 from chainplace_server.convert.reading import read_network
 from chainplace_server.errors import MergeConflictError
@@ -57,8 +57,8 @@ def _merge_part(base: _Part, ours: _Part, theirs: _Part, name: str) -> _Part:
         return ours
     merged = _merge_fields(base, ours, theirs, name, but=("availability",))
     if not isinstance(merged, pb.Function):
-        # Unset and up are one state, so two changes of availability cannot disagree.
-        switched = _is_down(ours) != _is_down(base)
+        # If both have changed the availability, the later write knows better.
+        switched = state_of(ours) != state_of(base) == state_of(theirs)
         merged.availability = ours.availability if switched else theirs.availability
     return merged
 
@@ -93,10 +93,6 @@ def _plain(value: object) -> object:
     if isinstance(value, Mapping):
         return dict(value)
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
-
-
-def _is_down(part: pb.Node | pb.Link) -> bool:
-    return part.availability == pb.AVAILABILITY_DOWN
 
 
 def _definition(part: Message) -> list[object]:

@@ -15,6 +15,8 @@ from chainplace_server.convert.problem import (
     network_from,
     options_from,
 )
+from chainplace_server.planning.batch import Batch
+from chainplace_server.planning.plan import MoveOptions
 from chainplace_solver.model import (
     Commodity,
     Network,
@@ -66,6 +68,27 @@ def read_commodity(message: pb.Commodity, network: Network) -> Commodity:
     return commodity
 
 
+def read_batch(request: pb.ChangeCommoditiesRequest, network: Network) -> Batch:
+    options, sent = read_options(request.options), {"add": request.add, "update": request.update}
+    for name, messages in sent.items():
+        validation.limit_commodities(len(messages), name)
+        for index, each in enumerate(messages):
+            _limit_commodity(each, f"{name}[{index}]")
+    read = {name: list(map(commodity_from, messages)) for name, messages in sent.items()}
+
+    def faults() -> Iterator[Fault]:
+        yield from _batch_id_faults(request)
+        for name, messages in sent.items():
+            for index, pair in enumerate(zip(messages, read[name], strict=True)):
+                yield from _commodity_faults(*pair, names_of(network), f"{name}[{index}]")
+
+    refuse_any(faults())
+    validation.limit_demand(sum(map(validation.demand_bps, chain(*read.values()))), "add")
+    moves = read_move_options(request.options)
+    remove = list(request.remove)
+    return Batch(read["add"], read["update"], remove, request.keep_waiting, options, moves)
+
+
 def read_placement(message: pb.Placement, scenario: Scenario) -> Placement:
     """Only its routes, and those of its rejections that give a reason and a message."""
     refuse_any(_listing_faults(message, {commodity.id for commodity in scenario.commodities}))
@@ -76,10 +99,10 @@ def read_placement(message: pb.Placement, scenario: Scenario) -> Placement:
     )
 
 
-def read_is_up(availability: int) -> bool:
-    require(bool(availability), "availability", "give AVAILABILITY_UP or AVAILABILITY_DOWN")
+def require_availability(availability: int) -> None:
+    choices = "AVAILABILITY_UP, AVAILABILITY_DOWN or AVAILABILITY_DRAINING"
+    require(bool(availability), "availability", f"give {choices}")
     refuse_any(_enum_faults(availability, pb.Availability.DESCRIPTOR, "", "availability"))
-    return availability == pb.AVAILABILITY_UP
 
 
 def require_known(nodes: Sequence[str], links: Sequence[str], network: Network) -> None:
@@ -95,6 +118,10 @@ def read_options(message: pb.SolveOptions) -> SolveOptions:
     algorithm = _enum_faults(message.algorithm, pb.Algorithm.DESCRIPTOR, "options", "algorithm")
     refuse_any(chain(algorithm, validation.option_faults(options, "options")))
     return options
+
+
+def read_move_options(message: pb.SolveOptions) -> MoveOptions:
+    return MoveOptions(message.hitless, message.make_room)
 
 
 def read_id(value: str, field: str) -> str:
@@ -167,6 +194,20 @@ def _scope_faults(rules: Iterable[pb.AntiAffinity], path: str) -> Iterator[Fault
     for index, rule in enumerate(rules):
         at = f"{path}.anti_affinity[{index}]"
         yield from _enum_faults(rule.scope, pb.Scope.DESCRIPTOR, at, "scope")
+
+
+def _batch_id_faults(request: pb.ChangeCommoditiesRequest) -> Iterator[Fault]:
+    first_at: dict[str, str] = {}
+    for field, key in chain(
+        ((f"add[{index}].id", each.id) for index, each in enumerate(request.add)),
+        ((f"update[{index}].id", each.id) for index, each in enumerate(request.update)),
+        ((f"remove[{index}]", each) for index, each in enumerate(request.remove)),
+    ):
+        if not key:
+            yield validation.empty_id(field)
+        elif (first := first_at.setdefault(key, field)) != field:
+            problem = f"{shown(key)} is a duplicate of {first}; name each commodity once"
+            yield Fault(field, "DUPLICATE_ID", problem)
 
 
 def _listing_faults(given: pb.Placement, ids: Container[str]) -> Iterator[Fault]:

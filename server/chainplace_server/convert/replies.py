@@ -40,12 +40,26 @@ def remove_reply(result: WriteResult) -> bytes:
     return joined(reply, changes=[result.changes])
 
 
+def batch_reply(
+    result: WriteResult, entries: Iterable[Entry], report: SolveReport, *, declined: bool = False
+) -> bytes:
+    reply = pb.ChangeCommoditiesResponse(
+        revision=result.revision,
+        cost=cost_message(result.cost),
+        report=report_message(report),
+        declined=declined,
+    )
+    return joined(reply, changes=[result.changes], **listing_fields(entries))
+
+
 def repair_reply(
     kind: type[pb.UpdateNetworkResponse | pb.SetAvailabilityResponse],
     result: WriteResult,
     report: SolveReport,
 ) -> bytes:
+    remaining = result.plan.remaining
     reply = kind(revision=result.revision, report=report_message(report))
+    reply.remaining.extend(each.id for each in result.entries if remaining and each.id in remaining)
     return joined(reply, changes=[result.changes])
 
 
@@ -53,6 +67,12 @@ def solve_reply(
     kind: type[pb.PlaceResponse | pb.ReoptimizeResponse], result: WriteResult, report: SolveReport
 ) -> bytes:
     reply = kind(revision=result.revision, report=report_message(report))
+    return joined(reply, placement=[_whole_placement(result)], changes=[result.changes])
+
+
+def declined_place_reply(result: WriteResult, report: SolveReport) -> bytes:
+    """The result's plan is the one that was found, and is not held."""
+    reply = pb.PlaceResponse(revision=result.revision, report=report_message(report), declined=True)
     return joined(reply, placement=[_whole_placement(result)], changes=[result.changes])
 
 
@@ -105,7 +125,7 @@ def watch_event(result: WriteResult) -> bytes:
 
 def _whole_placement(result: WriteResult) -> bytes:
     plan = result.plan
-    return _placement(result.entries, plan.audit.instances(), result.cost, plan.rejected_bps)
+    return _placement(result.entries, plan.audit.instances(), plan.audit.cost(), plan.rejected_bps)
 
 
 def _placement(

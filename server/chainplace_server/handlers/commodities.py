@@ -5,12 +5,19 @@ from dataclasses import replace
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert import replies
 from chainplace_server.convert.problem import DEFAULT_OPTIONS
-from chainplace_server.convert.reading import read_commodity, read_id, read_options, require
+from chainplace_server.convert.reading import (
+    read_commodity,
+    read_id,
+    read_move_options,
+    read_options,
+    require,
+)
 from chainplace_server.planning.admission import (
     Admission,
     Decision,
     admit,
     admit_after_search,
+    remove,
 )
 from chainplace_server.planning.preconditions import require_held
 from chainplace_server.state.call import Call, TimeBudget
@@ -39,9 +46,12 @@ def remove_commodity(
     state: StateManager, _workers: Workers, call: Call, request: pb.RemoveCommodityRequest
 ) -> bytes:
     call.log_fields["commodity"] = commodity_id = read_id(request.id, "id")
-    with state.transaction(call, TimeBudget(call, DEFAULT_OPTIONS.time_limit_seconds)) as draft:
+    budget = TimeBudget(call, DEFAULT_OPTIONS.time_limit_seconds)
+    with state.transaction(call, budget) as draft:
         require_held(draft.entries, commodity_id)
-        draft.plan.take(commodity_id)
+        held = draft.entries.values() if request.retry_waiting else ()
+        waiting = [entry for entry in held if not entry.route]
+        remove(draft.plan, commodity_id, waiting, state.deadline(call, budget.search_until))
         return draft.commit(replies.remove_reply(draft.prepare(draft.plan)))
 
 
@@ -58,7 +68,8 @@ def _admit(
     call.log_fields["commodity"] = request.commodity.id
     options, network = read_options(request.options), state.require_network()
     commodity = read_commodity(request.commodity, network)
-    admission = Admission(commodity, options, is_update, keep_waiting)
+    moves = read_move_options(request.options)
+    admission = Admission(commodity, options, is_update, keep_waiting, moves)
     budget = TimeBudget(call, options.time_limit_seconds)
 
     with state.transaction(call, budget) as draft:
@@ -91,9 +102,10 @@ def _validate_if_changed(request: _Request, validated_on: Network, draft: Transa
 
 
 def _commit(draft: Transaction, call: Call, admission: Admission, decision: Decision) -> bytes:
-    result = draft.prepare(draft.plan)
-    is_held = decision.entry.route or admission.keep_waiting
-    entry = result.entries[0] if is_held else decision.entry  # A held rejection gains its revision.
+    entry = decision.entry
+    result = draft.prepare(draft.plan, [entry.id], safe_order=decision.safe_order)
+    if entry.route or admission.keep_waiting:
+        entry = draft.plan.entries[entry.id]  # It is encoded, and a rejection has its revision.
     if entry.reason is not None:
         call.log_fields["rejected"] = entry.reason.value
     if admission.is_update or decision.report is None:

@@ -11,7 +11,7 @@ from chainplace_server.state.call import Call, TimeBudget
 from chainplace_server.state.manager import StateManager
 from chainplace_server.state.transaction import Transaction
 from chainplace_server.workers.pool import Workers
-from chainplace_solver.model import Network, SolveOptions, SolveReport
+from chainplace_solver.model import Network, SolveReport
 
 
 def update_network(
@@ -24,31 +24,39 @@ def update_network(
         require_still_named(draft.entries.values(), draft.network, sent)
         network = inherit_availability(sent, draft.network)
         deadline = state.deadline(call, budget.search_until)
-        result, report = _repair(draft, call, network, options, deadline)
+        result, report = _repair(draft, call, network, request.options, deadline)
         return draft.commit(replies.repair_reply(pb.UpdateNetworkResponse, result, report))
 
 
 def set_availability(
     state: StateManager, _workers: Workers, call: Call, request: pb.SetAvailabilityRequest
 ) -> bytes:
-    options, up = reading.read_options(request.options), reading.read_is_up(request.availability)
+    options, wanted = reading.read_options(request.options), request.availability
+    reading.require_availability(wanted)
+    up = wanted != pb.AVAILABILITY_DOWN
     call.log_fields.update(up=up, nodes=request.nodes[:8], links=request.links[:8])
+    if wanted == pb.AVAILABILITY_DRAINING:
+        call.log_fields["draining"] = True
     size = len(state.committed.entries)
     budget = TimeBudget(call, options.time_limit_seconds, size, state.require_network())
     with state.transaction(call, budget) as draft:
         held = draft.plan.network
         reading.require_known(request.nodes, request.links, held)
-        network = with_availability(held, set(request.nodes), set(request.links), up)
+        network = with_availability(held, set(request.nodes), set(request.links), wanted)
         deadline = state.deadline(call, budget.search_until)
-        result, report = _repair(draft, call, network, options, deadline)
+        result, report = _repair(draft, call, network, request.options, deadline)
         return draft.commit(replies.repair_reply(pb.SetAvailabilityResponse, result, report))
 
 
 def _repair(
-    draft: Transaction, call: Call, network: Network, options: SolveOptions, deadline: Deadline
+    draft: Transaction, call: Call, network: Network, sent: pb.SolveOptions, deadline: Deadline
 ) -> tuple[replies.WriteResult, SolveReport]:
     held = draft.plan if draft.network else None
-    plan, termination = repair(held, list(draft.entries.values()), network, deadline)
-    result = draft.prepare(plan)
+    entries, moves = list(draft.entries.values()), reading.read_move_options(sent)
+    plan, termination, safe_order = repair(held, entries, network, deadline, moves)
+    result = draft.prepare(plan, safe_order=safe_order)
+    if plan.remaining:
+        call.log_fields["remaining"] = len(plan.remaining)
     call.log_fields["termination"] = termination.value
-    return result, SolveReport(router_algorithm(options), termination, seconds=call.seconds())
+    algorithm = router_algorithm(reading.read_options(sent))
+    return result, SolveReport(algorithm, termination, seconds=call.seconds())

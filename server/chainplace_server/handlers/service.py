@@ -15,7 +15,15 @@ import grpc
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.requests import parse_request, read_guards
 from chainplace_server.errors import BusyError, CallError, DefectError, UnavailableError
-from chainplace_server.handlers import adoption, commodities, network, reads, solves, status
+from chainplace_server.handlers import (
+    adoption,
+    batches,
+    commodities,
+    network,
+    reads,
+    solves,
+    status,
+)
 from chainplace_server.handlers.pools import on_pool
 from chainplace_server.handlers.write_log import log_write
 from chainplace_server.metrics import Metrics, Usage
@@ -33,6 +41,7 @@ WRITES: dict[str, Callable[[StateManager, Workers, Call, Any], bytes]] = {
     "AddCommodity": commodities.add_commodity,
     "UpdateCommodity": commodities.update_commodity,
     "RemoveCommodity": commodities.remove_commodity,
+    "ChangeCommodities": batches.change_commodities,
     "UpdateNetwork": network.update_network,
     "SetAvailability": network.set_availability,
     "Adopt": adoption.adopt,
@@ -86,13 +95,14 @@ class Service:
         """Block until solves can start at once."""
         self._workers.supervisor.start()
         # Imported only now, so that both processes load numba at the same time.
-        from chainplace_solver import routing
+        from chainplace_solver import batch, routing
         from chainplace_solver._cache_folders import is_compiling
 
         self._is_compiling = is_compiling
         routing.warm_up()
-        _favour_short_calls()
         self._workers.supervisor.wait_until_ready()
+        batch.warm_up()  # The workers have compiled these kernels by now.
+        _favour_short_calls()
 
     def activate(self, store: Store) -> None:
         """Load the state and serve it. Raises `StoreError`."""

@@ -1,5 +1,6 @@
 """Place and Reoptimize: take a snapshot, solve in a worker, merge with later writes, and commit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from chainplace.v1 import placement_pb2 as pb
@@ -8,20 +9,21 @@ from chainplace_server.convert.entries import encoded, parse_answer
 from chainplace_server.convert.network_merging import merge_networks
 from chainplace_server.convert.problem import commodity_bytes, network_bytes
 from chainplace_server.convert.reading import read_network, read_options, read_scenario
-from chainplace_server.convert.replies import solve_reply
+from chainplace_server.convert.replies import declined_place_reply, solve_reply
 from chainplace_server.planning import replanning
-from chainplace_server.planning.answers import plan_from_answer, plan_without_answer
+from chainplace_server.planning.answers import hitless_part, plan_from_answer, plan_without_answer
 from chainplace_server.planning.merging import merge
 from chainplace_server.planning.plan import Plan
 from chainplace_server.planning.proof import report_after_merge
 from chainplace_server.planning.rebasing import require_named
 from chainplace_server.planning.replanning import Problem, SolveRequest
+from chainplace_server.planning.transition import change_to, planned_transition
 from chainplace_server.state.call import Call, TimeBudget
 from chainplace_server.state.manager import Checkpoint, StateManager
 from chainplace_server.state.transaction import Transaction
 from chainplace_server.workers.jobs import SolveAnswer, SolveJob
 from chainplace_server.workers.pool import Result, Workers
-from chainplace_solver.model import Network, SolveReport, Termination
+from chainplace_solver.model import Network, SolveReport, Termination, Transition
 
 _ReplyKind = type[pb.PlaceResponse | pb.ReoptimizeResponse]
 
@@ -36,6 +38,7 @@ def place(state: StateManager, workers: Workers, call: Call, request: pb.PlaceRe
         asked = SolveRequest(scenario.network, commodities, options, may_replace=request.replace)
     else:
         asked = SolveRequest(state.require_network(), None, options)
+    asked = replace(asked, all_or_nothing=request.all_or_nothing)
     return _LongSolve(state, call, arrival, asked, brings_network).run(workers, pb.PlaceResponse)
 
 
@@ -69,6 +72,7 @@ class _LongSolve:
         self._budget = TimeBudget(call, request.options.time_limit_seconds, size, request.network)
         self._deadline = state.deadline(call, self._budget.last_search)
         self._late_ids: set[str] = set()
+        self._safe_order: Sequence[str] = ()
 
     def run(self, workers: Workers, kind: _ReplyKind) -> bytes:
         state, call, budget = self._state, self._call, self._budget
@@ -121,6 +125,7 @@ class _LongSolve:
             ending = result.cut_short or Termination.FINISHED
             report = SolveReport(problem.options.algorithm, ending)
             return plan_without_answer(problem, deadline), report
+        self._safe_order = answer.safe_order
         commodities = deadline.cancellable(problem.commodities.values())
         entries = parse_answer(answer.routes, answer.rejections, commodities, problem.held)
         report = replace(answer.report, termination=result.cut_short or answer.report.termination)
@@ -135,14 +140,56 @@ class _LongSolve:
             if draft.revision != self._seen_revision:
                 plan = self._merge(problem, plan, draft.plan, draft.revision)
             if draft.revision != solved_at:
-                report = report_after_merge(problem, report, rejected_bps, plan, draft.entries)
                 call.log_fields["merged"] = True
-            replanning.require_within_limits(plan, draft.entries, problem.limits)
-            result = draft.prepare(plan, problem.commodities)
-            report = replace(report, seconds=call.seconds())
-            reply = draft.commit(solve_reply(kind, result, report), report)
-        call.report = report
+            merged, transition = plan, None
+            if problem.limits.hitless and draft.network:
+                plan, transition = self._without_interruption(problem, plan, draft.plan)
+            if draft.revision != solved_at or plan is not merged:
+                report = report_after_merge(problem, report, rejected_bps, plan, draft.entries)
+            reply, call.report = self._commit(draft, problem, plan, transition, report, kind)
         return reply
+
+    def _without_interruption(
+        self, problem: Problem, plan: Plan, held: Plan
+    ) -> tuple[Plan, Transition | None]:
+        """Later writes may have spoilt the solver's order, and a retired function still runs."""
+        transition = planned_transition(
+            change_to(plan, held), plan, self._safe_order, detours=False
+        )
+        if not transition.interrupted:
+            return plan, transition
+        limits, deadline = problem.limits, self._deadline
+        plan, self._safe_order = hitless_part(plan, held, self._safe_order, limits, deadline)
+        return plan, None
+
+    def _commit(
+        self,
+        draft: Transaction,
+        problem: Problem,
+        plan: Plan,
+        transition: Transition | None,
+        report: SolveReport,
+        kind: _ReplyKind,
+    ) -> tuple[bytes, SolveReport]:
+        if self._request.all_or_nothing and problem.is_rejected_by(plan):
+            entries = [
+                plan.entries[key]
+                for key in {**problem.commodities, **plan.entries}
+                if key in plan.entries
+            ]
+            result = draft.prepare_nothing()._replace(plan=plan, entries=entries)
+            report = replace(report, seconds=self._call.seconds())
+            return draft.commit(declined_place_reply(result, report)), report
+        replanning.require_within_limits(plan, draft.entries, problem.limits)
+        result = draft.prepare(
+            plan,
+            problem.commodities,
+            safe_order=self._safe_order,
+            transition=transition,
+            detours=not problem.limits.routes_fixed,
+        )
+        report = replace(report, seconds=self._call.seconds())
+        return draft.commit(solve_reply(kind, result, report), report), report
 
     def _merge_beside_writes(self, problem: Problem, plan: Plan) -> Plan:
         """Do most of the merging while writes go on, so that the last of it holds them up little.
@@ -173,6 +220,7 @@ def _job(problem: Problem, deadline: float) -> SolveJob:
         network_bytes(problem.network),
         [commodity_bytes(commodity) for commodity in problem.commodities.values()],
         [encoded(entry).serialized for entry in problem.starting_routes()],
+        problem.changed_rates(),
         keep_served=problem.limits.is_replan,
         routes_fixed=problem.limits.routes_fixed,
         options=problem.options,

@@ -1,13 +1,17 @@
-"""Adds or changes one commodity while all else stays."""
+"""Adds, changes or removes one commodity. All else stays, unless the options say otherwise."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from chainplace_server.errors import AlreadyExistsError
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.plan import Entry, Plan, is_cheaper
-from chainplace_server.planning.preconditions import require_held, require_supported
+from chainplace_server.planning.hitless import why_not_moved
+from chainplace_server.planning.moving import Mover
+from chainplace_server.planning.plan import Entry, MoveOptions, Plan, is_cheaper
+from chainplace_server.planning.preconditions import require_held, require_new, require_supported
 from chainplace_server.planning.reports import router_algorithm, with_bound
+from chainplace_server.planning.rerouting import reroute
+from chainplace_server.planning.room import RoomMaker
 from chainplace_solver.model import (
     Algorithm,
     Commodity,
@@ -17,7 +21,6 @@ from chainplace_solver.model import (
     Step,
     Termination,
 )
-from chainplace_solver.model.faults import shown
 from chainplace_solver.model.validation import limit_commodities
 
 
@@ -28,6 +31,7 @@ class Admission(NamedTuple):
     options: SolveOptions
     is_update: bool = False
     keep_waiting: bool = False
+    moves: MoveOptions = MoveOptions()
 
     @property
     def by_ilp(self) -> bool:
@@ -39,6 +43,7 @@ class Decision(NamedTuple):
 
     entry: Entry
     report: SolveReport | None = None
+    safe_order: Sequence[str] = ()
 
 
 def admit(plan: Plan, admission: Admission, deadline: Deadline) -> Decision | None:
@@ -47,7 +52,7 @@ def admit(plan: Plan, admission: Admission, deadline: Deadline) -> Decision | No
     None if the options ask for an exact search, which may take the whole time limit. The plan is
     then left without the commodity, which is how that search must see it.
     """
-    held = _make_room(plan, admission)
+    held = _free_own_room(plan, admission)
     if kept := _keep_route(plan, admission, held):
         return kept
     if admission.by_ilp:
@@ -56,7 +61,7 @@ def admit(plan: Plan, admission: Admission, deadline: Deadline) -> Decision | No
     if not step.complete and admission.options.gap == 0:
         return None
     ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
-    return _apply(plan, admission, held, step, ending)
+    return _decide(plan, admission, held, step, ending, deadline)
 
 
 def admit_after_search(
@@ -69,29 +74,33 @@ def admit_after_search(
     cut_short: Termination | None = None,
 ) -> Decision:
     """Decide with what the exact search found, which `is_stale` if other writes came meanwhile."""
-    held = _make_room(plan, admission)
+    held = _free_own_room(plan, admission)
     if kept := _keep_route(plan, admission, held):
         return kept
     if exact and exact.complete and not is_stale:
-        return _apply(plan, admission, held, exact, Termination.OPTIMAL)
+        return _decide(plan, admission, held, exact, Termination.OPTIMAL, deadline)
     best = plan.router.find(admission.commodity, deadline=deadline.at)
     if exact and _is_as_good(plan, admission.commodity, exact, best):
         best = exact
     bound = exact.lower_bound if exact and not is_stale else None
     ending = Termination.FINISHED if exact and exact.complete else Termination.TIME_LIMIT
     unproved = replace(best, lower_bound=bound, complete=False)
-    return _apply(plan, admission, held, unproved, cut_short or ending)
+    return _decide(plan, admission, held, unproved, cut_short or ending, deadline)
 
 
-def _make_room(plan: Plan, admission: Admission) -> Entry | None:
+def remove(plan: Plan, commodity_id: str, retried: Iterable[Entry], deadline: Deadline) -> None:
+    """`retried` wait, and are offered the room in this order."""
+    plan.take(commodity_id)
+    reroute(plan, [entry for entry in retried if entry.id != commodity_id], deadline)
+
+
+def _free_own_room(plan: Plan, admission: Admission) -> Entry | None:
     """Free what an updated commodity holds, and return its entry."""
     commodity_id = admission.commodity.id
     require_supported(admission.options.algorithm, plan.network)
     if admission.is_update:
         return plan.take(require_held(plan.entries, commodity_id).id)
-    if commodity_id in plan.entries:
-        problem = f"{shown(commodity_id)} is already held; use UpdateCommodity, or another id"
-        raise AlreadyExistsError("DUPLICATE_COMMODITY", f"commodity.id: {problem}")
+    require_new(plan.entries, commodity_id, "commodity.id", "use UpdateCommodity")
     limit_commodities(len(plan.entries) + 1, "commodity")
     return None
 
@@ -113,6 +122,35 @@ def _is_as_good(plan: Plan, commodity: Commodity, exact: Step, capped: Step) -> 
     return not isinstance(capped.outcome, Route) or not is_cheaper(before + capped.added_cost, cost)
 
 
+def _decide(
+    plan: Plan,
+    admission: Admission,
+    held: Entry | None,
+    step: Step,
+    if_unproved: Termination,
+    deadline: Deadline,
+) -> Decision:
+    """Take the search's outcome, unless it would interrupt or room may be made."""
+    entry, moves = Entry(admission.commodity, step.outcome), admission.moves
+    old = held.flow if held else None
+    if not (moves.hitless and old if entry.route else moves.make_room and entry.lacks_room):
+        return _apply(plan, admission, held, step, if_unproved)
+    mover = Mover(plan, deadline, lingering=[old] if old else [])
+    if entry.route and not mover.unsafe_at(entry.commodity, entry.route):
+        return _apply(plan, admission, held, step, if_unproved)._replace(safe_order=[entry.id])
+    is_served = RoomMaker(mover, moves.make_room).serve(entry.commodity)
+    ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
+    if is_served:
+        report = SolveReport(_algorithm(admission), ending)
+        return Decision(plan.entries[entry.id], report, list(mover.order))
+    rejection = why_not_moved(plan, entry.commodity, deadline) if entry.route else entry
+    return _apply(plan, admission, held, Step(rejection.outcome, 0.0, None, False), ending)
+
+
+def _algorithm(admission: Admission) -> Algorithm:
+    return Algorithm.ILP if admission.by_ilp else router_algorithm(admission.options)
+
+
 def _apply(
     plan: Plan, admission: Admission, held: Entry | None, step: Step, if_unproved: Termination
 ) -> Decision:
@@ -122,7 +160,7 @@ def _apply(
         plan.put(entry)
     elif held:
         plan.put_back(held)
-    algorithm = Algorithm.ILP if admission.by_ilp else router_algorithm(admission.options)
+    algorithm = _algorithm(admission)
     if step.complete:
         return Decision(entry, SolveReport(algorithm, Termination.OPTIMAL, plan.cost(), 0.0))
     report = SolveReport(algorithm, if_unproved)

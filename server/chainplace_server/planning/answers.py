@@ -1,14 +1,16 @@
 """Makes a checked plan of the solver's answer, or makes do without one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from chainplace_server.errors import WrongAnswerError
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.plan import Entry, Plan, is_moved
+from chainplace_server.planning.hitless import NOT_HITLESS, approach
+from chainplace_server.planning.plan import Entry, Plan, is_moved, locked_first
 from chainplace_server.planning.preconditions import no_longer_served
-from chainplace_server.planning.repair import keep_valid, reroute, undo_gainless_moves
 from chainplace_server.planning.replanning import Problem, SolveLimits
 from chainplace_server.planning.reports import with_bound
+from chainplace_server.planning.rerouting import keep_valid, reroute
+from chainplace_server.planning.undoing import undo_gainless_moves
 from chainplace_solver.model import Algorithm, Commodity, Reason, SolveReport, Termination
 from chainplace_solver.model.faults import shown
 
@@ -22,9 +24,11 @@ def plan_from_answer(
     is_cut_short = report.termination in (Termination.TIME_LIMIT, Termination.CRASHED)
     if is_cut_short and not limits.routes_fixed and limits.max_moves is None:
         undecided = [each for each in plan.waiting() if each.reason is Reason.SEARCH_LIMIT]
+        if limits.hitless:  # The answer's moves may need the room of those that it withdraws.
+            undecided = [each for each in undecided if not _was_served(problem.held.get(each.id))]
         reroute(plan, undecided, deadline.halfway())  # A merge may need the rest of the time.
     if problem.base and limits.is_replan:
-        plan = _unless_no_better(plan, problem.base)
+        plan = _unless_no_better(plan, problem.base, limits)
     elif limits.starts_afresh:
         plan = _without_gainless_moves(problem, plan, deadline)
     if report.lower_bound is not None and plan.cost() != solved_cost:
@@ -40,13 +44,31 @@ def plan_without_answer(problem: Problem, deadline: Deadline) -> Plan:
         return problem.base.copy()
     plan = Plan(problem.network)
     entries = [_held_or_undecided(problem, each) for each in problem.commodities.values()]
-    broken = keep_valid(plan, entries, deadline)
+    broken = keep_valid(plan, locked_first(entries), deadline)
     movable = [] if limits.routes_fixed else broken[: limits.max_moves]
     for entry in broken[len(movable) :]:
         plan.put(Entry.undecided(entry.commodity, _limit_in_the_way(limits, entry)))
     if not limits.routes_fixed:
         reroute(plan, movable + [entry for entry in entries if not entry.route], deadline)
     return plan
+
+
+def hitless_part(
+    target: Plan, held: Plan, order: Sequence[str], limits: SolveLimits, deadline: Deadline
+) -> tuple[Plan, list[str]]:
+    """What can be reached of a plan without interruption, and the order of its moves."""
+    may_search = not limits.routes_fixed and limits.max_moves is None
+    plan, rest, order = approach(target, held, order, deadline, may_search=may_search)
+    displaced = keep_valid(plan, rest, deadline)
+    if limits.routes_fixed:
+        for entry in displaced:
+            plan.put(Entry.undecided(entry.commodity, NOT_HITLESS))
+    else:
+        reroute(plan, displaced, deadline)
+    is_worse = no_longer_served(held.entries.values(), plan) or not limits.prefers(
+        plan, held, held.entries
+    )
+    return (held.copy(), []) if limits.is_replan and is_worse else (plan, order)
 
 
 def _checked(problem: Problem, answer: Mapping[str, Entry], deadline: Deadline) -> Plan:
@@ -88,10 +110,16 @@ def _is_unchanged(problem: Problem, held: Entry, entry: Entry) -> bool:
 
 def _limit_in_the_way(limits: SolveLimits, held: Entry | None) -> str | None:
     """The limit of this call that keeps a commodity waiting, though it may fit."""
-    was_served = bool(held and held.route)
+    was_served = _was_served(held)
     if limits.routes_fixed and not was_served:
         return "it has no route, and Reoptimize gives none; Place or a repair will look for one"
-    return limits.why_not_moved() if limits.max_moves is not None and was_served else None
+    if was_served and limits.max_moves is not None:
+        return limits.why_not_moved()
+    return NOT_HITLESS if was_served and limits.hitless else None
+
+
+def _was_served(held: Entry | None) -> bool:
+    return bool(held and held.route)
 
 
 def _held_or_undecided(problem: Problem, commodity: Commodity) -> Entry:
@@ -101,11 +129,12 @@ def _held_or_undecided(problem: Problem, commodity: Commodity) -> Entry:
     return Entry.undecided(commodity)
 
 
-def _unless_no_better(plan: Plan, base: Plan) -> Plan:
+def _unless_no_better(plan: Plan, base: Plan, limits: SolveLimits) -> Plan:
     if no_longer_served(base.entries.values(), plan):
         raise WrongAnswerError("it stops serving a commodity")
     # With the very same routes, the answer still knows better why the others wait.
-    return plan if plan.saves_on(base) or plan.has_routes_of(base) else base.copy()
+    is_better = limits.prefers(plan, base, base.entries)
+    return plan if is_better or plan.has_routes_of(base) else base.copy()
 
 
 def _without_gainless_moves(problem: Problem, plan: Plan, deadline: Deadline) -> Plan:
@@ -115,7 +144,7 @@ def _without_gainless_moves(problem: Problem, plan: Plan, deadline: Deadline) ->
     if unmoved and not plan.saves_on(unmoved) and (is_auto or not unmoved.saves_on(plan)):
         return unmoved
     deadline = deadline.halfway()
-    if is_auto and undo_gainless_moves(plan, problem.held, deadline):
+    if is_auto and undo_gainless_moves(plan, problem.held, problem.limits, deadline):
         reroute(plan, plan.waiting(), deadline)  # The loads have changed, and so has why they wait.
     return plan
 

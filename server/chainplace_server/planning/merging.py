@@ -5,11 +5,20 @@ from dataclasses import replace
 
 from chainplace_server.errors import MergeConflictError
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.plan import Entry, Plan, count_moves, is_cheaper, is_moved
+from chainplace_server.planning.plan import (
+    Entry,
+    Plan,
+    count_moves,
+    is_cheaper,
+    is_moved,
+    locked_first,
+)
 from chainplace_server.planning.preconditions import no_longer_served
 from chainplace_server.planning.rebasing import Rebased, as_held, rebase
-from chainplace_server.planning.repair import keep_valid, reroute, undo_gainless_moves
 from chainplace_server.planning.replanning import SolveLimits
+from chainplace_server.planning.rerouting import keep_valid, reroute
+from chainplace_server.planning.transition import has_forbidden_moves
+from chainplace_server.planning.undoing import undo_gainless_moves
 from chainplace_solver.model import Network, Route
 
 # Each round of a merge checks every route, and other writes may be waiting for it.
@@ -57,7 +66,8 @@ class _Merge:
         for plan in self._candidates(baseline):
             if plan is not None and self._spare_moves(plan) >= 0:
                 self._finish(plan)
-                if baseline is None or plan.saves_on(baseline):
+                is_better = not baseline or self._limits.prefers(plan, baseline, self._now.entries)
+                if is_better and not has_forbidden_moves(plan, self._now):
                     return plan
         if baseline is self._now:
             return self._now.copy()
@@ -81,7 +91,7 @@ class _Merge:
 
     def _fit(self, plan: Plan, entries: list[Entry]) -> Plan | None:
         """Add the entries, the earlier first, and reroute those that then find no room."""
-        if displaced := keep_valid(plan, entries, self._deadline):
+        if displaced := keep_valid(plan, locked_first(entries), self._deadline):
             if self._limits.routes_fixed:
                 return None
             reroute(plan, displaced, self._deadline)
@@ -98,8 +108,8 @@ class _Merge:
             if spare <= 0 or deadline.has_passed():
                 return
             entry = plan.entries[late.id]
-            if entry.route and not is_moved(late, entry):
-                cost = plan.cost()
+            if entry.route and not (is_moved(late, entry) or entry.commodity.locked):
+                cost = plan.cost() - self._limits.move_cost
                 plan.take(entry.id)
                 step = plan.router.find(entry.commodity, deadline=deadline.at)
                 is_route = isinstance(step.outcome, Route)
@@ -156,7 +166,7 @@ class _Merge:
         entries = self._rebased.late + self._proposed
         served = [each for each in entries if each.id in held and held[each.id].route]
         unmoved = [held[each.id].for_commodity(each.commodity) for each in served]
-        broken = keep_valid(plan, unmoved, self._deadline)
+        broken = keep_valid(plan, locked_first(unmoved), self._deadline)
         if limits.max_moves is not None:
             for entry in broken[limits.max_moves :]:
                 plan.put(Entry.undecided(entry.commodity, limits.why_not_moved()))
@@ -167,7 +177,7 @@ class _Merge:
                 plan.put(Entry.undecided(entry.commodity, _OFF_ROUTE))
         else:
             reroute(plan, displaced, self._deadline)
-        return None if self._stops_serving(plan) else plan
+        return None if self._stops_serving(plan) or has_forbidden_moves(plan, self._now) else plan
 
     def _finish(self, plan: Plan) -> None:
         """Drop the moves that no longer gain, and bring what waits up to date.
@@ -176,7 +186,7 @@ class _Merge:
         """
         limits, held = self._limits, self._now.entries
         if self._rebased.is_repaired:
-            undo_gainless_moves(plan, held, self._deadline.halfway())
+            undo_gainless_moves(plan, held, limits, self._deadline.halfway())
         retried = []
         for entry in plan.waiting():
             known = as_held(self._now, entry)

@@ -1,16 +1,25 @@
 """A placement under work. No route enters it without passing the independent checker."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from chainplace_server.errors import DefectError
 from chainplace_solver.check import Audit, Violation
 from chainplace_solver.model import Commodity, Network, Reason, Rejection, Route, ranking
+from chainplace_solver.model.transition import Flow
 
 _OUT_OF_TIME = "the time limit ended before the search came to it; allow more time"
 
 Outcome = Route | Rejection
+
+
+class MoveOptions(NamedTuple):
+    """What an add, an update, a batch or a repair may do to traffic that is carried."""
+
+    hitless: bool = False
+    make_room: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +45,15 @@ class Entry:
     @property
     def reason(self) -> Reason | None:
         return self.outcome.reason if isinstance(self.outcome, Rejection) else None
+
+    @property
+    def flow(self) -> Flow | None:
+        return Flow(self.commodity, self.outcome) if isinstance(self.outcome, Route) else None
+
+    @property
+    def lacks_room(self) -> bool:
+        """Whether it waits, and might not if others moved."""
+        return self.reason in (Reason.LINK_CAPACITY, Reason.CORES, Reason.SEARCH_LIMIT)
 
     def for_commodity(self, commodity: Commodity) -> "Entry":
         """The same outcome for a commodity that may have changed."""
@@ -102,21 +120,41 @@ class Plan:
         """Replace an entry with one of the same rate and route, such as one worded otherwise."""
         self.entries[entry.id] = entry
 
+    def revert(self, held: Mapping[str, Entry]) -> None:
+        """Undo each edit, where `held` has the entries that were here before."""
+        stale = [key for key in self.edited if self.entries.get(key) is not held.get(key)]
+        for commodity_id in stale:
+            self.take(commodity_id)
+        for commodity_id in stale:
+            if commodity_id in held:
+                self.put_back(held[commodity_id])
+        self.edited.clear()
+
     def waiting(self) -> list[Entry]:
         return [entry for entry in self.entries.values() if not entry.route]
 
     def cost(self) -> float:
         return self.audit.cost().total
 
-    def saves_on(self, other: "Plan") -> bool:
-        return self._rank().saves_on(other._rank(), ranking.LEAST_SAVING)
+    def saves_on(self, other: "Plan", move_charge: float = 0.0) -> bool:
+        """`move_charge` is what its moves cost beyond the other's, and may be negative."""
+        ours, theirs = self._rank(max(move_charge, 0.0)), other._rank(max(-move_charge, 0.0))
+        return ours.saves_on(theirs, ranking.LEAST_SAVING)
+
+    def count_links(self) -> int:
+        return sum(len(entry.route.links) for entry in self.entries.values() if entry.route)
 
     def has_routes_of(self, other: "Plan") -> bool:
         """The two must hold the same commodities."""
         return all(entry.route == other.entries[key].route for key, entry in self.entries.items())
 
-    def _rank(self) -> ranking.Rank:
-        return ranking.Rank(rejected_bps=self.rejected_bps, cost=self.cost())
+    def _rank(self, move_charge: float) -> ranking.Rank:
+        return ranking.Rank(
+            rejected_bps=self.rejected_bps,
+            draining=len(self.remaining),
+            cost=self.cost(),
+            move_charge=move_charge,
+        )
 
     def _check_and_add(self, entry: Entry) -> list[Violation]:
         if (route := entry.route) and (violations := self.audit.admit(entry.commodity, route)):
@@ -146,6 +184,10 @@ def is_moved(before: Entry, after: Entry) -> bool:
     if old is None or new is None or old is new:
         return False
     return old.links != new.links or _hosts(old) != _hosts(new)
+
+
+def locked_first(entries: Iterable[Entry]) -> list[Entry]:
+    return sorted(entries, key=lambda entry: not entry.commodity.locked)
 
 
 def count_moves(held: Mapping[str, Entry], plan: Plan) -> int:

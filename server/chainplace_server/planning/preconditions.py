@@ -2,18 +2,24 @@
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
-from chainplace_server.errors import NotFoundError, PreconditionError
+from chainplace_server.errors import AlreadyExistsError, NotFoundError, PreconditionError
 from chainplace_server.planning.plan import Entry, Plan
 from chainplace_solver.model import Algorithm, Commodity, Network
 from chainplace_solver.model.faults import Fault, refuse_any, shown
 from chainplace_solver.model.validation import Names
 
 
-def require_held(entries: Mapping[str, Entry], commodity_id: str) -> Entry:
+def require_held(entries: Mapping[str, Entry], commodity_id: str, field: str = "") -> Entry:
     if (entry := entries.get(commodity_id)) is None:
         message = f"commodity {shown(commodity_id)} is not held; GetState lists those that are"
-        raise NotFoundError("UNKNOWN_COMMODITY", message)
+        raise NotFoundError("UNKNOWN_COMMODITY", f"{field}: {message}" if field else message)
     return entry
+
+
+def require_new(entries: Container[str], commodity_id: str, field: str, remedy: str) -> None:
+    if commodity_id in entries:
+        problem = f"{shown(commodity_id)} is already held; {remedy}, or another id"
+        raise AlreadyExistsError("DUPLICATE_COMMODITY", f"{field}: {problem}")
 
 
 def require_supported(algorithm: Algorithm, network: Network) -> None:

@@ -34,7 +34,12 @@ def report_after_merge(
     ):
         return unproved
     bounded = with_bound(unproved, report.lower_bound, merged.cost())
-    if is_optimal and (bounded.gap or 0.0) <= max(problem.options.gap, report.gap or 0.0):
+    is_all_cost = not (problem.limits.move_cost or merged.remaining)
+    if (
+        is_optimal
+        and is_all_cost
+        and (bounded.gap or 0.0) <= max(problem.options.gap, report.gap or 0.0)
+    ):
         return replace(bounded, termination=Termination.OPTIMAL)
     return bounded
 
@@ -43,7 +48,8 @@ def _binds_alike(before: Entry, now: Entry, limits: SolveLimits) -> bool:
     """Whether this held entry limits the call's choice at least as it did."""
     if before.commodity != now.commodity:
         return False
-    if limits.routes_fixed or limits.max_moves is not None:
+    is_bound = limits.has_bound_routes or before.commodity.locked
+    if is_bound or limits.routes_fixed or limits.max_moves is not None:
         return bool(before.route) == bool(now.route) and not is_moved(before, now)
     return bool(now.route or not before.route or not limits.is_replan)
 

@@ -7,8 +7,8 @@ from chainplace_server.errors import MergeConflictError
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.plan import Entry, Plan, is_moved
 from chainplace_server.planning.preconditions import missing_name_faults
-from chainplace_server.planning.repair import keep_valid
 from chainplace_server.planning.replanning import SolveLimits
+from chainplace_server.planning.rerouting import keep_valid
 from chainplace_solver.model import Commodity, Network
 from chainplace_solver.model.faults import shown
 from chainplace_solver.model.validation import MAX_COMMODITIES, Names
@@ -53,6 +53,7 @@ def rebase(
         rebased.valid = Plan(network)
         for broken in keep_valid(rebased.valid, result.entries.values(), deadline):
             rebased.fallbacks.append(as_held(now, broken) or broken)
+    _drop_forbidden_moves(rebased, now)
     _require_compatible(rebased, limits)
     return rebased
 
@@ -97,6 +98,20 @@ def _take_in_repair(rebased: Rebased, before: Entry, entry: Entry, limits: Solve
     ):
         rebased.valid.take(entry.id)
         rebased.fallbacks.append(entry.for_commodity(solved.commodity))
+
+
+def _drop_forbidden_moves(rebased: Rebased, now: Plan) -> None:
+    """A repair may have begun a drain, or given a locked commodity the route that it now keeps."""
+    if not rebased.is_repaired:
+        return
+    valid = rebased.valid
+    for entry in list(valid.entries.values()):
+        held = now.entries.get(entry.id)
+        held = held.for_commodity(entry.commodity) if held and held.route else None
+        is_new = entry.route and (held is None or is_moved(held, entry))
+        if is_new and (entry.id in valid.remaining or (held and entry.commodity.locked)):
+            valid.take(entry.id)
+            rebased.fallbacks.append(held or Entry.undecided(entry.commodity))
 
 
 def _require_compatible(rebased: Rebased, limits: SolveLimits) -> None:

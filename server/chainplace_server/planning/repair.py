@@ -1,15 +1,31 @@
-"""Keeps every route that is still valid, and finds others only for the rest."""
+"""Mends a placement after a change of the network, and moves traffic off what is draining."""
 
-from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.plan import Entry, Plan, is_cheaper, is_moved
-from chainplace_solver.model import Network, Reason, Termination
+from chainplace_server.planning.hitless import move_or_withdraw
+from chainplace_server.planning.moving import Mover
+from chainplace_server.planning.plan import Entry, MoveOptions, Plan, locked_first
+from chainplace_server.planning.rerouting import keep_valid, reroute
+from chainplace_server.planning.room import RoomMaker
+from chainplace_solver.model import Network, Termination
+
+_NO_OPTIONS = MoveOptions()
+
+
+class Repaired(NamedTuple):
+    plan: Plan
+    termination: Termination
+    safe_order: list[str]  # The moves that must interrupt nothing.
 
 
 def repair(
-    held: Plan | None, entries: list[Entry], network: Network, deadline: Deadline
-) -> tuple[Plan, Termination]:
+    held: Plan | None,
+    entries: list[Entry],
+    network: Network,
+    deadline: Deadline,
+    options: MoveOptions = _NO_OPTIONS,
+) -> Repaired:
     """Valid routes stay, broken ones go next, and then what waits; each in the order given.
 
     `held` is a plan of these `entries`, and is not changed.
@@ -18,72 +34,59 @@ def repair(
         plan, broken = held.copy(), []
     else:
         plan = Plan(network)
-        broken = keep_valid(plan, entries, deadline)
-    in_time = reroute(plan, broken + [entry for entry in entries if not entry.route], deadline)
-    return plan, Termination.FINISHED if in_time else Termination.TIME_LIMIT
+        invalid = {entry.id for entry in keep_valid(plan, locked_first(entries), deadline)}
+        broken = [entry for entry in entries if entry.id in invalid]
+    order: list[str] = []
+    budget = options.make_room
+    if options.hitless:
+        order, budget = _move_the_carried(plan, broken, budget, deadline)
+        broken = [entry for entry in broken if entry.id not in plan.entries]
+    waiting = [entry for entry in entries if not entry.route]
+    in_time = reroute(plan, broken + waiting, deadline)
+    if plan.remaining or (options.make_room and plan.rejected_bps):
+        leaving = [entry for entry in entries if entry.id in plan.remaining]
+        order += _drain_and_make_room(plan, broken, leaving, waiting, set(order), budget, deadline)
+        in_time = not deadline.has_passed()
+    return Repaired(plan, Termination.FINISHED if in_time else Termination.TIME_LIMIT, order)
 
 
-def keep_valid(plan: Plan, entries: Iterable[Entry], deadline: Deadline) -> list[Entry]:
-    """Put entries into the plan, the earlier first; return those whose routes are not valid."""
-    return [entry for entry in deadline.cancellable(entries) if plan.try_put(entry)]
-
-
-def reroute(plan: Plan, entries: list[Entry], deadline: Deadline) -> bool:
-    """Give each entry the cheapest route there is, or a rejection. False if time ran out."""
-    tried = [_route_or_reject(plan, entry, deadline) for entry in entries]
-    in_time = not deadline.has_passed()
-    while tried and not tried[-1].route:
-        tried.pop()
-    # Those served later have changed the figures, and may have filled a link, which comes first.
-    for entry in tried:
-        if entry.reason in (Reason.CORES, Reason.LINK_CAPACITY):
-            _route_or_reject(plan, entry, deadline)
-    return in_time or not entries
-
-
-def _route_or_reject(plan: Plan, entry: Entry, deadline: Deadline) -> Entry:
-    plan.take(entry.id)
-    found = None
-    if not deadline.has_passed():
-        deadline.check_cancelled()
-        step = plan.router.find(entry.commodity, deadline=deadline.at)
-        found = Entry(entry.commodity, step.outcome)
-    # A search that was cut off says less than a reason that is known.
-    if found is None or (found.reason is Reason.SEARCH_LIMIT and deadline.has_passed()):
-        found = Entry.undecided(entry.commodity) if entry.route else entry
-    plan.put(found)
-    return found
-
-
-def undo_gainless_moves(plan: Plan, held: Mapping[str, Entry], deadline: Deadline) -> bool:
-    """Return each commodity to its held route, where that is valid and costs no more.
-
-    Says whether any went back.
-    """
-    left = moved = [
-        before
-        for key, before in held.items()
-        if (entry := plan.entries.get(key))
-        and entry.commodity is before.commodity
-        and is_moved(before, entry)
+def _move_the_carried(
+    plan: Plan, broken: list[Entry], budget: int, deadline: Deadline
+) -> tuple[list[str], int]:
+    """Those whose routes are no longer valid, but still carry them. Returns the budget left."""
+    flows = [
+        each.flow for each in broken if each.flow and plan.audit.rules.carries(each.flow.route)
     ]
-    while True:  # One that goes back may make room for another.
-        tried = left
-        left = [
-            before
-            for before in deadline.cancellable(tried)
-            if deadline.has_passed() or not _try_undo(plan, before)
-        ]
-        if len(left) == len(tried):
-            return len(left) < len(moved)
+    if not flows:
+        return [], budget
+    mover = Mover(plan, deadline, lingering=flows)
+    maker = RoomMaker(mover, budget)
+    move_or_withdraw(mover, maker, [flow.commodity for flow in flows])
+    return list(mover.order), maker.moves_left
 
 
-def _try_undo(plan: Plan, held: Entry) -> bool:
-    cost, moved = plan.cost(), plan.entries[held.id]
-    plan.take(held.id)
-    if not plan.try_put(held):
-        if not is_cheaper(cost, plan.cost()):
-            return True
-        plan.take(held.id)
-    plan.put_back(moved)
-    return False
+def _drain_and_make_room(
+    plan: Plan,
+    broken: list[Entry],
+    leaving: list[Entry],
+    waiting: list[Entry],
+    moved: set[str],
+    budget: int,
+    deadline: Deadline,
+) -> list[str]:
+    """Room goes first to what has lost its route, then to the drain, and then to what waited."""
+    mover = Mover(plan, deadline, unsettled=(entry.id for entry in broken + waiting))
+    maker = RoomMaker(mover, budget, fixed=moved)
+
+    def serve(entries: list[Entry]) -> None:
+        for entry in entries if budget else ():
+            if plan.entries[entry.id].lacks_room:
+                maker.serve(entry.commodity)
+
+    serve(broken)
+    maker.serve_all([entry.commodity for entry in leaving if not entry.commodity.locked])
+    serve(waiting)
+    if mover.mark():  # The loads have changed, and so has why the others wait.
+        left = (plan.entries[entry.id] for entry in broken + waiting)
+        reroute(plan, [entry for entry in left if not entry.route], deadline)
+    return list(mover.order)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from chainplace_server.errors import WrongAnswerError
+from chainplace_server.errors import PreconditionError, WrongAnswerError
 from chainplace_server.planning.plan import Entry, Plan, count_moves
 from chainplace_server.planning.preconditions import (
     require_none_dropped,
@@ -11,8 +11,9 @@ from chainplace_server.planning.preconditions import (
     require_still_served,
     require_supported,
 )
-from chainplace_solver.model import Commodity, Network, SolveOptions
-from chainplace_solver.model.validation import demand_bps, limit_demand
+from chainplace_solver.check.route import RouteRules
+from chainplace_solver.model import Commodity, Network, SolveOptions, UnsupportedScenarioError
+from chainplace_solver.model.validation import demand_bps, limit_demand, refuse_unsupported
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,7 @@ class SolveRequest:
     options: SolveOptions
     routes_fixed: bool = False
     may_replace: bool = False
+    all_or_nothing: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,11 +34,25 @@ class SolveLimits:
     routes_fixed: bool = False
     may_stop_serving: bool = False
     max_moves: int | None = None
+    hitless: bool = False
+    move_cost: float = 0.0
+    shortens_routes: bool = False
+    has_bound_routes: bool = False  # Some held routes are locked, or on draining parts.
 
     @property
     def starts_afresh(self) -> bool:
         """With `replace`, a scenario's search does not start from what was held before."""
-        return self.may_stop_serving and not self.routes_fixed and self.max_moves is None
+        weighs_moves = self.max_moves is not None or self.move_cost or self.shortens_routes
+        is_bound = self.routes_fixed or self.hitless or self.has_bound_routes
+        return self.may_stop_serving and not (weighs_moves or is_bound)
+
+    def prefers(self, plan: Plan, other: Plan, held: Mapping[str, Entry]) -> bool:
+        """Whether `plan` is worth the moves by which it differs from `other`."""
+        moves = count_moves(held, plan) - count_moves(held, other) if self.move_cost else 0
+        if plan.saves_on(other, moves * self.move_cost):
+            return True
+        is_shorter = self.shortens_routes and plan.count_links() < other.count_links()
+        return is_shorter and not other.saves_on(plan)
 
     def why_not_moved(self) -> str:
         """Why a commodity waits whose route is broken."""
@@ -61,9 +77,18 @@ class Problem:
     def is_on_held_network(self) -> bool:
         return self.base is not None and self.network is self.base.network
 
+    def is_rejected_by(self, plan: Plan) -> bool:
+        """Whether any of its commodities waits. The plan may hold later ones too."""
+        return any(entry.id in self.commodities for entry in plan.waiting())
+
     def starting_routes(self) -> list[Entry]:
         held = {} if self.limits.starts_afresh else self.held
         return [entry for key, entry in held.items() if entry.route and key in self.commodities]
+
+    def changed_rates(self) -> dict[str, int]:
+        """What the starting routes carry now, where their commodities get another rate."""
+        rates = ((entry.id, entry.commodity.bandwidth_bps) for entry in self.starting_routes())
+        return {key: bps for key, bps in rates if bps != self.commodities[key].bandwidth_bps}
 
 
 def require_allowed(
@@ -74,6 +99,10 @@ def require_allowed(
 ) -> None:
     """`late_ids` were added since the request came, so its caller could not know of them."""
     require_supported(request.options.algorithm, request.network)
+    try:
+        refuse_unsupported(request.options)
+    except UnsupportedScenarioError as error:
+        raise PreconditionError("UNSUPPORTED_BY_ALGORITHM", str(error)) from None
     if request.commodities is None:
         require_still_named(held.values(), held_network, request.network)
     elif not request.may_replace:
@@ -103,8 +132,23 @@ def problem_of(
         request.routes_fixed,
         may_stop_serving=request.may_replace and not is_replan,
         max_moves=request.options.max_moves,
+        hitless=request.options.hitless,
+        move_cost=request.options.move_cost,
+        shortens_routes=request.options.shorten_routes,
+        has_bound_routes=_has_bound_routes(request.network, commodities, held),
     )
     return Problem(request.network, commodities, base, held, request.options, limits)
+
+
+def _has_bound_routes(
+    network: Network, commodities: Mapping[str, Commodity], held: Mapping[str, Entry]
+) -> bool:
+    rules = RouteRules(network)
+    return any(
+        commodities[key].locked or rules.uses_draining(entry.route)
+        for key, entry in held.items()
+        if entry.route and key in commodities
+    )
 
 
 def require_within_limits(plan: Plan, held: Mapping[str, Entry], limits: SolveLimits) -> None:

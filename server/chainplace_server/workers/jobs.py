@@ -42,6 +42,7 @@ class SolveJob:
     network: bytes
     commodities: list[bytes]
     routes: list[bytes]
+    changed_rates: dict[str, int]
     keep_served: bool
     routes_fixed: bool
     options: SolveOptions
@@ -55,6 +56,7 @@ class SolveAnswer:
     routes: dict[str, bytes]
     rejections: dict[str, bytes]
     report: SolveReport
+    safe_order: tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)

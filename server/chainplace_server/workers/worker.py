@@ -52,7 +52,7 @@ def _solve(job: SolveJob, offer: Callable[[SolveAnswer], None]) -> SolveAnswer:
     )
     routes = [parse_route(each) for each in job.routes]
     by_commodity = {route.commodity: route for route in routes}
-    held = Held(by_commodity, frozenset(by_commodity if job.keep_served else ()))
+    held = Held(by_commodity, frozenset(by_commodity if job.keep_served else ()), job.changed_rates)
     encoder = _Encoder(routes, job.routes)
     seconds = max(job.deadline - time.monotonic(), _LEAST_SECONDS)
     options = replace(job.options, time_limit_seconds=seconds)
@@ -79,6 +79,7 @@ class _Encoder:
             {route.commodity: self._bytes(route) for route in placement.routes},
             {each.commodity: outcome_bytes(each) for each in placement.rejections},
             solution.report,
+            solution.safe_order,
         )
 
     def _bytes(self, route: Route) -> bytes:

@@ -29,6 +29,13 @@ class Transition:
     interrupted: tuple[str, ...] = ()
 
 
+class Bottleneck(NamedTuple):
+    """The direction of `link` that leaves `node`; or, without a link, that node's cores."""
+
+    node: str
+    link: str | None = None
+
+
 class Flow(NamedTuple):
     """A served commodity."""
 

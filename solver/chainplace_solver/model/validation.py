@@ -9,7 +9,7 @@ from numbers import Integral
 from chainplace_solver.model.faults import Fault, TooLargeError, refuse_any, shown
 from chainplace_solver.model.orders import find_cycle, has_more_states, predecessors_of
 from chainplace_solver.model.problem import AntiAffinity, Commodity, Network, Scenario
-from chainplace_solver.model.solving import SolveOptions
+from chainplace_solver.model.solving import Algorithm, SolveOptions, UnsupportedScenarioError
 
 MAX_NODES = 5_000
 MAX_LINKS = 50_000
@@ -140,6 +140,15 @@ def option_faults(options: SolveOptions, path: str) -> Iterator[Fault]:
     yield from range_faults(limit, path, "time_limit_seconds", MAX_TIME_LIMIT_SECONDS)
     yield from range_faults(options.gap, path, "gap", 1)
     yield from range_faults(options.move_cost, path, "move_cost", MAX_COST)
+
+
+def refuse_unsupported(options: SolveOptions) -> None:
+    """Raise `UnsupportedScenarioError` if a re-plan's algorithm cannot honour an option."""
+    if options.hitless and options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
+        raise UnsupportedScenarioError(
+            f"options.hitless: ALGORITHM_{options.algorithm.name} knows nothing of the order of "
+            "moves; use ALGORITHM_AUTO or ALGORITHM_GREEDY"
+        )
 
 
 def id_faults(ids: Iterable[str], path: str) -> Iterator[Fault]:

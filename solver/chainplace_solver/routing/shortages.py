@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Collection
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
 from chainplace_solver.model import Commodity, Route
+from chainplace_solver.model.transition import Bottleneck
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits
 from chainplace_solver.routing.router import Router
 from chainplace_solver.routing.rules.bandwidth import free_bps
@@ -20,13 +20,6 @@ from chainplace_solver.routing.rules.cores import (
 _ALL = slice(None)
 
 
-class Bottleneck(NamedTuple):
-    """The direction of `link` that leaves `node`; or, without a link, that node's cores."""
-
-    node: str
-    link: str | None = None
-
-
 class Shortages:
     """Looks at a router's use rates as they are at each call."""
 
@@ -35,7 +28,7 @@ class Shortages:
         self._finder = RouteFinder(router.topology)
 
     def on_route(self, commodity: Commodity, route: Route) -> dict[Bottleneck, int]:
-        """The bit/s or the cores that are lacking, wherever the route would take more of them."""
+        """The bit/s or the cores that would be lacking, wherever the route passes or hosts."""
         topology, bps = self._topology, commodity.bandwidth_bps
         routing = self._finder.prepare(commodity, self._use, SearchLimits())
         lacking = {}
@@ -50,7 +43,7 @@ class Shortages:
             pool = self._use.pools[topology.node_index[node], function]
             kind = topology.graph.functions[function]
             cores[node] += instances_to_add(pool, kind, passes * bps) * int(kind["cores"])
-        for node, needed in (+cores).items():
+        for node, needed in cores.items():
             lacking[Bottleneck(node)] = needed - int(free_cores(routing, topology.node_index[node]))
         return {bottleneck: amount for bottleneck, amount in lacking.items() if amount > 0}
 

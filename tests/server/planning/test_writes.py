@@ -70,9 +70,9 @@ def test_an_exact_route_that_a_later_write_has_blocked_is_not_used():
 
 def test_a_repair_lets_the_older_keep_a_link_that_has_shrunk():
     entries, narrow = [entry("old", "ac"), entry("new", "ac")], network("ab", "bc", "ac", ac=150)
-    repaired, ending = repair(plan(*entries), entries, narrow, Deadline())
+    repaired, ending, _ = repair(plan(*entries), entries, narrow, Deadline())
     assert (paths(repaired), ending) == ({"old": "ac", "new": "abc"}, Termination.FINISHED)
-    late, ending = repair(plan(*entries), entries, narrow, Deadline(at=0))
+    late, ending, _ = repair(plan(*entries), entries, narrow, Deadline(at=0))
     assert (late.entries["new"].reason, ending) == (Reason.SEARCH_LIMIT, Termination.TIME_LIMIT)
 
 

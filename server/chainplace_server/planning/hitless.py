@@ -1,0 +1,98 @@
+"""Moves without interruption for commodities whose old routes still carry traffic."""
+
+from collections.abc import Mapping, Sequence
+
+from chainplace_server.planning.deadline import Deadline
+from chainplace_server.planning.moving import Mover
+from chainplace_server.planning.plan import Entry, Plan, locked_first
+from chainplace_server.planning.room import RoomMaker
+from chainplace_solver.model import Commodity, Rejection, Route
+
+NOT_HITLESS = "it may fit, but no way there was found that interrupts nothing, as hitless asks"
+
+
+def move_to(mover: Mover, targets: Sequence[Entry]) -> list[Entry]:
+    """Make those of these moves that are safe, the earlier first. Returns the others."""
+    left, tried = list(targets), -1
+    while len(left) != tried:  # One that moves may make room for another.
+        tried = len(left)
+        left = [each for each in mover.deadline.cancellable(left) if not _try_move(mover, each)]
+    return left
+
+
+def move_or_withdraw(mover: Mover, maker: RoomMaker, commodities: list[Commodity]) -> None:
+    """Find safe routes for commodities that linger. Those left must wait, the youngest first."""
+    stuck, withdrawn = maker.serve_all(commodities), []
+    while stuck:
+        hopeless = [each for each in stuck if not _may_fit(mover, each)]
+        for commodity in hopeless or stuck[-1:]:
+            mover.withdraw(commodity.id)
+            withdrawn.append(commodity)
+        stuck = maker.serve_all([each for each in stuck if each.id in mover.lingering])
+    for commodity in withdrawn:
+        mover.plan.put(why_not_moved(mover.plan, commodity, mover.deadline))
+
+
+def why_not_moved(plan: Plan, commodity: Commodity, deadline: Deadline) -> Entry:
+    """The rejection of a commodity that is out of the plan, and has found no safe route."""
+    if deadline.has_passed():
+        return Entry.undecided(commodity)
+    outcome = plan.router.find(commodity, deadline=deadline.at).outcome
+    is_rejected = isinstance(outcome, Rejection)
+    return Entry(commodity, outcome) if is_rejected else Entry.undecided(commodity, NOT_HITLESS)
+
+
+def approach(
+    target: Plan, held: Plan, order: Sequence[str], deadline: Deadline, *, may_search: bool
+) -> tuple[Plan, list[Entry], list[str]]:
+    """From what is held, make as many of the moves to `target` as are safe, in this order first.
+
+    Returns the plan, the entries of `target` that carry nothing yet and are still to be put in,
+    and the order of the moves.
+    """
+    plan, rules = Plan(target.network), target.audit.rules
+    carried = [
+        old
+        for key, old in held.entries.items()
+        if old.route and rules.carries(old.route) and _route_in(target.entries, key)
+    ]
+    lingering = []
+    for old in deadline.cancellable(locked_first(carried)):
+        commodity = target.entries[old.id].commodity
+        is_same_rate = commodity.bandwidth_bps == old.commodity.bandwidth_bps
+        if old.flow and (not is_same_rate or plan.try_put(old.for_commodity(commodity))):
+            lingering.append(old.flow)
+    retired = [each for each in held.network.functions if each.id not in rules.functions]
+    mover = Mover(plan, deadline, lingering=lingering, retired=retired)
+    ids = {old.id for old in carried}
+    moves = [
+        target.entries[key]
+        for key in dict.fromkeys([*order, *(old.id for old in carried)])
+        if key in ids and _route_in(plan.entries, key) != target.entries[key].route
+    ]
+    stuck = [each.commodity for each in move_to(mover, moves) if each.id in mover.lingering]
+    if may_search:
+        move_or_withdraw(mover, RoomMaker(mover, 0), stuck)
+    for commodity in stuck:
+        if commodity.id not in plan.entries:
+            plan.put(Entry.undecided(commodity, NOT_HITLESS))
+    rest = [entry for key, entry in target.entries.items() if key not in plan.entries]
+    return plan, rest, list(mover.order)
+
+
+def _try_move(mover: Mover, target: Entry) -> bool:
+    mark = mover.mark()
+    mover.take(target.id)
+    if target.route and mover.put(target.commodity, target.route):
+        return True
+    mover.undo_to(mark)
+    return False
+
+
+def _may_fit(mover: Mover, commodity: Commodity) -> bool:
+    deadline = mover.deadline
+    return not deadline.has_passed() and bool(mover.at_the_end.free_route(commodity, deadline.at))
+
+
+def _route_in(entries: Mapping[str, Entry], commodity_id: str) -> Route | None:
+    return entries[commodity_id].route if commodity_id in entries else None

@@ -1,0 +1,163 @@
+"""Makes room for a commodity by moving a few others, none of which is interrupted."""
+
+import heapq
+from collections.abc import Container, Iterable, Sequence
+
+from chainplace_server.planning.moving import Mover
+from chainplace_server.planning.plan import Entry
+from chainplace_solver.model import Commodity, Route
+from chainplace_solver.model.transition import Bottleneck
+
+_MOST_ROUTES = 8  # That one attempt tries to clear.
+_MOST_BLOCKERS = 32  # That are tried at one bottleneck.
+_MOST_UNSETTLED = 4  # That get other routes for one commodity. Those are no moves.
+_SEARCHES, _SEARCHES_PER_MOVE = 100, 10  # Of one attempt.
+
+
+class RoomMaker:
+    """Moves at most `budget` served commodities in all, and none that is locked or `fixed`.
+
+    It takes the route that lacks least, and moves what is in the way, which may have to make room
+    in turn. If that fails, it tries a route around that bottleneck.
+    """
+
+    def __init__(self, mover: Mover, budget: int, fixed: Container[str] = ()) -> None:
+        self._mover, self._plan, self._budget, self._fixed = mover, mover.plan, budget, fixed
+        self._evictions: list[bool] = []  # Whether each is a move.
+        self._users: dict[Bottleneck, list[str]] = {}  # Some may have left since.
+        self._searches = 0
+        self._wants_more_moves = False
+
+    @property
+    def moves_left(self) -> int:
+        return self._budget - sum(self._evictions)
+
+    def serve(self, commodity: Commodity, *, with_room: bool = True) -> bool:
+        """Give a commodity a new route in place of any entry that it has, or change nothing."""
+        mover, mark = self._mover, self._mover.mark()
+        mover.take(commodity.id)
+        if mover.reroute(commodity) or (with_room and self._budget and self._make_room(commodity)):
+            return True
+        mover.undo_to(mark)
+        return False
+
+    def serve_all(self, commodities: Sequence[Commodity]) -> list[Commodity]:
+        """First what fits as the others leave, and then what needs room. Returns the rest."""
+        left = list(commodities)
+        for with_room in (False, True) if self._budget else (False,):
+            tried: list[Commodity] = []
+            while left and len(left) != len(tried):
+                tried, order = left, self._mover.order
+                left = [
+                    c for c in tried if c.id not in order and not self.serve(c, with_room=with_room)
+                ]
+        return left
+
+    def _make_room(self, commodity: Commodity) -> bool:
+        """Allow one move, then two, four and so on, so as to make few."""
+        most = self.moves_left + min(len(self._mover.unsettled), _MOST_UNSETTLED)
+        allowance, self._wants_more_moves = 0, True
+        while self._wants_more_moves and allowance < min(most, len(self._plan.entries)):
+            allowance, self._wants_more_moves = min(2 * allowance or 1, most), False
+            self._searches = _SEARCHES + _SEARCHES_PER_MOVE * allowance
+            if self._clear_a_route(commodity, allowance):
+                return True
+        return False
+
+    def _clear_a_route(self, commodity: Commodity, allowance: int) -> bool:
+        mover, mark, evicted = self._mover, self._mover.mark(), len(self._evictions)
+        avoided: set[Bottleneck] = set()
+        while len(avoided) < _MOST_ROUTES and self._may_search():
+            wanted = mover.at_the_end.least_blocked_route(commodity, avoided, mover.deadline.at)
+            if wanted is None:
+                break
+            stuck = self._clear(commodity, wanted, allowance) or mover.unsafe_at(commodity, wanted)
+            if not stuck:
+                if mover.put(commodity, wanted):
+                    return True
+                self._searches = 0  # It needs more instances than a node can count.
+            mover.undo_to(mark)
+            del self._evictions[evicted:]
+            avoided.update(stuck[:1])
+        return False
+
+    def _clear(self, commodity: Commodity, wanted: Route, allowance: int) -> list[Bottleneck]:
+        """Move others off the route until it fits; return where it still does not."""
+        last = len(self._evictions) + allowance
+        while shortages := self._mover.at_the_end.on_route(commodity, wanted):
+            left = last - len(self._evictions)
+            with self._plan.router.charged(commodity, wanted):
+                blockers = self._blockers(shortages, left)
+                attempts = [(each, more) for more in sorted({0, left - 1}) for each in blockers]
+                if not any(self._evict(each, more) for each, more in attempts):
+                    return list(shortages)
+        return []
+
+    def _evict(self, blocker: Entry, allowance: int) -> bool:
+        if not self._may_search():
+            return False
+        mover, mark = self._mover, self._mover.mark()
+        self._evictions.append(blocker.id not in mover.unsettled)
+        mover.take(blocker.id)
+        commodity = blocker.commodity
+        if mover.reroute(commodity) or (allowance and self._clear_a_route(commodity, allowance)):
+            return True
+        self._wants_more_moves = True
+        mover.undo_to(mark)
+        self._evictions.pop()
+        return False
+
+    def _blockers(self, shortages: dict[Bottleneck, int], allowance: int) -> list[Entry]:
+        """Who could clear the first bottleneck: those that relieve most, and then the smallest."""
+        first, unsettled, ranked = next(iter(shortages)), self._mover.unsettled, []
+        may_move = self.moves_left > 0
+        for position, entry in enumerate(self._movable_users(first)):
+            reliefs = [self._relief(entry, *shortage) for shortage in shortages.items()]
+            is_move = entry.id not in unsettled
+            if not reliefs[0] or (is_move and not may_move):
+                continue
+            if reliefs[0] * allowance < 1:
+                self._wants_more_moves = True
+            else:
+                rate = entry.commodity.bandwidth_bps
+                ranked.append(((-sum(reliefs), is_move, rate, position), entry))
+        return [entry for _, entry in heapq.nsmallest(_MOST_BLOCKERS, ranked)]
+
+    def _movable_users(self, bottleneck: Bottleneck) -> Iterable[Entry]:
+        entries, mover = self._plan.entries, self._mover
+        if bottleneck not in self._users:
+            served = (each for each in entries.values() if each.route)
+            self._users[bottleneck] = [each.id for each in served if _uses(each, bottleneck)]
+        for key in dict.fromkeys([*self._users[bottleneck], *sorted(mover.unsettled)]):
+            entry = entries.get(key)
+            if entry and _uses(entry, bottleneck) and key not in mover.order:
+                is_bound = entry.commodity.locked and key not in mover.unsettled
+                if not is_bound and key not in self._fixed:
+                    yield entry
+
+    def _relief(self, entry: Entry, bottleneck: Bottleneck, lacking: int) -> float:
+        """How much of the shortage would go with this commodity, from 0 to 1."""
+        if entry.route is None or not _uses(entry, bottleneck):
+            return 0.0
+        needed = [lacking]
+        if bottleneck.link is None:
+            kinds, loads = self._plan.audit.rules.functions, self._mover.at_the_end
+            needed = [
+                loads.last_instance_bps(met.node, met.function)
+                for met in entry.route.assignments
+                if met.node == bottleneck.node and kinds[met.function].cores
+            ]
+        return min(1.0, entry.commodity.bandwidth_bps / min(needed)) if needed else 0.0
+
+    def _may_search(self) -> bool:
+        self._searches -= 1
+        return self._searches >= 0 and not self._mover.deadline.has_passed()
+
+
+def _uses(entry: Entry, bottleneck: Bottleneck) -> bool:
+    route, (node, link) = entry.route, bottleneck
+    if route is None or node not in route.nodes:
+        return False
+    if link is None:
+        return any(met.node == node for met in route.assignments)
+    return (link, node) in zip(route.links, route.nodes, strict=False)
