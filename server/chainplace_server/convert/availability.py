@@ -1,12 +1,13 @@
 """Edits of a network's availabilities. They work on its message, where one can be unset."""
 
 from collections.abc import Collection, Iterable
+from typing import TypeAlias
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.problem import network_bytes, network_from, network_message
 from chainplace_solver.model import Network
 
-Availability = pb.Availability.ValueType
+Availability: TypeAlias = pb.Availability.ValueType
 _Part = pb.Node | pb.Link
 
 
