@@ -27,6 +27,7 @@ class HeldState:
         if plan is not None:
             everything = compare(self.committed, plan, plan.entries)
             self.committed.advance(snapshot.revision, everything, snapshot.report)
+        store.upgrade()
 
     def require_plan(self) -> Plan:
         if self.plan is None:

@@ -64,6 +64,12 @@ class Store(Protocol):
     def load(self) -> Snapshot:
         """Return the latest revision. Raises `UnusableStoreError` if it is damaged."""
 
+    def upgrade(self) -> None:
+        """Raise an older format to this daemon's, atomically. Older daemons then refuse it.
+
+        Call it before the first write, once all that was loaded has been found sound.
+        """
+
     def commit(self, change: Change) -> None:
         """Write the whole change durably, or none of it. Raises `NotWrittenError`."""
 

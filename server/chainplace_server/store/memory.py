@@ -27,6 +27,9 @@ class MemoryStore:
             records = sorted(self._records.values(), key=lambda record: record.position)
             return Snapshot(self._event_window.next - 1, self._network, self._report, records)
 
+    def upgrade(self) -> None:
+        """Nothing here is older than the daemon."""
+
     def commit(self, change: Change) -> None:
         with self._lock:
             window = self._event_window

@@ -1,13 +1,15 @@
 """The store on SQL tables. SQLite and PostgreSQL each supply only a `Database`."""
 
+import logging
 import threading
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from chainplace_server.store.errors import HistoryGoneError, StoreLostError
+from chainplace_server.store.errors import HistoryGoneError, NotWrittenError, StoreLostError
 from chainplace_server.store.interface import Change, Event, Receipt, Snapshot
 from chainplace_server.store.retention import Window, receipt_size
 from chainplace_server.store.tables import (
+    FORMAT_VERSION,
     DamageError,
     Head,
     Index,
@@ -18,6 +20,8 @@ from chainplace_server.store.tables import (
     with_checksum,
     without_checksum,
 )
+
+log = logging.getLogger(__name__)
 
 Statement = tuple[str, Sequence[Row]]  # Run once for each row of parameters, which are `?`.
 
@@ -41,6 +45,11 @@ class Database(Protocol):
 
     def write(self, statements: Sequence[Statement], revision: int) -> None:
         """Commit the statements, which lead to this revision. Raises `NotWrittenError`."""
+
+    def read_format(self) -> int: ...
+
+    def write_format(self, version: int) -> None:
+        """Raises `NotWrittenError`."""
 
     def check_lease(self) -> None: ...
 
@@ -67,6 +76,18 @@ class SqlStore:
                 return read_snapshot(self._database.query)
             except DamageError as error:
                 raise damaged(self._database.description, error) from None
+
+    def upgrade(self) -> None:
+        with self._lock:
+            if (version := self._database.read_format()) == FORMAT_VERSION:
+                return
+            try:
+                self._database.write_format(FORMAT_VERSION)
+            except NotWrittenError as error:
+                problem = f"cannot raise the store's format from {version} to {FORMAT_VERSION}"
+                raise StoreLostError(f"{problem}: {error}") from None
+        fields = {"old_format": version, "format": FORMAT_VERSION}
+        log.info("migrated the store", extra={"fields": fields})
 
     def commit(self, change: Change) -> None:
         with self._lock:

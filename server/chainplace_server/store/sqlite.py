@@ -96,22 +96,19 @@ class _SqliteDatabase:
             raise StoreLostError(f"cannot read the store: {error}") from None
 
     def write(self, statements: Sequence[Statement], revision: int) -> None:
-        self._require_file()
-        try:
-            with self._connection:
-                self._connection.execute("BEGIN IMMEDIATE")
-                for sql, rows in statements:
-                    self._connection.executemany(sql, rows)
-        except sqlite3.Error as error:
-            if _code(error) in _NOT_WRITTEN:
-                raise NotWrittenError(
-                    f"the store's disk is full or cannot be written ({error})"
-                ) from None
-            if _code(error) == sqlite3.SQLITE_BUSY:
-                raise NotWrittenError("another program has locked the store") from None
-            raise StoreLostError(f"cannot write to the store: {error}") from None
+        with self._transaction():
+            for sql, rows in statements:
+                self._connection.executemany(sql, rows)
         with contextlib.suppress(OSError):  # The floor may lag.
             os.pwrite(self._floor, b"%020d\n" % revision, 0)
+
+    def read_format(self) -> int:
+        [(version,)] = self.query("PRAGMA user_version")
+        return int(version)
+
+    def write_format(self, version: int) -> None:
+        with self._transaction():
+            self._connection.execute(f"PRAGMA user_version = {version}")
 
     def check_lease(self) -> None:
         if not self._is_open:
@@ -120,6 +117,22 @@ class _SqliteDatabase:
     def close(self) -> None:
         self._is_open = False
         self._resources.close()
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._require_file()
+        try:
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE")
+                yield
+        except sqlite3.Error as error:
+            if _code(error) in _NOT_WRITTEN:
+                raise NotWrittenError(
+                    f"the store's disk is full or cannot be written ({error})"
+                ) from None
+            if _code(error) == sqlite3.SQLITE_BUSY:
+                raise NotWrittenError("another program has locked the store") from None
+            raise StoreLostError(f"cannot write to the store: {error}") from None
 
     def _require_file(self) -> None:
         """A write to a file that was deleted would succeed, and be gone at the next start."""

@@ -1,4 +1,4 @@
-"""Format 1 of the store: its tables, which are the same in SQLite and PostgreSQL, and their checks.
+"""The store's tables, which are the same in SQLite and PostgreSQL, and their checks.
 
 Every row ends with a checksum of its other columns, and the head accounts for every other row, so
 a row that was changed, lost or rolled back is found when the store is opened.
@@ -13,7 +13,9 @@ from chainplace_server.store.errors import UnusableStoreError
 from chainplace_server.store.interface import Record, Snapshot
 from chainplace_server.store.retention import Retention, Window, receipt_size
 
-FORMAT_VERSION = 1
+# Format 2 has the tables of format 1. Its values may hold locks and draining parts, which a daemon
+# of format 1 would misread, and its events have steps, which that daemon would not write.
+FORMAT_VERSION = 2
 
 Row = tuple[Any, ...]
 Query = Callable[[str], Iterable[Row]]

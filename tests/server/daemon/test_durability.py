@@ -1,25 +1,19 @@
-"""What was acknowledged survives kill -9, a full disk and an upgrade, in either database."""
+"""What was acknowledged survives kill -9 and a full disk, in either database."""
 
 import itertools
-import json
 import random
 import resource
-import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import grpc
 import pytest
-from google.protobuf.json_format import Parse, ParseDict
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client import apply_changes
-from tests.support.daemon import Daemon, DaemonExitedError, status_of
+from tests.support.daemon import Daemon, DaemonExitedError
 from tests.support.small_network import add_request, commodity, get_state, held_ids, hold_ring
-
-FIXTURES = Path(__file__).parent.parent / "store" / "formats"
 
 
 class Writer:
@@ -150,29 +144,3 @@ def test_a_full_disk_fails_the_write_and_memory_stays_equal_to_the_store(start_d
         Daemon(state=tmp_path)
     daemon.kill()
     assert get_state(start_daemon(state=tmp_path).stub) == after
-
-
-def test_a_damaged_store_stops_the_start(tmp_path):
-    content = (FIXTURES / "1" / "state.db").read_bytes()
-    (tmp_path / "state.db").write_bytes(content.replace(b"voice", b"vo1ce"))
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(DaemonExitedError) as end:
-        Daemon(state=tmp_path)
-    assert end.value.status == 1
-    assert end.value.log.startswith(f"chainplaced: the store in {tmp_path} is damaged")
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
-@pytest.mark.parametrize("fixture", sorted(FIXTURES.glob("[0-9]*")), ids=lambda path: path.name)
-def test_a_store_of_every_format_opens(start_daemon, tmp_path, fixture):
-    shutil.copy(fixture / "state.db", tmp_path)
-    expected = Parse((fixture / "get-state.json").read_text(), pb.GetStateResponse())
-    receipt = json.loads((fixture / "receipt.json").read_text())
-    stub = start_daemon(state=tmp_path).stub
-
-    assert get_state(stub) == expected
-    assert unordered(placement_from_watch(stub, expected.revision)) == unordered(expected.placement)
-    repeated = stub.AddCommodity(ParseDict(receipt["request"], pb.AddCommodityRequest()))
-    assert repeated == ParseDict(receipt["reply"], pb.AddCommodityResponse())
-    removal = pb.RemoveCommodityRequest(id="voice", expected_revision=expected.revision)
-    assert status_of(stub.RemoveCommodity, removal) == "OK"

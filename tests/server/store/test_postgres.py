@@ -89,8 +89,8 @@ def test_a_standby_that_cannot_see_the_heartbeat_ends_nobody(postgres, sources, 
 
 def test_a_standby_refuses_a_newer_format_and_ends_nobody(postgres, sources, url):
     store = sources.open(url)
-    postgres.execute("UPDATE chainplace_format SET version = 2", url)
-    with pytest.raises(UnusableStoreError, match="format version 2, which is newer"):
+    postgres.execute("UPDATE chainplace_format SET version = 3", url)
+    with pytest.raises(UnusableStoreError, match="format version 3, which is newer"):
         sources.make(url).try_open()
     store.commit(add(1))
 
@@ -202,7 +202,7 @@ def test_commits_are_durable_whatever_the_default(sources, url):
 @pytest.mark.parametrize(
     ("sql", "message"),
     [
-        ("UPDATE chainplace_format SET version = 2", "format version 2, which is newer"),
+        ("UPDATE chainplace_format SET version = 3", "format version 3, which is newer"),
         ("UPDATE chainplace_commodities SET outcome = 'rout3'", "fails its checksum"),
         ("DELETE FROM chainplace_commodities", "not those of revision 1"),
         ("DROP TABLE chainplace_head", "chainplace_head is missing"),

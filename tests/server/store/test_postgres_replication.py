@@ -63,6 +63,7 @@ def test_a_published_store_is_migrated_and_its_subscriber_follows(postgres, sour
     )
     try:
         store = sources.open(url)
+        store.upgrade()
         store.commit(add(1))
         store.commit(add(2))
         store.commit(Change(3, b"", network=b"network", removed=["c1"]))
@@ -70,6 +71,7 @@ def test_a_published_store_is_migrated_and_its_subscriber_follows(postgres, sour
     finally:
         postgres.execute("DROP SUBSCRIPTION copy", copy)
     assert sources.open(copy).load() == store.load()
+    assert postgres.execute("SELECT version FROM chainplace_format", copy) == [(2,)]
     assert tables_that_refuse_deletes(postgres, url) == []
 
 

@@ -105,8 +105,38 @@ def test_a_crash_before_the_logs_first_commit_is_no_damage(originals, crashed, s
 
 
 def test_a_newer_format_is_refused(stopped):
-    run_sql(stopped, "PRAGMA user_version = 2")
-    assert_refused(stopped, "format version 2, which is newer than this daemon's 1")
+    run_sql(stopped, "PRAGMA user_version = 3")
+    assert_refused(stopped, "format version 3, which is newer than this daemon's 2")
+
+
+def format_of(folder):
+    with contextlib.closing(sqlite3.connect(folder / "state.db")) as connection:
+        return connection.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_an_older_format_is_raised_only_on_request_and_a_crash_keeps_that(originals, stopped):
+    run_sql(stopped, "PRAGMA user_version = 1")
+    with opened(stopped) as store:
+        assert everything(store) == originals[1]
+    assert format_of(stopped) == 1
+    with opened(stopped) as store:
+        store.upgrade()
+        after_crash = shutil.copytree(stopped, stopped.with_name("after crash"))
+    assert format_of(stopped) == format_of(after_crash) == 2
+    with opened(after_crash) as store:
+        assert everything(store) == originals[1]
+
+
+def test_an_upgrade_that_cannot_be_written_is_tried_again(stopped):
+    run_sql(stopped, "PRAGMA user_version = 1")
+    with opened(stopped) as store:
+        with contextlib.closing(sqlite3.connect(stopped / "state.db")) as other:
+            other.execute("BEGIN IMMEDIATE")
+            with pytest.raises(StoreLostError, match="cannot raise the store's format from 1 to 2"):
+                store.upgrade()
+        assert format_of(stopped) == 1
+        store.upgrade()
+    assert format_of(stopped) == 2
 
 
 @pytest.mark.parametrize(

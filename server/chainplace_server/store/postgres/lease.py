@@ -17,6 +17,7 @@ import time
 from collections.abc import Sequence
 
 from chainplace_server.store.errors import StoreLostError
+from chainplace_server.store.postgres.schema import read_version
 from chainplace_server.store.postgres.session import Session
 from chainplace_server.store.sql import Statement
 from chainplace_server.store.tables import Row
@@ -61,6 +62,12 @@ class Lease:
 
     def write(self, statements: Sequence[Statement], revision: int) -> None:
         self._session.write(statements)
+
+    def read_format(self) -> int:
+        return read_version(self._session)
+
+    def write_format(self, version: int) -> None:
+        self._session.write([("UPDATE chainplace_format SET version = ?", [(version,)])])
 
     def check_lease(self) -> None:
         if time.clock_gettime(_CLOCK) >= self._lease_end:

@@ -52,7 +52,7 @@ class Schema:
             self._create(session)
             return
         if "chainplace_format" in found:
-            tables.require_known_format(_read_version(session), self._description)
+            tables.require_known_format(read_version(session), self._description)
         if missing := _NAMES - found:
             raise DamageError(f"the table {min(missing)} is missing")
         if session.query("SELECT count(*) FROM chainplace_turn") != [(1,)]:
@@ -78,7 +78,7 @@ class Schema:
     def read_heartbeats(self, session: Session) -> int | None:
         """None if there is no count to read. Raises `UnusableStoreError` for a newer format."""
         found = self._find_tables(session)
-        if "chainplace_format" in found and (version := _read_version(session)) > 0:
+        if "chainplace_format" in found and (version := read_version(session)) > 0:
             tables.require_known_format(version, self._description)
         if "chainplace_turn" not in found:
             return None
@@ -100,6 +100,6 @@ class Schema:
         log.info("created an empty store", extra={"fields": {"state": self._description}})
 
 
-def _read_version(session: Session) -> int:
+def read_version(session: Session) -> int:
     [(version,)] = session.query("SELECT coalesce(max(version), 0) FROM chainplace_format")
     return int(version)
