@@ -98,6 +98,26 @@ tests:
               runbook: docs/operations.md#chainplacecommoditieswaiting
       - {alertname: ChainplaceCommoditiesWaiting, eval_time: 16m, exp_alerts: []}
 
+  - name: commodities remain on a draining node, through a failover, and then move off it
+    interval: 1m
+    input_series:
+      - series: 'chainplace_remaining_commodities{job="chainplace", instance="a"}'
+        values: 2x9 stale
+      - series: 'chainplace_remaining_commodities{job="chainplace", instance="b"}'
+        values: _x10 2x24 0x40
+      - series: 'chainplace_draining{job="chainplace", instance="b", kind="node"}'
+        values: _x10 1x65
+    alert_rule_test:
+      - {alertname: ChainplaceDrainIncomplete, eval_time: 29m, exp_alerts: []}
+      - alertname: ChainplaceDrainIncomplete
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {job: chainplace, severity: warning}
+            exp_annotations:
+              summary: "Commodities remain on nodes or links that are draining: 2."
+              runbook: docs/operations.md#chainplacedrainincomplete
+      - {alertname: ChainplaceDrainIncomplete, eval_time: 70m, exp_alerts: []}
+
   - name: one link is nearly full in one direction, and another is at the threshold
     interval: 1m
     input_series:

@@ -35,6 +35,15 @@ groups:
           summary: "Commodities are held but not served: {{ $value }}."
           runbook: docs/operations.md#chainplacecommoditieswaiting
 
+      - alert: ChainplaceDrainIncomplete
+        expr: max by (job) (chainplace_remaining_commodities) > 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Commodities remain on nodes or links that are draining: {{ $value }}."
+          runbook: docs/operations.md#chainplacedrainincomplete
+
       - alert: ChainplaceLinkNearlyFull
         expr: max by (job, link) (chainplace_link_use_ratio) > 0.9
         for: 15m

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from typing import NamedTuple
 
 from prometheus_client import (
     CollectorRegistry,
@@ -21,6 +22,7 @@ from chainplace_solver.model import Algorithm, Cost, Instance, Network, SolveRep
 _CALL_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5, 15, 60, 300)
 _SOLVE_SECONDS = (0.01, 0.05, 0.1, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 1800)
 _GAPS = (0, 0.0001, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
+_STEPS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000)
 _FAILURES = (
     *("INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "FAILED_PRECONDITION", "ABORTED"),
     *("RESOURCE_EXHAUSTED", "OUT_OF_RANGE", "UNAVAILABLE", "CANCELLED", "DEADLINE_EXCEEDED"),
@@ -41,6 +43,16 @@ class Usage:
     instances: Sequence[Instance] = ()
     link_load_bps: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     cores_used: Mapping[str, int] = field(default_factory=dict)
+    locked: int = 0
+    remaining: int = 0  # Commodities on draining parts.
+
+
+class Rollout(NamedTuple):
+    """What one revision asks of the orchestrator."""
+
+    steps: int
+    moves: int
+    interruptions: int
 
 
 class Metrics:
@@ -117,6 +129,22 @@ class Metrics:
             "Gap of the latest Place or Reoptimize that proved one; 0 before the first.",
             registry=registry,
         )
+        self._steps = Histogram(
+            "chainplace_revision_steps",
+            "Steps of each revision that has any.",
+            buckets=_STEPS,
+            registry=registry,
+        )
+        self._moves = Counter(
+            "chainplace_moves_total",
+            "Served commodities that got other links or other hosts.",
+            registry=registry,
+        )
+        self._interruptions = Counter(
+            "chainplace_interruptions_total",
+            "Commodities that a revision's steps withdraw, and then carry again.",
+            registry=registry,
+        )
         self._state = _StateCollector()
         registry.register(self._state)
 
@@ -134,6 +162,14 @@ class Metrics:
         if report.gap is not None:
             self._solve_gaps.labels(*labels).observe(report.gap)
             self._last_gap.set(report.gap)
+
+    def observe_rollout(self, rollout: Rollout) -> None:
+        if rollout.steps:
+            self._steps.observe(rollout.steps)
+        if rollout.moves:
+            self._moves.inc(rollout.moves)
+        if rollout.interruptions:
+            self._interruptions.inc(rollout.interruptions)
 
     def show_state(self, read: Callable[[], Usage | None]) -> None:
         """Have each scrape call `read`, which gives None while no state is held."""
@@ -185,6 +221,14 @@ def _placement_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
         "Bandwidth of the commodities that wait.",
         usage.waiting_bps / 8,
     )
+    yield GaugeMetricFamily(
+        "chainplace_locked_commodities", "Held commodities that are locked.", usage.locked
+    )
+    yield GaugeMetricFamily(
+        "chainplace_remaining_commodities",
+        "Served commodities whose routes still use a draining node or link.",
+        usage.remaining,
+    )
     yield _gauge(
         "chainplace_instances",
         "Running instances.",
@@ -225,10 +269,19 @@ def _network_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
     )
     yield _gauge(
         "chainplace_down",
-        "Nodes and links that are failed or drained.",
+        "Nodes and links that are down.",
         ["kind"],
         {
             ("node",): sum(not node.up for node in network.nodes),
             ("link",): sum(not link.up for link in network.links),
+        },
+    )
+    yield _gauge(
+        "chainplace_draining",
+        "Nodes and links that are draining.",
+        ["kind"],
+        {
+            ("node",): sum(node.draining for node in network.nodes),
+            ("link",): sum(link.draining for link in network.links),
         },
     )

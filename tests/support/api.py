@@ -11,7 +11,7 @@ from chainplace_solver import model
 from chainplace_solver.check import find_violations
 from tests.support.scenarios import scenario_dict, to_scenario
 
-UP, DOWN = pb.AVAILABILITY_UP, pb.AVAILABILITY_DOWN
+UP, DOWN, DRAINING = pb.AVAILABILITY_UP, pb.AVAILABILITY_DOWN, pb.AVAILABILITY_DRAINING
 
 
 class Api:

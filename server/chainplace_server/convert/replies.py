@@ -1,4 +1,4 @@
-"""The serialized reply to each RPC, and the events of Watch."""
+"""The serialized reply to each RPC."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -81,26 +81,6 @@ def state_reply(entries: Collection[Entry], usage: Usage | None, report: bytes |
         placement=[_placement(entries, usage.instances, usage.cost, usage.waiting_bps)],
         report=[] if report is None else [report],
     )
-
-
-def changes_bytes(
-    entries: Iterable[Entry],
-    instances: Iterable[Instance],
-    removed: Iterable[str],
-    cost: Cost,
-    rejected_bps: int,
-) -> bytes:
-    changes = pb.Changes(
-        instances=map(instance_message, instances),
-        removed=removed,
-        cost=cost_message(cost),
-        rejected_mbps=mbps(rejected_bps),
-    )
-    return joined(changes, **listing_fields(entries))
-
-
-def watch_event(result: WriteResult) -> bytes:
-    return joined(pb.WatchResponse(revision=result.revision), changes=[result.changes])
 
 
 def _whole_placement(result: WriteResult) -> bytes:

@@ -147,6 +147,8 @@ class Service:
         finally:
             if call.report is not None and not call.guards.dry_run:
                 self._metrics.observe_solve(call.report)
+            if call.rollout is not None:
+                self._metrics.observe_rollout(call.rollout)
             self._metrics.observe_call(rpc, code, call.seconds())
             log_write(rpc, code, call, context)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from chainplace_server.convert.requests import Guards
 from chainplace_server.errors import CancelledError, ExpiredError
+from chainplace_server.metrics import Rollout
 from chainplace_solver.model import Network, SolveReport
 
 
@@ -20,6 +21,7 @@ class Call:
     guards: Guards = field(default_factory=Guards)
     log_fields: dict[str, object] = field(default_factory=dict)
     report: SolveReport | None = None  # Of a long solve that was answered.
+    rollout: Rollout | None = None  # Of a write that made a revision.
 
     def seconds(self) -> float:
         return time.monotonic() - self.started

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from chainplace_server.metrics import Usage
 from chainplace_server.planning.plan import Entry
 from chainplace_server.planning.preconditions import require_held
+from chainplace_server.planning.transition import BeforeAndAfter
 from chainplace_server.state.totals import Totals
-from chainplace_solver.model import Cost, Instance, Network
+from chainplace_solver.model import Commodity, Cost, Instance, Network
 from chainplace_solver.model.transition import Pool
 
 
@@ -31,13 +32,16 @@ class Difference(NamedTuple):
     """What turns one revision into the next."""
 
     network: Network | None  # None: it stays.
+    pairs: Sequence[BeforeAndAfter]  # Of each commodity that is put or removed.
     put: Sequence[Entry]  # As they will be held: encoded, and a new rejection with its revision.
     kept: list[Entry]  # Held entries that stand for the plan's, which say nothing new.
     removed: list[str]
     instances: list[Instance]
+    old_counts: dict[Pool, int]  # Of the pools whose counts change.
     link_loads: dict[str, tuple[int, int]]
     cost: Cost
     rejected_bps: int
+    remaining: int
     totals: Totals
 
     def __bool__(self) -> bool:
@@ -47,6 +51,13 @@ class Difference(NamedTuple):
         """A commodity may change while its route does not."""
         return [
             new for new in self.put if new.id not in held or held[new.id].outcome != new.outcome
+        ]
+
+    def new_definitions(self) -> list[Commodity]:
+        return [
+            new.commodity
+            for old, new in self.pairs
+            if new and not (old and old.commodity == new.commodity)
         ]
 
 
@@ -63,7 +74,7 @@ class CommittedState:
         self.totals = Totals()
         self._link_loads: dict[str, tuple[int, int]] = {}
         self._cost = Cost()
-        self._waiting = 0
+        self._waiting = self._locked = self._remaining = 0
         self._rejected_bps = 0
         self._report: bytes | None = None
 
@@ -89,16 +100,23 @@ class CommittedState:
                 self.network, self._link_loads = difference.network, {}
                 self.pool_order = PoolOrder(difference.network)
             self._link_loads.update(difference.link_loads)
+            self._remaining = difference.remaining
             for commodity_id in difference.removed:
-                self._waiting -= _waits(self.entries.pop(commodity_id))
+                self._count(self.entries.pop(commodity_id), -1)
             for entry in difference.put:
-                self._waiting += _waits(entry) - _waits(self.entries.get(entry.id))
+                if old := self.entries.get(entry.id):
+                    self._count(old, -1)
+                self._count(entry, 1)
                 self.entries[entry.id] = entry
             for instance in difference.instances:
                 if instance.count:
                     self.instances[instance.node, instance.function] = instance
                 else:
                     del self.instances[instance.node, instance.function]
+
+    def _count(self, entry: Entry, sign: int) -> None:
+        self._waiting += sign * (not entry.route)
+        self._locked += sign * entry.commodity.locked
 
     def _usage(self) -> Usage | None:
         if (network := self.network) is None:
@@ -118,8 +136,6 @@ class CommittedState:
             instances,
             self._link_loads.copy(),
             cores_used,
+            self._locked,
+            self._remaining,
         )
-
-
-def _waits(entry: Entry | None) -> int:
-    return entry is not None and not entry.route

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from chainplace_server.convert.entries import encoded
 from chainplace_server.planning.plan import Entry, Plan
+from chainplace_server.planning.transition import BeforeAndAfter
 from chainplace_server.state.committed import CommittedState, Difference, PoolOrder
 from chainplace_solver.model import Instance, Route
-
-_BeforeAndAfter = tuple[Entry | None, Entry | None]
+from chainplace_solver.model.transition import Pool
 
 _NOT_RUNNING = Instance("", "", 0, 0)
 _AS_OF = " (as of revision {})"
@@ -32,23 +32,26 @@ def compare(before: CommittedState, plan: Plan, ids: Iterable[str]) -> Differenc
         # Fresher figures in a message are not worth a revision.
         kept, pairs = kept + [old for old, _ in pairs if old], []
     put = [encoded(_with_revision(new, before.revision + 1)) for _, new in pairs if new]
-    instances, link_loads = _changed_use(before, plan, pairs)
+    instances, old_counts, link_loads = _changed_use(before, plan, pairs)
     return Difference(
         network,
+        pairs,
         put,
         kept,
         [old.id for old, new in pairs if old and not new],
         instances,
+        old_counts,
         link_loads,
         plan.audit.cost(),
         plan.rejected_bps,
+        len(plan.remaining),
         before.totals.after([old for old, _ in pairs if old], put, network),
     )
 
 
 def _changed_use(
-    before: CommittedState, plan: Plan, pairs: list[_BeforeAndAfter]
-) -> tuple[list[Instance], dict[str, tuple[int, int]]]:
+    before: CommittedState, plan: Plan, pairs: list[BeforeAndAfter]
+) -> tuple[list[Instance], dict[Pool, int], dict[str, tuple[int, int]]]:
     audit = plan.audit
     if plan.network is before.network:
         routes = [entry.route for pair in pairs for entry in pair if entry and entry.route]
@@ -57,12 +60,14 @@ def _changed_use(
     else:
         pools = {(each.node, each.function) for each in audit.instances()}.union(before.instances)
         order, links = PoolOrder(plan.network), {link.id for link in plan.network.links}
-    instances = []
+    instances, old_counts = [], {}
     for pool in order.sorted(pools):
         now, held = audit.instance(*pool), before.instances.get(pool, _NOT_RUNNING)
         if now.load_bps != held.load_bps or now.count != held.count:
             instances.append(now)
-    return instances, {link: audit.link_load_bps(link) for link in links}
+        if now.count != held.count:
+            old_counts[pool] = held.count
+    return instances, old_counts, {link: audit.link_load_bps(link) for link in links}
 
 
 def _with_revision(entry: Entry, revision: int) -> Entry:

@@ -9,7 +9,7 @@ class Positions:
     def __init__(self, records: Iterable[Record]) -> None:
         self._by_id = {record.id: record.position for record in records}
         self.next = max(self._by_id.values(), default=-1) + 1
-        # Commodities from here on were added one by one, after the last Place or Adopt.
+        # Commodities from here on came by small writes, after the last Place or Adopt.
         self._first_single = self.next
 
     def of(self, ids: Iterable[str]) -> list[int]:
@@ -20,6 +20,9 @@ class Positions:
                 position, fresh = fresh, fresh + 1
             positions.append(position)
         return positions
+
+    def sorted(self, ids: Iterable[str]) -> list[str]:
+        return sorted(ids, key=self._by_id.__getitem__)
 
     def advance(self, change: Change, *, is_small_write: bool) -> None:
         before = self.next
@@ -32,7 +35,7 @@ class Positions:
             self._first_single = self.next
 
     def added_since(self, position: int) -> list[str]:
-        """The ids that AddCommodity has brought since `next` had this value."""
+        """The ids that small writes have brought since `next` had this value."""
         first, ids = max(position, self._first_single), []
         for commodity_id, held_at in reversed(self._by_id.items()):
             if held_at < first:

@@ -51,7 +51,8 @@ def test_adds_share_an_instance_and_removes_free_it(api):
     assert api.RemoveCommodity(id="x").cost.total == 110
     last = api.RemoveCommodity(id="y")
     gone = pb.Instance(node="b", function="fw")
-    assert last.changes == pb.Changes(removed=["y"], instances=[gone], cost={})
+    steps = [{"withdraw": ["y"]}, {"scale": [gone]}]
+    assert last.changes == pb.Changes(removed=["y"], instances=[gone], cost={}, steps=steps)
 
 
 def test_ids_must_be_new_to_add_and_held_otherwise(api):

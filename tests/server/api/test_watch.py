@@ -5,7 +5,7 @@ import pytest
 from grpc import StatusCode
 
 from chainplace_server.handlers.service import MAX_WATCHERS
-from tests.support.api import Api, commodity, network
+from tests.support.api import DOWN, Api, commodity, link, network
 from tests.support.daemon import open_channel, wait_until
 
 
@@ -18,6 +18,40 @@ def test_a_watcher_gets_the_past_and_then_the_news_but_no_idle_write(api):
     seen = [(event.revision, event.changes) for event in islice(stream, 2)]
     assert seen == [(past.revision, past.changes), (news.revision, news.changes)]
     stream.cancel()
+
+
+def event_of(api, reply):
+    """Without what every event has."""
+    stream = api.Watch(after_revision=reply.revision - 1)
+    event = next(stream)
+    stream.cancel()
+    assert (event.revision, event.changes, event.complete) == (reply.revision, reply.changes, True)
+    return {
+        field.name: value
+        for field, value in event.ListFields()
+        if field.name not in ("revision", "changes", "complete")
+    }
+
+
+def test_an_event_has_the_definitions_that_are_new_or_changed(api):
+    (added,) = api.hold(network("ab", "bc"), commodity("x"))
+    assert event_of(api, added) == {"commodities": [commodity("x")]}
+    locked = commodity("x", locked=True)
+    assert event_of(api, api.UpdateCommodity(commodity=locked)) == {"commodities": [locked]}
+    demand = [commodity("z"), locked, commodity("y")]
+    placed = api.Place(scenario={"network": network("ab", "bc"), "commodities": demand})
+    assert event_of(api, placed) == {"commodities": demand[::2], "report": placed.report}
+    assert event_of(api, api.RemoveCommodity(id="x")) == {}
+
+
+def test_an_event_has_the_whole_network_only_if_more_than_nodes_and_links_change(api):
+    api.hold(network("ab", "bc"), commodity("x"))
+    dearer = link("bc", cost=2)
+    assert event_of(api, api.UpdateNetwork(network=network("ab", dearer))) == {"links": [dearer]}
+    for other in network(dearer, "ab"), network(dearer, "ab", allow_hairpin=True), network("ac"):
+        assert event_of(api, api.UpdateNetwork(network=other)) == {"network": other}
+    failed = api.SetAvailability(nodes=["c"], availability=DOWN)
+    assert event_of(api, failed) == {"nodes": api.GetState().scenario.network.nodes[1:]}
 
 
 def test_a_revision_from_the_future_is_out_of_range(api):

@@ -1,0 +1,127 @@
+"""Replays a revision's steps on whole states, the slow and plain way.
+
+It reads only the messages, and shares nothing with the planner of steps or with their checker.
+"""
+
+from collections import Counter
+
+from chainplace.v1 import placement_pb2 as pb
+
+
+def bps(mbps):
+    return round(mbps * 1e6)
+
+
+def by_id(parts):
+    return {part.id: part for part in parts}
+
+
+def flows_of(state):
+    """The route and the rate of each served commodity."""
+    held = by_id(state.scenario.commodities)
+    return {r.commodity: (r, bps(held[r.commodity].bandwidth_mbps)) for r in state.placement.routes}
+
+
+def counts_of(state):
+    return Counter({(each.node, each.function): each.count for each in state.placement.instances})
+
+
+def carries(network, route):
+    up = {node.id for node in network.nodes if node.availability != pb.AVAILABILITY_DOWN}
+    arcs = set()
+    for link in network.links:
+        if link.availability != pb.AVAILABILITY_DOWN:
+            arcs.add((link.source, link.id, link.target))
+            if not link.one_way:
+                arcs.add((link.target, link.id, link.source))
+    hops = zip(route.nodes, route.links, route.nodes[1:], strict=False)
+    return up.issuperset(route.nodes) and arcs.issuperset(hops)
+
+
+def uses_draining(network, route):
+    def draining(parts):
+        return {part.id for part in parts if part.availability == pb.AVAILABILITY_DRAINING}
+
+    crossed = set(route.nodes[1:-1])
+    if route.nodes[0] == route.nodes[-1]:
+        crossed -= {route.nodes[0]}
+    used = crossed | {met.node for met in route.assignments}
+    return bool(draining(network.nodes) & used or draining(network.links) & set(route.links))
+
+
+def _load(network, flow):
+    load = Counter()
+    if flow is not None and carries(network, flow[0]):
+        route, rate = flow
+        for tail, link in zip(route.nodes, route.links, strict=False):
+            load["link", link, tail] += rate
+        for met in route.assignments:
+            load["pool", met.node, met.function] += rate
+    return load
+
+
+def _cores(counts, functions):
+    cores = Counter()
+    for (node, function), count in counts.items():
+        kind = functions[function]
+        cores[node] += count * (kind.cores if kind.HasField("cores") else 1)
+    return cores
+
+
+def _assert_safe(network, functions, flows, counts, next_flows, next_counts):
+    now, worst = Counter(), Counter()
+    for name in {*flows, *next_flows}:
+        old, new = _load(network, flows.get(name)), _load(network, next_flows.get(name))
+        now += old
+        worst += old | new
+    fewest, links, nodes = counts & next_counts, by_id(network.links), by_id(network.nodes)
+    for key, load in worst.items():
+        if key[0] == "link":
+            assert load <= max(bps(links[key[1]].bandwidth_mbps), now[key]), key
+        else:
+            pool = key[1:]
+            fits = load <= fewest[pool] * bps(functions[pool[1]].capacity_mbps)
+            assert fits or (load == now[key] and fewest[pool] == counts[pool]), key
+    cores = _cores(counts, functions)
+    for node, needed in _cores(counts | next_counts, functions).items():
+        assert needed == cores[node] or needed <= nodes[node].cores, node
+
+
+def _services(flows):
+    return {
+        name: (list(route.nodes), list(route.links), list(route.assignments), rate)
+        for name, (route, rate) in flows.items()
+    }
+
+
+def assert_safe_steps(before, after, changes):
+    """`before` and `after` are replies of GetState."""
+    network = after.scenario.network
+    functions = by_id(before.scenario.network.functions) | by_id(network.functions)
+    first, last = flows_of(before), flows_of(after)
+    flows, counts, withdrawn = first, counts_of(before), set()
+    rates = {name: rate for name, (_, rate) in (last | first).items()}
+    for step in changes.steps:
+        named = [*step.steer, *step.withdraw, *(route.commodity for route in step.detour)]
+        named += [(each.node, each.function) for each in step.scale]
+        assert named and len(set(named)) == len(named)
+        next_flows, next_counts = dict(flows), counts.copy()
+        for name in step.steer:
+            next_flows[name], rates[name] = last[name], last[name][1]
+        for route in step.detour:
+            assert carries(network, route) and not uses_draining(network, route)
+            next_flows[route.commodity] = route, rates[route.commodity]
+        for name in step.withdraw:
+            del next_flows[name]
+            withdrawn.add(name)
+        for each in step.scale:
+            next_counts[each.node, each.function] = each.count
+        _assert_safe(network, functions, flows, counts, next_flows, next_counts)
+        flows, counts = next_flows, next_counts
+    assert _services(flows) == _services(last)
+    assert +counts == counts_of(after)
+    was_carried = {name for name, (route, _) in first.items() if carries(network, route)}
+    assert changes.interrupted == [name for name in last if name in withdrawn & was_carried]
+    assert bool(changes.steps) == (
+        (_services(first), counts_of(before)) != (_services(last), counts_of(after))
+    )
