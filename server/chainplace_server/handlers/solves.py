@@ -17,7 +17,7 @@ from chainplace_server.planning.plan import Plan
 from chainplace_server.planning.proof import report_after_merge
 from chainplace_server.planning.rebasing import require_named
 from chainplace_server.planning.replanning import Problem, SolveRequest
-from chainplace_server.planning.transition import change_to, planned_transition
+from chainplace_server.planning.transition import hitless_transition
 from chainplace_server.state.call import Call, TimeBudget
 from chainplace_server.state.manager import Checkpoint, StateManager
 from chainplace_server.state.transaction import Transaction
@@ -153,10 +153,7 @@ class _LongSolve:
         self, problem: Problem, plan: Plan, held: Plan
     ) -> tuple[Plan, Transition | None]:
         """Later writes may have spoilt the solver's order, and a retired function still runs."""
-        transition = planned_transition(
-            change_to(plan, held), plan, self._safe_order, detours=False
-        )
-        if not transition.interrupted:
+        if transition := hitless_transition(plan, held, self._safe_order):
             return plan, transition
         limits, deadline = problem.limits, self._deadline
         plan, self._safe_order = hitless_part(plan, held, self._safe_order, limits, deadline)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from chainplace_server.errors import DefectError
+from chainplace_server.errors import DefectError, WrongAnswerError
 from chainplace_server.planning.plan import Entry, Plan
 from chainplace_solver.check import Violation
 from chainplace_solver.check.moves import move_violations
@@ -11,7 +11,7 @@ from chainplace_solver.check.route import RouteRules
 from chainplace_solver.check.steps import interrupted_by, step_violations
 from chainplace_solver.model import Network, Route, Transition, TransitionStep
 from chainplace_solver.model.faults import Fault, refuse_any
-from chainplace_solver.model.transition import Change, Flow, Pool
+from chainplace_solver.model.transition import Change, Pool
 from chainplace_solver.steps import order_change
 
 BeforeAndAfter = tuple[Entry | None, Entry | None]
@@ -38,7 +38,7 @@ def change_of(
     old, new = {}, {}
     for before, after in pairs:
         if before is not after:
-            ending, starting = _flow(before), _flow(after)
+            ending, starting = before.flow if before else None, after.flow if after else None
             if ending and starting and ending.is_like(starting):
                 continue
             if ending:
@@ -51,28 +51,41 @@ def change_of(
     return Change(plan.network, old, new, old_counts, retired)
 
 
-def is_carried(route: Route, rules: RouteRules) -> bool:
-    """Whether a route, which may be from an earlier network, still has all of its path."""
-    return rules.carries(route)
-
-
 def require_allowed_moves(change: Change, plan: Plan) -> None:
+    _refuse_as_defect(_forbidden_moves(change, plan))
+
+
+def has_forbidden_moves(plan: Plan, held: Plan) -> bool:
+    is_bound = plan.remaining or any(entry.commodity.locked for entry in held.entries.values())
+    return bool(is_bound and _forbidden_moves(change_to(plan, held), plan))
+
+
+def _forbidden_moves(change: Change, plan: Plan) -> list[Violation]:
     """The rules on draining parts and locks."""
     removed = {
         key
         for key, old in change.old.items()
         if key not in plan.entries or plan.entries[key].commodity != old.commodity
     }
-    flows = filter(None, map(_flow, plan.entries.values()))
-    _refuse_as_defect(move_violations(change, plan.audit, flows, removed))
+    flows = filter(None, (entry.flow for entry in plan.entries.values()))
+    return move_violations(change, plan.audit, flows, removed)
 
 
 def planned_transition(
     change: Change, plan: Plan, safe_order: Sequence[str] = (), *, detours: bool = True
 ) -> Transition:
+    """The moves of `safe_order` were promised to need no interruption."""
     transition = order_change(change, plan.audit, safe_order, detours=detours)
     require_safe_steps(change, plan, transition)
+    if transition.interrupted and not set(transition.interrupted).isdisjoint(safe_order):
+        raise WrongAnswerError("its steps interrupt a commodity that must not be")
     return transition
+
+
+def hitless_transition(plan: Plan, held: Plan, order: Sequence[str]) -> Transition | None:
+    """Unchecked steps that interrupt nothing, if the planner finds any with this order's help."""
+    transition = order_change(change_to(plan, held), plan.audit, order, detours=False)
+    return None if transition.interrupted else transition
 
 
 def require_safe_steps(change: Change, plan: Plan, transition: Transition) -> None:
@@ -105,12 +118,6 @@ def _with_latency(route: Route, rules: RouteRules) -> Route:
     if rules.carries(route) and all(function in rules.functions for function in functions):
         return replace(route, latency_ms=rules.latency_ms(route))
     return route
-
-
-def _flow(entry: Entry | None) -> Flow | None:
-    if entry is None or not isinstance(entry.outcome, Route):
-        return None
-    return Flow(entry.commodity, entry.outcome)
 
 
 def _refuse_as_defect(violations: list[Violation]) -> None:

@@ -60,13 +60,5 @@ class HeldState:
 
     def roll_back(self) -> None:
         """Undo each edit of the plan that was not committed."""
-        if (plan := self.plan) is None:
-            return
-        held = self.committed.entries
-        stale = [key for key in plan.edited if plan.entries.get(key) is not held.get(key)]
-        for commodity_id in stale:
-            plan.take(commodity_id)
-        for commodity_id in stale:
-            if commodity_id in held:
-                plan.put_back(held[commodity_id])
-        plan.edited.clear()
+        if self.plan is not None:
+            self.plan.revert(self.committed.entries)

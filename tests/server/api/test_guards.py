@@ -15,6 +15,7 @@ WRITES = {
     "AddCommodity": {"commodity": commodity("y")},
     "UpdateCommodity": {"commodity": commodity("x", mbps=7)},
     "RemoveCommodity": {"id": "x"},
+    "ChangeCommodities": {"add": [commodity("y")], "remove": ["x"]},
     "UpdateNetwork": {"network": DETOUR},
     "SetAvailability": {"links": ["ab"], "availability": DOWN},
     "Adopt": {"scenario": SCENARIO, "replace": True},
