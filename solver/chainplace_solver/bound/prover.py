@@ -23,6 +23,7 @@ _MOST_POOLS = 200_000  # With more, one pass over them takes too long to repeat.
 _MOST_POOLS_IN_LP = 10_000
 _FEW_COMMODITIES = 300  # With more, one branch decides too little to be worth its time.
 _WORK_OF_A_TRIAL = 100_000  # For each commodity.
+_WORK_OF_A_HITLESS_TRIAL = 1_000_000  # It starts from the part of the warm start that is safe.
 _WIDE_GAP = 0.005
 _WIDE_TO_LEAST_GAP = 10  # A dive's steps aim as if the gap were at least this part of a wide one.
 _CROWDED_SHARE = 0.1  # Of the hosts. With more of them full, column generation runs.
@@ -178,7 +179,8 @@ class Prover:
             self.warm_start = warm_start
             return
         searcher.start_from(warm_start)
-        searcher.start_cooling(max(work, _WORK_OF_A_TRIAL * self._task.size), MILD)
+        each = _WORK_OF_A_HITLESS_TRIAL if self._task.hitless else _WORK_OF_A_TRIAL
+        searcher.start_cooling(max(work, each * self._task.size), MILD)
         while True:
             if searcher.rank.saves_on(self._warm_start_rank):
                 self.warm_start, self._warm_start_rank = warm_start, searcher.rank

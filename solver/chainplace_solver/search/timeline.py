@@ -11,7 +11,7 @@ from chainplace_solver.routing.states import MOST_STAGES
 from chainplace_solver.routing.topology import Topology
 
 # More waves reach more placements, and need more steps.
-_MOST_WAVES, _LEAST_WAVES = 24, 2
+_MOST_WAVES, _LEAST_WAVES = 16, 2
 _MOST_CELLS = 32_000_000
 
 
