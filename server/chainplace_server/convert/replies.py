@@ -1,4 +1,4 @@
-"""The serialized reply to each RPC, and the events of Watch."""
+"""The serialized reply to each RPC."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -40,12 +40,26 @@ def remove_reply(result: WriteResult) -> bytes:
     return joined(reply, changes=[result.changes])
 
 
+def batch_reply(
+    result: WriteResult, entries: Iterable[Entry], report: SolveReport, *, declined: bool = False
+) -> bytes:
+    reply = pb.ChangeCommoditiesResponse(
+        revision=result.revision,
+        cost=cost_message(result.cost),
+        report=report_message(report),
+        declined=declined,
+    )
+    return joined(reply, changes=[result.changes], **listing_fields(entries))
+
+
 def repair_reply(
     kind: type[pb.UpdateNetworkResponse | pb.SetAvailabilityResponse],
     result: WriteResult,
     report: SolveReport,
 ) -> bytes:
+    remaining = result.plan.remaining
     reply = kind(revision=result.revision, report=report_message(report))
+    reply.remaining.extend(each.id for each in result.entries if remaining and each.id in remaining)
     return joined(reply, changes=[result.changes])
 
 
@@ -53,6 +67,12 @@ def solve_reply(
     kind: type[pb.PlaceResponse | pb.ReoptimizeResponse], result: WriteResult, report: SolveReport
 ) -> bytes:
     reply = kind(revision=result.revision, report=report_message(report))
+    return joined(reply, placement=[_whole_placement(result)], changes=[result.changes])
+
+
+def declined_place_reply(result: WriteResult, report: SolveReport) -> bytes:
+    """The result's plan is the one that was found, and is not held."""
+    reply = pb.PlaceResponse(revision=result.revision, report=report_message(report), declined=True)
     return joined(reply, placement=[_whole_placement(result)], changes=[result.changes])
 
 
@@ -83,29 +103,9 @@ def state_reply(entries: Collection[Entry], usage: Usage | None, report: bytes |
     )
 
 
-def changes_bytes(
-    entries: Iterable[Entry],
-    instances: Iterable[Instance],
-    removed: Iterable[str],
-    cost: Cost,
-    rejected_bps: int,
-) -> bytes:
-    changes = pb.Changes(
-        instances=map(instance_message, instances),
-        removed=removed,
-        cost=cost_message(cost),
-        rejected_mbps=mbps(rejected_bps),
-    )
-    return joined(changes, **listing_fields(entries))
-
-
-def watch_event(result: WriteResult) -> bytes:
-    return joined(pb.WatchResponse(revision=result.revision), changes=[result.changes])
-
-
 def _whole_placement(result: WriteResult) -> bytes:
     plan = result.plan
-    return _placement(result.entries, plan.audit.instances(), result.cost, plan.rejected_bps)
+    return _placement(result.entries, plan.audit.instances(), plan.audit.cost(), plan.rejected_bps)
 
 
 def _placement(
