@@ -61,9 +61,9 @@ class Schedule:
         return tuple(
             TransitionStep(
                 tuple(scale[step]),
-                steer=tuple(move.id for move in these if not (move.withdraws or move.detour)),
+                steer=_ids(move for move in these if not (move.withdraws or move.detour)),
                 detour=tuple(move.detour for move in these if move.detour),
-                withdraw=tuple(move.id for move in these if move.withdraws),
+                withdraw=_ids(move for move in these if move.withdraws),
             )
             for step, these in moves.items()
             if these or scale[step]
@@ -157,3 +157,7 @@ class Schedule:
     def _scale(self, pool: int, started: int, step: int) -> None:
         self._counts[pool] += started
         self._started[step, pool] += started
+
+
+def _ids(moves: Iterable[Move]) -> tuple[str, ...]:
+    return tuple(key for move in moves for key in (move.id, *move.others))

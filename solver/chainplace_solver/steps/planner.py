@@ -50,24 +50,30 @@ def order_change(
     No commodity of `safe_order` is withdrawn, provided that they can move one at a time in that
     order while every other commodity of the change is out of the way.
     """
-    if not change.old and (growth := _only_growth(change, after)):
-        return growth
+    if plain := _one_way(change, after):
+        return plain
     resources = Resources(change, after)
     actions = sequence(resources, safe_order, detours=detours)
     interrupted = tuple(move.id for move in actions if move.withdraws and move.id in change.new)
     return Transition(shortest_schedule(resources, actions).steps(), interrupted)
 
 
-def _only_growth(change: Change, after: Audit) -> Transition | None:
-    """If nothing shrinks, no moment uses more than the new placement does."""
+def _one_way(change: Change, after: Audit) -> Transition | None:
+    """If all grows or all shrinks, as in an add or a remove, there is nothing to choose."""
+    shrinks = bool(change.old)
+    if shrinks and (
+        change.new or not any(after.rules.carries(old.route) for old in change.old.values())
+    ):
+        return None
     scale = []
     for pool, count in change.old_counts.items():
-        last = after.count(pool)
-        if last < count:
-            return None
-        if last > count:
+        if (last := after.count(pool)) != count:
+            if (last < count) != shrinks:
+                return None
             scale.append(Instance(pool[0], pool[1], last, 0))
-    steps = [TransitionStep(tuple(scale))] if scale else []
+    steps = [TransitionStep(withdraw=tuple(change.old))] if shrinks else []
+    if scale:
+        steps.append(TransitionStep(tuple(scale)))
     if change.new:
         steps.append(TransitionStep(steer=tuple(change.new)))
     return Transition(tuple(steps))

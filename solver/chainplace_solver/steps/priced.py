@@ -4,7 +4,7 @@ Room has a price that grows with the moves that wait for it. The moves that free
 least go first, and the commodity that holds most is the one withdrawn.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Container, Iterable
 from heapq import nlargest
 
@@ -13,16 +13,17 @@ from chainplace_solver.steps.resources import Move, Order
 from chainplace_solver.steps.room import Room
 
 _SHARE = 8  # A round makes one in so many of the moves that fit, and then prices are read again.
-_SHORTLIST = 128  # Of commodities to withdraw.
-BUDGET = 120_000  # Looks at a move, in one change.
+_BUDGET = 120_000  # Looks at a move, in one change.
 _ONE_WAITER = 1 << 20  # Counts are whole numbers, so that they return to exactly 0.
+_SHORTLIST = 128  # Of commodities to withdraw.
+_HASTY_SHORTLIST = 8
 _CORE_WEIGHT = 4  # An instance that stops can unblock several moves, one after the other.
 
 
 class PricedGreedy:
     """Past `budget` tries of a move, it chooses with less care."""
 
-    def __init__(self, room: Room, moves: list[Move], budget: int = BUDGET) -> None:
+    def __init__(self, room: Room, moves: list[Move], budget: int = _BUDGET) -> None:
         self.room, self._resources, self._budget = room, room.resources, budget
         self.work = 0
         self.pending: dict[int, Move] = {}
@@ -34,8 +35,8 @@ class PricedGreedy:
         self._blocked: dict[int, list[tuple[int, int]]] = {}
         self._waiters: dict[int, int] = defaultdict(int)  # Also by node.
         self._demand: dict[int, int] = defaultdict(int)  # Their bit/s.
-        self._shortlist: list[int] = []
-        self._shortlist_lasts = 0
+        self._ranking: deque[int] = deque()
+        self._ranking_lasts = 0  # Deadlocks.
         for move in moves:
             self.add(move)
 
@@ -65,19 +66,26 @@ class PricedGreedy:
         return bool(self.pending)
 
     def victims(self, protected: Container[str]) -> list[int]:
-        """The best ones first. All are looked at only now and then, if they are many."""
+        """The best ones first. If there are many, all are ranked only now and then."""
         prices, pending = _Prices(self.price), self.pending
-        length = _SHORTLIST if self.work < self._budget else _SHORTLIST // 8
-        candidates = [index for index in self._shortlist if index in pending]
-        self._shortlist_lasts -= 1
-        if self._shortlist_lasts <= 0 or not candidates:
-            candidates = [index for index, move in pending.items() if move.id not in protected]
-            self._shortlist_lasts = len(candidates) // length
-        self.work += len(candidates)
-        self._shortlist = nlargest(
-            length, candidates, key=lambda index: prices.of(pending[index].held.items())
-        )
-        return self._shortlist
+
+        def ranked(indices: list[int]) -> list[int]:
+            self.work += len(indices)
+            return sorted(indices, key=lambda index: -prices.of(pending[index].held.items()))
+
+        length = _SHORTLIST if self.work < self._budget else _HASTY_SHORTLIST
+        shortlist: list[int] = []
+        while self._ranking and len(shortlist) < length:
+            if (index := self._ranking.popleft()) in pending:
+                shortlist.append(index)
+        self._ranking_lasts -= 1
+        if shortlist and self._ranking_lasts > 0:
+            shortlist = ranked(shortlist)
+            self._ranking.extendleft(reversed(shortlist))
+            return shortlist
+        everyone = ranked([index for index, move in pending.items() if move.id not in protected])
+        self._ranking, self._ranking_lasts = deque(everyone), len(everyone) // length
+        return everyone[:length]
 
     def withdraw(self, index: int) -> Move:
         move = self.drop(index)

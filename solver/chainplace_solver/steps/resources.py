@@ -1,5 +1,6 @@
 """A change as numbers: the resources that it touches, and what each move takes and frees."""
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from chainplace_solver.check.audit import Audit
@@ -11,6 +12,7 @@ Amounts = list[tuple[int, int]]
 """Bit/s by resource."""
 
 _DOWN = -1
+_MOST_BATCHES = 100
 
 
 class Move(NamedTuple):
@@ -27,6 +29,7 @@ class Move(NamedTuple):
     wanted: dict[int, int]
     withdraws: bool = False
     detour: Route | None = None
+    others: tuple[str, ...] = ()  # Commodities that start or end with it, and count in its loads.
 
     def withdrawal(self) -> "Move":
         return Move(self.id, [], list(self.held.items()), self.held, {}, withdraws=True)
@@ -101,22 +104,38 @@ class Resources:
 
     def _add_flows(self) -> None:
         old, new, room = self.change.old, self.change.new, self.room
-        for commodity, flow in old.items():
-            if commodity not in new:
-                self.ends.append(Move(commodity, [], [], self.loads(flow) or {}, {}).withdrawal())
-        for commodity, flow in new.items():
-            wanted = self.loads(flow) or {}
-            held = self.loads(old[commodity]) if commodity in old else None
-            if held is None:
-                self.starts.append(Move(commodity, list(wanted.items()), [], {}, wanted))
-            else:
-                self.moves.append(move_between(commodity, held, wanted))
+        for ids, held in self._batches([key for key in old if key not in new], old):
+            self.ends.append(
+                move_between(ids[0], held, {})._replace(withdraws=True, others=ids[1:])
+            )
+        for key, flow in old.items():
+            if key in new:
+                wanted = self.loads(new[key]) or {}
+                if (carried := self.loads(flow)) is None:
+                    self.starts.append(move_between(key, {}, wanted))
+                else:
+                    self.moves.append(move_between(key, carried, wanted))
+        for ids, wanted in self._batches([key for key in new if key not in old], new):
+            self.starts.append(move_between(ids[0], {}, wanted)._replace(others=ids[1:]))
         # So far the loads are those of the new placement.
         for move in (*self.ends, *self.moves, *self.starts):
             for r, bps in move.takes:
                 room[r] += bps
             for r, bps in move.frees:
                 room[r] -= bps
+
+    def _batches(
+        self, keys: list[str], flows: Mapping[str, Flow]
+    ) -> Iterator[tuple[tuple[str, ...], dict[int, int]]]:
+        """Ends go first and starts last, so many of them lose little by acting together."""
+        size = len(keys) // _MOST_BATCHES + 1
+        for first in range(0, len(keys), size):
+            batch = tuple(keys[first : first + size])
+            total: dict[int, int] = {}
+            for key in batch:
+                for r, bps in (self.loads(flows[key]) or {}).items():
+                    total[r] = total[r] + bps if r in total else bps
+            yield batch, total
 
     def _is_up(self, node: str) -> bool:
         found = self.after.rules.nodes.get(node)

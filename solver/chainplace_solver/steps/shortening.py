@@ -59,10 +59,7 @@ def _forward(resources: Resources, back: Schedule, not_before: dict[str, int]) -
 
 def _undone(schedule: Schedule) -> list[Move]:
     actions = sorted(schedule.actions, key=lambda action: action[0])
-    return [
-        Move(move.id, move.frees, move.takes, move.wanted, move.held, move.withdraws, move.detour)
-        for _, move in reversed(actions)
-    ]
+    return [Move(move.id, move.frees, move.takes, *move[3:]) for _, move in reversed(actions)]
 
 
 def _reversed(resources: Resources, sequence: list[Move]) -> Resources:
