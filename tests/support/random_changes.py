@@ -39,6 +39,25 @@ def random_change(seed, *, commodities=7, nodes=3, scale=1):
     return before, old, after, _placement(rng, after, kept)
 
 
+def safe_change(seed, *, commodities, nodes, scale):
+    """A change like `random_change`, made one safe move at a time, and the order of those moves."""
+    scenario, old, _, _ = random_change(2 * seed, commodities=commodities, nodes=nodes, scale=scale)
+    rng, audit, ways = random.Random(seed), Audit(scenario.network), _ways(scenario.network)
+    routes = {route.commodity: route for route in old.routes}
+    served = [commodity for commodity in scenario.commodities if commodity.id in routes]
+    for commodity in served:
+        audit.add(commodity, routes[commodity.id])
+    order = []
+    for commodity in rng.sample(served * 20, 20 * len(served)):
+        route = commodity.id not in order and _walk(rng, ways, commodity)
+        if route and not audit.admit(commodity, route):
+            audit.remove(commodity, routes[commodity.id])
+            routes[commodity.id] = route
+            order.append(commodity.id)
+    rejections = {rejection.commodity: rejection for rejection in old.rejections}
+    return (scenario, old, scenario, placement_of(scenario, routes, rejections)), order
+
+
 def _network(rng, names, scale):
     cores, bandwidths = rng.choice([((1, 2, 3), (99,)), ((99,), (4, 6, 9)), ((2, 3, 4), (6, 9))])
     ends = [*zip(names, names[1:] + names[:1], strict=True), *(rng.sample(names, 2) for _ in names)]
@@ -91,10 +110,7 @@ def _altered_commodity(rng, commodity, network):
 
 def _placement(rng, scenario, kept):
     audit, routes, rejections = Audit(scenario.network), {}, {}
-    ways = {node.id: [] for node in scenario.network.nodes}
-    for link in scenario.network.links:
-        ways[link.source].append((link.id, link.target))
-        ways[link.target].append((link.id, link.source))
+    ways = _ways(scenario.network)
     for commodity in rng.sample(scenario.commodities, len(scenario.commodities)):
         for attempt in range(6):
             route = (not attempt and kept.get(commodity.id)) or _walk(rng, ways, commodity)
@@ -104,6 +120,14 @@ def _placement(rng, scenario, kept):
         else:
             rejections[commodity.id] = Rejection(commodity.id, Reason.SEARCH_LIMIT, "no luck")
     return placement_of(scenario, routes, rejections)
+
+
+def _ways(network):
+    ways = {node.id: [] for node in network.nodes}
+    for link in network.links:
+        ways[link.source].append((link.id, link.target))
+        ways[link.target].append((link.id, link.source))
+    return ways
 
 
 def _walk(rng, ways, commodity):
