@@ -1,6 +1,7 @@
 """The scenario files under tests/scenarios, as dicts and as the solver's types."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from google.protobuf.json_format import MessageToDict
@@ -121,3 +122,13 @@ def _rules(data):
         )
         for rule in data.get("anti_affinity", ())
     )
+
+
+def with_capacities(scenario, cores=None, mbps=None):
+    """The same scenario with so many cores on every node, or this bandwidth on every link."""
+    network = scenario.network
+    nodes = tuple(replace(node, cores=cores or node.cores) for node in network.nodes)
+    links = tuple(
+        replace(link, bandwidth_bps=mbps * 10**6) if mbps else link for link in network.links
+    )
+    return replace(scenario, network=replace(network, nodes=nodes, links=links))

@@ -84,9 +84,19 @@ class Mover:
         route = self.at_the_end.free_route(commodity, self.deadline.at)
         if route is None or self.put(commodity, route):
             return route is not None
-        with self._now.leaving(*self.lingering[commodity.id]):
+        if (old := self.lingering.get(commodity.id)) is None:
+            return False
+        # Mostly, that route needs cores which the old one's instances still take.
+        if all(met.function in self.plan.audit.rules.functions for met in old.route.assignments):
+            with self.plan.router.charged(*old), self.plan.router.leaving(*old):
+                route = self.at_the_end.free_route(commodity, self.deadline.at)
+            if route and self.put(commodity, route):
+                return True
+        with self._now.leaving(*old):
             route = self._meanwhile.free_route(commodity, self.deadline.at)
-        return route is not None and self.put(commodity, route)
+        if route is None or self.at_the_end.on_route(commodity, route):
+            return False
+        return self.put(commodity, route)
 
     def withdraw(self, commodity_id: str) -> None:
         """Stop carrying one that lingers. To serve it again would then be an interruption."""

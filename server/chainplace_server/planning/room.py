@@ -1,7 +1,9 @@
 """Makes room for a commodity by moving a few others, none of which is interrupted."""
 
 import heapq
+from collections import Counter
 from collections.abc import Container, Iterable, Sequence
+from itertools import islice
 
 from chainplace_server.planning.moving import Mover
 from chainplace_server.planning.plan import Entry
@@ -11,14 +13,15 @@ from chainplace_solver.model.transition import Bottleneck
 _MOST_ROUTES = 8  # That one attempt tries to clear.
 _MOST_BLOCKERS = 32  # That are tried at one bottleneck.
 _MOST_UNSETTLED = 4  # That get other routes for one commodity. Those are no moves.
-_SEARCHES, _SEARCHES_PER_MOVE = 100, 10  # Of one attempt.
+_SEARCHES, _SEARCHES_PER_MOVE = 200, 20  # Of one attempt.
 
 
 class RoomMaker:
     """Moves at most `budget` served commodities in all, and none that is locked or `fixed`.
 
     It takes the route that lacks least, and moves what is in the way, which may have to make room
-    in turn. If that fails, it tries a route around that bottleneck.
+    in turn. If that fails, it tries a route around that bottleneck, and at last those that the
+    leaving of one commodity would open.
     """
 
     def __init__(self, mover: Mover, budget: int, fixed: Container[str] = ()) -> None:
@@ -65,21 +68,39 @@ class RoomMaker:
         return False
 
     def _clear_a_route(self, commodity: Commodity, allowance: int) -> bool:
-        mover, mark, evicted = self._mover, self._mover.mark(), len(self._evictions)
-        avoided: set[Bottleneck] = set()
+        loads, until = self._mover.at_the_end, self._mover.deadline.at
+        avoided: list[Bottleneck] = []
+        met: dict[Bottleneck, int] = {}
         while len(avoided) < _MOST_ROUTES and self._may_search():
-            wanted = mover.at_the_end.least_blocked_route(commodity, avoided, mover.deadline.at)
-            if wanted is None:
+            if (wanted := loads.least_blocked_route(commodity, avoided, until)) is None:
                 break
-            stuck = self._clear(commodity, wanted, allowance) or mover.unsafe_at(commodity, wanted)
-            if not stuck:
-                if mover.put(commodity, wanted):
-                    return True
-                self._searches = 0  # It needs more instances than a node can count.
-            mover.undo_to(mark)
-            del self._evictions[evicted:]
-            avoided.update(stuck[:1])
+            met |= loads.on_route(commodity, wanted)
+            if not (stuck := self._take_route(commodity, wanted, allowance)):
+                return True
+            avoided.append(stuck)
+        # Cores come free in whole instances, so the route that lacks least may be the wrong one.
+        users = {entry.id: entry for each in met for entry in self._movable_users(each)}
+        tried: set[Route] = set()
+        for entry in islice(users.values(), _MOST_BLOCKERS):
+            if entry.flow and self._may_search():
+                with self._plan.router.released(*entry.flow):
+                    wanted = loads.free_route(commodity, until)
+                if wanted and wanted not in tried:
+                    if not self._take_route(commodity, wanted, allowance):
+                        return True
+                    tried.add(wanted)
         return False
+
+    def _take_route(self, commodity: Commodity, wanted: Route, allowance: int) -> Bottleneck | None:
+        """Serve a commodity on this route; or change nothing, and say where it is stuck."""
+        mover, mark, evicted = self._mover, self._mover.mark(), len(self._evictions)
+        stuck = self._clear(commodity, wanted, allowance) or mover.unsafe_at(commodity, wanted)
+        if not stuck and mover.put(commodity, wanted):
+            return None
+        mover.undo_to(mark)
+        del self._evictions[evicted:]
+        # If nothing is short, a host would need more instances than it can count.
+        return stuck[0] if stuck else Bottleneck(wanted.nodes[-1])
 
     def _clear(self, commodity: Commodity, wanted: Route, allowance: int) -> list[Bottleneck]:
         """Move others off the route until it fits; return where it still does not."""
@@ -139,15 +160,17 @@ class RoomMaker:
         """How much of the shortage would go with this commodity, from 0 to 1."""
         if entry.route is None or not _uses(entry, bottleneck):
             return 0.0
-        needed = [lacking]
-        if bottleneck.link is None:
-            kinds, loads = self._plan.audit.rules.functions, self._mover.at_the_end
-            needed = [
-                loads.last_instance_bps(met.node, met.function)
-                for met in entry.route.assignments
-                if met.node == bottleneck.node and kinds[met.function].cores
-            ]
-        return min(1.0, entry.commodity.bandwidth_bps / min(needed)) if needed else 0.0
+        bps, (node, link) = entry.commodity.bandwidth_bps, bottleneck
+        if link is not None:
+            return min(1.0, bps * entry.route.links.count(link) / lacking)
+        cores = 0.0  # A pool that keeps its instances counts by how near it comes to losing one.
+        hosted = Counter(met.function for met in entry.route.assignments if met.node == node)
+        for name, passes in hosted.items():
+            kind = self._plan.audit.rules.functions[name]
+            last = self._mover.at_the_end.last_instance_bps(node, name)
+            whole = max(0, passes * bps - last) // kind.capacity_bps
+            cores += kind.cores * (min(1.0, passes * bps / last) + whole)
+        return min(1.0, cores / lacking)
 
     def _may_search(self) -> bool:
         self._searches -= 1

@@ -36,7 +36,6 @@ class SearchLimits(NamedTuple):
     path: Array | None = None  # If set, only hosts on these arcs are chosen.
     any_bandwidth: bool = False
     any_cores: bool = False
-    penalised: bool = False  # The finder's `prices` count.
 
 
 class SearchResult(NamedTuple):
@@ -99,7 +98,7 @@ class RouteFinder:
         routing = self._routing(int(single["state_count"]), use, limits)
         query = routing.scratch.query[0]
         query["any_bandwidth"], query["any_cores"] = limits.any_bandwidth, limits.any_cores
-        query["load_weight"] = limits.penalised
+        query["load_weight"] = 1.0  # `prices` are 0, unless a caller has set some.
         query["free_hop"] = self._free_hop * min(1.0, commodity.bandwidth_bps / 1e6)
         query["effort"] = _ALL_EFFORT if limits.exhaustive else QUICK_EFFORT
         query["deadline"] = kernel_deadline(limits.deadline)

@@ -67,17 +67,25 @@ class Router:
             self.release(commodity, route)
 
     @contextmanager
-    def leaving(self, commodity: Commodity, route: Route) -> Iterator[None]:
-        """Free a charged route's loads meanwhile, but keep its instances running, as in a move."""
-        nodes = [self.topology.node_index[met.node] for met in route.assignments]
-        functions = [self.topology.function_index[met.function] for met in route.assignments]
-        reserved = self.use.pools["reserved"]
-        reserved[nodes, functions] = self.use.pools["count"][nodes, functions]
+    def released(self, commodity: Commodity, route: Route) -> Iterator[None]:
+        """Free what a charged route takes meanwhile."""
         self.release(commodity, route)
         try:
             yield
         finally:
             self.charge(commodity, route)
+
+    @contextmanager
+    def leaving(self, commodity: Commodity, route: Route) -> Iterator[None]:
+        """As `released`, but its instances go on running, as they do during a move."""
+        nodes = [self.topology.node_index[met.node] for met in route.assignments]
+        functions = [self.topology.function_index[met.function] for met in route.assignments]
+        reserved = self.use.pools["reserved"]
+        reserved[nodes, functions] = self.use.pools["count"][nodes, functions]
+        try:
+            with self.released(commodity, route):
+                yield
+        finally:
             reserved[nodes, functions] = 0
 
     def find(

@@ -25,7 +25,7 @@ class Shortages:
 
     def __init__(self, router: Router) -> None:
         self._topology, self._use = router.topology, router.use
-        self._finder = RouteFinder(router.topology)
+        self._finder, self._penalised = RouteFinder(router.topology), RouteFinder(router.topology)
 
     def on_route(self, commodity: Commodity, route: Route) -> dict[Bottleneck, int]:
         """The bit/s or the cores that would be lacking, wherever the route passes or hosts."""
@@ -63,14 +63,14 @@ class Shortages:
     ) -> Route | None:
         """A route that keeps all rules but the capacities, and lacks as little as it can."""
         self._penalise(commodity, avoided)
-        limits = SearchLimits(deadline=deadline, any_bandwidth=True, penalised=True)
+        limits = SearchLimits(deadline=deadline, any_bandwidth=True)
         return (
-            self._finder.search(commodity, self._use, limits).route
-            or self._finder.search(commodity, self._use, limits._replace(any_cores=True)).route
+            self._penalised.search(commodity, self._use, limits).route
+            or self._penalised.search(commodity, self._use, limits._replace(any_cores=True)).route
         )
 
     def _penalise(self, commodity: Commodity, avoided: Collection[Bottleneck]) -> None:
-        topology, graph, prices = self._topology, self._topology.graph, self._finder.prices
+        topology, graph, prices = self._topology, self._topology.graph, self._penalised.prices
         routing = self._finder.prepare(commodity, self._use, SearchLimits())
         bps, names = commodity.bandwidth_bps, commodity.chain or commodity.functions
         functions = [topology.function_index[name] for name in names]
@@ -85,10 +85,10 @@ class Shortages:
 
         pools, cores = self._use.pools[:, functions], kinds["cores"].astype(float)
         added = instances_for(pools["load"] + bps, kinds["capacity"]) - pools["count"]
-        is_short = added * cores > free_cores(routing, _ALL)[:, None]
+        short = np.maximum(added * cores - free_cores(routing, _ALL)[:, None], 0.0)
         present = graph.nodes["cores"][:, None]
         never = (instances_for(bps, kinds["capacity"]) * cores > present) | (present == 0)
-        prices.load[:, functions] = np.where(never, inf, 2 * penalty * is_short)
+        prices.load[:, functions] = np.where(never, inf, 2 * penalty * short)
         for node, link in avoided:
             if link is None:
                 prices.load[topology.node_index[node]] = inf
