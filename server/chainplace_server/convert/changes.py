@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.answer import (
     cost_message,
-    instance_message,
     mbps,
     outcome_bytes,
     route_from,
@@ -24,13 +23,14 @@ def changes_bytes(
     rejected_bps: int,
     transition: Transition,
 ) -> bytes:
-    changes = pb.Changes(
-        instances=map(instance_message, instances),
-        removed=removed,
-        cost=cost_message(cost),
-        rejected_mbps=mbps(rejected_bps),
-        interrupted=transition.interrupted,
-    )
+    # Built in place: a message that is given to a constructor is copied.
+    changes = pb.Changes(cost=cost_message(cost), rejected_mbps=mbps(rejected_bps))
+    changes.removed.extend(removed)
+    changes.interrupted.extend(transition.interrupted)
+    add_instance = changes.instances.add
+    for each in instances:
+        load = mbps(each.load_bps)
+        add_instance(node=each.node, function=each.function, count=each.count, load_mbps=load)
     for step in transition.steps:
         message = changes.steps.add(steer=step.steer, withdraw=step.withdraw)
         for each in step.scale:

@@ -5,6 +5,7 @@ reply that lists 100,000 routes is a join of bytes, the same before and after a 
 """
 
 from collections.abc import Iterable
+from functools import cache, lru_cache
 
 from google.protobuf.message import Message
 
@@ -15,7 +16,7 @@ def joined(message: Message, **serialized: Iterable[bytes]) -> bytes:
     """`message`, with these serialized messages added to the fields that the keywords name."""
     parts = [message.SerializeToString()]
     for name, items in serialized.items():
-        tag = _varint(message.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
+        tag = _tag(type(message), name)
         for item in items:
             parts += tag, _varint(len(item)), item
     return b"".join(parts)
@@ -31,6 +32,12 @@ def content_of(only_field: bytes) -> bytes:
     return only_field[start:]
 
 
+@cache
+def _tag(kind: type[Message], name: str) -> bytes:
+    return _varint(kind.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
+
+
+@lru_cache(maxsize=4096)
 def _varint(value: int) -> bytes:
     encoded = b""
     while value > 0x7F:
