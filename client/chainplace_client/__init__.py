@@ -17,6 +17,7 @@ from chainplace_client._errors import (
     UnauthenticatedError,
     UnavailableError,
 )
+from chainplace_client._follower import Follower, apply_event
 from chainplace_client._watch import Watch
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "DeadlineExceededError",
     "FailedPreconditionError",
     "FieldViolation",
+    "Follower",
     "InvalidArgumentError",
     "NotFoundError",
     "OutOfRangeError",
@@ -36,4 +38,5 @@ __all__ = [
     "UnavailableError",
     "Watch",
     "apply_changes",
+    "apply_event",
 ]

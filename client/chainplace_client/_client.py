@@ -15,6 +15,7 @@ from chainplace_client._requests import (
     WriteArguments,
     as_ids,
     as_message,
+    as_messages,
     as_request,
     enum_name,
     write_request,
@@ -95,13 +96,19 @@ class Client:
         scenario: pb.Scenario | Data | None = None,
         *,
         replace: bool = False,
+        all_or_nothing: bool = False,
         **keywords: Unpack[SolveArguments],
     ) -> pb.PlaceResponse:
         """Solve a scenario and hold it; without one, re-plan what is held, routes included.
 
-        `replace` allows dropping a held commodity, or no longer serving one.
+        `replace` allows dropping a held commodity, or no longer serving one. With
+        `all_or_nothing`, an answer that has a rejection is `declined`, and changes nothing.
         """
-        fields = {"scenario": as_message(scenario, pb.Scenario), "replace": replace}
+        fields = {
+            "scenario": as_message(scenario, pb.Scenario),
+            "replace": replace,
+            "all_or_nothing": all_or_nothing,
+        }
         return cast(pb.PlaceResponse, self._write("Place", fields, keywords))
 
     def reoptimize(
@@ -133,11 +140,39 @@ class Client:
         return cast(pb.UpdateCommodityResponse, self._write("UpdateCommodity", fields, keywords))
 
     def remove_commodity(
-        self, id: str, **keywords: Unpack[WriteArguments]
+        self, id: str, *, retry_waiting: bool = False, **keywords: Unpack[WriteArguments]
     ) -> pb.RemoveCommodityResponse:
-        """Free a commodity's bandwidth, and any instance that is no longer needed."""
-        fields = {"id": id}
+        """Free a commodity's bandwidth, and any instance that is no longer needed.
+
+        `retry_waiting` gives that room to what waits, oldest first, in the same revision.
+        """
+        fields = {"id": id, "retry_waiting": retry_waiting}
         return cast(pb.RemoveCommodityResponse, self._write("RemoveCommodity", fields, keywords))
+
+    def change_commodities(
+        self,
+        *,
+        add: Iterable[pb.Commodity | Data] = (),
+        update: Iterable[pb.Commodity | Data] = (),
+        remove: str | Iterable[str] = (),
+        all_or_nothing: bool = False,
+        keep_waiting: bool = False,
+        **keywords: Unpack[SolveArguments],
+    ) -> pb.ChangeCommoditiesResponse:
+        """Add, update and remove commodities in one revision, placing them together.
+
+        With `all_or_nothing`, a batch that has a rejection is `declined`, and changes nothing.
+        `keep_waiting` holds the adds that are rejected.
+        """
+        fields = {
+            "add": as_messages(add, pb.Commodity, "add"),
+            "update": as_messages(update, pb.Commodity, "update"),
+            "remove": as_ids(remove),
+            "all_or_nothing": all_or_nothing,
+            "keep_waiting": keep_waiting,
+        }
+        reply = self._write("ChangeCommodities", fields, keywords)
+        return cast(pb.ChangeCommoditiesResponse, reply)
 
     def update_network(
         self, network: pb.Network | Data, **keywords: Unpack[SolveArguments]
@@ -148,13 +183,16 @@ class Client:
 
     def set_availability(
         self,
-        availability: "Literal['up', 'down'] | pb.Availability.ValueType",
+        availability: "Literal['up', 'down', 'draining'] | pb.Availability.ValueType",
         *,
         nodes: str | Iterable[str] = (),
         links: str | Iterable[str] = (),
         **keywords: Unpack[SolveArguments],
     ) -> pb.SetAvailabilityResponse:
-        """Mark nodes and links up or down, repair what that breaks, then retry what waits."""
+        """Mark nodes and links up, down or draining, repair, then retry what waits.
+
+        The reply's `remaining` names what could not be moved off the draining parts.
+        """
         fields: dict[str, Any] = {"nodes": as_ids(nodes), "links": as_ids(links)}
         fields["availability"] = (
             enum_name(pb.Availability.keys(), availability, "availability")
@@ -169,13 +207,18 @@ class Client:
         placement: pb.Placement | Data,
         *,
         replace: bool = False,
+        steps: Iterable[pb.Step | Data] = (),
         **keywords: Unpack[WriteArguments],
     ) -> pb.AdoptResponse:
-        """Take over a running deployment as it is. A commodity without a route waits."""
+        """Take over a running deployment as it is. A commodity without a route waits.
+
+        `steps`, such as those of a dry run, are checked and kept in place of planned ones.
+        """
         fields = {
             "scenario": as_message(scenario, pb.Scenario),
             "placement": as_message(placement, pb.Placement),
             "replace": replace,
+            "steps": as_messages(steps, pb.Step, "steps"),
         }
         return cast(pb.AdoptResponse, self._write("Adopt", fields, keywords))
 

@@ -32,6 +32,10 @@ class SolveArguments(WriteArguments, total=False):
     gap: float | None
     seed: int | None
     max_moves: int | None
+    hitless: bool
+    move_cost: float | None
+    shorten_routes: bool
+    make_room: int | None
 
 
 _OPTIONS = frozenset(pb.SolveOptions.DESCRIPTOR.fields_by_name)
@@ -45,18 +49,25 @@ def bad_field(field: str, description: str) -> InvalidArgumentError:
     return error
 
 
-def as_message(value: M | Data | None, kind: type[M]) -> M | None:
-    """Each such field of a request is named after its type."""
+def as_message(value: M | Data | None, kind: type[M], field: str = "") -> M | None:
+    """`field` is its path in the request, if it is not named after its type."""
     if value is None or isinstance(value, kind):
         return value
     if not isinstance(value, Mapping):
-        raise TypeError(f"expected a {kind.__name__} or a dict, not {type(value).__name__}")
+        cause = f"expected a {kind.__name__} or a dict, not {type(value).__name__}"
+        raise TypeError(f"{field}: {cause}" if field else cause)
     try:
         return kind(**typed_fields(value, kind.DESCRIPTOR))
     except BadValue as fault:
         steps = (f"[{step}]" if isinstance(step, int) else f".{step[:60]}" for step in fault.path)
-        field = kind.__name__.lower() + "".join(steps)
+        field = (field or kind.__name__.lower()) + "".join(steps)
         raise bad_field(printable(field), printable(fault.cause)) from None
+
+
+def as_messages(values: Iterable[M | Data], kind: type[M], field: str) -> list[M | None]:
+    if isinstance(values, (str, Mapping, Message)):
+        raise TypeError(f"{field}: expected a list, not one {type(values).__name__}")
+    return [as_message(value, kind, f"{field}[{index}]") for index, value in enumerate(values)]
 
 
 def as_ids(ids: str | Iterable[str]) -> list[str]:
