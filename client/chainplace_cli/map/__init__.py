@@ -19,6 +19,7 @@ _SCRIPTS = (
     "viewport.js",
     "labels.js",
     "route.js",
+    "badges.js",
     "network.js",
     "summary.js",
     "rows.js",

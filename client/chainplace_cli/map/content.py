@@ -8,6 +8,7 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.map.coastlines import draw_countries
 from chainplace_cli.map.geography import locate
 from chainplace_cli.map.layout import lay_out
+from chainplace_client._draining import remaining
 
 Json = dict[str, Any]
 
@@ -67,6 +68,7 @@ def _nodes(
             "estimated": bool(located) and index not in located,
             "zone": node.zone,
             "down": node.availability == pb.AVAILABILITY_DOWN,
+            "draining": node.availability == pb.AVAILABILITY_DRAINING,
             "cores": node.cores,
             "coresUsed": cores_used.get(node.id, 0),
             "instances": instances[node.id],
@@ -84,6 +86,7 @@ def _links(state: pb.GetStateResponse, ends: list[tuple[int, int]]) -> list[Json
             "target": target,
             "oneWay": link.one_way,
             "down": link.availability == pb.AVAILABILITY_DOWN,
+            "draining": link.availability == pb.AVAILABILITY_DRAINING,
             "bandwidthMbps": link.bandwidth_mbps,
             "forwardMbps": uses[link.id].forward_mbps,
             "reverseMbps": uses[link.id].reverse_mbps,
@@ -104,6 +107,9 @@ def _commodities(state: pb.GetStateResponse, node_index: Mapping[str, int]) -> l
         }
         for route in state.placement.routes
     }
+    for commodity, parts in remaining(state).items():
+        routes[commodity]["drainingNodes"] = sorted(node_index[node] for node in parts.nodes)
+        routes[commodity]["drainingLinks"] = sorted(link_index[link] for link in parts.links)
     rejections = {
         rejection.commodity: {"reason": _reason(rejection), "message": rejection.message}
         for rejection in state.placement.rejections
@@ -118,6 +124,7 @@ def _commodities(state: pb.GetStateResponse, node_index: Mapping[str, int]) -> l
                 commodity.max_latency_ms if commodity.HasField("max_latency_ms") else None
             ),
             "functions": list(commodity.chain or commodity.functions),
+            "locked": commodity.locked,
             "route": routes.get(commodity.id),
             "rejection": rejections.get(commodity.id),
         }

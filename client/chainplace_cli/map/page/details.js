@@ -31,6 +31,8 @@ function overview() {
     html("h2", {}, "Overview"),
     commodities.length > 0 && html("p", { class: "hint" }, "Pick a commodity to see its route."),
     section("Down", [...downNodes, ...downLinks]),
+    section("Draining", drainingParts, drainingNote),
+    section("Remaining", remaining, drainingNote),
     section("Waiting", waiting, ({ rejection }) =>
       [rejection?.reason, rejection?.message].filter(Boolean).join(": "),
     ),
@@ -48,6 +50,7 @@ function overview() {
         { class: "hint" },
         "After a Place the bound holds for all routes; after a Reoptimize, only for these.",
       ),
+    section("Locked", locked),
     section("Busiest links", busiest(links)),
     section("Fullest nodes", busiest(nodes)),
   ];
@@ -60,10 +63,12 @@ function commodityDetails(commodity) {
       ["Source", jumpTo(commodity.source)],
       ["Destination", jumpTo(commodity.destination)],
       ["Bandwidth", rate(commodity.mbps)],
+      commodity.locked && ["Moves", tag("locked")],
       route && ["Latency", `${number(route.latencyMs)} ms`],
       maxLatencyMs !== null && ["Latency limit", `${number(maxLatencyMs)} ms`],
       !route && ["Functions", commodity.functions.join(", ") || "none"],
     ),
+    section("Remains on", commodity.remainsOn),
     route?.steps.length > 0 && [html("h3", {}, "Functions, in order"), stepList(route)],
     html("h3", {}, route ? "Route" : "Waiting"),
     route
@@ -106,15 +111,21 @@ function itinerary(route) {
   return html("ol", { class: "itinerary" }, route.nodes.map(visit));
 }
 
+function remainingOn(part) {
+  if (!part.draining) return null;
+  return section("Remaining", part.remaining) || html("p", { class: "hint" }, "Nothing remains.");
+}
+
 function nodeDetails(node) {
   const hostsFor = ({ route }) => route?.steps.some(({ hop }) => route.nodes[hop] === node);
   return [
     facts(
-      ["State", node.down ? downTag() : "up"],
+      ["State", stateTag(node) || "up"],
       ["Cores", meter(node.use, `${number(node.coresUsed)} of ${number(node.cores)}`)],
       node.zone && ["Zone", node.zone],
       node.estimated && ["Position", "estimated"],
     ),
+    remainingOn(node),
     node.instances.length > 0 && [html("h3", {}, "Instances"), instanceTable(node.instances)],
     section("Runs functions for", commodities.filter(hostsFor)),
     section("Links", ranked(node.links, severity)),
@@ -122,11 +133,11 @@ function nodeDetails(node) {
 }
 
 function instanceTable(instances) {
-  const line = (tag, ...cells) =>
+  const line = (kind, ...cells) =>
     html(
       "tr",
       {},
-      cells.map((cell) => html(tag, {}, cell)),
+      cells.map((cell) => html(kind, {}, cell)),
     );
   const instanceLine = ({ function: name, count, loadMbps, capacityMbps }) =>
     line(
@@ -145,12 +156,13 @@ function linkDetails(link) {
   ];
   return [
     facts(
-      ["State", link.down ? downTag() : "up"],
+      ["State", stateTag(link) || "up"],
       ["Bandwidth", `${rate(link.bandwidthMbps)} ${link.oneWay ? "one way" : "each way"}`],
       ["Latency", `${number(link.latencyMs)} ms`],
       direction(link.target, link.forwardMbps),
       !link.oneWay && direction(link.source, link.reverseMbps),
     ),
+    remainingOn(link),
     section(
       "Carries",
       commodities.filter(({ route }) => route?.links.includes(link)),

@@ -73,7 +73,7 @@ function boxesBeside(node, { width, height }, gap) {
   const { disc } = node;
   node.sides ??= clearestSides(node);
   return node.sides.map(([dx, dy]) => {
-    const reach = disc.radius * (dx && dy ? 0.8 : 1) + gap;
+    const reach = disc.radius * (node.draining ? 1.5 : 1) * (dx && dy ? 0.8 : 1) + gap;
     const x = disc.x + dx * reach + ((dx - 1) * width) / 2;
     const y = disc.y + dy * reach + ((dy - 1) * height) / 2;
     return { x, y, width, height };
@@ -82,7 +82,7 @@ function boxesBeside(node, { width, height }, gap) {
 
 const byImportance = ranked(
   nodes,
-  (node) => 1e9 * node.down + 100 * node.instanceCount + node.links.length,
+  (node) => 1e9 * (node.down || node.draining) + 100 * node.instanceCount + node.links.length,
 );
 
 function drawLabels(space, selected, carded) {

@@ -18,8 +18,10 @@ function nodeSymbol(node) {
         useClass(node.use),
         node.down ? "down" : !node.cores && !hosts && "forwards",
         node.estimated && "estimated",
+        node.draining && "draining",
       ),
     },
+    node.draining && svg("circle", { class: "halo", r: 13.5, pathLength: 16 }),
     svg("circle", { class: "body", r: 10 }),
     hosts &&
       svg("circle", { class: "gauge", r: 8.1, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
@@ -37,18 +39,24 @@ function linkSymbol(link) {
         "link",
         useClass(link.use),
         link.down && "down",
+        link.draining && "draining",
         cutOff && "cut-off",
         link.oneWay && "one-way",
       ),
     },
     svg("path", { class: "reach" }),
+    link.draining && svg("path", { class: "halo" }),
     svg("path", { class: "line" }),
     link.down && svg("path", { class: "cross", d: CROSS }),
   );
 }
 
+const drainingText = ({ remaining: { length } }) =>
+  length ? count(length, "commodity remains", "commodities remain") : "nothing remains";
+
 function tooltip(item) {
   if (item.down) return `${item.id}: down`;
+  if (item.draining) return `${item.id}: draining; ${drainingText(item)}`;
   if (item.kind === "link")
     return `${item.id}: ${percent(item.use)} of ${rate(item.bandwidthMbps)}`;
   const instances = item.instances.map((instance) => `${instance.count} × ${instance.function}`);
@@ -121,8 +129,9 @@ class NetworkDrawing {
       this.#drawnAt = origin;
     }
     // A pan only slides what is drawn.
-    const slide = `translate(${origin.x - this.#drawnAt.x} ${origin.y - this.#drawnAt.y})`;
-    for (const layer of ["links", "nodes"]) byId(layer).setAttribute("transform", slide);
+    const slide = { x: origin.x - this.#drawnAt.x, y: origin.y - this.#drawnAt.y };
+    for (const layer of ["links", "nodes"])
+      byId(layer).setAttribute("transform", `translate(${slide.x} ${slide.y})`);
     const countryScale = viewport.scale / (content.countries?.unitsPerDegree ?? 1);
     byId("countries").setAttribute(
       "transform",
@@ -134,6 +143,7 @@ class NetworkDrawing {
     space.take(zoomButtons, CARD_PENALTY);
     drawRoute(selection.item, space, viewport.globeWidth);
     for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
+    drawBadges(space, slide);
     drawLabels(space, selection.item, drawStops(selection.item, space));
   }
 
@@ -153,6 +163,7 @@ class NetworkDrawing {
 
 function radiusOf(node, usual) {
   if (node.down) return Math.max(0.8 * usual, 7);
+  if (node.draining) return Math.max(node.instanceCount ? Math.max(usual, 12) : 0.7 * usual, 7);
   if (node.instanceCount) return Math.max(usual, hostsAreFew ? 12 : runningNodes <= 100 ? 5 : 3);
   if (node.cores) return Math.max(0.6 * usual, hostsAreFew ? 6 : 2);
   return Math.max(0.4 * usual, 2);
@@ -171,9 +182,10 @@ function drawLink(link, obstacles, globeWidth) {
       : bowAround(from, to, obstacles);
   const curves = curvesBetween(from, to, link.bow, globeWidth);
   const path = curves.map((part) => part.path).join("");
-  const { middle } = curves[0];
-  const [reach, line, cross] = link.symbol.children;
-  reach.setAttribute("d", path);
-  line.setAttribute("d", path);
-  if (link.down) cross.setAttribute("transform", `translate(${middle.x} ${middle.y})`);
+  link.curve = curves[0];
+  const { middle } = link.curve;
+  for (const part of link.symbol.querySelectorAll("path")) {
+    if (part.matches(".cross")) part.setAttribute("transform", `translate(${middle.x} ${middle.y})`);
+    else part.setAttribute("d", path);
+  }
 }

@@ -74,11 +74,12 @@ function stopsOf(item) {
   if (item.kind !== "commodity") return new Map(nodesOf(item).map((node) => [node, []]));
   const stops = new Map();
   const note = (node, line) => stops.set(node, [...(stops.get(node) ?? []), line]);
-  note(item.source, "source");
+  note(item.source, item.locked ? "source, locked" : "source");
   for (const { name, hop, position } of item.route?.steps ?? []) {
     note(item.route.nodes[hop], `${position}. ${shorten(name)}`);
   }
   note(item.destination, "destination");
+  for (const part of item.remainsOn) if (part.kind === "node") note(part, "draining");
   return stops;
 }
 

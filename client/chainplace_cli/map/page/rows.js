@@ -1,6 +1,7 @@
 // Lists of commodities, nodes and links, in which each row selects its item.
 
-const downTag = () => html("span", { class: "tag down" }, "down");
+const tag = (name) => html("span", { class: `tag ${name}` }, name);
+const stateTag = (part) => (part.down ? tag("down") : part.draining && tag("draining"));
 
 function meter(share, text = percent(share)) {
   const bar = html("span", { style: `width: ${100 * Math.min(share, 1)}%` });
@@ -10,15 +11,18 @@ function meter(share, text = percent(share)) {
 /** For each kind of item: what stands beside its name, and what stands under it. */
 const ROW_PARTS = {
   commodity: (commodity) => [
-    commodity.route ? rate(commodity.mbps) : html("span", { class: "tag waiting" }, "waiting"),
+    [
+      commodity.locked && [tag("locked"), " "],
+      commodity.route ? rate(commodity.mbps) : tag("waiting"),
+    ],
     [nameOf(commodity.source), " → ", nameOf(commodity.destination)],
   ],
   node: (node) => [
-    node.down ? downTag() : node.cores > 0 && meter(node.use),
+    stateTag(node) || (node.cores > 0 && meter(node.use)),
     `${count(node.instanceCount, "instance")}, ${number(node.coresUsed)} of ${count(node.cores, "core")}`,
   ],
   link: (link) => [
-    link.down ? downTag() : meter(link.use),
+    stateTag(link) || meter(link.use),
     [
       nameOf(link.source),
       link.oneWay ? " → " : " – ",
@@ -27,6 +31,13 @@ const ROW_PARTS = {
     ],
   ],
 };
+
+/** What needs attention in an item that is draining, or that remains on one. */
+function drainingNote(item) {
+  if (item.draining) return drainingText(item);
+  const parts = item.remainsOn ?? [];
+  return parts.length > 0 && ["remains on ", parts.map((p, at) => [at > 0 && ", ", nameOf(p)])];
+}
 
 const itemOfRow = new WeakMap();
 

@@ -1,15 +1,20 @@
 // The searchable list. What needs attention comes first.
 
+const stateWords = (part) =>
+  part.down ? "down" : classes(part.draining && "draining", part.remaining.length && "remaining");
+
 const CATALOGUES = [
   {
     title: "Commodities",
     hint: "Search by id, end or function",
-    items: ranked(commodities, (commodity) => !commodity.route),
+    items: ranked(commodities, (c) => 2 * !c.route + (c.remainsOn.length > 0)),
     words: (c) => [
       c.source.id,
       c.destination.id,
       ...c.functions,
       c.route ? "" : `waiting ${c.rejection?.reason ?? ""}`,
+      c.locked ? "locked" : "",
+      c.remainsOn.length ? "remaining draining" : "",
     ],
   },
   {
@@ -19,14 +24,14 @@ const CATALOGUES = [
     words: (node) => [
       node.zone,
       ...node.instances.map((instance) => instance.function),
-      node.down ? "down" : "",
+      stateWords(node),
     ],
   },
   {
     title: "Links",
     hint: "Search by id or end",
     items: ranked(links, severity),
-    words: (link) => [link.source.id, link.target.id, link.down ? "down" : ""],
+    words: (link) => [link.source.id, link.target.id, stateWords(link)],
   },
 ];
 
@@ -92,7 +97,7 @@ class SearchList {
         : `${number(all)} in all`;
     replaceContent(
       this.#list,
-      rows(found, 250, (item) => item.rejection?.reason),
+      rows(found, 250, (item) => item.rejection?.reason ?? drainingNote(item)),
     );
     this.#list.scrollTop = 0;
     this.#stopTabAt(this.#list.querySelector("button"));

@@ -10,14 +10,15 @@ const ranked = (items, score) => [...items].sort((a, b) => score(b) - score(a));
 const USE_LIMITS = [0, 0.25, 0.5, 0.75, 0.9, Infinity];
 const useClass = (share) => `use-${USE_LIMITS.findIndex((limit) => share <= limit)}`;
 
-/** Of a node or link: what is down comes before what is full. */
-const severity = (item) => item.use + 2 * item.down;
+/** Of a node or link: what is down comes first, then what is draining, then what is full. */
+const severity = (item) => item.use + 2 * item.draining + 4 * item.down;
 
 for (const node of nodes) {
   node.kind = "node";
   node.use = node.cores ? node.coresUsed / node.cores : 0;
   node.instanceCount = sum(node.instances, (instance) => instance.count);
   node.links = [];
+  node.remaining = [];
 }
 
 for (const link of links) {
@@ -25,6 +26,7 @@ for (const link of links) {
   link.source = nodes[link.source];
   link.target = nodes[link.target];
   link.use = Math.max(link.forwardMbps, link.reverseMbps) / link.bandwidthMbps;
+  link.remaining = [];
   link.source.links.push(link);
   link.target.links.push(link);
 }
@@ -34,6 +36,11 @@ for (const commodity of commodities) {
   commodity.source = nodes[commodity.source];
   commodity.destination = nodes[commodity.destination];
   const { route } = commodity;
+  commodity.remainsOn = [
+    ...(route?.drainingNodes ?? []).map((index) => nodes[index]),
+    ...(route?.drainingLinks ?? []).map((index) => links[index]),
+  ];
+  for (const part of commodity.remainsOn) part.remaining.push(commodity);
   if (!route) continue;
   route.nodes = route.nodes.map((index) => nodes[index]);
   route.links = route.links.map((index) => links[index]);
@@ -43,6 +50,10 @@ for (const commodity of commodities) {
 const waiting = commodities.filter((commodity) => !commodity.route);
 const downNodes = nodes.filter((node) => node.down);
 const downLinks = links.filter((link) => link.down);
+const drainingParts = [...nodes, ...links].filter((part) => part.draining);
+const remaining = commodities.filter((commodity) => commodity.remainsOn.length);
+const locked = commodities.filter((commodity) => commodity.locked);
+const lockedLinks = [...new Set(locked.flatMap(({ route }) => route?.links ?? []))];
 
 const selection = {
   item: null,

@@ -44,6 +44,13 @@ function showFigures() {
       `${count(downNodes.length, "node")}, ${count(downLinks.length, "link")}`,
       down > 0,
     ),
+    drainingParts.length > 0 &&
+      figure(
+        "Draining",
+        number(drainingParts.length),
+        drainingText({ remaining }),
+        remaining.length > 0,
+      ),
   );
 }
 
@@ -53,7 +60,7 @@ function showLegend() {
     html("span", {}, svg("svg", { width: 22, height: 22, viewBox: "-11 -11 22 22" }, symbol), text);
   const linkEntry = (link, text) => {
     const symbol = linkSymbol({ use: 0, ...link });
-    symbol.querySelector(".line").setAttribute("d", "M-8 0H0 8");
+    for (const line of symbol.querySelectorAll(".line, .halo")) line.setAttribute("d", "M-8 0H0 8");
     return entry(symbol, text);
   };
   const nodeEntry = (node, size, text) =>
@@ -75,6 +82,7 @@ function showLegend() {
       html("b", {}, "Use"),
       USE_LIMITS.map((limit, index) => linkEntry({ use: limit }, useText(limit, index))),
       linkEntry({ down: true }, "down"),
+      links.some((link) => link.draining) && linkEntry({ draining: true }, "draining"),
       links.some((link) => link.oneWay) && linkEntry({ oneWay: true }, "one way"),
     ),
     html(
@@ -85,7 +93,16 @@ function showLegend() {
       nodeEntry({}, 0.6, "idle"),
       nodes.some((node) => !node.cores) && nodeEntry({ cores: 0 }, 0.5, "no cores"),
       nodeEntry({ down: true }, 0.75, "down"),
+      nodes.some((node) => node.draining) && nodeEntry({ draining: true }, 0.65, "draining"),
       nodes.some((node) => node.estimated) && nodeEntry({ estimated: true }, 0.6, "no coordinates"),
     ),
+    remaining.length + lockedLinks.length > 0 &&
+      html(
+        "div",
+        {},
+        html("b", {}, "Commodities"),
+        remaining.length > 0 && entry(remainingBadge(2), "remaining on a draining part"),
+        lockedLinks.length > 0 && entry(padlock(), "a locked one takes this link"),
+      ),
   );
 }
