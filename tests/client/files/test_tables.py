@@ -240,3 +240,33 @@ def test_what_a_csv_writer_writes_reads_back(costs, marks, quoting, titles):
         ({"id": name, "activation_cost": float(cost)}, line)
         for line, (name, cost) in enumerate(costs.items(), titles + 2)
     ]
+
+
+@pytest.mark.parametrize("header", ["locked", "Lock", "Route locked", "Do not move", "Locked?"])
+def test_a_column_of_locks(write, imported, header):
+    cells = ["yes", "X", "Locked", "TRUE", "no", "unlocked", "", "-"]
+    rows = "".join(f"c{n},Paris,Lyon,1,{cell}\n" for n, cell in enumerate(cells))
+    demands = write("demands.csv", f"id,from,to,rate,{header}\n{rows}")
+    locks = imported(write("links.csv", LINKS), demands).column("commodities", "locked")
+    assert list(map(bool, locks)) == [True] * 4 + [False] * 4
+
+
+def test_a_table_of_locks_amends_commodities(write, imported):
+    demands = write("demands.csv", "id,from,to,rate\na,Paris,Lyon,1\nb,Paris,Lyon,1\n")
+    result = imported(write("links.csv", LINKS), demands, write("t.csv", "id,locked\nb,yes\n"))
+    assert result.column("commodities", "locked") == [None, True]
+
+
+def test_tables_that_never_meant_a_lock_keep_their_meaning(write, imported):
+    links = write("t.csv", "source,target,bandwidth,locked\na,b,1,2024\n")
+    demands = write("demands.csv", "from,to,rate,Blocked,Clock\na,b,1,yes,ptp\n")
+    result = imported(links, demands)
+    assert list(result.links) == ["a-b"] and result.column("commodities", "locked") == [None]
+    assert '"Blocked" (is it "locked"?)' in result.notes
+
+
+def test_drained_is_down_and_draining_is_not(write, imported):
+    states = {"drained": "DOWN", "Maintenance": "DOWN", "Draining": "DRAINING", "drain": "DRAINING"}
+    rows = "".join(f"n{n},{state}\n" for n, state in enumerate(states))
+    found = imported(write("nodes.csv", f"id,status\n{rows}")).column("nodes", "availability")
+    assert found == [f"AVAILABILITY_{name}" for name in states.values()]

@@ -24,7 +24,10 @@ _DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
 _BLANKS = _DASHES | {"n/a", "na", "n.a.", "none", "null", "\\n"}
 _SPREADSHEET_ERRORS = frozenset(["#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!"])
 _STATUS = dict.fromkeys(["active", "in service", "live", "ok", "online"], "up")
+# What is drained carries nothing any more; what is draining still may.
 _STATUS |= dict.fromkeys(["failed", "drained", "maintenance", "offline", "inactive"], "down")
+_STATUS |= dict.fromkeys(["drain", "being drained"], "draining")
+_LOCKS = {"locked": True, "frozen": True, "unlocked": False, "not locked": False}
 
 Cell = tuple[Column, str, str]  # With its text, and its marks as parse_quantity takes them.
 
@@ -84,8 +87,10 @@ def _value(column: Column, text: str, marks: str) -> Any:
         return notation.parse_pairs(text)
     if column.field == "availability":
         return _STATUS.get(text.lower(), text)
-    if column.field == "one_way" and text.lower() == "x":
+    if column.field in ("one_way", "locked") and text.lower() == "x":
         return True
+    if column.field == "locked":
+        return _LOCKS.get(text.lower(), text)
     return " ".join(text.split()) if "\n" in text else text
 
 

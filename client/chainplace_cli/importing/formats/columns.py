@@ -69,6 +69,7 @@ _NAMES = {
         "order": "order, partial order, precedence",
         "anti_affinity": _RULES,
         "pins": "pins, pin, pinned",
+        "locked": "locked, lock, is locked, route locked, locked route, frozen, do not move",
     },
 }
 # Words that add nothing to a name: "Source node", "Link capacity", "Cost per instance".

@@ -36,6 +36,8 @@ _KEYS = {
 _DISTINCTIVE_FIELDS = frozenset(
     ["cores", "latitude", "bandwidth_mbps", "capacity_mbps", "latency_ms", "chain", "first"]
 )
+# Links and sites have a column "Locked" too, and "Blocked" or "Clock" is no misspelling of it.
+_LOCKED = "locked"
 _FILE_NAMES = {
     Kind.NODES: "node|site|pops?\\b|router",
     Kind.LINKS: "link|edge|circuit",
@@ -136,7 +138,7 @@ def _named(kind: Kind, headers: list[str]) -> set[str]:
                 fields.add(column.field)
         except BadValue:  # A known name with a bad unit, which is reported later.
             fields.add(header)
-    return fields
+    return fields - {_LOCKED}
 
 
 def _kind(file_name: str, headers: list[str]) -> Kind:
@@ -152,6 +154,7 @@ def _kind(file_name: str, headers: list[str]) -> Kind:
             + 0.25 * written.issuperset(_KEYS[kind])
             - 0.5 * (not named.issuperset(_KEYS[kind]))
             + 0.25 * _has_distinctive_column(kind, named, headers)
+            + (kind is Kind.COMMODITIES and written - {""} == {"id", _LOCKED})
         )
     best = [kind for kind in Kind if scores[kind] == max(scores.values())]
     if len(best) > 1:
@@ -210,7 +213,7 @@ def _report_unused_columns(
         if not header or position in columns:
             continue
         near = nearest_column(kind, header, _SURELY_MISSPELT)
-        if near and near.field not in present:
+        if near and near.field not in present and near.field != _LOCKED:
             raise BadValue(
                 f"{quoted(header)} is not a column of {kind}; did you mean {quoted(near.header)}?"
             )
