@@ -10,11 +10,13 @@ from typing import Annotated, Any
 import typer
 
 from chainplace_cli.commands import (
+    batch,
     commodities,
     demo,
     generate,
     import_files,
     network,
+    plans,
     solve,
     state,
     view,
@@ -46,16 +48,22 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("add", "add-commodity"): commodities.add,
         ("update", "update-commodity"): commodities.update,
         ("remove", "remove-commodity"): commodities.remove,
+        ("lock",): commodities.lock,
+        ("unlock",): commodities.unlock,
+        ("batch", "change-commodities"): batch.batch,
         ("network", "update-network"): network.update_network,
         ("mark", "set-availability"): network.set_availability,
+        ("drain",): network.drain,
         ("adopt",): state.adopt,
+        ("apply",): plans.apply,
     },
 }
 _CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 # The options that take no value.
 _FLAGS = (
     *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
-    *("--replace", "--require-all", "--keep-waiting", "--hairpin"),
+    *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
+    *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
 )
 # The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
 _REMEDIES = {

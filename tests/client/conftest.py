@@ -3,6 +3,7 @@ import pytest
 from chainplace_client import Client
 from tests.support.clients import command_runner, commodity, diamond
 from tests.support.daemon import Daemon
+from tests.support.scenarios import FOLDER
 
 
 @pytest.fixture(scope="session")
@@ -26,3 +27,14 @@ def chainplace(client, shared_daemon, capsys, monkeypatch, tmp_path):
     """Runs the command in an empty folder, against the daemon of `client`."""
     monkeypatch.chdir(tmp_path)
     return command_runner(capsys, monkeypatch, shared_daemon.address)
+
+
+@pytest.fixture
+def live(client, chainplace):
+    """Makes the daemon hold a state from tests/scenarios/live, with every part up."""
+
+    def hold(name):
+        client.adopt({"network": {"nodes": [{"id": "none"}]}}, {}, replace=True)
+        assert chainplace("adopt", FOLDER / "live" / f"{name}.json").code == 0
+
+    return hold

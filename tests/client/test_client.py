@@ -61,6 +61,24 @@ def test_a_rejection_is_a_reply(client):
     assert client.get_commodity("big").HasField("rejection")
 
 
+def test_a_batch_is_one_revision(client):
+    revision = client.get_state().revision
+    batch = {"add": [commodity("big", 1001), pb.Commodity(**commodity("mail"))], "remove": "web"}
+    assert client.change_commodities(**batch, all_or_nothing=True).declined
+    reply = client.change_commodities(**batch, keep_waiting=True, hitless=True, make_room=1)
+    assert ([route.commodity for route in reply.routes], reply.revision) == (["mail"], revision + 1)
+    assert client.get_commodity("big").HasField("rejection")
+
+
+def test_adopt_keeps_the_steps_that_it_is_given(client):
+    scenario = diamond()
+    steps = [{"withdraw": ["web"]}, pb.Step(scale=[{"node": "b", "function": "fw"}])]
+    with pytest.raises(cc.InvalidArgumentError, match="steps"):
+        client.adopt(scenario, {}, replace=True, steps=steps[::-1])
+    reply = client.adopt(scenario, {}, replace=True, steps=steps)
+    assert reply.changes.steps == [pb.Step(withdraw=["web"]), steps[1]]
+
+
 def test_guards(client):
     revision = client.get_state().revision
     assert client.add_commodity(commodity("x"), dry_run=True).HasField("route")
@@ -89,6 +107,7 @@ def test_guards(client):
         (lambda c: c.place(time_limit=1), TypeError, "time_limit"),
         (lambda c: c.remove_commodity("web", gap=0), TypeError, "gap"),
         (lambda c: c.place("scenario.json"), TypeError, "Scenario or a dict"),
+        (lambda c: c.change_commodities(add=commodity("x")), TypeError, "add: expected a list"),
     ],
 )
 def test_failures_have_their_own_exceptions(client, call, kind, message):
@@ -112,6 +131,9 @@ def test_bad_input_lists_its_fields(client):
         (lambda c: c.update_network({"nodes": [{"cores": -1}]}), "network.nodes[0].cores"),
         (lambda c: c.place({"commodities": [{"sorce": "a"}]}), "scenario.commodities[0].sorce"),
         (lambda c: c.adopt(diamond(), {"routes": 1}), "placement.routes"),
+        (lambda c: c.change_commodities(add=[{}, {"sorce": "a"}]), "add[1].sorce"),
+        (lambda c: c.adopt(diamond(), {}, steps=[{"steer": 1}]), "steps[0].steer"),
+        (lambda c: c.add_commodity(commodity("x"), make_room=-1), "options.make_room"),
         (lambda c: c.place(gap=0, seed=2**64), "options.seed"),
         (lambda c: c.place(algorithm="best"), "options.algorithm"),
         (lambda c: c.remove_commodity("web", expected_revision=-1), "expected_revision"),

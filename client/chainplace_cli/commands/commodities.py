@@ -6,22 +6,26 @@ from typing import Annotated, Any
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import writing
 from chainplace_cli.commands.options import (
+    Admitting,
     Connection,
     Guards,
     JsonFlag,
     OptionGroup,
-    Solving,
+    Output,
     panel,
 )
+from chainplace_cli.commands.writes import Write, writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files import message_from_data, read_message
+from chainplace_cli.files.commodities import read_commodity
 from chainplace_cli.files.notation import parse_order, parse_pairs
 from chainplace_cli.terminal import tables, wording
-from chainplace_cli.terminal.output import print_reply
+from chainplace_cli.terminal.draining import part_names
+from chainplace_cli.terminal.output import note, print_reply
 from chainplace_client import InvalidArgumentError
 from chainplace_client._dicts.errors import BadValue
+from chainplace_client._draining import draining_parts
 
 CommodityFile = Annotated[
     str | None,
@@ -58,6 +62,10 @@ class CommodityFields(OptionGroup):
         list[str] | None,
         _field(metavar="FUNCTION=NODE", help=f"Where a function must run; {_NONE} drops all pins."),
     ] = None
+    locked: Annotated[
+        bool | None,
+        _field("--locked/--unlocked", help="While a locked route is valid, nothing moves it."),
+    ] = None
 
     def apply_to(self, commodity: pb.Commodity) -> pb.Commodity:
         scalars = ("id", "source", "destination", "bandwidth_mbps", "max_latency_ms")
@@ -80,6 +88,8 @@ class CommodityFields(OptionGroup):
         for name in replaced:
             commodity.ClearField(name)  # type: ignore[arg-type]
         commodity.MergeFrom(message_from_data(data, pb.Commodity))
+        if self.locked is not None:
+            commodity.locked = self.locked
         return commodity
 
 
@@ -89,13 +99,13 @@ def add(
     keep_waiting: Annotated[
         bool, typer.Option("--keep-waiting", help="Hold it even if it is rejected.")
     ] = False,
-    as_json: JsonFlag = False,
+    output: Output,
     fields: CommodityFields,
-    solving: Solving,
+    solving: Admitting,
     guards: Guards,
     connection: Connection,
 ) -> None:
-    """Add one commodity in the cheapest way. Nothing else moves."""
+    """Add one commodity in the cheapest way. Nothing else moves, but with --make-room."""
     if file is None and None in (
         fields.id,
         fields.source,
@@ -106,50 +116,79 @@ def add(
     commodity = fields.apply_to(
         pb.Commodity() if file is None else read_message(file, pb.Commodity)
     )
-    with writing(connection, guards, solving) as (client, keywords):
-        reply = client.add_commodity(commodity, keep_waiting=keep_waiting, **keywords)
-    _show_write(reply, guards, as_json)
+    with writing(connection, guards, output, solving, inputs=[file]) as write:
+        reply = write.client.add_commodity(commodity, keep_waiting=keep_waiting, **write.keywords)
+        is_held = keep_waiting or reply.HasField("route")
+        write.record(reply, commodities=[commodity], is_void=not is_held)
+    _show_write(write, reply, output)
 
 
 def update(
     file: CommodityFile = None,
     *,
-    as_json: JsonFlag = False,
+    output: Output,
     fields: CommodityFields,
-    solving: Solving,
+    solving: Admitting,
     guards: Guards,
     connection: Connection,
 ) -> None:
     """Change a held commodity: replace it from a file, or give --id and what changes."""
-    with writing(connection, guards, solving) as (client, keywords):
-        if file is not None:
-            commodity = read_message(file, pb.Commodity)
-        elif fields.id is not None:
-            commodity = client.get_commodity(fields.id, timeout=connection.timeout).commodity
-        else:
-            raise InvalidArgumentError("give a file, or --id and the options that change")
-        reply = client.update_commodity(fields.apply_to(commodity), **keywords)
-    _show_write(reply, guards, as_json)
+    if file is None and fields.id is None:
+        raise InvalidArgumentError("give a file, or --id and the options that change")
+    given, states_lock = (None, False) if file is None else read_commodity(file)
+    with writing(connection, guards, output, solving, inputs=[file]) as write:
+
+        def held(id: str) -> pb.Commodity:
+            return write.client.get_commodity(id, timeout=connection.timeout).commodity
+
+        commodity = fields.apply_to(held(fields.id or "") if given is None else given)
+        is_lock_unstated = given is not None and not states_lock and fields.locked is None
+        if is_lock_unstated and commodity.id and held(commodity.id).locked:
+            commodity.locked = True
+            note(f"Kept the lock of {commodity.id}; --unlocked drops it.")
+        reply = write.client.update_commodity(commodity, **write.keywords)
+        write.record(reply, commodities=[commodity], is_void=not reply.HasField("route"))
+    _show_write(write, reply, output)
+
+
+def lock(id: CommodityId, *, output: Output, guards: Guards, connection: Connection) -> None:
+    """Keep a commodity on its route for as long as that is valid."""
+    fields = CommodityFields(id=id, locked=True)
+    update(output=output, fields=fields, solving=Admitting(), guards=guards, connection=connection)
+
+
+def unlock(id: CommodityId, *, output: Output, guards: Guards, connection: Connection) -> None:
+    """Let a locked commodity move again."""
+    fields = CommodityFields(id=id, locked=False)
+    update(output=output, fields=fields, solving=Admitting(), guards=guards, connection=connection)
 
 
 def remove(
-    id: CommodityId, *, as_json: JsonFlag = False, guards: Guards, connection: Connection
+    id: CommodityId,
+    *,
+    retry_waiting: Annotated[
+        bool, typer.Option("--retry-waiting", help="Give its room to what waits, oldest first.")
+    ] = False,
+    output: Output,
+    guards: Guards,
+    connection: Connection,
 ) -> None:
     """Remove a commodity, and any instance that is no longer needed."""
-    with writing(connection, guards) as (client, keywords):
-        reply = client.remove_commodity(id, **keywords)
-    if as_json:
-        print_reply(reply)
-    else:
-        tables.show_changes(reply.changes)
-        facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
-        tables.show_facts({"Cost": wording.cost(reply.cost)} | facts)
+    with writing(connection, guards, output) as write:
+        reply = write.client.remove_commodity(id, retry_waiting=retry_waiting, **write.keywords)
+        write.record(reply)
+    if not output.as_json:
+        tables.show_changes(reply.changes, output.every)
+    write.report({"Cost": wording.cost(reply.cost)})
 
 
 def show(id: CommodityId, *, as_json: JsonFlag = False, connection: Connection) -> None:
     """Show one commodity, with its route or why it waits."""
     with connection.connect() as client:
         reply = client.get_commodity(id, timeout=connection.timeout)
+        network = pb.Network()
+        if reply.HasField("route") and not as_json:
+            network = client.get_state(timeout=connection.timeout).scenario.network
     if as_json:
         print_reply(reply)
         return
@@ -164,31 +203,26 @@ def show(id: CommodityId, *, as_json: JsonFlag = False, connection: Connection) 
         facts["Pins"] = ", ".join(map("=".join, sorted(commodity.pins.items())))
     if commodity.HasField("max_latency_ms"):
         facts["Latency limit"] = f"{wording.figure(commodity.max_latency_ms)} ms"
+    if commodity.locked:
+        facts["Locked"] = "yes: while its route is valid, nothing moves it"
     if reply.HasField("route"):
         facts["Route"] = wording.path(reply.route)
         facts["Links"] = ", ".join(reply.route.links) or "none"
         facts["Latency"] = f"{wording.figure(reply.route.latency_ms)} ms"
+        if parts := draining_parts(network).used_by(reply.route):
+            facts["Remaining"] = f"on what is draining: {part_names(parts)}"
     else:
         facts["Waiting"] = f"{wording.reason(reply.rejection)}: {reply.rejection.message}"
     tables.show_facts(facts | {"Revision": str(reply.revision)})
 
 
 def _show_write(
-    reply: pb.AddCommodityResponse | pb.UpdateCommodityResponse, guards: Guards, as_json: bool
+    write: Write, reply: pb.AddCommodityResponse | pb.UpdateCommodityResponse, output: Output
 ) -> None:
     is_served = reply.HasField("route")
-    if as_json:
-        print_reply(reply)
-    else:
-        # The changes leave out a route that stays, and a rejection that is not held.
-        shown = pb.Changes()
-        shown.CopyFrom(reply.changes)
-        if is_served and reply.route not in shown.routes:
-            shown.routes.insert(0, reply.route)
-        if not is_served and reply.rejection not in shown.rejections:
-            shown.rejections.insert(0, reply.rejection)
-        tables.show_changes(shown)
-        facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
-        tables.show_facts({"Cost": wording.cost(reply.cost)} | facts)
+    if not output.as_json:
+        routes, rejections = ([reply.route], []) if is_served else ([], [reply.rejection])
+        tables.show_changes(reply.changes, output.every, routes, rejections)
+    write.report({"Cost": wording.cost(reply.cost)})
     if not is_served:
         raise typer.Exit(ExitCode.REJECTED)

@@ -1,24 +1,23 @@
 """The commands that change the network and repair what that breaks."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import writing
-from chainplace_cli.commands.options import (
-    AllFlag,
-    Connection,
-    Guards,
-    JsonFlag,
-    OptionGroup,
-    Solving,
-)
+from chainplace_cli.commands.options import Admitting, Connection, Guards, OptionGroup, Output
+from chainplace_cli.commands.writes import Write, writing
+from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files import read_network
 from chainplace_cli.terminal import tables, wording
-from chainplace_cli.terminal.output import print_reply
+from chainplace_cli.terminal.draining import show_remaining
+from chainplace_cli.terminal.output import say
 from chainplace_client import InvalidArgumentError
+from chainplace_client._draining import Parts
+from chainplace_client._requests import enum_name
+
+_Repair = pb.UpdateNetworkResponse | pb.SetAvailabilityResponse
 
 
 @dataclass(frozen=True)
@@ -30,58 +29,110 @@ class Elements(OptionGroup):
         list[str] | None, typer.Option("--link", metavar="ID", help="A link; may be repeated.")
     ] = None
 
+    def marked(self, availability: str) -> pb.SetAvailabilityRequest:
+        if not self.nodes and not self.links:
+            raise InvalidArgumentError("give at least one --node or --link")
+        name = enum_name(pb.Availability.keys(), availability, "availability")
+        value = pb.Availability.Value(name)
+        return pb.SetAvailabilityRequest(nodes=self.nodes, links=self.links, availability=value)
+
 
 def update_network(
     file: Annotated[str, typer.Argument(help='A network, or a scenario with it; "-" is stdin.')],
     *,
-    every: AllFlag = False,
-    as_json: JsonFlag = False,
-    solving: Solving,
+    output: Output,
+    solving: Admitting,
     guards: Guards,
     connection: Connection,
 ) -> None:
     """Replace the network, repair what that breaks, and retry what waits."""
     network = read_network(file)
-    with writing(connection, guards, solving) as (client, keywords):
-        reply = client.update_network(network, **keywords)
-    _show(reply, guards, every, as_json)
+    with writing(connection, guards, output, solving, inputs=[file]) as write:
+        reply = write.client.update_network(network, **write.keywords)
+        write.record(reply, network=network)
+    _show(write, reply, output)
 
 
 def set_availability(
     availability: Annotated[
-        str, typer.Argument(metavar="up|down", help="Down: failed or drained.")
+        str,
+        typer.Argument(
+            metavar="up|down|draining",
+            help="Down: it carries nothing. Draining: traffic moves off it, as with drain.",
+        ),
     ],
     *,
     elements: Elements,
-    every: AllFlag = False,
-    as_json: JsonFlag = False,
-    solving: Solving,
+    output: Output,
+    solving: Admitting,
     guards: Guards,
     connection: Connection,
 ) -> None:
-    """Mark nodes and links up or down, repair, and retry what waits."""
-    if not elements.nodes and not elements.links:
-        raise InvalidArgumentError("give at least one --node or --link")
-    spelling: Any = availability
-    with writing(connection, guards, solving) as (client, keywords):
-        reply = client.set_availability(
-            spelling, nodes=elements.nodes or (), links=elements.links or (), **keywords
-        )
-    _show(reply, guards, every, as_json)
+    """Mark nodes and links up, down or draining, repair, and retry what waits."""
+    marks = elements.marked(availability)
+    with writing(connection, guards, output, solving) as write:
+        reply = _mark(write, marks)
+    _show(write, reply, output)
 
 
-def _show(
-    reply: pb.UpdateNetworkResponse | pb.SetAvailabilityResponse,
+def drain(
+    *,
+    elements: Elements,
+    output: Output,
+    solving: Admitting,
     guards: Guards,
-    every: bool,
-    as_json: bool,
+    connection: Connection,
 ) -> None:
-    if as_json:
-        print_reply(reply)
-        return
-    changes = reply.changes
-    tables.show_changes(changes, every)
-    facts = {"Cost": wording.cost(changes.cost)}
-    if changes.rejected_mbps:
-        facts["Waiting"] = f"{wording.figure(changes.rejected_mbps)} Mbit/s in all"
-    tables.show_facts(facts | tables.write_facts(changes, reply.revision, guards.dry_run))
+    """Move traffic off nodes and links without interruption. Exit with 3 if any remains."""
+    marks = elements.marked("draining")
+    with writing(connection, guards, output, solving) as write:
+        if guards.is_dry_run:
+            write.held()
+        reply = _mark(write, marks)
+        if write.preview:
+            state = write.preview.after
+        else:
+            state = write.client.get_state(timeout=connection.timeout)
+    # The reply also lists what remains on parts that were drained before.
+    parts, listed = Parts(frozenset(marks.nodes), frozenset(marks.links)), set(reply.remaining)
+    routes = state.placement.routes
+    here = [each.commodity for each in routes if each.commodity in listed and parts.used_by(each)]
+    remedies = []
+    if not output.as_json:
+        tables.show_changes(reply.changes, output.every)
+        remedies = show_remaining(state, output.every)
+    facts = _repair_facts(reply) | {"Remaining": tables.listed(here, output.every)}
+    if elsewhere := sorted(listed.difference(here)):
+        facts["On other parts"] = tables.listed(elsewhere, output.every)
+    if ends := [each.commodity for each in routes if parts.nodes & {each.nodes[0], each.nodes[-1]}]:
+        names = tables.listed(ends, output.every)
+        facts["Start or end there"] = f"{names}; these will wait while the node is down"
+    write.report(facts)
+    if here:
+        for remedy in remedies:
+            say(remedy, "dim")
+        raise typer.Exit(ExitCode.REJECTED)
+
+
+def _mark(write: Write, marks: pb.SetAvailabilityRequest) -> pb.SetAvailabilityResponse:
+    reply = write.client.set_availability(
+        marks.availability, nodes=marks.nodes, links=marks.links, **write.keywords
+    )
+    write.record(reply, marks=marks)
+    return reply
+
+
+def _show(write: Write, reply: _Repair, output: Output) -> None:
+    if not output.as_json:
+        tables.show_changes(reply.changes, output.every)
+    facts = _repair_facts(reply)
+    if reply.remaining:
+        facts["Remaining"] = tables.listed(reply.remaining, output.every)
+    write.report(facts)
+
+
+def _repair_facts(reply: _Repair) -> tables.Facts:
+    facts = {"Cost": wording.cost(reply.changes.cost)}
+    if reply.changes.rejected_mbps:
+        facts["Waiting"] = f"{wording.figure(reply.changes.rejected_mbps)} Mbit/s in all"
+    return facts

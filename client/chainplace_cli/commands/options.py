@@ -4,11 +4,12 @@ A command that has a parameter of an OptionGroup type gets all of that group's o
 """
 
 import dataclasses
+import errno
 import functools
 import inspect
 import os
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -28,6 +29,12 @@ AllFlag = Annotated[bool, typer.Option("--all", help="Show every row of the tabl
 ReplaceFlag = Annotated[
     bool,
     typer.Option("--replace", help="Allow dropping a held commodity, or no longer serving one."),
+]
+AllOrNothingFlag = Annotated[
+    bool,
+    typer.Option(
+        "--all-or-nothing", help="If anything would be rejected, change nothing, and exit with 3."
+    ),
 ]
 
 
@@ -65,6 +72,30 @@ def panel(title: str) -> Callable[..., Any]:
 
 
 _connection, _guard, _solving = panel("Connection"), panel("Guards"), panel("Solving")
+
+
+def check_output(
+    path: Path, inputs: Iterable[str | None], option: str, *, allow_stdout: bool = True
+) -> None:
+    """Fail before a long solve, not after it."""
+    if str(path) == "-" and not allow_stdout:
+        raise typer.BadParameter("give a file, as the answer goes to stdout", param_hint=option)
+    if not path.parent.is_dir():
+        raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(path.parent))
+    if path.is_dir():
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    for file in inputs:
+        if file and file != "-" and path.resolve() == Path(file).resolve():
+            raise typer.BadParameter(f"it would replace the input {file}", param_hint=option)
+
+
+@dataclass(frozen=True)
+class Output(OptionGroup):
+    """What a write prints."""
+
+    every: AllFlag = False
+    steps: Annotated[bool, typer.Option("--steps", help="List the steps in full.")] = False
+    as_json: JsonFlag = False
 
 
 @dataclass(frozen=True)
@@ -153,12 +184,20 @@ class Guards(OptionGroup):
         _guard(min=0, metavar="N", help="Refuse unless this is the revision."),
     ] = None
     dry_run: Annotated[bool, _guard("--dry-run", help="Answer, but change nothing.")] = False
+    save: Annotated[
+        Path | None,
+        _guard(metavar="FILE", help="Make a dry run, and keep its plan for: chainplace apply."),
+    ] = None
+
+    @property
+    def is_dry_run(self) -> bool:
+        return self.dry_run or self.save is not None
 
     def keywords(self) -> WriteArguments:
         return {
-            "request_id": self.request_id or (None if self.dry_run else uuid.uuid4().hex),
+            "request_id": self.request_id or (None if self.is_dry_run else uuid.uuid4().hex),
             "expected_revision": self.expected_revision,
-            "dry_run": self.dry_run,
+            "dry_run": self.is_dry_run,
         }
 
 
@@ -187,3 +226,36 @@ class Solving(OptionGroup):
 
     def keywords(self) -> SolveArguments:
         return cast(SolveArguments, dataclasses.asdict(self))
+
+
+_HitlessFlag = Annotated[
+    bool, _solving("--hitless", help="Choose only among answers whose steps interrupt nothing.")
+]
+
+
+@dataclass(frozen=True)
+class Admitting(Solving):
+    """For adds, updates, batches and repairs."""
+
+    hitless: _HitlessFlag = False
+    make_room: Annotated[
+        int | None,
+        _solving(min=0, metavar="N", help="Move up to so many others to make room, hitlessly."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Reoptimizing(Solving):
+    hitless: _HitlessFlag = False
+    move_cost: Annotated[
+        float | None,
+        _solving(metavar="COST", help="Count this much for each move, beside the cost."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Replanning(Reoptimizing):
+    shorten_routes: Annotated[
+        bool,
+        _solving("--shorten-routes", help="Also move what gets fewer links at no more cost."),
+    ] = False

@@ -5,23 +5,30 @@ from typing import Annotated
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import private_client, solve_progress, writing
+from chainplace_cli.commands.calls import private_client, solve_progress
 from chainplace_cli.commands.options import (
     AllFlag,
+    AllOrNothingFlag,
     Connection,
     Guards,
     JsonFlag,
+    Output,
+    Reoptimizing,
     ReplaceFlag,
+    Replanning,
     Solving,
 )
+from chainplace_cli.commands.writes import writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files import read_network, read_scenario
+from chainplace_cli.files.errors import counted
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import print_reply
 
 RequireAllFlag = Annotated[
     bool, typer.Option("--require-all", help="Exit with 3 if any commodity is not served.")
 ]
+_Solved = pb.PlaceResponse | pb.ReoptimizeResponse
 
 
 def solve(
@@ -36,7 +43,12 @@ def solve(
     scenario = read_scenario(file)
     with private_client() as client, solve_progress(solving):
         reply = client.place(scenario, **solving.keywords())
-    _show(reply, {}, every, as_json, require_all)
+    if as_json:
+        print_reply(reply)
+    else:
+        tables.show_placement(reply.placement, every)
+        tables.show_facts(_facts(reply))
+    _exit(reply, require_all)
 
 
 def place(
@@ -46,18 +58,38 @@ def place(
     *,
     replace: ReplaceFlag = False,
     require_all: RequireAllFlag = False,
-    every: AllFlag = False,
-    as_json: JsonFlag = False,
-    solving: Solving,
+    all_or_nothing: AllOrNothingFlag = False,
+    output: Output,
+    solving: Replanning,
     guards: Guards,
     connection: Connection,
 ) -> None:
     """Solve a scenario and hold it, or re-plan what is held."""
     scenario = None if file is None else read_scenario(file)
-    with writing(connection, guards, solving) as (client, keywords):
-        reply = client.place(scenario, replace=replace, **keywords)
-    facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
-    _show(reply, facts, every, as_json, require_all, only_changes=scenario is None)
+    with writing(connection, guards, output, solving, inputs=[file]) as write:
+        reply = write.client.place(
+            scenario, replace=replace, all_or_nothing=all_or_nothing, **write.keywords
+        )
+        write.record(
+            reply,
+            commodities=() if scenario is None else scenario.commodities,
+            network=None if scenario is None else scenario.network,
+            is_void=reply.declined,
+        )
+    if reply.declined:
+        if not output.as_json:
+            tables.show_rejections(reply.placement.rejections, output.every)
+        rejected = counted(len(reply.placement.rejections), "commodity")
+        facts = {"Declined": f"{rejected} would not be served, so nothing has changed"}
+        write.report(facts | {"Solve": wording.outcome(reply.report)})
+        raise typer.Exit(ExitCode.REJECTED)
+    if not output.as_json:
+        if scenario is None:
+            tables.show_changes(reply.changes, output.every)
+        else:
+            tables.show_placement(reply.placement, output.every)
+    write.report(_facts(reply))
+    _exit(reply, require_all)
 
 
 def reoptimize(
@@ -66,36 +98,26 @@ def reoptimize(
         str | None, typer.Option(metavar="FILE", help="A network to replace the held one.")
     ] = None,
     require_all: RequireAllFlag = False,
-    every: AllFlag = False,
-    as_json: JsonFlag = False,
-    solving: Solving,
+    output: Output,
+    solving: Reoptimizing,
     guards: Guards,
     connection: Connection,
 ) -> None:
     """Move functions along the held routes. Routes stay."""
     new_network = None if network is None else read_network(network)
-    with writing(connection, guards, solving) as (client, keywords):
-        reply = client.reoptimize(new_network, **keywords)
-    facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
-    _show(reply, facts, every, as_json, require_all, only_changes=True)
+    with writing(connection, guards, output, solving, inputs=[network]) as write:
+        reply = write.client.reoptimize(new_network, **write.keywords)
+        write.record(reply, network=new_network)
+    if not output.as_json:
+        tables.show_changes(reply.changes, output.every)
+    write.report(_facts(reply))
+    _exit(reply, require_all)
 
 
-def _show(
-    reply: pb.PlaceResponse | pb.ReoptimizeResponse,
-    facts: tables.Facts,
-    every: bool,
-    as_json: bool,
-    require_all: bool,
-    only_changes: bool = False,
-) -> None:
-    if as_json:
-        print_reply(reply)
-    else:
-        if only_changes:
-            tables.show_changes(reply.changes, every)
-        else:
-            tables.show_placement(reply.placement, every)
-        solve_facts = {"Solve": wording.outcome(reply.report)}
-        tables.show_facts(tables.placement_facts(reply.placement) | solve_facts | facts)
+def _facts(reply: _Solved) -> tables.Facts:
+    return tables.placement_facts(reply.placement) | {"Solve": wording.outcome(reply.report)}
+
+
+def _exit(reply: _Solved, require_all: bool) -> None:
     if require_all and reply.placement.rejections:
         raise typer.Exit(ExitCode.REJECTED)

@@ -6,12 +6,21 @@ from typing import Annotated
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import writing
-from chainplace_cli.commands.options import AllFlag, Connection, Guards, JsonFlag, ReplaceFlag
+from chainplace_cli.commands.options import (
+    AllFlag,
+    Connection,
+    Guards,
+    JsonFlag,
+    Output,
+    ReplaceFlag,
+)
+from chainplace_cli.commands.writes import writing
 from chainplace_cli.files import FileError, read_message, read_scenario
 from chainplace_cli.files.errors import Location, counted
 from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal.draining import show_remaining
 from chainplace_cli.terminal.output import note, print_reply, say, to_json, write_file
+from chainplace_cli.terminal.steps import actions
 from chainplace_client import FailedPreconditionError
 
 
@@ -23,8 +32,11 @@ def state(*, every: AllFlag = False, as_json: JsonFlag = False, connection: Conn
         print_reply(reply)
         return
     tables.show_placement(reply.placement, every, reply.node_use)
+    show_remaining(reply, every)
     tables.show_busiest_links(reply, every)
     facts = tables.network_facts(reply.scenario.network) | tables.placement_facts(reply.placement)
+    if locked := [each.id for each in reply.scenario.commodities if each.locked]:
+        facts["Locked"] = tables.listed(locked, every)
     if reply.HasField("report"):
         facts["Solve"] = wording.outcome(reply.report)
     tables.show_facts(facts | {"Revision": str(reply.revision)})
@@ -46,6 +58,7 @@ def watch(
         int | None,
         typer.Option(min=1, metavar="N", help="Stop after so many revisions."),
     ] = None,
+    steps: Annotated[bool, typer.Option("--steps", help="List the steps in full.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON line each.")] = False,
     connection: Connection,
 ) -> None:
@@ -58,15 +71,28 @@ def watch(
             if as_json:
                 print_reply(event, indent=None)
             else:
-                _show_event(event)
+                _show_event(event, steps)
             if seen == count:
                 break
 
 
-def _show_event(event: pb.WatchResponse) -> None:
+def _show_event(event: pb.WatchResponse, with_steps: bool) -> None:
     changes = event.changes
     cost = wording.money(changes.cost.total)
-    say(f"Revision {event.revision}: {tables.change_summary(changes)}; cost {cost}", "bold")
+    steps = f"; {counted(len(changes.steps), 'step')}" if changes.steps else ""
+    say(f"Revision {event.revision}: {tables.change_summary(changes)}; cost {cost}{steps}", "bold")
+    if event.HasField("network"):
+        say(f"  network   {tables.network_facts(event.network)['Network']}")
+    for kind, parts in (("node", event.nodes), ("link", event.links)):
+        for part in parts:
+            say(f"  {kind}      {part.id}: {wording.availability(part)}")
+    answered = {
+        each.commodity for listed in (changes.routes, changes.rejections) for each in listed
+    }
+    for held in event.commodities:
+        if held.id not in answered:
+            rate = wording.figure(held.bandwidth_mbps)
+            say(f"  updated   {held.id}: {rate} Mbit/s{', locked' if held.locked else ''}")
     for route in changes.routes:
         say(f"  route     {route.commodity}: {wording.path(route)}")
     for rejection in changes.rejections:
@@ -76,6 +102,10 @@ def _show_event(event: pb.WatchResponse) -> None:
     for each in changes.instances:
         load = wording.figure(each.load_mbps)
         say(f"  instances {each.node}: {each.count} {each.function}, {load} Mbit/s", "dim")
+    if changes.interrupted:
+        say(f"  interrupts {', '.join(changes.interrupted)}", "yellow")
+    for number, action, what in actions(changes) if with_steps else ():
+        say(f"  step {number:<4} {action} {what}")
 
 
 def export(
@@ -105,8 +135,7 @@ def adopt(
     ] = None,
     *,
     replace: ReplaceFlag = False,
-    every: AllFlag = False,
-    as_json: JsonFlag = False,
+    output: Output,
     guards: Guards,
     connection: Connection,
 ) -> None:
@@ -119,17 +148,15 @@ def adopt(
         placement = read_message(placement_file, pb.Placement)
         saved = pb.GetStateResponse(scenario=read_scenario(file), placement=placement)
     saved.placement.ClearField("instances")  # The daemon derives them.
-    with writing(connection, guards) as (client, keywords):
+    scenario = saved.scenario
+    with writing(connection, guards, output, inputs=[file, placement_file]) as write:
         if saved.revision:
-            held = client.get_state(timeout=connection.timeout)
-            _restore_availability(saved.scenario.network, held.scenario.network)
-        reply = client.adopt(saved.scenario, saved.placement, replace=replace, **keywords)
-    if as_json:
-        print_reply(reply)
-    else:
-        tables.show_placement(reply.placement, every)
-        facts = tables.write_facts(reply.changes, reply.revision, guards.dry_run)
-        tables.show_facts(tables.placement_facts(reply.placement) | facts)
+            _restore_availability(scenario.network, write.held().scenario.network)
+        reply = write.client.adopt(scenario, saved.placement, replace=replace, **write.keywords)
+        write.record(reply, commodities=scenario.commodities, network=scenario.network)
+    if not output.as_json:
+        tables.show_placement(reply.placement, output.every)
+    write.report(tables.placement_facts(reply.placement))
 
 
 def _restore_availability(saved: pb.Network, held: pb.Network) -> None:

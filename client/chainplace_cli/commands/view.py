@@ -1,7 +1,5 @@
 """The command that writes the map."""
 
-import errno
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +7,7 @@ import typer
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client, solve_progress
-from chainplace_cli.commands.options import Connection, Solving
+from chainplace_cli.commands.options import Connection, Solving, check_output
 from chainplace_cli.files import read_scenario
 from chainplace_cli.terminal.output import console, plain, write_file
 
@@ -29,7 +27,7 @@ def view(
     """Write a map of a daemon's state, or of a solved scenario, as one offline HTML file."""
     if file is None and solving != Solving():
         raise typer.BadParameter("the solving options need a scenario; a daemon is drawn as it is")
-    _check_output(output, file)
+    check_output(output, [file], "--output")
     state = _held_state(connection) if file is None else _solved_state(file, solving)
 
     # Imported late: numpy and networkx would slow every other command's start.
@@ -38,16 +36,6 @@ def view(
     write_file(output, render_map(state))
     if str(output) != "-":
         console().print(plain(f"The map is in {output.absolute()}"), soft_wrap=True)
-
-
-def _check_output(output: Path, file: str | None) -> None:
-    """Fail before a long solve, not after it."""
-    if not output.parent.is_dir():
-        raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(output.parent))
-    if output.is_dir():
-        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), str(output))
-    if file not in (None, "-") and output.resolve() == Path(str(file)).resolve():
-        raise typer.BadParameter("the map would replace the scenario", param_hint="--output")
 
 
 def _held_state(connection: Connection) -> pb.GetStateResponse:

@@ -18,27 +18,32 @@ from chainplace_client._dicts.fields import Fields, typed_fields
 
 M = TypeVar("M", bound=Message)
 
+PLAN_KEY = "plan_format"
+
 
 def read_scenario(path: str | os.PathLike[str]) -> pb.Scenario:
     """Read a scenario, or the one in an exported state, and check that its ids agree."""
     with collector_paused():
-        return pb.Scenario(**_checked(_open(path)))
+        return pb.Scenario(**_checked(open_document(path)))
 
 
 def read_network(path: str | os.PathLike[str]) -> pb.Network:
     """Read a network on its own, or the one in a scenario or an exported state."""
     with collector_paused():
-        return pb.Network(**_checked(_open(path), network_only=True).get("network", {}))
+        return pb.Network(**_checked(open_document(path), network_only=True).get("network", {}))
 
 
 def read_message(path: str | os.PathLike[str], message_type: type[M]) -> M:
     """Read any message from a JSON or YAML file; "-" is standard input."""
     with collector_paused():
-        document = _open(path)
-        try:
-            return message_type(**typed_fields(document.data, message_type.DESCRIPTOR))
-        except BadValue as fault:
-            raise document.error(fault) from None
+        return message_type(**read_fields(open_document(path), message_type.DESCRIPTOR))
+
+
+def read_fields(document: Document, descriptor: Any) -> Fields:
+    try:
+        return typed_fields(document.data, descriptor)
+    except BadValue as fault:
+        raise document.error(fault) from None
 
 
 def message_from_data(data: Mapping[str, Any], message_type: type[M]) -> M:
@@ -59,7 +64,10 @@ def _checked(document: Document, *, network_only: bool = False) -> Fields:
     return scenario
 
 
-def _open(path: str | os.PathLike[str]) -> Document:
+def open_document(path: str | os.PathLike[str], *, allow_plan: bool = False) -> Document:
     # With logging not set up, as in the command, a warning goes to stderr.
     log = logging.getLogger(__name__)
-    return load_document(read_text(path, lambda note: log.warning("%s", printable(note))))
+    document = load_document(read_text(path, lambda note: log.warning("%s", printable(note))))
+    if not allow_plan and isinstance(document.data, dict) and PLAN_KEY in document.data:
+        raise document.file.error("this is a saved plan; give it to chainplace apply")
+    return document

@@ -91,7 +91,8 @@ def _read_bytes(path: str | os.PathLike[str], name: str) -> bytearray:
 
 
 def begins_as_export(text: str) -> bool:
-    return bool(re.match(r'\s*\{\s*"scenario"\s*:', text[:100]))
+    """Or as a plan, which holds a whole state too."""
+    return bool(re.match(r'\s*\{\s*"(scenario|plan_format)"\s*:', text[:100]))
 
 
 def _decode(data: bytes, name: str, note: Note, encoding: str | None) -> str:

@@ -16,7 +16,7 @@ T = TypeVar("T")
 Facts = dict[str, str]
 
 _ROWS = 15
-_NUMERIC = {"Latency ms", "Count", "Load Mbit/s", "Mbit/s", "Of", "Use", "Cores"}
+_NUMERIC = {"Latency ms", "Count", "Load Mbit/s", "Mbit/s", "Of", "Use", "Cores", "Step"}
 
 
 def show_facts(facts: Facts) -> None:
@@ -42,7 +42,7 @@ def new_table(*headings: str, numeric: Iterable[str] = _NUMERIC) -> Table:
     return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
 
 
-def _show_rows(
+def show_rows(
     headings: Sequence[str], items: Sequence[T], cells: Callable[[T], Iterable[str]], every: bool
 ) -> None:
     if not items:
@@ -58,7 +58,7 @@ def _show_rows(
 
 
 def show_routes(routes: Sequence[pb.Route], every: bool = True) -> None:
-    _show_rows(
+    show_rows(
         ("Commodity", "Latency ms", "Route (functions)"),
         routes,
         lambda route: (route.commodity, f"{route.latency_ms:,.2f}", wording.path(route)),
@@ -67,7 +67,7 @@ def show_routes(routes: Sequence[pb.Route], every: bool = True) -> None:
 
 
 def show_rejections(rejections: Sequence[pb.Rejection], every: bool = True) -> None:
-    _show_rows(
+    show_rows(
         ("Not served", "Reason", "Why"),
         rejections,
         lambda rejection: (rejection.commodity, wording.reason(rejection), rejection.message),
@@ -75,15 +75,23 @@ def show_rejections(rejections: Sequence[pb.Rejection], every: bool = True) -> N
     )
 
 
-def show_changes(changes: pb.Changes, every: bool = True) -> None:
-    show_routes(changes.routes, every)
-    _show_rows(
+def show_changes(
+    changes: pb.Changes,
+    every: bool,
+    routes: Sequence[pb.Route] = (),
+    rejections: Sequence[pb.Rejection] = (),
+) -> None:
+    """A write's own answers come first. Its changes lack those that stay, or are not held."""
+    all_routes = {each.commodity: each for each in (*routes, *changes.routes)}
+    all_rejections = {each.commodity: each for each in (*rejections, *changes.rejections)}
+    show_routes(list(all_routes.values()), every)
+    show_rows(
         ("Node", "Function", "Count", "Load Mbit/s"),
         changes.instances,
         lambda each: (each.node, each.function, str(each.count), wording.figure(each.load_mbps)),
         every,
     )
-    show_rejections(changes.rejections, every)
+    show_rejections(list(all_rejections.values()), every)
 
 
 def show_placement(
@@ -94,7 +102,7 @@ def show_placement(
     running: dict[str, list[str]] = {}
     for each in placement.instances:
         running.setdefault(each.node, []).append(f"{each.count} {each.function}")
-    _show_rows(
+    show_rows(
         ("Node", "Cores", "Instances") if cores else ("Node", "Instances"),
         list(running),
         lambda node: (node, *([cores[node]] if cores else []), ", ".join(running[node])),
@@ -120,7 +128,7 @@ def show_busiest_links(state: pb.GetStateResponse, every: bool) -> None:
         )
 
     used = sorted(filter(load, state.link_use), key=lambda use: -load(use) / use.bandwidth_mbps)
-    _show_rows(("Link", "Busier direction", "Mbit/s", "Of", "Use"), used, cells, every)
+    show_rows(("Link", "Busier direction", "Mbit/s", "Of", "Use"), used, cells, every)
 
 
 def placement_facts(placement: pb.Placement) -> Facts:
@@ -139,12 +147,10 @@ def network_facts(network: pb.Network) -> Facts:
         "function": len(network.functions),
     }
     facts = {"Network": ", ".join(counted(size, noun) for noun, size in sizes.items())}
-    for name, down in (
-        ("Nodes down", [n.id for n in network.nodes if n.availability == pb.AVAILABILITY_DOWN]),
-        ("Links down", [n.id for n in network.links if n.availability == pb.AVAILABILITY_DOWN]),
-    ):
-        if down:
-            facts[name] = some(down, _ROWS)
+    for state in ("down", "draining"):
+        for kind, parts in (("Nodes", network.nodes), ("Links", network.links)):
+            if ids := [part.id for part in parts if wording.availability(part) == state]:
+                facts[f"{kind} {state}"] = some(ids, _ROWS)
     return facts
 
 
@@ -162,8 +168,6 @@ def change_summary(changes: pb.Changes) -> str:
     return ", ".join(parts) or "no route or instance changes"
 
 
-def write_facts(changes: pb.Changes, revision: int, dry_run: bool) -> Facts:
-    return {
-        "Changes": change_summary(changes),
-        "Revision": f"{revision} (a dry run: nothing has changed)" if dry_run else str(revision),
-    }
+def listed(ids: Sequence[str], every: bool) -> str:
+    """`2: web, mail`, or `none`."""
+    return f"{len(ids):,}: {some(ids, len(ids) if every else _ROWS)}" if ids else "none"

@@ -24,6 +24,11 @@ def reason(rejection: pb.Rejection) -> str:
     return pb.Reason.Name(rejection.reason).removeprefix("REASON_").replace("_", " ").lower()
 
 
+def availability(part: pb.Node | pb.Link) -> str:
+    names = {pb.AVAILABILITY_DOWN: "down", pb.AVAILABILITY_DRAINING: "draining"}
+    return names.get(part.availability, "up")
+
+
 def cost(value: pb.Cost) -> str:
     parts = f"routing {money(value.routing)}, functions {money(value.functions)}"
     if value.activation:

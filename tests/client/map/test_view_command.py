@@ -40,7 +40,7 @@ def test_a_daemon_is_drawn_as_it_is(daemon, capsys):
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
-        (["s.json", "-o", "s.json"], 2, "would replace the scenario"),
+        (["s.json", "-o", "s.json"], 2, "would replace the input s.json"),
         (["s.json", "-o", "missing/map.html"], 1, "missing: No such file"),
         (["s.json", "-o", "."], 1, "Is a directory"),
         (["missing.json"], 2, "missing.json"),

@@ -1,0 +1,209 @@
+"""What every write does around its call: guard it, preview and save a dry run, and report."""
+
+import shlex
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from google.protobuf.message import Message
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.calls import solve_progress
+from chainplace_cli.commands.options import Connection, Guards, Output, Solving, check_output
+from chainplace_cli.files.plans import Plan, digest, plan_text
+from chainplace_cli.terminal import steps, tables
+from chainplace_cli.terminal.output import note, print_reply, write_file
+from chainplace_cli.terminal.preview import Preview, preview_facts, show_preview
+from chainplace_client import (
+    AbortedError,
+    Client,
+    DeadlineExceededError,
+    FailedPreconditionError,
+    Follower,
+    OutOfRangeError,
+    ResourceExhaustedError,
+    UnavailableError,
+)
+
+# The preview's table has these.
+_PREVIEWED = ("Cost", "Served", "Waiting", "Instances")
+
+
+class Reply(Protocol):
+    @property
+    def revision(self) -> int: ...
+
+    @property
+    def changes(self) -> pb.Changes: ...
+
+
+class Write:
+    """Make one call with `client` and `keywords`, and give its reply to `record`."""
+
+    _reply: Reply
+
+    def __init__(self, client: Client, guards: Guards, output: Output, keywords: dict[str, Any]):
+        self.client, self.keywords = client, keywords
+        self.preview: Preview | None = None
+        self.is_saved = False
+        self._guards, self._output = guards, output
+        self._before: pb.GetStateResponse | None = None
+
+    def held(self) -> pb.GetStateResponse:
+        """The state before the write. A dry run that reads it gets a preview."""
+        if self._before is None:
+            self._before = self.client.get_state(timeout=self.keywords["timeout"])
+        return self._before
+
+    def record(
+        self,
+        reply: Reply,
+        *,
+        commodities: Iterable[pb.Commodity] = (),
+        network: pb.Network | None = None,
+        marks: pb.SetAvailabilityRequest | None = None,
+        is_void: bool = False,
+    ) -> None:
+        """The keywords say what the write makes the daemon hold, which `changes` does not.
+
+        `is_void`: all of it was rejected or declined, so there is no plan.
+        """
+        self._reply = reply
+        if is_void or not self._guards.is_dry_run or (before := self._state_at(reply)) is None:
+            return
+        event = pb.WatchResponse(
+            revision=before.revision + 1,
+            changes=reply.changes,
+            commodities=commodities,
+            network=network,
+            complete=True,
+        )
+        held = before.scenario.network
+        _inherit_availability(event.network.nodes, held.nodes)
+        _inherit_availability(event.network.links, held.links)
+        if marks is not None:
+            event.nodes.extend(_switched(held.nodes, marks.nodes, marks.availability))
+            event.links.extend(_switched(held.links, marks.links, marks.availability))
+        follower = Follower(before)
+        follower.apply(event)
+        self.preview = Preview(before, follower.state())
+
+    def save(self) -> None:
+        if self._guards.save is None or self.preview is None:
+            return
+        before, after = self.preview
+        if _has_unknown_fields(after) or _has_unknown_fields(self._reply.changes):
+            raise FailedPreconditionError(
+                "the daemon holds fields that this command does not know, and a plan would "
+                "drop them; upgrade the command"
+            )
+        planned = self._reply.changes.steps
+        plan = Plan(before.revision, digest(before), planned, after.scenario, after.placement)
+        write_file(self._guards.save, plan_text(plan))
+        self.is_saved = True
+
+    def report(self, facts: tables.Facts) -> None:
+        """Print the reply as JSON, or else what follows the command's own tables."""
+        reply, output = self._reply, self._output
+        if output.as_json:
+            assert isinstance(reply, Message)
+            print_reply(reply)
+            if self._guards.save:
+                note(f"Plan: {self._plan_fact()}")
+            return
+        if output.steps:
+            steps.show_steps(reply.changes)
+        if self.preview:
+            show_preview(self.preview)
+            facts = {name: text for name, text in facts.items() if name not in _PREVIEWED}
+            facts |= preview_facts(self.preview, output.every)
+        facts = facts | {"Changes": tables.change_summary(reply.changes)}
+        facts |= steps.step_facts(reply.changes, output.every, output.steps)
+        facts["Revision"] = str(reply.revision)
+        if self._guards.is_dry_run:
+            facts["Revision"] += " (a dry run: nothing has changed)"
+        if self._guards.save:
+            facts["Plan"] = self._plan_fact()
+        tables.show_facts(facts)
+
+    def _plan_fact(self) -> str:
+        file = str(self._guards.save)
+        if self.is_saved:
+            return f"saved; to commit it: chainplace apply {shlex.quote(file)}"
+        return f"there is nothing to save, so {file} was not written"
+
+    def _state_at(self, reply: Reply) -> pb.GetStateResponse | None:
+        """Other writes may have come between reading the state and the dry run's answer."""
+        before = self._before
+        if before is None or before.revision == reply.revision:
+            return before
+        if before.revision > reply.revision:  # A repeat, which got its first answer.
+            return None
+        follower = Follower(before)
+        try:
+            with self.client.watch(before.revision) as events:
+                while follower.revision < reply.revision:
+                    follower.apply(next(events))
+        except (OutOfRangeError, ResourceExhaustedError):
+            note("The state changed during the dry run, so there is no before and after.")
+            return None
+        return follower.state()
+
+
+@contextmanager
+def writing(
+    connection: Connection,
+    guards: Guards,
+    output: Output,
+    solving: Solving | None = None,
+    *,
+    inputs: Iterable[str | None] = (),
+) -> Iterator[Write]:
+    """`inputs` are the command's files, which a plan must not replace."""
+    keywords: dict[str, Any] = {**guards.keywords(), "timeout": connection.timeout}
+    if solving:
+        keywords |= solving.keywords()
+    if guards.save:
+        check_output(guards.save, inputs, "--save", allow_stdout=False)
+    try:
+        with connection.connect() as client:
+            write = Write(client, guards, output, keywords)
+            with solve_progress(solving):
+                if guards.save and guards.expected_revision is None:
+                    keywords["expected_revision"] = write.held().revision
+                elif guards.save or (guards.dry_run and not output.as_json):
+                    write.held()
+                yield write
+    except AbortedError as error:
+        if guards.save and guards.expected_revision is None:
+            error.add_note("Another write came during the dry run, so no plan was saved.")
+        raise
+    except (KeyboardInterrupt, UnavailableError, DeadlineExceededError) as error:
+        if not guards.is_dry_run:
+            error.add_note(
+                "Repeat the command with --request-id "
+                f"{keywords['request_id']} to be sure that it happens once."
+            )
+        raise
+    write.save()
+
+
+def _inherit_availability(parts: Iterable[Any], held: Iterable[Any]) -> None:
+    marked = {part.id: part.availability for part in held}
+    for part in parts:
+        part.availability = part.availability or marked.get(part.id, 0)
+
+
+def _switched(parts: Iterable[Any], ids: Iterable[str], availability: int) -> Iterator[Any]:
+    wanted = set(ids)
+    for part in parts:
+        if part.id in wanted and (part.availability or pb.AVAILABILITY_UP) != availability:
+            copy = type(part).FromString(part.SerializeToString())
+            copy.availability = availability
+            yield copy
+
+
+def _has_unknown_fields(message: Message) -> bool:
+    known = type(message).FromString(message.SerializeToString())
+    known.DiscardUnknownFields()
+    return known.ByteSize() != message.ByteSize()
