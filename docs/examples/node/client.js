@@ -78,10 +78,19 @@ async function main() {
     console.log(`${id}: ${route ? route.nodes.join(" > ") : rejection.reason}`);
   }
 
+  // To deploy a revision, carry out its steps in order, and finish each before the next.
   const watch = client.Watch({ after_revision: placed.revision });
   for await (const { revision, changes } of watch) {
-    const routed = changes.routes.map((route) => route.commodity);
-    console.log(`revision ${revision} routes ${routed}, at cost ${changes.cost.total}`);
+    console.log(`revision ${revision}, at cost ${changes.cost.total}`);
+    for (const [index, { scale, steer, detour, withdraw }] of changes.steps.entries()) {
+      const actions = [
+        ...scale.map((pool) => `scale ${pool.function} on ${pool.node} to ${pool.count}`),
+        ...steer.map((id) => `steer ${id}`),
+        ...detour.map((route) => `detour ${route.commodity} over ${route.links}`),
+        ...withdraw.map((id) => `withdraw ${id}`),
+      ];
+      console.log(`step ${index + 1}: ${actions.join(", ")}`);
+    }
     break;
   }
   watch.cancel();

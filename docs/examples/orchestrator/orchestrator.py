@@ -1,87 +1,103 @@
-"""A small orchestrator: it places a scenario, follows Watch, and applies each change.
+"""A small orchestrator: it places a scenario, follows Watch, and carries out each change's steps.
 
     python orchestrator.py --server 127.0.0.1:50051 scenario.json
 
 For a daemon with TLS and tokens, add --ca and --token-file.
 
 Anyone may write to the daemon meanwhile. Only what arrives by Watch touches the network, so
-every change is applied once and in order, whoever caused it.
+every change is carried out once and in order, whoever caused it.
 """
 
 import argparse
 import contextlib
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_client import ChainplaceError, Client, OutOfRangeError
+from chainplace_client import ChainplaceError, Client, Follower, OutOfRangeError
 
 
 class Infrastructure:
     """Prints its orders. Put the calls to your VNF manager and your SDN controller here."""
 
-    def scale(self, node: str, function: str, count: int) -> None:
-        print(f"scale {function} on {node} to {count}", flush=True)
+    def __init__(self) -> None:
+        # What runs. Read both from your devices at the start.
+        self.counts: dict[tuple[str, str], int] = {}  # By node and function.
+        self.flows: dict[str, tuple[pb.Route, float]] = {}  # By commodity, with Mbit/s.
 
-    def steer(self, route: pb.Route) -> None:
+    def scale(self, node: str, function: str, count: int) -> None:
+        print(f"scale {function} on {node} to {count}")
+        self.counts[node, function] = count
+
+    def steer(self, route: pb.Route, mbps: float) -> None:
+        links = " ".join(route.links)
         stops = " ".join(f"{each.function}@{each.node}" for each in route.assignments)
-        print(f"steer {route.commodity} over [{' '.join(route.links)}] via [{stops}]", flush=True)
+        print(f"steer {route.commodity} at {mbps} Mbit/s over [{links}] via [{stops}]")
+        self.flows[route.commodity] = route, mbps
 
     def withdraw(self, commodity: str) -> None:
-        print(f"withdraw {commodity}", flush=True)
+        print(f"withdraw {commodity}")
+        self.flows.pop(commodity, None)
+
+    def wait(self) -> None:
+        """Return once every order so far has taken effect. If one fails, raise."""
+        print("wait", flush=True)
 
 
-class Orchestrator:
-    def __init__(self, infrastructure: Infrastructure) -> None:
-        self._infrastructure = infrastructure
-        self._routes: dict[str, pb.Route] = {}
-        self._counts: dict[tuple[str, str], int] = {}
+def follow(client: Client, infrastructure: Infrastructure) -> None:
+    while True:
+        state = client.get_state()
+        if state.revision == 0:
+            sys.exit(
+                "orchestrator: the daemon has lost its state; restore it with chainplace adopt"
+            )
+        held = Follower(state)
+        carry_out(steps_to(state, infrastructure), held, infrastructure)
+        # The watch outlasts restarts and failovers. If the history is gone, start over.
+        with contextlib.suppress(OutOfRangeError), client.watch(held.revision) as events:
+            for event in events:
+                held.apply(event)
+                carry_out(event.changes.steps, held, infrastructure)
 
-    def follow(self, client: Client) -> None:
-        while True:
-            state = client.get_state()
-            self._apply(self._changes_to(state.placement), state.revision)
-            # The watch outlasts restarts and failovers. If it falls too far behind, start over.
-            with contextlib.suppress(OutOfRangeError):
-                for event in client.watch(state.revision):
-                    self._apply(event.changes, event.revision)
 
-    def _changes_to(self, placement: pb.Placement) -> pb.Changes:
-        """From what is deployed to a whole placement."""
-        served = {route.commodity for route in placement.routes}
-        running = {(each.node, each.function) for each in placement.instances}
-        gone = [pb.Instance(node=n, function=f) for n, f in self._counts.keys() - running]
-        return pb.Changes(
-            routes=placement.routes,
-            instances=[*placement.instances, *gone],
-            removed=self._routes.keys() - served,
-            cost=placement.cost,
-        )
+def carry_out(steps: Iterable[pb.Step], held: Follower, infrastructure: Infrastructure) -> None:
+    """A step's orders may run at once, but all must have finished before the next step."""
+    for step in steps:
+        for each in step.scale:
+            infrastructure.scale(each.node, each.function, each.count)
+        for route in (*step.detour, *(held.routes[commodity] for commodity in step.steer)):
+            infrastructure.steer(route, held.commodities[route.commodity].bandwidth_mbps)
+        for commodity in step.withdraw:
+            infrastructure.withdraw(commodity)
+        infrastructure.wait()
+    print(f"revision {held.revision} is deployed", flush=True)
 
-    def _apply(self, changes: pb.Changes, revision: int) -> None:
-        """Make before break: start instances, then move traffic, then stop what is idle."""
-        for each in changes.instances:
-            if each.count > self._counts.get((each.node, each.function), 0):
-                self._scale(each)
-        for commodity in [*changes.removed, *(each.commodity for each in changes.rejections)]:
-            if self._routes.pop(commodity, None) is not None:
-                self._infrastructure.withdraw(commodity)
-        for route in changes.routes:
-            if route != self._routes.get(route.commodity):
-                self._infrastructure.steer(route)
-                self._routes[route.commodity] = route
-        for each in changes.instances:
-            if each.count < self._counts.get((each.node, each.function), 0):
-                self._scale(each)
-        print(f"revision {revision} is deployed, at cost {changes.cost.total:.2f}", flush=True)
 
-    def _scale(self, instance: pb.Instance) -> None:
-        self._infrastructure.scale(instance.node, instance.function, instance.count)
-        if instance.count:
-            self._counts[instance.node, instance.function] = instance.count
-        else:
-            del self._counts[instance.node, instance.function]
+def steps_to(state: pb.GetStateResponse, running: Infrastructure) -> list[pb.Step]:
+    """From whatever runs to a whole state, for when the daemon's steps are not to be had.
+
+    Freeing all that differs before taking anything overloads nothing. It interrupts what moves.
+    """
+    rates = {each.id: each.bandwidth_mbps for each in state.scenario.commodities}
+    flows = {route.commodity: (route, rates[route.commodity]) for route in state.placement.routes}
+    kept = {id for id, (route, mbps) in flows.items() if _runs(route, mbps, running)}
+    counts = dict.fromkeys(running.counts, 0)
+    counts.update(((each.node, each.function), each.count) for each in state.placement.instances)
+    stop, start = pb.Step(), pb.Step()
+    for (node, function), count in counts.items():
+        if change := count - running.counts.get((node, function), 0):
+            (start if change > 0 else stop).scale.add(node=node, function=function, count=count)
+    withdraw = pb.Step(withdraw=[id for id in running.flows if id not in kept])
+    steer = pb.Step(steer=[id for id in flows if id not in kept])
+    return [step for step in (withdraw, stop, start, steer) if step != pb.Step()]
+
+
+def _runs(route: pb.Route, mbps: float, running: Infrastructure) -> bool:
+    old, old_mbps = running.flows.get(route.commodity, (pb.Route(), 0))
+    same_way = (old.nodes, old.links) == (route.nodes, route.links)
+    return same_way and old.assignments == route.assignments and old_mbps == mbps
 
 
 def main() -> None:
@@ -98,7 +114,7 @@ def main() -> None:
     with Client(arguments.server, ca_file=arguments.ca, token_file=arguments.token_file) as client:
         if client.get_state().revision == 0:
             client.place(scenario, expected_revision=0)
-        Orchestrator(Infrastructure()).follow(client)
+        follow(client, Infrastructure())
 
 
 if __name__ == "__main__":
