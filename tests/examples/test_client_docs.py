@@ -1,4 +1,4 @@
-"""Runs what the quick start and the pages on the command and the Python client show."""
+"""Runs what the quick start and the pages on the command, live networks and Python show."""
 
 import re
 import shlex
@@ -46,3 +46,21 @@ def test_the_commands_run_as_shown(address, capsys, monkeypatch, tmp_path):
 def test_the_python_runs_as_shown(address, capsys):
     exec("\n".join(blocks("python.md", "python")).replace("127.0.0.1:50051", address), {})
     assert "Mbit/s" in capsys.readouterr().out
+
+
+def test_a_live_network_changes_as_shown(address, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    chainplace = command_runner(capsys, monkeypatch, address)
+    for text in blocks("live-network.md", "yaml"):
+        Path(re.search(r"# (\S+)", text)[1]).write_text(text)
+    session = "".join(blocks("live-network.md", "console"))
+    runs = re.findall(
+        r"^\$ chainplace (.*)\n([^$]*)(?:\$ echo \$\?\n(\d+))?", session, re.MULTILINE
+    )
+    assert len(runs) == session.count("$ chainplace") > 20
+    for arguments, shown, code in runs:
+        result = chainplace(*shlex.split(arguments))
+        assert result.code == int(code or 0), (arguments, result)
+        printed = [line.split() for line in result.out.splitlines()]
+        missing = [line for line in shown.splitlines() if line.split() not in printed]
+        assert not missing, f"{arguments}\n{result.out}"
