@@ -7,6 +7,7 @@ reply that lists 100,000 routes is a join of bytes, the same before and after a 
 from collections.abc import Iterable
 from functools import cache, lru_cache
 
+from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import Message
 
 _LENGTH_DELIMITED = 2
@@ -16,7 +17,7 @@ def joined(message: Message, **serialized: Iterable[bytes]) -> bytes:
     """`message`, with these serialized messages added to the fields that the keywords name."""
     parts = [message.SerializeToString()]
     for name, items in serialized.items():
-        tag = _tag(type(message), name)
+        tag = _tag(message.DESCRIPTOR, name)
         for item in items:
             parts += tag, _varint(len(item)), item
     return b"".join(parts)
@@ -33,8 +34,8 @@ def content_of(only_field: bytes) -> bytes:
 
 
 @cache
-def _tag(kind: type[Message], name: str) -> bytes:
-    return _varint(kind.DESCRIPTOR.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
+def _tag(kind: Descriptor, name: str) -> bytes:
+    return _varint(kind.fields_by_name[name].number << 3 | _LENGTH_DELIMITED)
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,1 @@
+"""Seeded random histories of every write, and what each must leave behind."""

@@ -1,0 +1,72 @@
+"""One write's effect, and the promises that several kinds of write share."""
+
+from chainplace_solver.check import Audit
+from tests.support.api import by_commodity, solver_route, solver_scenario
+from tests.support.replay import by_id, uses_draining
+
+
+def _service(route):
+    return list(route.links), sorted((met.hop, met.function) for met in route.assignments)
+
+
+def remaining(state):
+    network = state.scenario.network
+    return [route.commodity for route in state.placement.routes if uses_draining(network, route)]
+
+
+class Outcome:
+    """`before` and `after` are replies of GetState."""
+
+    def __init__(self, before, after, reply=None):
+        self.before, self.after, self.reply = before, after, reply
+        self.old, self.new = (by_commodity(state.placement.routes) for state in (before, after))
+        self.dropped = self.old.keys() - self.new.keys()
+        self.moved = {
+            name
+            for name in self.old.keys() & self.new.keys()
+            if _service(self.old[name]) != _service(self.new[name])
+        }
+
+    @property
+    def changes_nothing(self):
+        return self.before == self.after
+
+    def still_valid(self):
+        """Unchanged commodities whose routes fit the new network: locked first, then by age."""
+        was, now = (by_id(state.scenario.commodities) for state in (self.before, self.after))
+        scenario = solver_scenario(self.after.scenario)
+        audit, valid = Audit(scenario.network), set()
+        for each in sorted(scenario.commodities, key=lambda each: not now[each.id].locked):
+            if each.id in self.old and was[each.id] == now[each.id]:
+                route = solver_route(self.old[each.id])
+                if not audit.check(each, route, stated_latency=False):
+                    audit.add(each, route)
+                    valid.add(each.id)
+        return valid
+
+    def assert_keeps_locks_and_avoids_draining(self):
+        locked = {each.id for each in self.after.scenario.commodities if each.locked}
+        if displaced := locked & (self.moved | self.dropped):
+            assert not displaced & self.still_valid()
+        assert set(remaining(self.after)) <= self.old.keys() - self.moved
+
+    def assert_gentle(self, make_room=0, *, drains=False):
+        """No valid route is dropped or interrupted, and few are moved, except off a drain."""
+        valid, network = self.still_valid(), self.after.scenario.network
+        assert not valid & (self.dropped | set(self.reply.changes.interrupted))
+        leaving = {name for name in valid if drains and uses_draining(network, self.old[name])}
+        assert len(self.moved & valid - leaving) <= make_room
+
+    def assert_gains(self, options):
+        """For a re-plan of what is held, on the network that is held."""
+        old, new, moves = self.before.placement, self.after.placement, len(self.moved)
+        assert not self.dropped
+        assert options["max_moves"] is None or moves <= options["max_moves"]
+        was, now = (
+            (s.placement.rejected_mbps, len(remaining(s))) for s in (self.before, self.after)
+        )
+        assert now <= was
+        if now == was and new.routes != old.routes:
+            gain = old.cost.total - new.cost.total - options["move_cost"] * moves
+            links = [sum(len(route.links) for route in each.routes) for each in (new, old)]
+            assert gain > 0 or (options["shorten_routes"] and gain > -1e-9 and links[0] < links[1])
