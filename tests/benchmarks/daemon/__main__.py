@@ -8,6 +8,7 @@ from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
     "add": adds.against_a_read_and_the_ilp,
+    "batch": adds.in_a_batch,
     "held": adds.with_many_held,
     "durable": adds.with_and_without_a_store,
     "during-place": adds.during_a_long_place,

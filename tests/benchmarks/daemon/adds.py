@@ -83,6 +83,33 @@ def against_a_read_and_the_ilp(scale):
             yield Row(f"{name}, {average.__name__}", f"{ms(ilp)}, {ilp / router:.0f} times as long")
 
 
+def in_a_batch(scale):
+    """Calls and batches alternate on one daemon, which starts each from an empty network."""
+    scenario = scenario_message("geant-1000")
+    commodities = scenario.commodities[: scaled(1000, scale)]
+    requests = [pb.AddCommodityRequest(commodity=each) for each in commodities]
+    with tempfile.TemporaryDirectory() as folder:
+        for store, settings in [("SQLite", {"state": folder}), ("no store", {})]:
+            ratios, calls, batches = [], [], []
+            with Daemon(**settings) as daemon:
+                api = Api(daemon.stub)
+                for _ in range(5):
+                    api.hold(scenario.network)
+                    seconds, replies = timed(list, map(daemon.stub.AddCommodity, requests))
+                    calls.append(seconds)
+                    api.hold(scenario.network)
+                    seconds, reply = timed(api.ChangeCommodities, add=commodities)
+                    batches.append(seconds)
+                    ratios.append(batches[-1] / calls[-1])
+            assert not reply.rejections
+            figure = f"{ms(statistics.median(batches))} against {ms(statistics.median(calls))}, "
+            figure += f"{statistics.median(ratios):.2f} times; "
+            figure += f"cost {reply.cost.total:,.0f} against {replies[-1].cost.total:,.0f}"
+            yield Row(
+                f"A batch of {len(commodities):,} adds against as many calls, {store}", figure
+            )
+
+
 def with_many_held(scale):
     many = scaled(5000, scale)
     scenario = scenario_sized_for(many + 50)

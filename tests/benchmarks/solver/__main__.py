@@ -4,7 +4,7 @@ Run with `python -m tests.benchmarks.solver [PART ...]` on a quiet machine.
 """
 
 from chainplace_solver.solve import warm_up
-from tests.benchmarks.solver import baselines, scale
+from tests.benchmarks.solver import baselines, changes, scale
 from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
@@ -15,6 +15,9 @@ PARTS = {
     "thousand": scale.with_1000_commodities,
     "growth": scale.growth,
     "large-network": scale.on_500_nodes,
+    "hitless": changes.hitless,
+    "moves": changes.saving_against_moves,
+    "steps": changes.steps_for_10_000,
 }
 
 
