@@ -63,7 +63,7 @@ def read_plan(path: str) -> Plan:
                 f"not a plan, as it has no {quoted(PLAN_KEY)}; a dry run with --save FILE makes one"
             )
         data = dict(document.data)
-        if (version := str(data.pop(PLAN_KEY))) != str(FORMAT):
+        if (version := str(data.pop(PLAN_KEY)).removesuffix(".0")) != str(FORMAT):
             cause = f"is {quoted(version)}, and this command reads only {FORMAT}"
             remedy = "apply the plan with the chainplace that saved it"
             raise document.error(BadValue(f"{cause}; {remedy}", (PLAN_KEY,)))
