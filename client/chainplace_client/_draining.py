@@ -14,8 +14,10 @@ class Parts(NamedTuple):
         return bool(self.nodes or self.links)
 
     def used_by(self, route: pb.Route) -> "Parts":
-        """A route does not use its own ends, unless it runs a function there."""
-        nodes = set(route.nodes) - {route.nodes[0], route.nodes[-1]}
+        """A route uses the nodes that it crosses or runs a function on, as the daemon counts."""
+        nodes = set(route.nodes[1:-1])
+        if route.nodes[0] == route.nodes[-1]:  # A round trip may pass its own end.
+            nodes.discard(route.nodes[0])
         nodes.update(each.node for each in route.assignments)
         return Parts(self.nodes & nodes, self.links.intersection(route.links))
 

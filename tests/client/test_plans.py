@@ -151,7 +151,7 @@ def test_no_plan_is_saved_if_a_write_comes_between(chainplace, client, monkeypat
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda text: text[:-30], "the file ends too early"),
+        (lambda text: text[:-3], "the file ends too early"),
         (lambda text: text.replace('"plan_format": 1', '"plan_format": 2'), "reads only 1"),
         (lambda text: text.replace('"plan_format": 1,', ""), "not a plan"),
         (lambda text: text.replace('"withdraw"', '"steer"'), "has changed since it was saved"),

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -228,3 +229,20 @@ def test_a_bad_entry_is_named_with_its_line(chainplace, client, right, wrong, co
     result = chainplace("batch", saved("batch.yaml", BATCH.replace(right, wrong)))
     assert result.code == code and message in result.err
     assert client.get_state() == before
+
+
+@pytest.mark.parametrize(
+    ("nodes", "host", "remains"),
+    [("ab", None, False), ("ab", 1, True), ("abdb", None, True), ("babdb", None, False)],
+)
+def test_the_command_and_the_daemon_agree_on_what_remains(chainplace, client, nodes, host, remains):
+    """Each route ends at b, which is draining, and some pass it before."""
+    chain = ["fw"] if host else []
+    scenario = diamond(commodity("x", source=nodes[0], destination="b", chain=chain, locked=True))
+    scenario["network"]["allow_hairpin"] = True
+    taken = ["".join(sorted(pair)) for pair in pairwise(nodes)]
+    met = [{"function": name, "node": "b", "hop": host} for name in chain]
+    route = {"commodity": "x", "nodes": list(nodes), "links": taken, "assignments": met}
+    client.adopt(scenario, {"routes": [route]}, replace=True)
+    assert bool(client.set_availability("draining", nodes="b").remaining) is remains
+    assert ("Remaining" in chainplace("state").out) is remains

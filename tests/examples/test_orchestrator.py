@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from chainplace.v1 import placement_pb2 as pb
 from chainplace_client import Client
 from tests.support.clients import Relay, commodity
 from tests.support.scenarios import FOLDER
@@ -27,7 +28,7 @@ class Deployment:
         self.counts, self.flows, self.withdrawn = {}, {}, []
 
     def catch_up(self, client):
-        """The limits are the latest network's, so call this after each change of a limit."""
+        """The limits are the latest network's, so call this before and after it changes."""
         state = client.get_state()
         self._sources |= {each.id: each.source for each in state.scenario.commodities}
         before = dict(self.counts), dict(self.flows)
@@ -53,9 +54,12 @@ class Deployment:
         network, load = state.scenario.network, Counter()
         links = {link.id: link for link in network.links}
         capacity = {function.id: function.capacity_mbps for function in network.functions}
+        down = {node.id for node in network.nodes if node.availability == pb.AVAILABILITY_DOWN}
         for id in old_flows.keys() | self.flows.keys():
             source = self._sources[id]
-            old, new = (loads(flows.get(id), source, links) for flows in (old_flows, self.flows))
+            old, new = (
+                loads(each.get(id), source, links, down) for each in (old_flows, self.flows)
+            )
             load += old | new
         for (kind, name, at), mbps in load.items():
             if kind == "link":
@@ -83,9 +87,11 @@ class Deployment:
         }
 
 
-def loads(flow, source, links):
+def loads(flow, source, links, down):
     load, at = Counter(), source
     mbps, names, pools = flow or (0, [], [])
+    if any(down & {links[name].source, links[name].target} for name in names):
+        return load
     for name in names:
         load["link", name, at] += mbps
         at = links[name].target if at == links[name].source else links[name].source
@@ -108,8 +114,13 @@ def orchestrator(address, *options):
             watchdog.cancel()
 
 
+@pytest.fixture(scope="module")
+def daemon(start_module_daemon):
+    return start_module_daemon()
+
+
 def adopt(client, name):
-    return client.adopt(**json.loads((FOLDER / "live" / f"{name}.json").read_text()))
+    return client.adopt(**json.loads((FOLDER / "live" / f"{name}.json").read_text()), replace=True)
 
 
 def test_it_deploys_what_the_daemon_holds(secured_daemon):
@@ -125,7 +136,9 @@ def test_it_deploys_what_the_daemon_holds(secured_daemon):
         client.add_commodity(new)
         client.update_commodity(new | {"bandwidth_mbps": 4900})
         client.remove_commodity("c1")
+        deployment.catch_up(client)
         client.set_availability("down", nodes=["n4", "n15"])
+        deployment.catch_up(client)
         assert client.get_state().placement.rejections
         client.set_availability("up", nodes=["n4", "n15"])
         assert client.place(gap=0.01).changes.steps
@@ -145,6 +158,25 @@ def test_a_swap_overloads_nothing(daemon, name):
     assert deployment.withdrawn == changes.interrupted != []
 
 
+def test_a_detour_keeps_the_old_rate(daemon):
+    """A third link has room for "small" at 600 Mbit/s, but not at its new 700."""
+    state = json.loads((FOLDER / "live" / "swap-links.json").read_text())
+    ends = {"source": "a", "target": "b"}
+    state["scenario"]["network"]["links"].append({"id": "spare", "bandwidth_mbps": 600, **ends})
+    detour = {"commodity": "small", "nodes": ["a", "b"], "links": ["spare"]}
+    with Client(daemon.address) as client:
+        client.adopt(**state, replace=True)
+        with orchestrator(daemon.address) as (_, deployment):
+            deployment.catch_up(client)
+            state["scenario"]["commodities"][0]["bandwidth_mbps"] = 700
+            small, large = state["placement"]["routes"]
+            small["links"], large["links"] = large["links"], small["links"]
+            steps = [{"detour": [detour]}, {"steer": ["large"]}, {"steer": ["small"]}]
+            client.adopt(**state, steps=steps)
+            deployment.catch_up(client)
+    assert deployment.withdrawn == []
+
+
 def test_the_replay_finds_a_swap_in_one_step(daemon):
     orders = [
         "steer small at 600.0 Mbit/s over [cheap] via []\n",
@@ -161,7 +193,7 @@ def test_the_replay_finds_a_swap_in_one_step(daemon):
 
 def test_after_lost_history_it_frees_before_it_takes(start_daemon):
     """The second daemon is the first one restored from an export, so its revision is lower."""
-    first, second, empty = start_daemon(), start_daemon(), start_daemon()
+    first, second, empty = (start_daemon(wait=False) for _ in range(3))
     with (
         Client(first.address) as old,
         Client(second.address) as new,

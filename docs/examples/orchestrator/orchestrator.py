@@ -12,7 +12,7 @@ import argparse
 import contextlib
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 from chainplace.v1 import placement_pb2 as pb
@@ -62,13 +62,21 @@ def follow(client: Client, infrastructure: Infrastructure) -> None:
                 carry_out(event.changes.steps, held, infrastructure)
 
 
-def carry_out(steps: Iterable[pb.Step], held: Follower, infrastructure: Infrastructure) -> None:
+def carry_out(steps: Sequence[pb.Step], held: Follower, infrastructure: Infrastructure) -> None:
     """A step's orders may run at once, but all must have finished before the next step."""
+    # A commodity keeps its old rate until it is steered, on a detour too.
+    detoured = infrastructure.flows.keys() & [r.commodity for step in steps for r in step.detour]
+    old_rates = {commodity: infrastructure.flows[commodity][1] for commodity in detoured}
     for step in steps:
         for each in step.scale:
             infrastructure.scale(each.node, each.function, each.count)
+        for commodity in step.steer:
+            old_rates.pop(commodity, None)
         for route in (*step.detour, *(held.routes[commodity] for commodity in step.steer)):
-            infrastructure.steer(route, held.commodities[route.commodity].bandwidth_mbps)
+            mbps = (
+                old_rates.get(route.commodity) or held.commodities[route.commodity].bandwidth_mbps
+            )
+            infrastructure.steer(route, mbps)
         for commodity in step.withdraw:
             infrastructure.withdraw(commodity)
         infrastructure.wait()
