@@ -187,3 +187,20 @@ def test_a_bad_place_for_the_plan_is_refused(chainplace, target, code, message):
     result = chainplace("place", "s.json", "--save", target)
     assert result.code == code and message in result.err
     assert Path("s.json").read_text() == text
+
+
+def test_plans_and_exports_keep_positions_that_are_off_the_globe(chainplace, client):
+    network = client.get_state().scenario.network
+    network.nodes[0].MergeFrom(pb.Node(latitude=500, longitude=-1e6))
+    client.update_network(network)
+    chainplace("export", "backup.json")
+    chainplace("remove", "web", "--save", "p.json")
+    assert chainplace("apply", "p.json").code == chainplace("adopt", "backup.json").code == 0
+    assert client.get_state().scenario.network == network
+
+
+def test_a_rejected_update_has_nothing_to_save(chainplace, client):
+    client.add_commodity(commodity("big", 2000), keep_waiting=True)
+    result = chainplace("lock", "big", "--save", "p.json")
+    assert result.code == 3 and "nothing to save" in result.out
+    assert not Path("p.json").exists()

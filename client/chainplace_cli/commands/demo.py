@@ -189,6 +189,8 @@ def _explain(text: str, style: str = "") -> None:
 def _explain_moves(changes: pb.Changes, remark: str) -> None:
     if changes.routes:
         _explain(f"It changed {counted(len(changes.routes), 'chain')}, {remark}.")
+        steps, interrupted = counted(len(changes.steps), "step"), len(changes.interrupted)
+        _explain(f"A live network gets there in {steps}, interrupting {interrupted or 'none'}.")
     else:
         _explain("It found nothing cheaper, so nothing moved.")
 

@@ -19,6 +19,7 @@ MIN_RATE_MBPS = 1e-6
 MAX_RATE_MBPS = 1e9
 MAX_LATENCY_MS = 1e9
 MAX_COST = 1e12
+MAX_COORDINATE = 1e6
 
 _RATE_RANGE = (quantities.RATE, MIN_RATE_MBPS, MAX_RATE_MBPS)
 _LATENCY_RANGE = (quantities.TIME, 0.0, MAX_LATENCY_MS)
@@ -35,6 +36,12 @@ QUANTITIES = {
     "latitude": (quantities.LATITUDE, -90.0, 90.0),
     "longitude": (quantities.LONGITUDE, -180.0, 180.0),
 }
+# A saved state must come back whole, though a caller may have given it positions off the globe.
+_SAVED_STATES = ("GetStateResponse", "AdoptRequest")
+_SAVED_QUANTITIES = QUANTITIES | {
+    name: (QUANTITIES[name][0], -MAX_COORDINATE, MAX_COORDINATE)
+    for name in ("latitude", "longitude")
+}
 _SYNONYMS = {"target": "destination", "destination": "target", "name": "id", "edges": "links"}
 _ANY_NUMBER = (quantities.NUMBER, -math.inf, math.inf)
 
@@ -43,14 +50,14 @@ class YamlNull(str):
     """YAML's null or ~: text where a name is needed, and no value anywhere else."""
 
 
-def typed_fields(data: object, descriptor: Any) -> Fields:
+def typed_fields(data: object, descriptor: Any, is_saved: bool = False) -> Fields:
     """The keyword arguments of the message that `data` describes. Raises BadValue."""
     if not isinstance(data, dict):
         if not isinstance(data, Mapping):
             names = ", ".join(field.name for field in descriptor.fields[:3])
             raise BadValue(f"expected fields ({names}, ...), but found {_described(data)}")
         data = dict(data)
-    readers = _readers(descriptor)
+    readers = _readers(descriptor, is_saved or descriptor.name in _SAVED_STATES)
     fields: Fields = {}
     for key, value in data.items():
         entry = readers.get(key) or readers.get(folded(str(key)))
@@ -83,27 +90,27 @@ def folded(name: str) -> str:
 
 
 @cache
-def _readers(descriptor: Any) -> dict[str, tuple[str, _Reader, bool]]:
+def _readers(descriptor: Any, is_saved: bool = False) -> dict[str, tuple[str, _Reader, bool]]:
     readers: dict[str, tuple[str, _Reader, bool]] = {}
     for field in descriptor.fields:
         is_name = field.type == field.TYPE_STRING and not field.is_repeated and field.name != "zone"
-        entry = (field.name, _field_reader(field), is_name)
+        entry = (field.name, _field_reader(field, is_saved), is_name)
         readers |= dict.fromkeys([field.name, field.json_name, folded(field.name)], entry)
     return readers
 
 
-def _field_reader(field: Any) -> _Reader:
+def _field_reader(field: Any, is_saved: bool) -> _Reader:
     if field.message_type and field.message_type.GetOptions().map_entry:
         return partial(_map, _value_reader(field.message_type.fields_by_name["value"], field.name))
-    read = _value_reader(field, field.name)
+    read = _value_reader(field, field.name, is_saved)
     if field.name == "chain":
         return lambda v: _list(read, chains.parse_chain(v) if isinstance(v, str) else v)
     return partial(_list, read) if field.is_repeated else read
 
 
-def _value_reader(field: Any, name: str) -> _Reader:
+def _value_reader(field: Any, name: str, is_saved: bool = False) -> _Reader:
     if message_type := field.message_type:
-        return lambda value: typed_fields(value, message_type)
+        return lambda value: typed_fields(value, message_type, is_saved)
     if field.enum_type:
         return partial(_enum, field.enum_type)
     if field.type == field.TYPE_STRING:
@@ -112,7 +119,8 @@ def _value_reader(field: Any, name: str) -> _Reader:
         return _boolean
     if field.type == field.TYPE_DOUBLE:
         is_input = field.containing_type.name not in ("Route", "Cost", "LinkUse")
-        return partial(_number, *(QUANTITIES.get(name, _ANY_NUMBER) if is_input else _ANY_NUMBER))
+        ranges = _SAVED_QUANTITIES if is_saved else QUANTITIES
+        return partial(_number, *(ranges.get(name, _ANY_NUMBER) if is_input else _ANY_NUMBER))
     return partial(_integer, 2**64 - 1 if field.type == field.TYPE_UINT64 else 2**32 - 1)
 
 
