@@ -21,7 +21,11 @@ _EFFORT_OF_GREEDY, _LEAST_EFFORT = 200_000_000, 100_000
 
 
 def search_and_bound(
-    searcher: Searcher, incumbent: Incumbent, seed: int, most_stall_work: float
+    searcher: Searcher,
+    incumbent: Incumbent,
+    seed: int,
+    most_stall_work: float,
+    between_rounds: Callable[[], None],
 ) -> None:
     """Improve `incumbent` until it is proved, time is up, or `most_stall_work` gains nothing."""
     task = searcher.task
@@ -43,6 +47,7 @@ def search_and_bound(
         work, idle = min(_LONGEST_ROUND, _SHORTEST_ROUND + _FIRST_ROUND * task.size), 0
         while True:
             incumbent.take_bound(prover.bound_for(incumbent.best.rank.rejected_bps))
+            between_rounds()
             if incumbent.is_proved or searcher.out_of_time or idle > most_stall_work:
                 return
             incumbent.publish()

@@ -99,12 +99,17 @@ class Incumbent:
         news = self._published[0] is not self.best or self._published[1] != self.bound
         if self._listener is None or not news or (began < self._next_publication and not now):
             return
-        self._listener(
-            self.solution(Termination.TIME_LIMIT, min(self.end, began + _SECONDS_TO_EXPLAIN))
-        )
+        self._listener(self.early_solution())
         self._published = self.best, self.bound
         ended = time.monotonic()
         self._next_publication = ended + max(_LEAST_PAUSE_SECONDS, _PAUSE_FACTOR * (ended - began))
+
+    def mute(self) -> None:
+        self._listener = None
+
+    def early_solution(self) -> Solution:
+        deadline = min(self.end, time.monotonic() + _SECONDS_TO_EXPLAIN)
+        return self.solution(Termination.TIME_LIMIT, deadline)
 
     def solution(self, termination: Termination, deadline: float | None = None) -> Solution:
         """Rejections that there is no time to explain by `deadline` say so."""

@@ -6,6 +6,7 @@ from itertools import product
 
 import pytest
 
+from chainplace_solver import hitless
 from chainplace_solver.check import Audit, find_step_violations, placement_of
 from chainplace_solver.model import Algorithm, Held, Reason, Rejection, SolveOptions, Termination
 from chainplace_solver.solve import reoptimize, solve
@@ -171,16 +172,21 @@ def test_hitless_finds_the_free_optimum_wherever_that_can_be_reached():
             assert ranks[0] == ranks[1], seed
 
 
-def test_a_hitless_replan_of_full_nodes_saves_within_its_moves():
+@pytest.mark.parametrize("can_order", [True, False])
+def test_a_hitless_replan_of_full_nodes_saves_even_if_no_free_answer_can_be_ordered(
+    monkeypatch, can_order
+):
+    if not can_order:
+        monkeypatch.setattr(hitless, "find_safe_order", lambda *_, **__: None)
     scenario = with_capacities(load_scenario("geant-100"), cores=6)
     start = solve(scenario, SolveOptions(Algorithm.GREEDY)).placement
     routes = {route.commodity: route for route in start.routes}
     held = Held(routes, frozenset(routes))
-    for max_moves in (None, 5):
+    for max_moves in (99, 5):
         options = SolveOptions(Algorithm.GREEDY, 300, hitless=True, max_moves=max_moves)
         solution = solve(scenario, options, held=held)
-        assert_hitless(scenario, held, scenario, solution)
-        assert 0 < len(solution.safe_order) <= (max_moves or 100)
+        steps = assert_hitless(scenario, held, scenario, solution).steps
+        assert 0 < sum(len(step.steer) for step in steps) <= max_moves
         end = solution.placement
         assert (end.rejected_bps, end.cost.total) < (start.rejected_bps, start.cost.total)
 

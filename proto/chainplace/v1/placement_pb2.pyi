@@ -901,7 +901,7 @@ class Step(_message.Message):
 
     @_builtins.property
     def detour(self) -> _containers.RepeatedCompositeFieldContainer[Global___Route]:
-        """Move these onto a valid route that is only temporary."""
+        """Move these onto a valid, temporary route. Their rates stay."""
 
     @_builtins.property
     def withdraw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:

@@ -1,6 +1,5 @@
 """Place and Reoptimize: take a snapshot, solve in a worker, merge with later writes, and commit."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from chainplace.v1 import placement_pb2 as pb
@@ -24,6 +23,7 @@ from chainplace_server.state.transaction import Transaction
 from chainplace_server.workers.jobs import SolveAnswer, SolveJob
 from chainplace_server.workers.pool import Result, Workers
 from chainplace_solver.model import Network, SolveReport, Termination, Transition
+from chainplace_solver.model.transition import SafeOrder
 
 _ReplyKind = type[pb.PlaceResponse | pb.ReoptimizeResponse]
 
@@ -72,7 +72,7 @@ class _LongSolve:
         self._budget = TimeBudget(call, request.options.time_limit_seconds, size, request.network)
         self._deadline = state.deadline(call, self._budget.last_search)
         self._late_ids: set[str] = set()
-        self._safe_order: Sequence[str] = ()
+        self._safe_order: SafeOrder = ()
 
     def run(self, workers: Workers, kind: _ReplyKind) -> bytes:
         state, call, budget = self._state, self._call, self._budget
@@ -153,10 +153,14 @@ class _LongSolve:
         self, problem: Problem, plan: Plan, held: Plan
     ) -> tuple[Plan, Transition | None]:
         """Later writes may have spoilt the solver's order, and a retired function still runs."""
-        if transition := hitless_transition(plan, held, self._safe_order):
+        limits, deadline, order = problem.limits, self._deadline, self._safe_order
+        detours = not limits.routes_fixed
+        if transition := hitless_transition(
+            plan, held, order, detours=detours, deadline=deadline.at
+        ):
             return plan, transition
-        limits, deadline = problem.limits, self._deadline
-        plan, self._safe_order = hitless_part(plan, held, self._safe_order, limits, deadline)
+        ids = [each for each in order if isinstance(each, str)]
+        plan, self._safe_order = hitless_part(plan, held, ids, limits, deadline)
         return plan, None
 
     def _commit(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from math import inf
 
 from chainplace_server.errors import DefectError, WrongAnswerError
 from chainplace_server.planning.plan import Entry, Plan
@@ -11,7 +12,7 @@ from chainplace_solver.check.route import RouteRules
 from chainplace_solver.check.steps import interrupted_by, step_violations
 from chainplace_solver.model import Network, Route, Transition, TransitionStep
 from chainplace_solver.model.faults import Fault, refuse_any
-from chainplace_solver.model.transition import Change, Pool
+from chainplace_solver.model.transition import Change, Pool, SafeOrder
 from chainplace_solver.steps import order_change
 
 BeforeAndAfter = tuple[Entry | None, Entry | None]
@@ -72,19 +73,27 @@ def _forbidden_moves(change: Change, plan: Plan) -> list[Violation]:
 
 
 def planned_transition(
-    change: Change, plan: Plan, safe_order: Sequence[str] = (), *, detours: bool = True
+    change: Change,
+    plan: Plan,
+    safe_order: SafeOrder = (),
+    *,
+    detours: bool = True,
+    deadline: float = inf,
 ) -> Transition:
     """The moves of `safe_order` were promised to need no interruption."""
-    transition = order_change(change, plan.audit, safe_order, detours=detours)
+    transition = order_change(change, plan.audit, safe_order, detours=detours, deadline=deadline)
     require_safe_steps(change, plan, transition)
     if transition.interrupted and not set(transition.interrupted).isdisjoint(safe_order):
         raise WrongAnswerError("its steps interrupt a commodity that must not be")
     return transition
 
 
-def hitless_transition(plan: Plan, held: Plan, order: Sequence[str]) -> Transition | None:
+def hitless_transition(
+    plan: Plan, held: Plan, order: SafeOrder, *, detours: bool, deadline: float
+) -> Transition | None:
     """Unchecked steps that interrupt nothing, if the planner finds any with this order's help."""
-    transition = order_change(change_to(plan, held), plan.audit, order, detours=False)
+    change = change_to(plan, held)
+    transition = order_change(change, plan.audit, order, detours=detours, deadline=deadline)
     return None if transition.interrupted else transition
 
 

@@ -87,7 +87,7 @@ class StateManager:
             self.require_serving()
             self.replay_if_repeated(call)
             self._require_revision(call.guards.expected_revision)
-            yield Transaction(self._held, call, partial(self._check_cancelled, call))
+            yield Transaction(self._held, call, self.deadline(call, budget.last_search))
         finally:
             try:
                 self._held.roll_back()

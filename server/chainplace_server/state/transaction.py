@@ -1,6 +1,6 @@
 """One write's sole access to the state: read it, plan, `prepare`, and `commit`."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from chainplace_server import limits
@@ -9,6 +9,7 @@ from chainplace_server.convert.changes import changes_bytes
 from chainplace_server.convert.events import watch_event
 from chainplace_server.convert.replies import WriteResult
 from chainplace_server.metrics import Rollout
+from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.plan import Entry, Plan, is_moved
 from chainplace_server.planning.transition import (
     adopted_transition,
@@ -23,6 +24,7 @@ from chainplace_server.state.comparing import compare
 from chainplace_server.state.held import HeldState
 from chainplace_server.store import Receipt
 from chainplace_solver.model import Network, SolveReport, Transition
+from chainplace_solver.model.transition import SafeOrder
 
 _NO_STEPS = Transition()
 
@@ -36,8 +38,9 @@ class _Prepared(NamedTuple):
 class Transaction:
     _prepared: _Prepared
 
-    def __init__(self, held: HeldState, call: Call, check_cancelled: Callable[[], None]) -> None:
-        self._held, self._call, self._check_cancelled = held, call, check_cancelled
+    def __init__(self, held: HeldState, call: Call, for_steps: Deadline) -> None:
+        self._held, self._call, self._for_steps = held, call, for_steps
+        self._check_cancelled = for_steps.check_cancelled
         self.revision = held.committed.revision
         self.network: Network | None = held.committed.network
         self.entries: Mapping[str, Entry] = held.committed.entries  # In the order first held.
@@ -59,7 +62,7 @@ class Transaction:
         plan: Plan,
         new_ids: Iterable[str] = (),
         *,
-        safe_order: Sequence[str] = (),
+        safe_order: SafeOrder = (),
         transition: Transition | None = None,
         detours: bool = True,
         is_adopted: bool = False,
@@ -85,7 +88,10 @@ class Transaction:
         if not is_adopted:
             require_allowed_moves(change, plan)
         if transition is None:
-            transition = planned_transition(change, plan, safe_order, detours=detours)
+            until = self._for_steps.at
+            transition = planned_transition(
+                change, plan, safe_order, detours=detours, deadline=until
+            )
         elif is_adopted:
             transition = adopted_transition(change, plan, transition.steps)
         else:

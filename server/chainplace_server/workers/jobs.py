@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from chainplace_solver.model import Commodity, Network, SolveOptions, SolveReport
+from chainplace_solver.model.transition import SafeOrder
 
 if TYPE_CHECKING:
     from chainplace_solver.check import Audit
@@ -56,7 +57,7 @@ class SolveAnswer:
     routes: dict[str, bytes]
     rejections: dict[str, bytes]
     report: SolveReport
-    safe_order: tuple[str, ...]
+    safe_order: SafeOrder
 
 
 @dataclass(frozen=True, slots=True)

@@ -63,11 +63,11 @@ class SolveReport:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    """With `hitless`, `safe_order` lists the moves in an order that interrupts nothing."""
+    """With `hitless`, `safe_order` has the moved ids, and any detours, in an order that is safe."""
 
     placement: Placement
     report: SolveReport
-    safe_order: tuple[str, ...] = ()
+    safe_order: tuple[str | Route, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """A change from one placement to the next, and the steps that carry it out."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +9,9 @@ from chainplace_solver.model.problem import Commodity, Function, Network
 
 Pool = tuple[str, str]
 """A node, and a function on it."""
+
+SafeOrder = Sequence[str | Route]
+"""Moves that fit one at a time: an id goes onto its new route, and a route is a detour."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 The router only proposes. A detour is taken if the room of that moment holds it, like any move.
 """
 
+import time
 from collections import Counter
 from collections.abc import Container
 
@@ -13,19 +14,25 @@ from chainplace_solver.steps.resources import Move, Order, move_between
 from chainplace_solver.steps.room import Room
 
 _CANDIDATES = 8  # At one deadlock.
+_MOST_DETOURS = 3  # Of one commodity. A detour can itself end up in the way.
 _SEARCHES = 400  # For routes, in one change.
 _RESOURCES_PER_SEARCH = 200  # To read so many loads is as much work as a search.
 
 
 def order_with_detours(
-    room: Room, moves: list[Move], later: list[Move], protected: Container[str], to_beat: int
+    room: Room,
+    moves: list[Move],
+    later: list[Move],
+    protected: Container[str],
+    to_beat: int,
+    deadline: float,
 ) -> Order | None:
     """An order of `moves` with fewer than `to_beat` withdrawals. `later` come after all of them."""
     greedy = PricedGreedy(room.copy(), moves)
     finder = _Finder(greedy, later)
     withdrawn: list[Move] = []
     while greedy.advance():
-        if not (victims := greedy.victims(protected)):
+        if time.monotonic() >= deadline or not (victims := greedy.victims(protected)):
             return None
         if not finder.divert_one(victims):
             withdrawn.append(greedy.withdraw(victims[0]))
@@ -44,7 +51,7 @@ class _Finder:
         self._greedy, self._resources = greedy, greedy.room.resources
         self._router = Router(self._resources.change.network)
         self._searches = 0
-        self._diverted: set[str] = set()
+        self._diverted: Counter[str] = Counter()
         self._later: Counter[int] = Counter()  # What is freed after the pending moves, net.
         self._charged: Counter[int] = Counter()  # In the router, beyond the new placement.
         loads = self._resources.after.loads
@@ -70,7 +77,7 @@ class _Finder:
                 greedy.drop(index)
                 greedy.carry_out(detour)
                 greedy.add(move_between(move.id, detour.wanted, move.wanted))
-                self._diverted.add(move.id)
+                self._diverted[move.id] += 1
                 return True
         return False
 
@@ -78,7 +85,7 @@ class _Finder:
         change = self._resources.change
         commodity = change.new[key].commodity
         unchanged = commodity == change.old[key].commodity
-        return unchanged and not commodity.locked and key not in self._diverted
+        return unchanged and not commodity.locked and self._diverted[key] < _MOST_DETOURS
 
     def _find(self, move: Move) -> Move | None:
         """A move that fits now, and frees more than it takes, at the present prices."""

@@ -45,14 +45,14 @@ def first_fit(room: Room, moves: list[Move]) -> tuple[list[Move] | None, int]:
     waiting, tries = WaitingLists(room), 0
     moved: list[Move] = []
     was_blocked: set[str] = set()
-    held_back: dict[str, int] = {}
+    held_back: dict[str, deque[int]] = {}
     woken: Iterable[int] = range(len(moves))
     while True:
         blocked, released = [], []
         for index in woken:
             move, tries = moves[index], tries + 1
             if tries <= len(moves) and move.id in was_blocked:
-                held_back[move.id] = index
+                held_back.setdefault(move.id, deque()).append(index)
             elif lacking := room.lacks(move.takes):
                 blocked.append((index, *lacking))
                 was_blocked.add(move.id)
@@ -60,8 +60,8 @@ def first_fit(room: Room, moves: list[Move]) -> tuple[list[Move] | None, int]:
                 room.carry_out(move)
                 moved.append(move)
                 waiting.note_freed(move.frees)
-                if move.id in held_back:
-                    released.append(held_back.pop(move.id))
+                if held_back.get(move.id):
+                    released.append(held_back[move.id].popleft())
         for entry in blocked:
             waiting.wait(*entry)
         if not (released or waiting):

@@ -1,10 +1,13 @@
 """Puts the moves of a change in a sequence in which each fits, with few withdrawals."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Mapping
 from math import inf
 
+from chainplace_solver.model.transition import SafeOrder
 from chainplace_solver.steps.detours import order_with_detours
 from chainplace_solver.steps.exact import Search
+from chainplace_solver.steps.following import follow_to_the_end
 from chainplace_solver.steps.greedy import first_fit, spare
 from chainplace_solver.steps.priced import PricedGreedy
 from chainplace_solver.steps.reduction import reduce
@@ -16,11 +19,16 @@ _MAYBE_EXACT = 14
 _BUDGET = 40_000  # Tries of a move, for each way to better an order. Components share it.
 
 
-def sequence(resources: Resources, safe_order: Sequence[str], *, detours: bool) -> list[Move]:
+def sequence(
+    resources: Resources, safe_order: SafeOrder, *, detours: bool, deadline: float
+) -> list[Move]:
     """All actions on commodities. One that is interrupted is withdrawn, and started again."""
     room = Room.at_start(resources)
     for end in resources.ends:
         room.release(end.frees)
+    if safe_order and (given := follow_to_the_end(room.copy(), safe_order, detours=detours)):
+        return [*resources.ends, *given, *resources.starts]
+    room.extend()
     first, components, last = reduce(room, resources.moves)
     if not components:
         return [*resources.ends, *first, *last, *resources.starts]
@@ -28,13 +36,16 @@ def sequence(resources: Resources, safe_order: Sequence[str], *, detours: bool) 
     for move in first:
         room.carry_out(move)
     whole = {move.id: move for move in resources.moves}
-    turns = {commodity: turn for turn, commodity in enumerate(safe_order)}
+    turns = {
+        commodity: turn for turn, commodity in enumerate(safe_order) if isinstance(commodity, str)
+    }
     total = sum(map(len, components))
     unharmed: list[Move] = []
     stuck: list[Move] = []
     best = Order([], [])
     for moves in components:
-        order = _order(room.part(moves), moves, turns, _BUDGET * len(moves) // total)
+        budget = _BUDGET * len(moves) // total if time.monotonic() < deadline else 0
+        order = _order(room.part(moves), moves, turns, budget)
         moved = [whole[move.id] for move in order.moved if move.takes]
         if order.withdrawn:
             stuck += [whole[move.id] for move in moves if move.takes]
@@ -43,13 +54,13 @@ def sequence(resources: Resources, safe_order: Sequence[str], *, detours: bool) 
         else:
             unharmed += moved
 
-    if stuck and detours:
+    if stuck and detours and time.monotonic() < deadline:
         for move in unharmed:
             room.carry_out(move)
         later = [*last, *resources.starts]
-        if better := order_with_detours(room, stuck, later, turns, len(best.withdrawn)):
+        if better := order_with_detours(room, stuck, later, turns, len(best.withdrawn), deadline):
             room.extend()
-            best = spare(room, better, whole, _BUDGET)
+            best = spare(room, better, whole, _BUDGET if time.monotonic() < deadline else 0)
     gone = {move.id for move in best.withdrawn}
     return [
         *resources.ends,

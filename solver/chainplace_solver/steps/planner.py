@@ -1,12 +1,12 @@
 """From a change to its steps."""
 
-from collections.abc import Sequence
+from math import inf
 
 from chainplace_solver.check import Audit, find_violations
 from chainplace_solver.check.change import change_between
 from chainplace_solver.check.steps import step_violations
-from chainplace_solver.model import Instance, Placement, Scenario
-from chainplace_solver.model.transition import Change, Transition, TransitionStep
+from chainplace_solver.model import Instance, Placement, Route, Scenario
+from chainplace_solver.model.transition import Change, SafeOrder, Transition, TransitionStep
 from chainplace_solver.model.validation import validate
 from chainplace_solver.steps.ordering import sequence
 from chainplace_solver.steps.resources import Resources
@@ -18,7 +18,7 @@ def plan_steps(
     old: Placement,
     after: Scenario,
     new: Placement,
-    safe_order: Sequence[str] = (),
+    safe_order: SafeOrder = (),
 ) -> Transition:
     """How a live network gets from `old`, a placement of `before`, to `new`, one of `after`.
 
@@ -30,7 +30,8 @@ def plan_steps(
     if isinstance(safe_order, str):
         raise ValueError("safe_order is one string; give a sequence of commodity ids")
     known = {commodity.id for commodity in (*before.commodities, *after.commodities)}
-    for index, commodity in enumerate(safe_order):
+    for index, item in enumerate(safe_order):
+        commodity = item.commodity if isinstance(item, Route) else item
         if commodity not in known:
             raise ValueError(f"safe_order[{index}]: {commodity!r} is in neither scenario")
     change, audit = change_between(before, old, after, new)
@@ -41,11 +42,17 @@ def plan_steps(
 
 
 def order_change(
-    change: Change, after: Audit, safe_order: Sequence[str] = (), *, detours: bool = True
+    change: Change,
+    after: Audit,
+    safe_order: SafeOrder = (),
+    *,
+    detours: bool = True,
+    deadline: float = inf,
 ) -> Transition:
     """Steps that interrupt few commodities, and then are few. The time depends only on `change`.
 
-    `after` holds all routes of the new placement, and is only read.
+    `after` holds all routes of the new placement, and is only read. Past `deadline`, a
+    `time.monotonic()` value, the steps are as safe, but no more work goes into bettering them.
 
     No commodity of `safe_order` is withdrawn, provided that they can move one at a time in that
     order while every other commodity of the change is out of the way.
@@ -53,9 +60,9 @@ def order_change(
     if plain := _one_way(change, after):
         return plain
     resources = Resources(change, after)
-    actions = sequence(resources, safe_order, detours=detours)
+    actions = sequence(resources, safe_order, detours=detours, deadline=deadline)
     interrupted = tuple(move.id for move in actions if move.withdraws and move.id in change.new)
-    return Transition(shortest_schedule(resources, actions).steps(), interrupted)
+    return Transition(shortest_schedule(resources, actions, deadline).steps(), interrupted)
 
 
 def _one_way(change: Change, after: Audit) -> Transition | None:
@@ -77,6 +84,18 @@ def _one_way(change: Change, after: Audit) -> Transition | None:
     if change.new:
         steps.append(TransitionStep(steer=tuple(change.new)))
     return Transition(tuple(steps))
+
+
+def find_safe_order(
+    change: Change, after: Audit, *, detours: bool, deadline: float
+) -> tuple[str | Route, ...] | None:
+    """An order that interrupts nothing, if the planner finds one."""
+    resources = Resources(change, after)
+    carried = {move.id for move in resources.moves}
+    actions = sequence(resources, (), detours=detours, deadline=deadline)
+    moves = [move for move in actions if move.id in carried]
+    is_hitless = not any(move.withdraws for move in moves)
+    return tuple(move.detour or move.id for move in moves) if is_hitless else None
 
 
 def _refuse_invalid(scenario: Scenario, name: str, placement: Placement, its_name: str) -> None:

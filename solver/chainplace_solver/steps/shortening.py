@@ -4,6 +4,7 @@ Read from its end, a safe change is a safe change back. Packing that one makes e
 as it can be, which sorts the actions by urgency. Packed in that order, they need fewer steps.
 """
 
+import time
 from copy import copy
 
 from chainplace_solver.steps.greedy import first_fit
@@ -13,16 +14,18 @@ from chainplace_solver.steps.room import Room
 
 _FEW_STEPS = 3  # Start instances, move, stop instances.
 _MOST_ROUNDS = 5
-_BUDGET = 4_000  # Moves times rounds. One round is always made.
+_BUDGET = 4_000  # Moves times rounds. One round is made whatever the size.
 
 
-def shortest_schedule(resources: Resources, sequence: list[Move]) -> Schedule:
+def shortest_schedule(resources: Resources, sequence: list[Move], deadline: float) -> Schedule:
     sequence = _without_ample_arcs(resources, sequence)
     best = Schedule(resources, sequence)
     if best.length <= _FEW_STEPS and not best.temporary_instances():
         return best
     way_back = _reversed(resources, sequence)
     for _ in range(min(_MOST_ROUNDS, max(1, _BUDGET // max(1, len(sequence))))):
+        if time.monotonic() >= deadline:
+            return best
         trial = _forward(resources, Schedule(way_back, _undone(best)), {})
         if trial is None or _rank(trial) >= _rank(best):
             break

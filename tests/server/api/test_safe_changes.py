@@ -1,5 +1,7 @@
 """The options that change a live network gently, each on a state small enough to work out."""
 
+from functools import partial
+
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
@@ -30,6 +32,30 @@ def test_a_swap_interrupts_one_and_hitless_moves_nothing(api, name):
     swapped = write(api, "Place")
     assert (len(swapped.changes.routes), len(swapped.changes.interrupted)) == (2, 1)
     assert kept.report.lower_bound <= swapped.placement.cost.total < kept.placement.cost.total
+
+
+def hold_swap_with_a_dear_spare_link(api):
+    network = adopt_live(api, "swap-links").scenario.network
+    spare = network.links.add()
+    spare.CopyFrom(network.links[0])
+    spare.id, spare.cost_per_mbps = "spare", 1000
+    api.UpdateNetwork(network=network)
+
+
+@pytest.mark.parametrize("hitless", [False, True])
+def test_a_detour_makes_a_swap_hitless(api, hitless):
+    hold_swap_with_a_dear_spare_link(api)
+    reply = write(api, "Place", options={"hitless": hitless})
+    assert (len(reply.changes.routes), reply.changes.interrupted) == (2, [])
+    assert reply.changes.steps[0].detour[0].links == ["spare"]
+    assert reply.report.termination == pb.TERMINATION_OPTIMAL
+
+
+@pytest.mark.parametrize("state", [DOWN, DRAINING])
+def test_a_hitless_solve_moves_nothing_if_its_detour_closes_meanwhile(api, during_solve, state):
+    hold_swap_with_a_dear_spare_link(api)
+    close = partial(api.SetAvailability, links=["spare"], availability=state)
+    assert not during_solve(close, options={"hitless": True}).result().changes.steps
 
 
 @pytest.mark.parametrize("rpc", ["Place", "Reoptimize"])
