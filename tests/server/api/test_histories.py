@@ -1,6 +1,5 @@
 """Seeded random histories of every write, against a simple model and the checker."""
 
-import os
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,12 +9,11 @@ import grpc
 import pytest
 
 from tests.support.api import UP, network, reason_of
-from tests.support.histories.history import History, assert_watch_rebuilds
+from tests.support.histories.history import SEEDS, History, assert_watch_rebuilds
 from tests.support.histories.inputs import random_network
 from tests.support.histories.outcome import Outcome
 from tests.support.histories.writes import UNSUPPORTED, Writes
 
-SEEDS = int(os.environ.get("CHAINPLACE_TEST_SEEDS", "6"))
 LOST_RACES = ("MERGE_CONFLICT", "DUPLICATE_COMMODITY", "UNKNOWN_COMMODITY", UNSUPPORTED)
 
 
@@ -28,7 +26,7 @@ def test_a_random_history_and_a_watcher_that_rebuilds_it(api, seed):
     assert_watch_rebuilds(api, history.states)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 3))
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_racing_writers_leave_valid_states_that_a_watcher_can_rebuild(api, seed):
     writers = [Writes(random.Random(seed * 10 + number)) for number in range(4)]
     for writer in writers:

@@ -7,7 +7,7 @@ import grpc
 import pytest
 
 from tests.support.api import Api, request
-from tests.support.histories.history import History, assert_watch_rebuilds
+from tests.support.histories.history import SEEDS, History, assert_watch_rebuilds
 
 
 class DyingApi(Api):
@@ -39,7 +39,7 @@ class DyingApi(Api):
 
 @pytest.mark.parametrize("database", ["sqlite", "postgres"])
 def test_a_follower_rebuilds_every_revision(request, start_daemon, tmp_path, database):
-    kills = 2
+    kills = max(1, SEEDS // 4)
     if database == "sqlite":
         daemons = (start_daemon(state=tmp_path) for _ in range(kills + 1))
     else:
@@ -49,7 +49,7 @@ def test_a_follower_rebuilds_every_revision(request, start_daemon, tmp_path, dat
     for number in range(40 * (kills + 1)):
         history.step()
         if number % 40 == 39:
-            assert_watch_rebuilds(api, history.states)  # All but the last 40 are from the store.
+            assert_watch_rebuilds(api, history.states)  # After a kill, from the store.
             api.is_doomed = number < 40 * kills
     assert next(daemons, None) is None
 

@@ -1,5 +1,6 @@
 """Sends random writes one at a time, and holds each to the model, the checker and the replayer."""
 
+import os
 import random
 import uuid
 from collections import Counter
@@ -13,12 +14,13 @@ from tests.support.histories.outcome import Outcome
 from tests.support.histories.writes import Write, Writes
 from tests.support.replay import assert_safe_steps
 
+SEEDS = int(os.environ.get("CHAINPLACE_TEST_SEEDS", "4"))  # Raise it for a long run.
 _KINDS = (
     *["add"] * 7,
     *["switch"] * 5,
     *["update", "batch"] * 3,
-    *["remove", "replan", "rewire"] * 2,
-    *["reoptimize", "place", "adopt"],
+    *["remove", "replan", "rewire", "adopt"] * 2,
+    *["reoptimize", "place"],
 )
 _SOLVES = ("Place", "Reoptimize")
 

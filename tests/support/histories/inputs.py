@@ -2,7 +2,9 @@
 
 from itertools import combinations
 
-from tests.support.api import commodity, link, network
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_solver.check import Audit
+from tests.support.api import commodity, link, network, solver_route, solver_scenario
 
 NODES = "abcde"
 
@@ -25,6 +27,44 @@ def random_network(rng):
     made.functions[1].cores = rng.choice((1, 1, 2))
     made.nodes[1].activation_cost = rng.choice((0, 30))
     return made
+
+
+def retuned(rng, old):
+    """The same nodes and links, with other prices, and a few of them larger or smaller."""
+    new = pb.Network()
+    new.CopyFrom(old)
+    for each in new.links:
+        each.cost_per_mbps = rng.randint(0, 3)
+    rng.choice(new.links).bandwidth_mbps = rng.choice((300, 600, 1000))
+    rng.choice(new.nodes).cores = rng.randint(0, 3)
+    return new
+
+
+def random_routes(rng, scenario, down):
+    """Valid routes that no search would choose, so that later changes meet full links."""
+    checked = solver_scenario(scenario)
+    audit, routes = Audit(checked.network), []
+    for each in checked.commodities:
+        for route in (_random_walk(rng, scenario.network, each) for _ in range(20)):
+            is_up = down.isdisjoint([*route.nodes, *route.links])
+            if is_up and not audit.check(each, solver_route(route), stated_latency=False):
+                audit.add(each, solver_route(route))
+                routes.append(route)
+                break
+    return routes
+
+
+def _random_walk(rng, on, wanted):
+    route = pb.Route(commodity=wanted.id, nodes=[wanted.source])
+    while (here := route.nodes[-1]) != wanted.destination and len(route.links) < 4:
+        taken = rng.choice([each for each in on.links if here in (each.source, each.target)])
+        route.links.append(taken.id)
+        route.nodes.append(taken.target if here == taken.source else taken.source)
+    functions = wanted.chain or wanted.functions
+    hops = sorted(rng.randrange(len(route.nodes)) for _ in functions)
+    for function, hop in zip(functions, hops, strict=True):
+        route.assignments.add(function=function, node=route.nodes[hop], hop=hop)
+    return route
 
 
 def random_commodity(rng, name):

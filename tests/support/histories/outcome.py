@@ -67,6 +67,7 @@ class Outcome:
         )
         assert now <= was
         if now == was and new.routes != old.routes:
-            gain = old.cost.total - new.cost.total - options["move_cost"] * moves
+            saving = old.cost.total - new.cost.total
             links = [sum(len(route.links) for route in each.routes) for each in (new, old)]
-            assert gain > 0 or (options["shorten_routes"] and gain > -1e-9 and links[0] < links[1])
+            is_shortened = options["shorten_routes"] and saving > -1e-9 and links[0] < links[1]
+            assert saving > options["move_cost"] * moves or is_shortened

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from chainplace.v1 import placement_pb2 as pb
 from tests.support.api import DOWN, DRAINING, UP, ids
 from tests.support.histories.inputs import (
     NODES,
     random_commodity,
     random_network,
+    random_routes,
+    retuned,
     small_write_options,
     solve_options,
 )
@@ -131,7 +134,7 @@ class Writes:
         return Write("SetAvailability", {**fields, "availability": to}, on_success)
 
     def rewire(self):
-        new, options = random_network(self.rng), small_write_options(self.rng)
+        new, options = self._other_network(), small_write_options(self.rng)
 
         def on_success(outcome):
             self.network = new
@@ -150,7 +153,7 @@ class Writes:
 
     def reoptimize(self):
         options = solve_options(self.rng)
-        new = random_network(self.rng) if self.rng.random() < 0.3 else None
+        new = self._other_network() if self.rng.random() < 0.3 else None
 
         def on_success(outcome):
             assert outcome.reply.placement == outcome.after.placement
@@ -177,13 +180,27 @@ class Writes:
         return self._solve("Place", fields, on_success, fields["scenario"]["network"])
 
     def adopt(self):
-        return Write("Adopt", *self._scenario())
+        fields, hold = self._scenario()
+        down = {name for name, state in self.not_up.items() if state == DOWN}
+        routes = random_routes(self.rng, pb.Scenario(**fields["scenario"]), down)
+
+        def on_success(outcome):
+            assert {name: route.links for name, route in outcome.new.items()} == {
+                route.commodity: route.links for route in routes
+            }
+            hold(outcome)
+
+        return Write("Adopt", {**fields, "placement": {"routes": routes}}, on_success)
+
+    def _other_network(self):
+        rng = self.rng
+        return retuned(rng, self.network) if rng.random() < 0.6 else random_network(rng)
 
     def _scenario(self):
         """Some of what is held, some of it changed, and some more, often on another network."""
         rng = self.rng
-        new = random_network(rng) if rng.random() < 0.6 else self.network
-        demand = {name: each for name, each in self.demand.items() if rng.random() < 0.7}
+        new = self._other_network() if rng.random() < 0.5 else self.network
+        demand = {name: each for name, each in self.demand.items() if rng.random() < 0.9}
         demand.update({name: self._changed(name) for name in rng.sample(_NAMES, 3)})
 
         def hold(outcome):

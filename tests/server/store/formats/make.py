@@ -38,6 +38,13 @@ def fill(stub):
     stub.AddCommodity(pb.AddCommodityRequest(commodity=commodity("huge", 2e6), keep_waiting=True))
     stub.RemoveCommodity(pb.RemoveCommodityRequest(id="removed"))
     stub.UpdateCommodity(pb.UpdateCommodityRequest(commodity=commodity("video", 8)))
+    kept = commodity("kept")
+    kept.locked = True
+    (route,) = stub.ChangeCommodities(pb.ChangeCommoditiesRequest(add=[kept])).routes
+    draining = pb.SetAvailabilityRequest(
+        links=route.links[:1], availability=pb.AVAILABILITY_DRAINING
+    )
+    assert "kept" in stub.SetAvailability(draining).remaining
     stub.SetAvailability(pb.SetAvailabilityRequest(links=["de"], availability=pb.AVAILABILITY_DOWN))
     network = get_state(stub).scenario.network
     network.functions[1].cost = 6
