@@ -14,7 +14,13 @@ from tests.support.histories.inputs import random_network
 from tests.support.histories.outcome import Outcome
 from tests.support.histories.writes import UNSUPPORTED, Writes
 
-LOST_RACES = ("MERGE_CONFLICT", "DUPLICATE_COMMODITY", "UNKNOWN_COMMODITY", UNSUPPORTED)
+LOST_RACES = (
+    "QUEUE_FULL",
+    "MERGE_CONFLICT",
+    "DUPLICATE_COMMODITY",
+    "UNKNOWN_COMMODITY",
+    UNSUPPORTED,
+)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))

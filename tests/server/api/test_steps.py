@@ -4,7 +4,17 @@ import pytest
 from grpc import StatusCode
 
 from chainplace.v1 import placement_pb2 as pb
-from tests.support.api import DOWN, DRAINING, commodity, detail, link, network, reason_of, route
+from tests.support.api import (
+    DOWN,
+    DRAINING,
+    Api,
+    commodity,
+    detail,
+    link,
+    network,
+    reason_of,
+    route,
+)
 from tests.support.replay import assert_safe_steps
 
 # x and y each fill a way from a to d, and swap them. A third way, by e, is there only if asked for.
@@ -115,3 +125,13 @@ def test_committed_steps_are_counted_once_and_logged(api, shared_daemon):
     api.SetAvailability(availability=DOWN)
     assert "steps=" not in shared_daemon.log.splitlines()[-1]
     assert [now - then for now, then in zip(counts(), before, strict=True)] == [1, 3, 2, 1]
+
+
+def test_a_place_may_decline_before_any_network_is_held(daemon):
+    api = Api(daemon.stub)
+    scenario = {"network": network("ab", "bc"), "commodities": [commodity("x", mbps=5000)]}
+    first, repeat = (
+        api.Place(scenario=scenario, all_or_nothing=True, request_id="once") for _ in range(2)
+    )
+    assert first == repeat and (first.declined, first.revision) == (True, 0)
+    assert not api.GetState().ListFields()

@@ -13,8 +13,11 @@ from chainplace.v1 import placement_pb2_grpc
 from chainplace_server import limits
 from chainplace_server.handlers.service import MAX_WRITES, THREADS_NEEDED, Service
 from chainplace_server.metrics import Metrics
+from chainplace_server.planning import repair, transition
 from chainplace_server.store import MemoryStore, NotWrittenError, StoreLostError, UnusableStoreError
 from chainplace_solver import routing
+from chainplace_solver.model import Transition
+from chainplace_solver.steps import order_change
 from tests.support.api import DOWN, Api, commodity, link, network, reason_of
 from tests.support.daemon import open_channel, wait_until
 
@@ -187,3 +190,29 @@ def test_the_state_grows_only_as_far_as_can_be_adopted(local, monkeypatch):
     local.api.RemoveCommodity(id="x")
     state.scenario.network.nodes.add(id="n" * 200)
     assert reason_of(local.api.refusal("Adopt", scenario=state.scenario)) == "TOO_LARGE"
+
+
+def test_unsafe_steps_are_neither_held_nor_sent(local, monkeypatch):
+    def all_at_once(*arguments, **options):
+        scale, steer = order_change(*arguments, **options).steps
+        return Transition((replace(steer, scale=scale.scale),))
+
+    monkeypatch.setattr(transition, "order_change", all_at_once)
+    error = local.api.refusal("AddCommodity", commodity=commodity("y", chain=["nat"]))
+    assert (error.code(), reason_of(error)) == (StatusCode.INTERNAL, "CHECK_FAILED")
+    assert "steps[0]" in error.details()
+
+
+def test_a_repair_that_moves_a_locked_commodity_is_refused(local, monkeypatch):
+    local.api.UpdateCommodity(commodity=commodity("x", chain=["fw"], locked=True))
+    monkeypatch.setattr(repair, "keep_valid", lambda _plan, entries, _deadline: entries[:1])
+    error = local.api.refusal("UpdateNetwork", network=network("ab", "bc", "ac"))
+    assert (error.code(), reason_of(error)) == (StatusCode.INTERNAL, "CHECK_FAILED")
+    assert "is locked" in error.details()
+
+
+def test_a_reply_or_an_event_that_no_store_would_take_is_refused(local, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_STORED_BYTES", 1000)
+    for fields in {}, {"commodity": commodity("y" * 1000, mbps=5000), "request_id": "rejected"}:
+        error = local.api.refusal("AddCommodity", **{"commodity": commodity("y" * 1000), **fields})
+        assert (error.code(), reason_of(error)) == (StatusCode.RESOURCE_EXHAUSTED, "TOO_LARGE")
