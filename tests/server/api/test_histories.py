@@ -1,7 +1,9 @@
 """Seeded random histories of every write, against a simple model and the checker."""
 
+import copy
 import random
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -9,10 +11,12 @@ import grpc
 import pytest
 
 from tests.support.api import UP, network, reason_of
+from tests.support.daemon import status_of
 from tests.support.histories.history import SEEDS, History, assert_watch_rebuilds
 from tests.support.histories.inputs import random_network
 from tests.support.histories.outcome import Outcome
 from tests.support.histories.writes import UNSUPPORTED, Writes
+from tests.support.replay import assert_safe_steps
 
 LOST_RACES = (
     "QUEUE_FULL",
@@ -77,3 +81,43 @@ def test_racing_writers_leave_valid_states_that_a_watcher_can_rebuild(api, seed)
         editor.result()
     for before, after in pairwise(assert_watch_rebuilds(api, [*states, api.GetState()])):
         Outcome(before, after).assert_keeps_locks_and_avoids_draining()
+
+
+def _altered(changes, rng):
+    """With two steps as one, and with one action of a step made a step earlier or later."""
+    for index in range(len(changes.steps) - 1):
+        merged, shifted = copy.deepcopy(changes), copy.deepcopy(changes)
+        merged.steps[index].MergeFrom(changes.steps[index + 1])
+        del merged.steps[index + 1]
+        yield merged
+        source, target = rng.sample(shifted.steps[index : index + 2], 2)
+        field, actions = rng.choice(source.ListFields())
+        getattr(target, field.name).append(actions.pop(rng.randrange(len(actions))))
+        yield shifted
+
+
+def _is_safe(before, after, changes):
+    try:
+        assert_safe_steps(before, after, changes)
+    except AssertionError:
+        return False
+    return True
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
+def test_the_daemon_and_the_replayer_refuse_the_same_steps(api, seed):
+    writes, verdicts = Writes(random.Random(seed)), Counter()
+    for _ in range(60):
+        write, before = writes.adopt(), api.GetState()
+        planned = api.Adopt(**write.fields, dry_run=True).changes
+        others = list(_altered(planned, writes.rng))
+        statuses = [
+            status_of(api.Adopt, **write.fields, steps=c.steps, dry_run=True) for c in others
+        ]
+        reply, after = api.Adopt(**write.fields), api.GetState()
+        write.on_success(Outcome(before, after, reply))
+        assert_safe_steps(before, after, reply.changes)
+        for changes, status in zip(others, statuses, strict=True):
+            assert status == ("OK" if _is_safe(before, after, changes) else "INVALID_ARGUMENT")
+        verdicts.update(statuses)
+    assert verdicts["OK"] and verdicts["INVALID_ARGUMENT"]
