@@ -104,9 +104,6 @@ class Incumbent:
         ended = time.monotonic()
         self._next_publication = ended + max(_LEAST_PAUSE_SECONDS, _PAUSE_FACTOR * (ended - began))
 
-    def mute(self) -> None:
-        self._listener = None
-
     def early_solution(self) -> Solution:
         deadline = min(self.end, time.monotonic() + _SECONDS_TO_EXPLAIN)
         return self.solution(Termination.TIME_LIMIT, deadline)

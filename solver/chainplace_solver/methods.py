@@ -10,7 +10,7 @@ import numpy as np
 from chainplace_solver import ilp
 from chainplace_solver.auto import search_and_bound
 from chainplace_solver.check import find_violations
-from chainplace_solver.hitless import run_hitless
+from chainplace_solver.hitless import held_placement, run_hitless
 from chainplace_solver.ilp.solve import refuse_hairpins
 from chainplace_solver.incumbent import Listener
 from chainplace_solver.model import (
@@ -51,12 +51,16 @@ def run_validated(
     if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
         refuse_hairpins(scenario.network)
     refuse_unsupported(options)
-    method, task = (
-        _METHODS[options.algorithm],
-        Task(scenario, held, options, paths_fixed=paths_fixed),
-    )
-    run = SolveRun(task, options, started, on_improvement)
-    solution = run_hitless(method, run) if task.hitless else method(run)
+
+    def new_run(options: SolveOptions, listener: Listener | None) -> SolveRun:
+        task = Task(scenario, held, options, paths_fixed=paths_fixed)
+        return SolveRun(task, options, started, listener)
+
+    method = _METHODS[options.algorithm]
+    if options.hitless and held.routes and (start := held_placement(scenario, held)):
+        solution = run_hitless(method, new_run, start, options, on_improvement)
+    else:
+        solution = method(new_run(options, on_improvement))
     if violations := find_violations(scenario, solution.placement):
         raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
     return replace(solution, report=replace(solution.report, seconds=time.monotonic() - started))

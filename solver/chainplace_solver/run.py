@@ -27,7 +27,7 @@ class SolveRun:
     def __init__(
         self, task: Task, options: SolveOptions, started: float, listener: Listener | None
     ) -> None:
-        self.task, self.options, self.started, self.listener = task, options, started, listener
+        self.task, self.options, self.started = task, options, started
         self.between_rounds: Callable[[], None] = lambda: None  # Of AUTO's search.
         self.searcher = Searcher(task, options.seed, inf)
         self.searcher.adopt(task.held_solution)

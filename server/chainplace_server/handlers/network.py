@@ -19,7 +19,8 @@ def update_network(
 ) -> bytes:
     reading.require(request.HasField("network"), "network", "give the whole new network")
     options, sent = reading.read_options(request.options), reading.read_network(request.network)
-    budget = TimeBudget(call, options.time_limit_seconds, len(state.committed.entries), sent)
+    size = len(state.committed.entries)
+    budget = TimeBudget(call, options.time_limit_seconds, size, sent, carried=size)
     with state.transaction(call, budget) as draft:
         require_still_named(draft.entries.values(), draft.network, sent)
         network = inherit_availability(sent, draft.network)
@@ -38,7 +39,7 @@ def set_availability(
     if wanted == pb.AVAILABILITY_DRAINING:
         call.log_fields["draining"] = True
     size = len(state.committed.entries)
-    budget = TimeBudget(call, options.time_limit_seconds, size, state.require_network())
+    budget = TimeBudget(call, options.time_limit_seconds, size, state.require_network(), size)
     with state.transaction(call, budget) as draft:
         held = draft.plan.network
         reading.require_known(request.nodes, request.links, held)

@@ -69,7 +69,8 @@ class _LongSolve:
         self._state, self._call, self._arrival = state, call, arrival
         self._request, self._brings_network = request, brings_network
         size = len(state.committed.entries if request.commodities is None else request.commodities)
-        self._budget = TimeBudget(call, request.options.time_limit_seconds, size, request.network)
+        limit, carried = request.options.time_limit_seconds, len(state.committed.entries)
+        self._budget = TimeBudget(call, limit, size, request.network, min(size, carried))
         self._deadline = state.deadline(call, self._budget.last_search)
         self._late_ids: set[str] = set()
         self._safe_order: SafeOrder = ()

@@ -38,20 +38,29 @@ class TimeBudget:
 
     That is within the limit + 10% + 0.5 s, + 0.2 ms for each commodity past 1,000, and before the
     caller's own deadline. `size` counts the commodities, and `network` is given if it is rebuilt.
+    `carried` counts the routes that may move, for whose steps time is kept back.
     """
 
     def __init__(
-        self, call: Call, limit: float, size: int = 0, network: Network | None = None
+        self,
+        call: Call,
+        limit: float,
+        size: int = 0,
+        network: Network | None = None,
+        carried: int = 0,
     ) -> None:
         parts = len(network.nodes) + len(network.links) if network else 0
         start, allowance = call.started, 200e-6 * max(size - 1000, 0)
         self.reply_by = min(start + 1.1 * limit + 0.5 + allowance, call.deadline)
         span = self.reply_by - start
-        # After the last search in this process, the changes are listed, stored and sent.
-        self.last_search = self.reply_by - min(0.15 + 55e-6 * size + 5e-6 * parts, 0.35 * span)
+        for_steps = 80e-6 * carried
+        # After the last search in this process, the changes are ordered, listed, stored and sent.
+        after_search = 0.15 + 55e-6 * size + 5e-6 * parts + for_steps / 2
+        self.last_search = self.reply_by - min(after_search, 0.35 * span)
         self.search_until = min(start + limit + 0.25 + allowance, self.last_search)
         # A worker's answer must also be read, checked and merged.
-        self.kill_at = self.reply_by - min(0.2 + 145e-6 * size + 20e-6 * parts, 0.65 * span)
+        after_solve = 0.2 + 145e-6 * size + 20e-6 * parts + for_steps
+        self.kill_at = self.reply_by - min(after_solve, 0.65 * span)
         self.solve_until = min(
             start + limit + 0.2 * allowance, start + 0.92 * (self.kill_at - start) - 0.03
         )
