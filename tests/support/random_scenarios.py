@@ -39,6 +39,51 @@ def random_scenario(seed, *, extended=False, nodes=None, commodities=None, hairp
     return Scenario(network, tuple(demand))
 
 
+def random_service_scenario(seed, **settings):
+    """`random_scenario`, with replies, priorities, exclusions, diverse groups and resources."""
+    scenario, rng = random_scenario(seed, **settings), random.Random(f"service {seed}")
+    network = _with_risks_and_resources(rng, scenario.network)
+    demand = [_with_service_rules(rng, network, each) for each in scenario.commodities]
+    for index, commodity in enumerate(demand[:-1]):
+        if commodity.diverse_group and rng.random() < 0.5:  # A twin, as for protection.
+            twin = demand[index + 1]
+            demand[index + 1] = replace(commodity, id=twin.id, priority=twin.priority)
+    return Scenario(network, tuple(demand))
+
+
+def _with_risks_and_resources(rng, network):
+    def some(**choices):
+        return {name: amount for name in choices if (amount := rng.choice(choices[name]))}
+
+    links = [
+        replace(link, risks=tuple(rng.sample(("duct", "bridge"), rng.choice((0, 0, 0, 1, 1, 2)))))
+        for link in network.links
+    ]
+    network = replace(network, links=tuple(links))
+    if rng.random() < 0.3:
+        return network
+    nodes = [replace(n, resources=some(memory=(0, 4, 8, 16), gpus=(0, 1, 2))) for n in network.nodes]
+    functions = [
+        replace(function, resources=some(memory=(0, 2, 3, 6), gpus=(0, 0, 0, 0, 1)))
+        for function in network.functions
+    ]
+    return replace(network, nodes=tuple(nodes), functions=tuple(functions))
+
+
+def _with_service_rules(rng, network, commodity):
+    def at_times_one(parts):
+        return (rng.choice(parts).id,) if parts and rng.random() < 0.12 else ()
+
+    return replace(
+        commodity,
+        return_bps=_rate(rng, (0, 0, 0, 5, 30, 70)),
+        priority=rng.choice((0, 0, 3, 7)),
+        avoid_nodes=at_times_one(network.nodes),
+        avoid_links=at_times_one(network.links),
+        diverse_group=rng.choice(("", "", "", "red", "red", "blue")),
+    )
+
+
 def _rate(rng, choices_mbps):
     return round(rng.choice(choices_mbps) * BPS_PER_MBPS)
 

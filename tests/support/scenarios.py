@@ -67,6 +67,11 @@ def to_commodity(data):
         tuple((pair["before"], pair["after"]) for pair in data.get("order", ())),
         _rules(data),
         data.get("pins", {}),
+        return_bps=_bps(data.get("return_mbps", 0)),
+        priority=data.get("priority", 0),
+        avoid_nodes=tuple(data.get("avoid_nodes", ())),
+        avoid_links=tuple(data.get("avoid_links", ())),
+        diverse_group=data.get("diverse_group", ""),
     )
 
 
@@ -85,6 +90,7 @@ def _node(data):
         _is_up(data),
         data.get("zone", ""),
         data.get("activation_cost", 0.0),
+        resources=data.get("resources", {}),
     )
 
 
@@ -98,6 +104,7 @@ def _link(data):
         data.get("cost_per_mbps", 0.0),
         data.get("one_way", False),
         _is_up(data),
+        risks=tuple(data.get("risks", ())),
     )
 
 
@@ -110,6 +117,7 @@ def _function(data):
         data.get("latency_ms", 0.0),
         tuple(data.get("nodes", ())),
         data.get("cost_at", {}),
+        data.get("resources", {}),
     )
 
 

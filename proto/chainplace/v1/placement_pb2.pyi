@@ -79,15 +79,22 @@ class _ReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Reason.ValueTy
     REASON_LATENCY: _Reason.ValueType  # 2
     """Every path is too slow."""
     REASON_CHAIN_RULES: _Reason.ValueType  # 3
-    """It would not fit even with unlimited bandwidth and cores."""
+    """It would not fit even with unlimited bandwidth and nodes."""
     REASON_LINK_CAPACITY: _Reason.ValueType  # 4
-    """It would not fit even with unlimited cores."""
+    """It would not fit even with unlimited cores and resources."""
     REASON_CORES: _Reason.ValueType  # 5
+    """It would fit with more cores."""
     REASON_SEARCH_LIMIT: _Reason.ValueType  # 6
     """The search stopped undecided."""
+    REASON_RESOURCES: _Reason.ValueType  # 7
+    """It would fit with more of a resource, which the message names."""
+    REASON_DIVERSITY: _Reason.ValueType  # 8
+    """It would fit, but for the served members of its diverse group."""
+    REASON_PREEMPTED: _Reason.ValueType  # 9
+    """It was served, and gave way to a higher priority."""
 
 class Reason(_Reason, metaclass=_ReasonEnumTypeWrapper):
-    """Why a commodity is not served: the first of these that holds."""
+    """Why a commodity is not served. Of the first five, it is the first that holds."""
 
 REASON_UNSPECIFIED: Reason.ValueType  # 0
 REASON_UNREACHABLE: Reason.ValueType  # 1
@@ -95,12 +102,19 @@ REASON_UNREACHABLE: Reason.ValueType  # 1
 REASON_LATENCY: Reason.ValueType  # 2
 """Every path is too slow."""
 REASON_CHAIN_RULES: Reason.ValueType  # 3
-"""It would not fit even with unlimited bandwidth and cores."""
+"""It would not fit even with unlimited bandwidth and nodes."""
 REASON_LINK_CAPACITY: Reason.ValueType  # 4
-"""It would not fit even with unlimited cores."""
+"""It would not fit even with unlimited cores and resources."""
 REASON_CORES: Reason.ValueType  # 5
+"""It would fit with more cores."""
 REASON_SEARCH_LIMIT: Reason.ValueType  # 6
 """The search stopped undecided."""
+REASON_RESOURCES: Reason.ValueType  # 7
+"""It would fit with more of a resource, which the message names."""
+REASON_DIVERSITY: Reason.ValueType  # 8
+"""It would fit, but for the served members of its diverse group."""
+REASON_PREEMPTED: Reason.ValueType  # 9
+"""It was served, and gave way to a higher priority."""
 Global___Reason: _TypeAlias = Reason  # noqa: Y015
 
 class _Algorithm:
@@ -236,6 +250,46 @@ Global___Network: _TypeAlias = Network  # noqa: Y015
 class Node(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ResourcesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     CORES_FIELD_NUMBER: _builtins.int
     LATITUDE_FIELD_NUMBER: _builtins.int
@@ -243,6 +297,8 @@ class Node(_message.Message):
     AVAILABILITY_FIELD_NUMBER: _builtins.int
     ZONE_FIELD_NUMBER: _builtins.int
     ACTIVATION_COST_FIELD_NUMBER: _builtins.int
+    RESOURCES_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     cores: _builtins.int
     """0: forwards only."""
@@ -253,6 +309,16 @@ class Node(_message.Message):
     """Empty: a zone of its own."""
     activation_cost: _builtins.float
     """Paid once if the node runs any instance."""
+    @_builtins.property
+    def resources(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """What it has beside cores, such as memory_gib. A name that it lacks is 0.
+        A network has at most 8 names.
+        """
+
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The caller's own: stored and returned, and never read."""
+
     def __init__(
         self,
         *,
@@ -263,10 +329,12 @@ class Node(_message.Message):
         availability: Global___Availability.ValueType = ...,
         zone: _builtins.str = ...,
         activation_cost: _builtins.float = ...,
+        resources: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_latitude", b"_latitude", "_longitude", b"_longitude", "latitude", b"latitude", "longitude", b"longitude"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_latitude", b"_latitude", "_longitude", b"_longitude", "activation_cost", b"activation_cost", "availability", b"availability", "cores", b"cores", "id", b"id", "latitude", b"latitude", "longitude", b"longitude", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_latitude", b"_latitude", "_longitude", b"_longitude", "activation_cost", b"activation_cost", "availability", b"availability", "cores", b"cores", "id", b"id", "labels", b"labels", "latitude", b"latitude", "longitude", b"longitude", "resources", b"resources", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__latitude: _TypeAlias = _typing.Literal["latitude"]  # noqa: Y015
     _WhichOneofArgType__latitude: _TypeAlias = _typing.Literal["_latitude", b"_latitude"]  # noqa: Y015
@@ -283,6 +351,26 @@ Global___Node: _TypeAlias = Node  # noqa: Y015
 class Link(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
@@ -291,6 +379,8 @@ class Link(_message.Message):
     COST_PER_MBPS_FIELD_NUMBER: _builtins.int
     ONE_WAY_FIELD_NUMBER: _builtins.int
     AVAILABILITY_FIELD_NUMBER: _builtins.int
+    RISKS_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     target: _builtins.str
@@ -301,6 +391,14 @@ class Link(_message.Message):
     one_way: _builtins.bool
     """Carries traffic from source to target only."""
     availability: Global___Availability.ValueType
+    @_builtins.property
+    def risks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What it shares with other links and fails with, such as a duct."""
+
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The caller's own: stored and returned, and never read."""
+
     def __init__(
         self,
         *,
@@ -312,10 +410,12 @@ class Link(_message.Message):
         cost_per_mbps: _builtins.float = ...,
         one_way: _builtins.bool = ...,
         availability: Global___Availability.ValueType = ...,
+        risks: _abc.Iterable[_builtins.str] | None = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["availability", b"availability", "bandwidth_mbps", b"bandwidth_mbps", "cost_per_mbps", b"cost_per_mbps", "id", b"id", "latency_ms", b"latency_ms", "one_way", b"one_way", "source", b"source", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["availability", b"availability", "bandwidth_mbps", b"bandwidth_mbps", "cost_per_mbps", b"cost_per_mbps", "id", b"id", "labels", b"labels", "latency_ms", b"latency_ms", "one_way", b"one_way", "risks", b"risks", "source", b"source", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -347,6 +447,46 @@ class Function(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class ResourcesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     CAPACITY_MBPS_FIELD_NUMBER: _builtins.int
     COST_FIELD_NUMBER: _builtins.int
@@ -354,6 +494,8 @@ class Function(_message.Message):
     LATENCY_MS_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
     COST_AT_FIELD_NUMBER: _builtins.int
+    RESOURCES_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     capacity_mbps: _builtins.float
     """Of one instance."""
@@ -371,6 +513,14 @@ class Function(_message.Message):
     def cost_at(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Replaces cost on these nodes."""
 
+    @_builtins.property
+    def resources(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """What one instance takes beside cores."""
+
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The caller's own: stored and returned, and never read."""
+
     def __init__(
         self,
         *,
@@ -381,10 +531,12 @@ class Function(_message.Message):
         latency_ms: _builtins.float = ...,
         nodes: _abc.Iterable[_builtins.str] | None = ...,
         cost_at: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        resources: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "cores", b"cores"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "capacity_mbps", b"capacity_mbps", "cores", b"cores", "cost", b"cost", "cost_at", b"cost_at", "id", b"id", "latency_ms", b"latency_ms", "nodes", b"nodes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cores", b"_cores", "capacity_mbps", b"capacity_mbps", "cores", b"cores", "cost", b"cost", "cost_at", b"cost_at", "id", b"id", "labels", b"labels", "latency_ms", b"latency_ms", "nodes", b"nodes", "resources", b"resources"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cores: _TypeAlias = _typing.Literal["cores"]  # noqa: Y015
     _WhichOneofArgType__cores: _TypeAlias = _typing.Literal["_cores", b"_cores"]  # noqa: Y015
@@ -468,6 +620,26 @@ class Commodity(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class LabelsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     ID_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     DESTINATION_FIELD_NUMBER: _builtins.int
@@ -479,6 +651,12 @@ class Commodity(_message.Message):
     ANTI_AFFINITY_FIELD_NUMBER: _builtins.int
     PINS_FIELD_NUMBER: _builtins.int
     LOCKED_FIELD_NUMBER: _builtins.int
+    RETURN_MBPS_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    AVOID_NODES_FIELD_NUMBER: _builtins.int
+    AVOID_LINKS_FIELD_NUMBER: _builtins.int
+    DIVERSE_GROUP_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     source: _builtins.str
     destination: _builtins.str
@@ -486,6 +664,16 @@ class Commodity(_message.Message):
     max_latency_ms: _builtins.float
     locked: _builtins.bool
     """While its route is valid, nothing moves it."""
+    return_mbps: _builtins.float
+    """Replies, which take the same links and hosts in reverse. They load the opposite direction of
+    each link, and pay for it. Each function carries both rates, and a rejection loses both.
+    """
+    priority: _builtins.int
+    """From 0 to 7. No rejection is too large to spare one at a higher priority."""
+    diverse_group: _builtins.str
+    """Served commodities with the same name here share no link, no risk, and no node but one that is
+    an end of both.
+    """
     @_builtins.property
     def chain(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """A total order; a function may repeat."""
@@ -504,6 +692,16 @@ class Commodity(_message.Message):
     def pins(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Function to the node that must run it."""
 
+    @_builtins.property
+    def avoid_nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For this commodity, these are as good as down."""
+
+    @_builtins.property
+    def avoid_links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def labels(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The caller's own: stored and returned, and never read."""
+
     def __init__(
         self,
         *,
@@ -518,10 +716,16 @@ class Commodity(_message.Message):
         anti_affinity: _abc.Iterable[Global___AntiAffinity] | None = ...,
         pins: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         locked: _builtins.bool = ...,
+        return_mbps: _builtins.float = ...,
+        priority: _builtins.int = ...,
+        avoid_nodes: _abc.Iterable[_builtins.str] | None = ...,
+        avoid_links: _abc.Iterable[_builtins.str] | None = ...,
+        diverse_group: _builtins.str = ...,
+        labels: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms", "max_latency_ms", b"max_latency_ms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms", "anti_affinity", b"anti_affinity", "bandwidth_mbps", b"bandwidth_mbps", "chain", b"chain", "destination", b"destination", "functions", b"functions", "id", b"id", "locked", b"locked", "max_latency_ms", b"max_latency_ms", "order", b"order", "pins", b"pins", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms", "anti_affinity", b"anti_affinity", "avoid_links", b"avoid_links", "avoid_nodes", b"avoid_nodes", "bandwidth_mbps", b"bandwidth_mbps", "chain", b"chain", "destination", b"destination", "diverse_group", b"diverse_group", "functions", b"functions", "id", b"id", "labels", b"labels", "locked", b"locked", "max_latency_ms", b"max_latency_ms", "order", b"order", "pins", b"pins", "priority", b"priority", "return_mbps", b"return_mbps", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_latency_ms: _TypeAlias = _typing.Literal["max_latency_ms"]  # noqa: Y015
     _WhichOneofArgType__max_latency_ms: _TypeAlias = _typing.Literal["_max_latency_ms", b"_max_latency_ms"]  # noqa: Y015
@@ -728,6 +932,7 @@ class SolveOptions(_message.Message):
     MOVE_COST_FIELD_NUMBER: _builtins.int
     SHORTEN_ROUTES_FIELD_NUMBER: _builtins.int
     MAKE_ROOM_FIELD_NUMBER: _builtins.int
+    PREEMPT_FIELD_NUMBER: _builtins.int
     algorithm: Global___Algorithm.ValueType
     time_limit_seconds: _builtins.float
     """Covers the whole call; 10 if unset."""
@@ -746,6 +951,10 @@ class SolveOptions(_message.Message):
     """An add, update, batch or repair may move so many served commodities, without interruption, to
     serve what it would otherwise reject, or to clear a draining part.
     """
+    preempt: _builtins.bool
+    """The call may stop serving commodities of lower priority, the lowest and as few as it can, for
+    one that it would otherwise reject. They wait. A locked one is never preempted.
+    """
     def __init__(
         self,
         *,
@@ -758,10 +967,11 @@ class SolveOptions(_message.Message):
         move_cost: _builtins.float = ...,
         shorten_routes: _builtins.bool = ...,
         make_room: _builtins.int = ...,
+        preempt: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_moves", b"_max_moves", "_time_limit_seconds", b"_time_limit_seconds", "gap", b"gap", "max_moves", b"max_moves", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_moves", b"_max_moves", "_time_limit_seconds", b"_time_limit_seconds", "algorithm", b"algorithm", "gap", b"gap", "hitless", b"hitless", "make_room", b"make_room", "max_moves", b"max_moves", "move_cost", b"move_cost", "seed", b"seed", "shorten_routes", b"shorten_routes", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_moves", b"_max_moves", "_time_limit_seconds", b"_time_limit_seconds", "algorithm", b"algorithm", "gap", b"gap", "hitless", b"hitless", "make_room", b"make_room", "max_moves", b"max_moves", "move_cost", b"move_cost", "preempt", b"preempt", "seed", b"seed", "shorten_routes", b"shorten_routes", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -790,7 +1000,7 @@ class SolveReport(_message.Message):
     algorithm: Global___Algorithm.ValueType
     termination: Global___Termination.ValueType
     lower_bound: _builtins.float
-    """No placement that the call could choose, and that rejects no more, costs less.
+    """No placement that the call could choose, and that rejects no more at any priority, costs less.
     Unset if unproved.
     """
     gap: _builtins.float
@@ -956,22 +1166,48 @@ Global___LinkUse: _TypeAlias = LinkUse  # noqa: Y015
 class NodeUse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class ResourcesUsedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NODE_FIELD_NUMBER: _builtins.int
     CORES_USED_FIELD_NUMBER: _builtins.int
     CORES_FIELD_NUMBER: _builtins.int
+    RESOURCES_USED_FIELD_NUMBER: _builtins.int
     node: _builtins.str
     cores_used: _builtins.int
     cores: _builtins.int
+    @_builtins.property
+    def resources_used(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """Those of which its instances take any."""
+
     def __init__(
         self,
         *,
         node: _builtins.str = ...,
         cores_used: _builtins.int = ...,
         cores: _builtins.int = ...,
+        resources_used: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cores", b"cores", "cores_used", b"cores_used", "node", b"node"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cores", b"cores", "cores_used", b"cores_used", "node", b"node", "resources_used", b"resources_used"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1294,7 +1530,7 @@ class RemoveCommodityRequest(_message.Message):
     DRY_RUN_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     retry_waiting: _builtins.bool
-    """What waits gets the freed room in the same revision, oldest first."""
+    """What waits gets the freed room in this revision, by priority and age."""
     request_id: _builtins.str
     expected_revision: _builtins.int
     dry_run: _builtins.bool

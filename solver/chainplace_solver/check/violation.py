@@ -23,6 +23,11 @@ class Rule(IntEnum):
     DRAINING = 12
     LOCKS = 13
     STEPS = 14
+    REPLIES = 15
+    EXCLUSIONS = 16
+    DIVERSITY = 17
+    RESOURCES = 18
+    PRIORITIES = 19
 
     __repr__ = int.__repr__
 

@@ -18,6 +18,7 @@ from chainplace_solver.model.problem import (
     Link,
     Network,
     Node,
+    Rates,
     Scenario,
     Scope,
 )
@@ -48,6 +49,7 @@ __all__ = [
     "Network",
     "Node",
     "Placement",
+    "Rates",
     "Reason",
     "Rejection",
     "Route",

@@ -47,7 +47,7 @@ class Cost:
 
 
 class Reason(Enum):
-    """Why a commodity is not served: the first of these that holds."""
+    """Why a commodity is not served; docs/api.md says when each holds."""
 
     UNREACHABLE = "unreachable"
     LATENCY = "latency"
@@ -55,6 +55,9 @@ class Reason(Enum):
     LINK_CAPACITY = "link_capacity"
     CORES = "cores"
     SEARCH_LIMIT = "search_limit"
+    RESOURCES = "resources"
+    DIVERSITY = "diversity"
+    PREEMPTED = "preempted"
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,10 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 BPS_PER_MBPS = 1_000_000
 
 MAX_INSTANCES = 2**32 - 1  # Of one function on one node.
+
+CORES = "cores"  # Their name among the resources of a node.
+PRIORITIES = 8  # They run from 0, the lowest, to 7.
 
 # Latencies are sums of floats: 0.1 + 0.2 ms has to meet a limit of 0.3 ms.
 LATENCY_TOLERANCE = 1e-9
@@ -17,6 +21,13 @@ class Scope(Enum):
     ZONE = "zone"
 
 
+class Rates(NamedTuple):
+    """What a commodity sends along its route, and what comes back."""
+
+    forward_bps: int
+    return_bps: int = 0
+
+
 @dataclass(frozen=True, slots=True)
 class Node:
     id: str
@@ -25,6 +36,7 @@ class Node:
     zone: str = ""
     activation_cost: float = 0.0
     draining: bool = False  # While it is up: no new route crosses it, or runs a function on it.
+    resources: Mapping[str, int] = field(default_factory=dict)  # Beside cores; 0 if not named.
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,11 +50,12 @@ class Link:
     one_way: bool = False
     up: bool = True
     draining: bool = False  # While it is up: no new route takes it.
+    risks: tuple[str, ...] = ()  # What it shares with other links, and fails with.
 
 
 @dataclass(frozen=True, slots=True)
 class Function:
-    """A type of network function. Capacity, cost and cores are those of one instance."""
+    """A type of network function. Capacity, cost, cores and resources are one instance's."""
 
     id: str
     capacity_bps: int
@@ -51,6 +64,7 @@ class Function:
     latency_ms: float = 0.0
     nodes: tuple[str, ...] = ()
     cost_at: Mapping[str, float] = field(default_factory=dict)
+    resources: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +89,20 @@ class Commodity:
     anti_affinity: tuple[AntiAffinity, ...] = ()
     pins: Mapping[str, str] = field(default_factory=dict)
     locked: bool = False  # While its held route is valid, nothing moves it.
+    return_bps: int = 0  # Replies, which take the same links and hosts in reverse.
+    priority: int = 0
+    avoid_nodes: tuple[str, ...] = ()
+    avoid_links: tuple[str, ...] = ()
+    diverse_group: str = ""
+
+    @property
+    def rates(self) -> Rates:
+        return Rates(self.bandwidth_bps, self.return_bps)
+
+    @property
+    def total_bps(self) -> int:
+        """What each of its functions carries, each link is paid for, and a rejection loses."""
+        return self.bandwidth_bps + self.return_bps
 
 
 @dataclass(frozen=True, slots=True)

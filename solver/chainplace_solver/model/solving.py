@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from chainplace_solver.model.answer import Placement, Rejection, Route
+from chainplace_solver.model.problem import Rates
 
 
 class Algorithm(Enum):
@@ -35,6 +36,7 @@ class SolveOptions:
     hitless: bool = False
     move_cost: float = 0.0
     shorten_routes: bool = False
+    preempt: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,12 +46,13 @@ class Held:
     `routes` count as moved if the answer serves them with other links or hosts. They may have
     become invalid, after a change of the network or of their commodity.
     `keep_served` names commodities that no answer may reject; their routes must be valid together.
-    `bandwidths_bps` has the rates that routes carry now, where their commodities' have changed.
+    With `preempt`, those that are not locked may give way to a higher priority.
+    `rates` has what routes carry now, where their commodities' have changed.
     """
 
     routes: Mapping[str, Route] = field(default_factory=dict)
     keep_served: frozenset[str] = frozenset()
-    bandwidths_bps: Mapping[str, int] = field(default_factory=dict)
+    rates: Mapping[str, Rates] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

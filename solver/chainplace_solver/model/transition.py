@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from chainplace_solver.model.answer import Instance, Route
-from chainplace_solver.model.problem import Commodity, Function, Network
+from chainplace_solver.model.problem import CORES, Commodity, Function, Network
 
 Pool = tuple[str, str]
 """A node, and a function on it."""
@@ -33,10 +33,11 @@ class Transition:
 
 
 class Bottleneck(NamedTuple):
-    """The direction of `link` that leaves `node`; or, without a link, that node's cores."""
+    """The direction of `link` that leaves `node`; or, without a link, a resource of that node."""
 
     node: str
     link: str | None = None
+    resource: str = CORES
 
 
 class Flow(NamedTuple):
@@ -47,7 +48,7 @@ class Flow(NamedTuple):
 
     def is_like(self, other: "Flow") -> bool:
         """Whether the network carries both in the same way, so that no step is needed."""
-        is_same_rate = self.commodity.bandwidth_bps == other.commodity.bandwidth_bps
+        is_same_rate = self.commodity.rates == other.commodity.rates
         return is_same_rate and is_same_way(self.route, other.route)
 
 

@@ -8,7 +8,14 @@ from numbers import Integral
 
 from chainplace_solver.model.faults import Fault, TooLargeError, refuse_any, shown
 from chainplace_solver.model.orders import find_cycle, has_more_states, predecessors_of
-from chainplace_solver.model.problem import AntiAffinity, Commodity, Network, Scenario
+from chainplace_solver.model.problem import (
+    CORES,
+    PRIORITIES,
+    AntiAffinity,
+    Commodity,
+    Network,
+    Scenario,
+)
 from chainplace_solver.model.solving import Algorithm, SolveOptions, UnsupportedScenarioError
 
 MAX_NODES = 5_000
@@ -22,6 +29,7 @@ MAX_DEMAND_BPS = 2 * 10**18  # So that every sum of rates fits in 64 bits.
 MAX_COST = 1e12
 MAX_LATENCY_MS = 1e9
 MAX_CORES = 2**32 - 1
+MAX_RESOURCE_NAMES = 8
 MAX_TIME_LIMIT_SECONDS = 1e9
 
 
@@ -56,8 +64,8 @@ def limit_commodities(count: int, path: str) -> None:
 
 
 def demand_bps(commodity: Commodity) -> int:
-    """What it counts towards `MAX_DEMAND_BPS`: its rate, once for each function that it meets."""
-    return int(commodity.bandwidth_bps) * max(len(commodity.chain or commodity.functions), 1)
+    """What it counts towards `MAX_DEMAND_BPS`: its rates, once for each of its functions."""
+    return int(commodity.total_bps) * max(len(commodity.chain or commodity.functions), 1)
 
 
 def limit_demand(total_bps: int, path: str) -> None:
@@ -111,6 +119,7 @@ def network_faults(network: Network, names: Names, path: str) -> Iterator[Fault]
     yield from _link_faults(network, names, f"{path}.links")
     yield from _function_faults(network, names, f"{path}.functions")
     yield from _rule_faults(network.anti_affinity, names, path)
+    yield from _resource_faults(network, path)
 
 
 def commodity_faults(commodity: Commodity, names: Names, path: str) -> Iterator[Fault]:
@@ -133,6 +142,13 @@ def commodity_faults(commodity: Commodity, names: Names, path: str) -> Iterator[
             yield unknown("function", function, f"{path}.pins[{shown(function)}]")
         if node not in names.nodes:
             yield unknown("node", node, f"{path}.pins[{shown(function)}]")
+    if commodity.return_bps:
+        yield from _count_faults(commodity.return_bps, path, "return_bps", MAX_RATE_BPS)
+    if commodity.priority:
+        yield from _priority_faults(commodity.priority, path)
+    if commodity.avoid_nodes or commodity.avoid_links:
+        yield from unknown_faults("node", commodity.avoid_nodes, names.nodes, path, "avoid_nodes")
+        yield from unknown_faults("link", commodity.avoid_links, names.links, path, "avoid_links")
 
 
 def option_faults(options: SolveOptions, path: str) -> Iterator[Fault]:
@@ -201,6 +217,35 @@ def _count_faults(
     return range_faults(value, path, name, most, least=least)
 
 
+def _priority_faults(priority: int, path: str) -> Iterator[Fault]:
+    if not isinstance(priority, Integral) or priority not in range(PRIORITIES):
+        choices = f"a whole number from 0, the lowest, to {PRIORITIES - 1}"
+        problem = f"{priority!r} is out of range; give {choices}"
+        yield Fault(f"{path}.priority", "OUT_OF_RANGE", problem)
+
+
+def _resource_faults(network: Network, path: str) -> Iterator[Fault]:
+    seen: list[str] = []
+    for kind, parts in (("nodes", network.nodes), ("functions", network.functions)):
+        for index, part in enumerate(parts):
+            for name, amount in sorted(part.resources.items()):
+                at, key = f"{path}.{kind}[{index}]", f"resources[{shown(name)}]"
+                yield from _count_faults(amount, at, key, MAX_CORES)
+                if not name:
+                    yield Fault(f"{at}.{key}", "EMPTY_ID", "has an empty name; name the resource")
+                elif name == CORES:
+                    problem = f"is a field of its own; set {at}.cores instead"
+                    yield Fault(f"{at}.{key}", "DUPLICATE_ID", problem)
+                elif name not in seen and len(seen) == MAX_RESOURCE_NAMES:
+                    problem = (
+                        f"is a resource name past the limit of {MAX_RESOURCE_NAMES} in a network; "
+                        f"the others are {', '.join(map(shown, seen))}"
+                    )
+                    yield Fault(f"{at}.{key}", "TOO_MANY_RESOURCES", problem)
+                elif name not in seen:
+                    seen.append(name)
+
+
 def _limit(field: str, count: int, things: str, most: int, remedy: str) -> None:
     if count > most:
         problem = f"{count:,} {things} are past the limit of {most:,}; {remedy}"
@@ -229,6 +274,9 @@ def _link_faults(network: Network, names: Names, path: str) -> Iterator[Fault]:
         yield from _count_faults(link.bandwidth_bps, at, "bandwidth_bps", MAX_RATE_BPS, least=1)
         yield from range_faults(link.latency_ms, at, "latency_ms", MAX_LATENCY_MS)
         yield from range_faults(link.cost_per_mbps, at, "cost_per_mbps", MAX_COST)
+        if "" in link.risks:
+            field = f"{at}.risks[{link.risks.index('')}]"
+            yield Fault(field, "EMPTY_ID", '"" is empty; name the risk, or leave it out')
 
 
 def _function_faults(network: Network, names: Names, path: str) -> Iterator[Fault]:
