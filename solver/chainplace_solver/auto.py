@@ -46,13 +46,14 @@ def search_and_bound(
         ours, theirs = Reannealing(searcher), Reannealing(partner)
         work, idle = min(_LONGEST_ROUND, _SHORTEST_ROUND + _FIRST_ROUND * task.size), 0
         while True:
-            incumbent.take_bound(prover.bound_for(incumbent.best.rank.rejected_bps))
+            rejected = incumbent.best.rank.rejected
+            incumbent.take_bound(prover.bound_for(rejected), rejected)
             between_rounds()
             if incumbent.is_proved or searcher.out_of_time or idle > most_stall_work:
                 return
             incumbent.publish()
             best = incumbent.best
-            second = theirs.advance if prover.finished else prover.advance
+            second = theirs.advance if prover.has_finished_for(best) else prover.advance
             _in_parallel(
                 second_core, partial(ours.advance, best, work), partial(second, best, work)
             )

@@ -38,7 +38,7 @@ def place_together(
     price_each_alone(task, deadline)
     searcher.refresh_info()
     work = _LEAST_WORK + _WORK_PER_COMMODITY * task.size
-    if best.rank.rejected_bps > task.least_rejected_bps:
+    if any(task.spare(best.rank.rejected)):
         work *= _WORK_FACTOR_IF_REJECTING
     search, until = Reannealing(searcher), searcher.work + work
     search.restart()

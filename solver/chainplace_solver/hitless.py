@@ -41,8 +41,7 @@ def run_hitless(
     safe.searcher.adopt(unordered.best)
     safe.incumbent.offer(safe.searcher.best)
     safe.searcher.adopt(safe.incumbent.best)
-    if unordered.best.rank.rejected_bps >= safe.incumbent.best.rank.rejected_bps:
-        safe.incumbent.take_bound(unordered.bound)
+    safe.incumbent.take_bound(unordered.bound, unordered.best.rank.rejected)
     in_waves = method(safe)
     return free.passed if free.passed and free.rank.saves_on(safe.incumbent.best.rank) else in_waves
 
@@ -51,8 +50,8 @@ def held_placement(scenario: Scenario, held: Held) -> Placement | None:
     """None unless the held routes are all valid together, at the rates that they carry."""
     audit = Audit(scenario.network)
     for commodity in (each for each in scenario.commodities if each.id in held.routes):
-        route, bps = held.routes[commodity.id], commodity.bandwidth_bps
-        if held.bandwidths_bps.get(commodity.id, bps) != bps or audit.admit(commodity, route):
+        route, rates = held.routes[commodity.id], commodity.rates
+        if held.rates.get(commodity.id, rates) != rates or audit.admit(commodity, route):
             return None
     return placement_of(scenario, held.routes, {})
 

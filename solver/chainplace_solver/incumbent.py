@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from chainplace_solver.bound.proved import ProvedBounds
 from chainplace_solver.check import placement_of
 from chainplace_solver.model import (
     Commodity,
@@ -16,10 +17,13 @@ from chainplace_solver.model import (
     SolveReport,
     Termination,
 )
-from chainplace_solver.model.ranking import objective
+from chainplace_solver.model.preemption import Preemptors
+from chainplace_solver.model.ranking import ByPriority, objective
+from chainplace_solver.model.transition import Flow
+from chainplace_solver.routing.charging import charge_route
 from chainplace_solver.routing.explain import explain
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits
-from chainplace_solver.routing.router import charge_route
+from chainplace_solver.routing.rules.diversity import Groups
 from chainplace_solver.routing.use import Use, no_use
 from chainplace_solver.search.task import CompactSolution, Task
 
@@ -52,7 +56,7 @@ class Incumbent:
         self._task, self._options, self._listener = task, options, listener
         self._started, self.best = started, start
         self.gap = max(options.gap, _EXACT)
-        self.bound: float | None = None
+        self._bounds = ProvedBounds()
         self.least_rejection_proved = False
         self.end = started + options.time_limit_seconds
         self._published: tuple[CompactSolution | None, float | None] = None, None
@@ -61,12 +65,16 @@ class Incumbent:
         )
 
     @property
+    def bound(self) -> float | None:
+        return self._bounds.covering(self.best.rank.rejected)
+
+    @property
     def is_proved(self) -> bool:
-        rank = self.best.rank
-        least = self.least_rejection_proved or rank.rejected_bps <= self._task.least_rejected_bps
-        if not least or rank.draining or self.bound is None:
+        rank, bound = self.best.rank, self.bound
+        least = self.least_rejection_proved or not any(self._task.spare(rank.rejected))
+        if not least or rank.draining or bound is None:
             return False
-        return self.bound >= objective(rank) * (1 - self.gap)
+        return bound >= objective(rank) * (1 - self.gap)
 
     @property
     def deadline(self) -> float:
@@ -88,10 +96,10 @@ class Incumbent:
             self.best = solution
         return saves
 
-    def take_bound(self, bound: float | None) -> None:
-        """It must hold for every placement that rejects no more than `best`."""
+    def take_bound(self, bound: float | None, rejected: ByPriority) -> None:
+        """It must hold for every placement that rejects no more than that, at any priority."""
         if bound is not None:
-            self.bound = max(bound, self.bound or 0.0)
+            self._bounds.add(bound, rejected)
 
     def publish(self, *, now: bool = False) -> None:
         """Tell the listener of any news, but spend only a small part of the time on it."""
@@ -126,20 +134,31 @@ class Incumbent:
         task = self._task
         if len(routes) == task.size:
             return {}
-        finder, use = RouteFinder(task.topology), no_use(task.graph)
-        for commodity in task.scenario.commodities:
+        finder, use, groups = RouteFinder(task.topology), no_use(task.graph), Groups()
+        flows = [
+            Flow(each, routes[each.id]) for each in task.scenario.commodities if each.id in routes
+        ]
+        for flow in flows:
+            charge_route(task.topology, use, *flow)
+            groups.add(flow)
+        newcomers = (flow for flow in flows if flow.commodity.id not in task.held.keep_served)
+        preemptors, rejections = Preemptors(newcomers if task.may_preempt else ()), {}
+        for index in np.argsort(-task.priorities, kind="stable").tolist():
+            commodity = task.scenario.commodities[index]
             if commodity.id in routes:
-                charge_route(task.topology, use, routes[commodity.id], commodity.bandwidth_bps)
-        return {
-            commodity.id: self._explain(finder, use, commodity, deadline)
-            for commodity in task.scenario.commodities
-            if commodity.id not in routes
-        }
+                continue
+            if task.info["preemptible"][index]:
+                held = Flow(commodity, task.held.routes[commodity.id])
+                rejections[commodity.id] = preemptors.rejection_of(held)
+            else:
+                limits = SearchLimits(deadline=deadline, mates=groups.mates_of(commodity))
+                rejections[commodity.id] = self._explain(finder, use, commodity, limits)
+        return rejections
 
     def _explain(
-        self, finder: RouteFinder, use: Use, commodity: Commodity, deadline: float
+        self, finder: RouteFinder, use: Use, commodity: Commodity, limits: SearchLimits
     ) -> Rejection:
-        if time.monotonic() > deadline:
+        if time.monotonic() > limits.deadline:
             why = "the time limit came before it was placed, or its cause was found"
             return Rejection(commodity.id, Reason.SEARCH_LIMIT, why)
         path = None
@@ -149,4 +168,4 @@ class Incumbent:
                 why = "its route is down, gone or no longer allowed, and Reoptimize keeps routes"
                 return Rejection(commodity.id, Reason.UNREACHABLE, why)
             path = np.array(arcs, np.int32)
-        return explain(finder, use, commodity, SearchLimits(deadline=deadline, path=path))
+        return explain(finder, use, commodity, limits._replace(path=path))

@@ -69,8 +69,9 @@ def run_validated(
 def _auto(run: SolveRun) -> Solution:
     task, incumbent = run.task, run.incumbent
     if task.size == 0:
-        incumbent.take_bound(0.0)
+        incumbent.take_bound(0.0, incumbent.best.rank.rejected)
         return run.finish(Termination.FINISHED)
+    run.preempt()
     size = _variables(task)
     most_stall_work = _STALL_WORK_FACTOR * size**2 if size <= _CLOSABLE else inf
     search_and_bound(run.searcher, incumbent, run.options.seed, most_stall_work, run.between_rounds)
@@ -87,6 +88,7 @@ def _variables(task: Task) -> int:
 def _ilp(run: SolveRun) -> Solution:
     """Greedy's answer is only a fallback: SCIP starts from what is held, if anything."""
     run.greedy_from_held()
+    run.preempt()
     if run.incumbent.best.rank.draining:
         run.descend()
     return run.finish(Termination.FINISHED if run.run_scip(None) else Termination.TIME_LIMIT)
@@ -96,6 +98,7 @@ def _greedy(run: SolveRun) -> Solution:
     run.greedy_from_held()
     if run.task.held.routes and not run.task.moves_are_scarce:
         run.greedy({})
+    run.preempt()
     if run.task.limits_moves:
         run.descend()
     return run.finish(Termination.TIME_LIMIT if run.out_of_time else Termination.FINISHED)
@@ -117,6 +120,7 @@ def _lp_heuristic(run: SolveRun) -> Solution:
             incumbent.best = start  # The paper's answer stands, even where Greedy's is better.
         run.searcher.extend_deadline(_SECONDS_FOR_THE_REST)
         run.greedy(result.routes)
+    run.preempt()
     if task.limits_moves:
         run.descend()
     return run.finish(Termination.TIME_LIMIT if result.timed_out else Termination.FINISHED)

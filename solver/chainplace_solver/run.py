@@ -15,6 +15,7 @@ from chainplace_solver.model import (
     SolveOptions,
     Termination,
 )
+from chainplace_solver.model.ranking import bps_by_priority, is_within
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import CompactSolution, Task
 
@@ -57,6 +58,17 @@ class SolveRun:
         self._without_ties = self.searcher.best
         self.incumbent.offer(self.searcher.best)
 
+    def preempt(self) -> None:
+        """Serve what waits at the expense of the lowest priority, then of the next, and so on."""
+        task, incumbent = self.task, self.incumbent
+        if not task.may_preempt:
+            return
+        self.greedy_from_held()
+        for priority in np.unique(task.priorities[task.info["preemptible"]]).tolist():
+            if any(incumbent.best.rank.rejected[priority + 1 :]) and not self.out_of_time:
+                self.searcher.preempt(incumbent.best, priority)
+                incumbent.offer(self.searcher.best)
+
     def descend(self) -> None:
         """Improve by small changes, where moves are limited in ways that a fresh start ignores."""
         self.searcher.adopt(self.incumbent.best)
@@ -78,11 +90,11 @@ class SolveRun:
             self.searcher.adopt(task.solution_of({**fixed, **routes}))
             incumbent.offer(self.searcher.best)
             # SCIP may have been freer than the call, which keeps a proof, but never less free.
-            rejected_bps = sum(each.bandwidth_bps for each in free if each.id not in routes)
-            if rejected_bps >= incumbent.best.rank.rejected_bps and not len(task.leaving):
+            rejected = bps_by_priority(each for each in free if each.id not in routes)
+            if is_within(incumbent.best.rank.rejected, rejected) and not len(task.leaving):
                 incumbent.least_rejection_proved |= result.least_rejection_proved
                 if result.lower_bound is not None and not task.prices_moves:
-                    incumbent.take_bound(use.cost().total + result.lower_bound)
+                    incumbent.take_bound(use.cost().total + result.lower_bound, rejected)
             incumbent.publish(now=True)
 
         asked = ilp.IlpTask(
@@ -94,6 +106,7 @@ class SolveRun:
             held=task.held,
             max_moves=self.options.max_moves,
             move_cost=task.move_cost,
+            preempt=task.may_preempt,
             use=use,
             unservable=frozenset(task.scenario.commodities[index].id for index in unservable),
             on_improvement=take,

@@ -8,11 +8,13 @@ import pytest
 
 from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
+from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.prover import price_each_alone
 from chainplace_solver.check import placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_walks
 from chainplace_solver.model import Held, Reason, Rejection, SolveOptions
+from chainplace_solver.model.ranking import bps_by_priority
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
 from tests.support.random_scenarios import random_scenario
@@ -27,21 +29,25 @@ def exact_placement(scenario):
     return placement_of(scenario, result.routes, rejections)
 
 
-def bounds_of(scenario, rejected_bps, cost):
+def bounds_of(scenario, rejected, cost):
     """The best bounds of column generation and of branching, and the rejection they allowed."""
     task = Task(scenario, Held(), SolveOptions())
     price_each_alone(task, inf)
-    spare_bps = rejected_bps - task.least_rejected_bps
-    assert spare_bps >= 0, "a commodity that can be served was called unservable"
+    spare = task.spare(rejected)
+    assert min(spare) >= 0, "a commodity that can be served was called unservable"
     searcher = Searcher(task, 0, inf)
     searcher.complete()
-    columns = max(ColumnGeneration(task, searcher.best, inf).relax(spare_bps))
-    tree, branching = BranchAndBound(Lagrangian(task, inf)), 0.0
+    groups = GroupPricing(task, searcher.best, inf)
+    list(groups.run())
+    columns = max(ColumnGeneration(task, searcher.best, inf, groups.tolls).relax(spare))
+    if not any(spare):
+        columns = max(columns, task.info["least_routing_cost"].sum() + groups.gain)
+    tree, branching = BranchAndBound(Lagrangian(task, inf, groups.tolls)), 0.0
     # Aiming well above the optimum gives a false bound every chance to show.
     tree.cost = tree.goal = 1.3 * cost + 10
     while not tree.stuck and tree.explored < 12:
-        branching = max(branching, *tree.explore(spare_bps))
-    return columns, branching, spare_bps
+        branching = max(branching, *tree.explore(spare))
+    return columns, branching, sum(spare)
 
 
 def with_free_links(scenario):
@@ -65,7 +71,9 @@ def test_no_bound_is_above_the_optimum(extended, hairpin, change):
         scenario = change(scenario) if change else scenario
         optimum = exact_placement(scenario)
         cost = optimum.cost.total
-        columns, branching, spare_bps = bounds_of(scenario, optimum.rejected_bps, cost)
+        waiting = {each.commodity for each in optimum.rejections}
+        rejected = bps_by_priority(each for each in scenario.commodities if each.id in waiting)
+        columns, branching, spare_bps = bounds_of(scenario, rejected, cost)
         assert max(columns, branching) <= cost + 1e-6, seed
         tight += cost > 0 and branching > 0.99 * cost
         rejecting += spare_bps > 0

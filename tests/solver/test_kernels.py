@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from chainplace_solver.model import Algorithm, Held, Route, SolveOptions
-from chainplace_solver.routing import Router, finder, router, states
+from chainplace_solver.routing import Router, charging, explain, finder, states
 from chainplace_solver.solve import reoptimize, solve, warm_up
 from tests.support.random_scenarios import random_scenario
 
@@ -29,5 +29,10 @@ def test_the_routers_kernels_get_the_same_types_in_every_call():
     warm_up()
     for seed in range(30):
         route_in_every_way(random_scenario(seed, extended=True))
-    for kernel in (finder._search, states.list_states, router._charge_indices):
+    for kernel in (
+        finder._search,
+        states.list_states,
+        charging._charge_indices,
+        explain._fastest_ms,
+    ):
         assert len(kernel.signatures) == 1

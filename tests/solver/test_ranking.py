@@ -10,6 +10,11 @@ from chainplace_solver.model.ranking import COST_TOLERANCE, Rank, is_cheaper
 from chainplace_solver.search import anneal  # noqa: F401 - it lets kernels call the ranking
 from chainplace_solver.search.working_solution import RANK
 
+
+def at(priority, figure):
+    return tuple(figure * (each == priority) for each in range(8))
+
+
 BEST_FIRST = [
     Rank(cost=0.0, moves=9),
     Rank(cost=100 + 1e-9, moves=1),  # As cheap as the next, within the tolerance.
@@ -17,8 +22,13 @@ BEST_FIRST = [
     Rank(cost=101.0),
     Rank(cost=50.0, move_charge=52.0, moves=1),
     Rank(draining=1),
-    Rank(rejected_bps=10**18, cost=1.0),
-    Rank(rejected_bps=10**18 + 1),
+    Rank(rejected=at(0, 10**18), cost=1.0),
+    Rank(rejected=at(0, 10**18 + 1)),
+    Rank(preempted=at(0, 1), rejected=at(0, 9)),
+    Rank(preempted=at(0, 2), rejected=at(0, 2)),
+    Rank(rejected=at(1, 1)),
+    Rank(preempted=at(6, 1), rejected=at(6, 10**18)),
+    Rank(rejected=at(7, 1)),
     Rank(dropped=1),
 ]
 

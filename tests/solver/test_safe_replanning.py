@@ -148,8 +148,11 @@ def test_a_hitless_answer_interrupts_nothing_even_on_a_changed_network(algorithm
         rng = random.Random(seed)
         before = random_scenario(seed, extended=seed % 2, nodes=4, commodities=5)
         routes = solve(before, SolveOptions(Algorithm.GREEDY)).placement.routes
-        rates = {each.id: each.bandwidth_bps for each in before.commodities}
-        held = Held({route.commodity: route for route in routes}, bandwidths_bps=rates)
+        rates = {each.id: each.rates for each in before.commodities}
+        held = Held(
+            {route.commodity: route for route in routes},
+            rates=rates,
+        )
         after = shaken(rng, before)
         for solution in (solve(after, options, held=held), reoptimize(after, held, options)):
             assert_hitless(before, held, after, solution)

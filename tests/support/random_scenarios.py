@@ -62,7 +62,9 @@ def _with_risks_and_resources(rng, network):
     network = replace(network, links=tuple(links))
     if rng.random() < 0.3:
         return network
-    nodes = [replace(n, resources=some(memory=(0, 4, 8, 16), gpus=(0, 1, 2))) for n in network.nodes]
+    nodes = [
+        replace(n, resources=some(memory=(0, 4, 8, 16), gpus=(0, 1, 2))) for n in network.nodes
+    ]
     functions = [
         replace(function, resources=some(memory=(0, 2, 3, 6), gpus=(0, 0, 0, 0, 1)))
         for function in network.functions

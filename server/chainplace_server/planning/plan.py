@@ -150,7 +150,7 @@ class Plan:
 
     def _rank(self, move_charge: float) -> ranking.Rank:
         return ranking.Rank(
-            rejected_bps=self.rejected_bps,
+            rejected=(self.rejected_bps, *[0] * 7),
             draining=len(self.remaining),
             cost=self.cost(),
             move_charge=move_charge,

@@ -11,6 +11,7 @@ import numpy as np
 from chainplace_solver._jit import Array
 from chainplace_solver.bound.counts import FRACTIONAL
 from chainplace_solver.bound.lagrangian import Lagrangian
+from chainplace_solver.model.ranking import ByPriority, is_within
 
 _MOST_BYTES = 200_000_000
 _STEPS = 20  # Between two proofs of the bound.
@@ -46,18 +47,22 @@ class BranchAndBound:
         self._serials = count()
         self._open = [self._branch(0.0, ())]
         self._pseudocosts = np.ones(lagrangian.most.shape)  # How well splitting each pool has paid.
+        self._spare: ByPriority | None = None  # What the open branches allow for.
         self.explored = 0
         self.cost = self.goal = inf
         self.stuck = False
 
-    def explore(self, spare_bps: int) -> Iterator[float]:
+    def explore(self, spare: ByPriority) -> Iterator[float]:
         """Bound the weakest branch and split it, or set `stuck`; yield the tree's bound meanwhile.
 
-        It is for placements that reject at most `spare_bps` by choice, which may only ever fall.
-        The Lagrangian is left at that branch.
+        It is for placements that reject at most `spare` by choice. If that has risen at any
+        priority, the tree starts again. The Lagrangian is left at that branch.
         """
         lagrangian = self._lagrangian
-        lagrangian.allow_rejection(spare_bps, self.cost)
+        lagrangian.allow_rejection(spare, self.cost)
+        if self._spare is not None and not is_within(spare, self._spare):
+            self._open = [self._branch(0.0, ())]
+        self._spare = spare
         branch = heapq.heappop(self._open)
         self.explored += 1
         self._enter(branch)

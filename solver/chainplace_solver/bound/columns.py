@@ -6,10 +6,11 @@ from math import inf
 import numpy as np
 
 from chainplace_solver.bound.counts import WHOLE, round_within
+from chainplace_solver.bound.diversity import GroupTolls
 from chainplace_solver.bound.master import Master
 from chainplace_solver.bound.pricer import Pricer
-from chainplace_solver.routing.query import true_prices
-from chainplace_solver.routing.rules.cores import counts_fit
+from chainplace_solver.model.ranking import ByPriority
+from chainplace_solver.routing.rules.resources import counts_fit
 from chainplace_solver.search.searcher import WarmStart
 from chainplace_solver.search.task import CompactSolution, Task
 from chainplace_solver.search.working_solution import CURRENT
@@ -27,11 +28,16 @@ _FEW_COMMODITIES = 2000  # With more, most rounds price only the known paths.
 class ColumnGeneration:
     """Its generators yield after each LP, so that the caller can share out the time."""
 
-    def __init__(self, task: Task, start: CompactSolution, deadline: float) -> None:
+    def __init__(
+        self, task: Task, start: CompactSolution, deadline: float, tolls: GroupTolls | None = None
+    ) -> None:
         self._task, self._deadline = task, deadline
-        self._pricer = Pricer(task, true_prices(task.graph, task.size), deadline)
+        tolls = tolls or GroupTolls(task)
+        self._pricer = Pricer(task, tolls.prices(), deadline)
         self._pricer.load(start, CURRENT)
-        self._master = Master(task, start.rank.cost / task.size or 1.0, _rejection_price(task))
+        self._master = Master(
+            task, start.rank.cost / task.size or 1.0, _rejection_price(task), tolls
+        )
         self._master.add_routes(start)
         self._master.add_routes(task.solution_of({}))
         self.solved = False
@@ -40,9 +46,9 @@ class ColumnGeneration:
     def work(self) -> int:
         return self._pricer.work + self._master.work
 
-    def relax(self, spare_bps: int) -> Iterator[float]:
-        """Yield bounds on the placements that reject at most `spare_bps` by choice."""
-        self._master.allow_rejection(spare_bps)
+    def relax(self, spare: ByPriority) -> Iterator[float]:
+        """Yield bounds on the placements that reject at most `spare` by choice."""
+        self._master.allow_rejection(spare)
         self._master.free_counts()
         yield from self._generate(_MOST_ROUNDS, proving=True)
 
@@ -70,7 +76,7 @@ class ColumnGeneration:
         master, duals = self._master, self._master.duals()
         counts = np.ceil(master.counts() - WHOLE).astype(np.int64)
         routes, weights = master.likeliest_routes()
-        order = np.lexsort((-self._task.bps, weights < 1 - WHOLE, ~self._task.info["keep_served"]))
+        order = self._task.by_priority(weights < 1 - WHOLE, -self._task.bps)
         return WarmStart(counts, routes, order, duals.toll, duals.load)
 
     def _generate(self, rounds: int, *, proving: bool) -> Iterator[float]:

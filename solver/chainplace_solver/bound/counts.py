@@ -3,8 +3,9 @@
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.routing.rules.cores import instances_for, most_fitting, one_more_fits
+from chainplace_solver.model.ranking import ByPriority
 from chainplace_solver.routing.rules.hosts import allowed_pools
+from chainplace_solver.routing.rules.resources import instances_for, most_fitting, one_more_fits
 from chainplace_solver.routing.topology import Graph
 from chainplace_solver.search.task import Task
 
@@ -19,13 +20,13 @@ def _loads(task: Task, bps: Array) -> Array:
     return loads
 
 
-def least_instances(task: Task, spare_bps: int) -> Array:
-    """For each function, what every placement runs that rejects at most `spare_bps` by choice."""
+def least_instances(task: Task, spare: ByPriority) -> Array:
+    """For each function, what every placement runs that rejects at most `spare` by choice."""
     stages, capacity = task.demand.stages, task.graph.functions["capacity"]
     loads = _loads(task, np.where(task.info["unservable"], 0, task.demand.commodities["bps"]))
     passes = np.ones(len(capacity), np.int64)
     np.maximum.at(passes, stages["function"], 1 + np.bitwise_count(stages["repeats"]))
-    spared = passes * np.minimum(spare_bps, loads // passes + 1)  # Capped, so as not to overflow.
+    spared = passes * np.minimum(sum(spare), loads // passes + 1)  # Capped, so as not to overflow.
     return np.asarray(instances_for(np.maximum(loads - spared, 0), capacity), float)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from chainplace_solver.bound.counts import FRACTIONAL, round_within
 from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.routing.rules.cores import counts_fit, one_more_fits
+from chainplace_solver.routing.rules.resources import counts_fit, one_more_fits
 from chainplace_solver.search.searcher import WarmStart
 
 _MOST_ROUNDS = 60
@@ -43,11 +43,11 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
 
 
 def warm_start_of(lagrangian: Lagrangian) -> WarmStart:
-    """The mean counts, rounded within each node's cores."""
+    """The mean counts, rounded within each node's resources."""
     task, means = lagrangian.task, lagrangian.pools["mean_count"]
     counts = np.rint(means)
     for node in np.flatnonzero(~counts_fit(task.graph, counts)).tolist():
         counts[node] = round_within(task.graph, node, means[node])
-    order = np.lexsort((-task.bps, ~task.info["keep_served"]))
+    order = task.by_priority(-task.bps)
     margins = np.where(counts > 0, lagrangian.pools["mean_margin"], 0.0)
     return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins)

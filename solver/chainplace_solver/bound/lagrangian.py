@@ -6,10 +6,14 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.bound.counts import least_instances, most_instances
+from chainplace_solver.bound.diversity import GroupTolls
 from chainplace_solver.bound.pools import ITEM, POOL_CHOICE, RUN, Knapsacks
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.bound.volume import ASCENT, VolumeState, ascend
-from chainplace_solver.routing.query import HEAP_ITEM, true_prices
+from chainplace_solver.model.problem import PRIORITIES
+from chainplace_solver.model.ranking import ByPriority
+from chainplace_solver.routing.query import HEAP_ITEM
+from chainplace_solver.routing.rules.hosts import has_cores
 from chainplace_solver.search.task import Task
 
 _MOST_SLOTS, _LEAST_SLOTS = 32, 4
@@ -19,15 +23,19 @@ _FIRST_REJECTION_MARKUP = 2  # On the mean cost of a Mbit/s.
 
 
 class Lagrangian(Pricer):
-    def __init__(self, task: Task, deadline: float, *, linked: bool = True) -> None:
+    def __init__(
+        self, task: Task, deadline: float, tolls: GroupTolls | None = None, *, linked: bool = True
+    ) -> None:
         graph, stages = task.graph, len(task.owners)
-        hosts = int(np.count_nonzero(graph.nodes["cores"]))
+        hosts = int(np.count_nonzero(has_cores(graph)))
         slots = min(hosts, _MOST_SLOTS, max(_LEAST_SLOTS, _MOST_SHARES // max(stages, 1)))
+        tolls, priorities = tolls or GroupTolls(task), int(task.priorities.max(initial=0)) + 1
         self._rejection = len(graph.arcs) + len(graph.functions)
-        centre, trial, gradient, direction = np.zeros((4, self._rejection + 1 + stages * slots))
-        prices = true_prices(graph, task.size)._replace(
+        first_share = self._rejection + priorities
+        centre, trial, gradient, direction = np.zeros((4, first_share + stages * slots))
+        prices = tolls.prices()._replace(
             share_nodes=np.full((task.size, slots), -1, np.int32),
-            shares=trial[self._rejection + 1 :].reshape(stages, slots),
+            shares=trial[first_share:].reshape(stages, slots),
         )
         super().__init__(task, prices, deadline, linked=linked)
         items = stages * slots
@@ -41,9 +49,12 @@ class Lagrangian(Pricer):
         )
         ascents = np.zeros(1, ASCENT)
         least = np.zeros(len(graph.functions))
-        self._volume = VolumeState(ascents, centre, trial, gradient, direction, least, self.bounds)
+        self._volume = VolumeState(
+            ascents, centre, trial, gradient, direction, least, self.bounds, np.zeros(PRIORITIES)
+        )
         self.ascent = ascents[0]
         self.ascent["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
+        self.ascent["priorities"], self.ascent["constant"] = priorities, tolls.constant
         self.pools = self._knapsacks.pools
         self.multipliers: Array = centre
         self.most: Array = most_instances(task)
@@ -56,15 +67,16 @@ class Lagrangian(Pricer):
     def tolls(self) -> Array:
         return np.asarray(self.multipliers[: len(self.task.graph.arcs)] / self.ascent["unit_mbps"])
 
-    def allow_rejection(self, spare_bps: int, cost: float) -> None:
-        """Bound the placements that reject at most `spare_bps` beyond what is unservable."""
-        if spare_bps and not self.multipliers[self._rejection]:
-            per_mbps = cost / self.task.bps.sum() * 1e6
-            self.multipliers[self._rejection] = (
-                _FIRST_REJECTION_MARKUP * per_mbps * self.ascent["unit_mbps"]
-            )
-        self.ascent["spare_mbps"] = spare_bps / 1e6
-        self._volume.least_instances[:] = least_instances(self.task, spare_bps)
+    def allow_rejection(self, spare: ByPriority, cost: float) -> None:
+        """Bound the placements that reject at most `spare` beyond what is unservable."""
+        for index, bps in enumerate(spare, self._rejection):
+            if bps and not self.multipliers[index]:
+                per_mbps = cost / self.task.bps.sum() * 1e6
+                self.multipliers[index] = (
+                    _FIRST_REJECTION_MARKUP * per_mbps * self.ascent["unit_mbps"]
+                )
+        self.ascent["spare_mbps"] = np.array(spare) / 1e6
+        self._volume.least_instances[:] = least_instances(self.task, spare)
 
     def limit(
         self, least: Array, most: Array, step_size: float, *, keep_means: bool = False

@@ -1,4 +1,4 @@
-"""The master LP of column generation: routes share arcs, instances and cores.
+"""The master LP of column generation: routes share arcs, instances and the nodes' resources.
 
 Instances may be fractional, which is close to the truth where they are many, as when cores are
 scarce. A column routes one bundle of commodities; bundles keep the LP small at any scale.
@@ -14,27 +14,34 @@ from pyscipopt import LP, SCIP_LPPARAM
 
 from chainplace_solver._jit import Array
 from chainplace_solver.bound.counts import least_instances, most_instances
+from chainplace_solver.bound.diversity import GroupTolls
+from chainplace_solver.model.ranking import ByPriority
+from chainplace_solver.routing.rules.resources import needs, supplies
 from chainplace_solver.search.task import CompactSolution, Task
 
 _MOST_BUNDLES = 1000
 _MOST_MARGIN = 0.1  # Of an instance.
 _LEAST_GAIN = 1e-6  # The reduced cost that earns a column its place.
+_MARKUP_PER_PRIORITY = 3  # On the price of rejecting more than is allowed.
 _WORK_PER_ROUND, _WORK_PER_ENTRY = 300_000, 150
 _WORK_PER_ROW_OR_COLUMN, _ITERATIONS_OF_A_START = 8, 20
+_WAYS = "forward_bps", "return_bps"
 
 
 class Duals(NamedTuple):
     toll: Array  # [arc], per Mbit/s.
     load: Array  # [node, function], per Mbit/s.
-    rejection: float  # Per Mbit/s.
+    rejection: Array  # [priority], per Mbit/s.
     constant: float  # With the cheapest routes at these prices, this makes a bound.
 
 
 class Master:
     """Rows are in units of one average commodity or one instance, and costs of `cost_unit`."""
 
-    def __init__(self, task: Task, cost_unit: float, rejection_price: float) -> None:
-        self._task, self._cost_unit = task, cost_unit
+    def __init__(
+        self, task: Task, cost_unit: float, rejection_price: float, tolls: GroupTolls
+    ) -> None:
+        self._task, self._cost_unit, self._tolls = task, cost_unit, tolls
         graph, commodities = task.graph, task.demand.commodities
         self._mbps = commodities["mbps"]
         self._unit = float(self._mbps.mean())
@@ -46,12 +53,15 @@ class Master:
         most = most_instances(task)
         self.nodes, self.functions = np.nonzero(most)
         self._most = most[self.nodes, self.functions]
-        self._cores: Array = graph.functions["cores"][self.functions]
-        sizes = [self._bundles, len(graph.arcs), len(self.nodes), *graph.pool_cost.shape, 1]
-        starts = np.cumsum([0, *sizes]).tolist()
-        _, self._arc_rows, self._pool_rows, self._node_rows, self._function_rows, _ = (
+        units = np.concatenate([[1], needs(graph).max(axis=0, initial=1)[1:]])
+        self._needs: Array = needs(graph)[self.functions] / units  # [pool, resource]
+        self._supplies: Array = supplies(graph) / units
+        sizes = [self._bundles, len(graph.arcs), len(self.nodes), self._supplies.size]
+        starts = np.cumsum([0, *sizes, len(graph.functions), task.priorities.max() + 1]).tolist()
+        _, self._arc_rows, self._pool_rows, self._node_rows, *last = (
             slice(start, end) for start, end in pairwise(starts)
         )
+        self._function_rows, self._rejection_rows = last
         self._rows = starts[-1]
         self._pool_row = np.full(graph.pool_cost.shape, -1)
         self._pool_row[self.nodes, self.functions] = np.arange(self._rows)[self._pool_rows]
@@ -66,9 +76,10 @@ class Master:
         self._row_duals = np.full(self._rows, np.nan)
         self.work = 0
 
-    def allow_rejection(self, spare_bps: int) -> None:
-        self._limits[-1] = spare_bps / 1e6 / self._unit
-        self._limits[self._function_rows] = -least_instances(self._task, spare_bps)
+    def allow_rejection(self, spare: ByPriority) -> None:
+        limits = self._limits[self._rejection_rows]
+        limits[:] = np.array(spare[: len(limits)]) / 1e6 / self._unit
+        self._limits[self._function_rows] = -least_instances(self._task, spare)
         for row in range(self._function_rows.start, self._rows):
             self._lp.chgSide(row, -self._lp.infinity(), self._limits[row])
 
@@ -124,13 +135,15 @@ class Master:
         capacity_mbps = graph.functions["capacity"][self.functions] / 1e6
         load[self.nodes, self.functions] = pool_prices / capacity_mbps
         reduced = self._instance_costs - pool_prices - prices[self._function_rows][self.functions]
-        reduced += prices[self._node_rows][self.nodes] * self._cores
+        node_prices = prices[self._node_rows].reshape(self._supplies.shape)
+        reduced += (node_prices[self.nodes] * self._needs).sum(axis=1)
         shared = slice(self._bundles, None)
-        constant = (np.minimum(reduced, 0) * self._most).sum()
+        constant = (np.minimum(reduced, 0) * self._most).sum() + self._tolls.constant
         constant -= (prices[shared] * self._limits[shared]).sum()
-        return Duals(
-            prices[self._arc_rows] / self._unit, load, prices[-1] / self._unit, float(constant)
+        toll, rejection = (
+            prices[rows] / self._unit for rows in (self._arc_rows, self._rejection_rows)
         )
+        return Duals(toll, load, rejection, float(constant))
 
     def counts(self) -> Array:
         """[node, function]: the instances that the LP runs."""
@@ -154,7 +167,7 @@ class Master:
         self._limits = np.zeros(self._rows)
         self._limits[: self._bundles] = 1.0
         self._limits[self._arc_rows] = graph.arcs["capacity"] / 1e6 / self._unit  # Equation 2.
-        self._limits[self._node_rows] = graph.nodes["cores"]  # Equation 4.
+        self._limits[self._node_rows] = self._supplies.ravel()  # Equation 4.
         lower = [1.0] * self._bundles + [-self._lp.infinity()] * (self._rows - self._bundles)
         self._lp.addRows([[] for _ in lower], lower, self._limits.tolist())
 
@@ -163,15 +176,16 @@ class Master:
         # Activation is spread over the node's cores, so it is paid in full only by a full node.
         nodes = graph.nodes[self.nodes]
         self._instance_costs = graph.pool_cost[self.nodes, self.functions]
-        self._instance_costs += nodes["activation"] * self._cores / nodes["cores"]
+        self._instance_costs += nodes["activation"] * self._needs[:, 0] / nodes["supply"][:, 0]
+        first_rows = self._node_rows.start + self.nodes * graph.resources
         columns = [
             [
                 (self._pool_rows.start + pool, -1.0),  # Equation 5.
-                *([(self._node_rows.start + node, float(cores))] if cores else []),
+                *((row, need) for row, need in enumerate(amounts, first_row) if need),
                 (self._function_rows.start + function, -1.0),
             ]
-            for pool, (node, function, cores) in enumerate(
-                zip(self.nodes.tolist(), self.functions.tolist(), self._cores.tolist(), strict=True)
+            for pool, (first_row, function, amounts) in enumerate(
+                zip(first_rows.tolist(), self.functions.tolist(), self._needs.tolist(), strict=True)
             )
         ]
         if columns:
@@ -182,7 +196,12 @@ class Master:
         """Rejecting more, or running too few instances, is dear but keeps the LP feasible."""
         rows = range(self._function_rows.start, self._rows)
         cost = rejection_price * self._unit / self._cost_unit
-        self._lp.addCols([[(row, -1.0)] for row in rows], [cost] * len(rows))
+        in_use = np.unique(self._task.priorities)
+        lower = np.searchsorted(in_use, np.arange(in_use[-1] + 1))  # How many are below each.
+        costs = [cost] * len(self._task.graph.functions) + (
+            cost * _MARKUP_PER_PRIORITY**lower
+        ).tolist()
+        self._lp.addCols([[(row, -1.0)] for row in rows], costs)
 
     def _entries(self, solution: CompactSolution) -> tuple[Array, Array, Array, Array]:
         """The cost of each bundle's column; and the bundle, row and value of each entry."""
@@ -192,25 +211,30 @@ class Master:
         stages = np.flatnonzero(served[task.owners])
         users, functions = task.owners[stages], task.demand.stages["function"][stages]
         waiting = np.flatnonzero(~served & ~task.info["unservable"])
+        forward, replies = (task.demand.commodities[way][arc_owners] / 1e6 for way in _WAYS)
+        back = np.flatnonzero(replies)
         bundles = [
             np.arange(self._bundles),
-            *(self._bundle[k] for k in (arc_owners, users, waiting)),
+            *(self._bundle[k] for k in (arc_owners, arc_owners[back], users, waiting)),
         ]
         rows = [
             np.arange(self._bundles),
             self._arc_rows.start + solution.arcs,
+            self._arc_rows.start + graph.arcs["reverse"][solution.arcs[back]],
             self._pool_row[task.hosts(solution)[stages], functions],
-            np.full(len(waiting), self._rows - 1),
+            self._rejection_rows.start + task.priorities[waiting],
         ]
         values = [
             np.ones(self._bundles),
-            self._mbps[arc_owners] / self._unit,
+            forward / self._unit,
+            replies[back] / self._unit,
             task.bps[users] / graph.functions["capacity"][functions],
             self._mbps[waiting] / self._unit,
         ]
         keys = np.concatenate(bundles) * self._rows + np.concatenate(rows)
         keys, places = np.unique(keys, return_inverse=True)
-        routing = self._mbps[arc_owners] * graph.arcs["cost"][solution.arcs]
+        rates = graph.arcs["cost"][solution.arcs] + self._tolls.rates(arc_owners, solution.arcs)
+        routing = self._mbps[arc_owners] * rates
         costs = np.bincount(self._bundle[arc_owners], routing, self._bundles) / self._cost_unit
         summed = np.bincount(places, np.concatenate(values))
         return costs, keys // self._rows, keys % self._rows, summed

@@ -2,13 +2,14 @@
 
 Each pool is a knapsack, with an item for each stage that would pay it a share. With n instances it
 packs the best items that fit in n capacities, and a node spends its cores where they earn most.
+With further resources, it keeps to the one that limits its earnings most, and ignores the others.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
+from chainplace_solver._jit import Array, Ref, as_bool, as_int64, inlined, inner
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
@@ -144,6 +145,44 @@ def _pack_items(
             pool.margin = max(pool.margin, item.share / item.mbps)
 
 
+@inner
+def _spend(
+    routing: Ref[Routing],
+    knapsacks: Ref[Knapsacks],
+    node: int,
+    end: int,
+    resource: int,
+    profit: float,
+    is_chosen: bool,
+) -> float:
+    """Add to `profit` the best of `runs[:end]` that one resource allows, in fractions.
+
+    Returns minus infinity if even the least instances do not fit.
+    """
+    functions, pools, runs, heap = (
+        routing.graph.functions,
+        knapsacks.pools,
+        knapsacks.runs,
+        knapsacks.heap,
+    )
+    free, size = float(routing.graph.nodes[node].supply[resource]), as_int64(0)
+    for function in range(len(functions)):
+        free -= pools[node, function].least * functions[function].needs[resource]
+    if free < 0:
+        return -np.inf
+    for index in range(end):
+        need = functions[runs[index].function].needs[resource]
+        size = push(heap, size, -runs[index].profit / need if need else -np.inf, index)
+    while size:
+        run = runs[heap[0].item]
+        size = pop(heap, size)
+        need = functions[run.function].needs[resource]
+        taken = min(run.length, max(free, 0.0) / need) if need else run.length
+        pools[node, run.function].count += taken * is_chosen
+        free, profit = free - taken * need, profit + taken * run.profit
+    return profit
+
+
 @inlined
 def choose_pools(
     routing: Ref[Routing], knapsacks: Ref[Knapsacks], subsidies: Array, uses: Array
@@ -153,32 +192,25 @@ def choose_pools(
     `uses`, laid out like the shares, comes in as 1 where a route runs a stage, and leaves as the
     subgradient.
     """
-    graph = routing.graph
-    pools, runs, heap = knapsacks.pools, knapsacks.runs, knapsacks.heap
+    graph, pools = routing.graph, knapsacks.pools
     _collect_items(routing, knapsacks, uses)
     total = 0.0
     for node in range(len(graph.nodes)):
-        free, end, profit, running = float(graph.nodes[node].cores), as_int64(0), 0.0, False
+        end, profit, running = as_int64(0), 0.0, False
         for function in range(len(graph.functions)):
             kind = graph.functions[function]
             cost = graph.pool_cost[node, function] - subsidies[function]
             end, forced = _list_runs(knapsacks, node, function, kind.capacity / 1e6, cost, end)
             profit += forced
-            free -= pools[node, function].least * kind.cores
             running |= pools[node, function].least > 0
-        if free < 0:
+        tightest, least = as_int64(0), np.inf
+        for resource in range(graph.resources if graph.resources > 1 else 0):
+            earned = _spend(routing, knapsacks, node, end, resource, profit, as_bool(False))
+            if earned < least:
+                tightest, least = resource, earned
+        profit = _spend(routing, knapsacks, node, end, tightest, profit, as_bool(True))
+        if profit == -np.inf:
             return np.inf
-        size = as_int64(0)
-        for index in range(end):
-            cores = graph.functions[runs[index].function].cores
-            size = push(heap, size, -runs[index].profit / cores if cores else -np.inf, index)
-        while size:
-            run = runs[heap[0].item]
-            size = pop(heap, size)
-            cores = graph.functions[run.function].cores
-            taken = min(run.length, max(free, 0.0) / cores) if cores else run.length
-            pools[node, run.function].count += taken
-            free, profit = free - taken * cores, profit + taken * run.profit
         running |= profit > graph.nodes[node].activation
         if running:
             total += graph.nodes[node].activation - profit

@@ -6,6 +6,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.bound.pricing import price
+from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.routing.finder import QUICK_EFFORT
 from chainplace_solver.routing.query import Prices
 from chainplace_solver.search.task import Task
@@ -13,6 +14,7 @@ from chainplace_solver.search.workspace import Workspace
 
 _EFFORT_OF_A_ROUND = 200_000_000
 _LEAST_EFFORT = 100_000
+_NO_REJECTION = np.full(PRIORITIES, inf)
 
 
 class Pricer(Workspace):
@@ -24,8 +26,8 @@ class Pricer(Workspace):
         self.bounds: Array = np.zeros(task.size)
 
     def precompile(self) -> None:
-        precompile(price, self.routing, self.working, True, inf, self.bounds)
+        precompile(price, self.routing, self.working, True, _NO_REJECTION, self.bounds)
 
-    def price(self, *, exact: bool, rejection: float = inf) -> float:
+    def price(self, *, exact: bool, rejection: Array = _NO_REJECTION) -> float:
         self.make_room()
         return price(self.routing, self.working, exact, rejection, self.bounds)

@@ -25,14 +25,14 @@ def price_routes(
     routing: Ref[Routing],
     working: Ref[WorkingSolution],
     exact: bool,
-    rejection: float,
+    rejection: Array,
     bounds: Array,
 ) -> float:
     """Make the cheapest routes CURRENT, and return the sum of their prices.
 
-    A commodity may wait instead, for `rejection` per Mbit/s. If `exact`, all routes are searched,
-    and `bounds[commodity]` is a proved bound on its price; otherwise only its known paths are,
-    as long as they are not much dearer than at the last full search.
+    A commodity may wait instead, for `rejection[priority]` per Mbit/s. If `exact`, all routes are
+    searched, and `bounds[commodity]` is a proved bound on its price; otherwise only its known
+    paths are, as long as they are not much dearer than at the last full search.
     """
     demand, scratch = routing.demand, routing.scratch
     paths, path = working.paths, working.path
@@ -42,7 +42,10 @@ def price_routes(
         path[CURRENT, index], bounds[index] = NO_PATH, 0.0
         if info[index].unservable or clock() > query.deadline:
             continue
-        cutoff = np.inf if info[index].keep_served else rejection * demand.commodities[index].mbps
+        commodity = demand.commodities[index]
+        cutoff = (
+            np.inf if info[index].keep_served else rejection[commodity.priority] * commodity.mbps
+        )
         # No search finds a held route on draining parts, and a locked one needs none.
         stay, may_move = np.inf, not info[index].locked
         if info[index].locked or info[index].on_draining:
@@ -66,6 +69,6 @@ def price_routes(
 
 @kernel
 def price(
-    routing: Routing, working: WorkingSolution, exact: bool, rejection: float, bounds: Array
+    routing: Routing, working: WorkingSolution, exact: bool, rejection: Array, bounds: Array
 ) -> float:
     return price_routes(reference(routing), reference(working), exact, rejection, bounds)

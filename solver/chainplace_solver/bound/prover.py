@@ -7,13 +7,16 @@ import numpy as np
 
 from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
+from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.diving import dive, warm_start_of
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.pricer import Pricer
-from chainplace_solver.model.ranking import Rank
+from chainplace_solver.bound.proved import ProvedBounds
+from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority, Rank, is_within
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.routing.rules.bandwidth import free_bps
-from chainplace_solver.routing.rules.cores import free_cores
+from chainplace_solver.routing.rules.hosts import has_cores
+from chainplace_solver.routing.rules.resources import free_amounts, needs
 from chainplace_solver.search.reannealing import MILD
 from chainplace_solver.search.searcher import Searcher, WarmStart
 from chainplace_solver.search.task import CompactSolution, Task
@@ -54,25 +57,36 @@ class Prover:
         self._best = self.found = best
         self.warm_start: WarmStart | None = None
         self._warm_start_rank = Rank(dropped=searcher.task.size + 1)
-        self.finished = False
-        least_routing_cost = float(self._task.info["least_routing_cost"].sum())
-        self._bounds = {0: least_routing_cost}  # By the rejection allowed.
-        self._parts: list[Lagrangian | ColumnGeneration | Searcher] = [searcher]
+        self._finished_at: ByPriority | None = None  # That rejection, once no step is left.
+        self._last_bounded = best.rank.rejected  # The rejection that the last bound allowed for.
+        self._least_rejected = self._task.least_rejected
+        self._least_routing_cost = float(self._task.info["least_routing_cost"].sum())
+        self._bounds = ProvedBounds()  # By the rejection allowed beyond the least.
+        self._bounds.add(self._least_routing_cost, NONE_AT_ANY_PRIORITY)
+        self._parts: list[Lagrangian | ColumnGeneration | GroupPricing | Searcher] = [searcher]
         self._steps, self._steps_taken = self._run(), 0
 
-    def bound_for(self, rejected_bps: int) -> float:
-        """A bound on the cost of every placement that rejects no more."""
-        spare_bps = rejected_bps - self._task.least_rejected_bps
-        return max([0.0, *(bound for spare, bound in self._bounds.items() if spare >= spare_bps)])
+    def bound_for(self, rejected: ByPriority) -> float:
+        """A bound on the cost of every placement that rejects no more, at any priority."""
+        return self._bounds.covering(self._beyond_the_least(rejected)) or 0.0
+
+    def has_finished_for(self, best: CompactSolution) -> bool:
+        return self._finished_at is not None and is_within(best.rank.rejected, self._finished_at)
 
     def advance(self, best: CompactSolution, work: int) -> None:
         self._best = best
         until = self._work + work
-        while not self.finished and self._work < until and not self._searcher.out_of_time:
+        if self._finished_at is not None:
+            self._finished_at, self._steps = None, self._run()
+        while self._finished_at is None and self._work < until and not self._searcher.out_of_time:
             self._steps_taken += 1
-            self.finished = next(self._steps, True) is True
-            if self._is_proved and not self._spare_bps:
+            if next(self._steps, True) is True:
+                self._finished_at = self._last_bounded
+            if self._is_proved and not any(self._spare):
                 return
+
+    def _beyond_the_least(self, rejected: ByPriority) -> ByPriority:
+        return tuple(bps - least for bps, least in zip(rejected, self._least_rejected, strict=True))
 
     @property
     def _work(self) -> int:
@@ -83,24 +97,29 @@ class Prover:
         return self.found if self.found.rank.saves_on(self._best.rank) else self._best
 
     @property
-    def _spare_bps(self) -> int:
-        return self._best_known.rank.rejected_bps - self._task.least_rejected_bps
+    def _spare(self) -> ByPriority:
+        return self._beyond_the_least(self._best_known.rank.rejected)
 
     @property
     def _is_proved(self) -> bool:
         rank = self._best_known.rank
-        return self.bound_for(rank.rejected_bps) >= rank.cost * (1 - self._gap)
+        return self.bound_for(rank.rejected) >= rank.cost * (1 - self._gap)
 
     def _run(self) -> Iterator[None]:
         task, deadline = self._task, self._searcher.deadline
+        self._last_bounded = self._best_known.rank.rejected
+        groups = GroupPricing(task, self._best_known, deadline)
+        self._parts.append(groups)
+        yield from groups.run()
+        self._bounds.add(self._least_routing_cost + groups.gain, NONE_AT_ANY_PRIORITY)
         if task.graph.pool_cost.size > _MOST_POOLS:
             return
         columns = None
         if task.graph.pool_cost.size <= _MOST_POOLS_IN_LP and self._is_crowded():
-            columns = ColumnGeneration(task, self._best_known, deadline)
+            columns = ColumnGeneration(task, self._best_known, deadline, groups.tolls)
             self._parts.append(columns)
             yield from self._generate_columns(columns, 0)
-        lagrangian = Lagrangian(task, deadline)
+        lagrangian = Lagrangian(task, deadline, groups.tolls)
         lagrangian.load(self._best_known, CURRENT)
         self._parts.append(lagrangian)
         tree = BranchAndBound(lagrangian)
@@ -115,10 +134,10 @@ class Prover:
         """Branching closes a narrow gap; a wide one is more likely the answer's fault."""
         yield from self._try(warm_start_of(lagrangian), 0)
         at_root, diving = lagrangian.work, 0
-        while not self._is_proved or self._spare_bps:
+        while not self._is_proved or any(self._spare):
             rank = self._best_known.rank
-            gap = rank.cost - self.bound_for(rank.rejected_bps)
-            wide = gap > _WIDE_GAP * rank.cost or self._spare_bps
+            gap = rank.cost - self.bound_for(rank.rejected)
+            wide = gap > _WIDE_GAP * rank.cost or any(self._spare)
             if wide:
                 due = diving <= _DIVING_SHARE_IF_WIDE * self._work
             else:
@@ -137,30 +156,32 @@ class Prover:
             yield from self._explore(tree)
 
     def _is_crowded(self) -> bool:
-        """Whether cores or bandwidth decide much of the cost."""
+        """Whether the nodes' resources or bandwidth decide much of the cost."""
         task, graph = self._task, self._task.graph
         self._searcher.adopt(self._best_known)
         routing, every = self._searcher.routing, slice(None)
-        hosts = graph.nodes["cores"] > 0
-        full_nodes = (free_cores(routing, every) <= 0) & hosts
+        hosts, free = has_cores(graph), free_amounts(graph, routing.use)
+        is_short = free[:, 1:] < needs(graph)[:, 1:].max(axis=0, initial=0)
+        full_nodes = ((free[:, 0] <= 0) | is_short.any(axis=1)) & hosts
         full_arcs = free_bps(routing, every) < task.bps.mean()
         return bool(
-            self._spare_bps or full_nodes.sum() > _CROWDED_SHARE * hosts.sum() or full_arcs.any()
+            any(self._spare) or full_nodes.sum() > _CROWDED_SHARE * hosts.sum() or full_arcs.any()
         )
 
     def _generate_columns(self, columns: ColumnGeneration, attempt: int) -> Iterator[None]:
         """First seek to serve all; if that fails, bound what the best answer rejects."""
-        yield from self._take_bounds(columns.relax(0), 0)
+        yield from self._take_bounds(columns.relax(NONE_AT_ANY_PRIORITY), NONE_AT_ANY_PRIORITY)
         yield from columns.dive(attempt)
         if columns.solved:
             yield from self._try(columns.warm_start(), 0)
-        if spare_bps := self._spare_bps:
-            yield from self._take_bounds(columns.relax(spare_bps), spare_bps)
+        if any(spare := self._spare):
+            self._last_bounded = self._best_known.rank.rejected
+            yield from self._take_bounds(columns.relax(spare), spare)
 
     def _explore(self, tree: BranchAndBound) -> Iterator[None]:
-        spare_bps = self._spare_bps
+        spare, self._last_bounded = self._spare, self._best_known.rank.rejected
         self._aim(tree)
-        for _ in self._take_bounds(tree.explore(spare_bps), spare_bps):
+        for _ in self._take_bounds(tree.explore(spare), spare):
             yield
             self._aim(tree)
 
@@ -168,9 +189,9 @@ class Prover:
         tree.cost = self._best_known.rank.cost
         tree.goal = tree.cost * (1 - self._gap)
 
-    def _take_bounds(self, bounds: Iterator[float], spare_bps: int) -> Iterator[None]:
+    def _take_bounds(self, bounds: Iterator[float], spare: ByPriority) -> Iterator[None]:
         for bound in bounds:
-            self._bounds[spare_bps] = max(bound, self._bounds.get(spare_bps, 0.0))
+            self._bounds.add(bound, spare)
             yield
 
     def _try(self, warm_start: WarmStart, work: int) -> Iterator[None]:
@@ -178,7 +199,7 @@ class Prover:
         if self._task.moves_are_scarce:
             self.warm_start = warm_start
             return
-        searcher.start_from(warm_start)
+        searcher.start_from(warm_start, self._best_known)
         each = _WORK_OF_A_HITLESS_TRIAL if self._task.hitless else _WORK_OF_A_TRIAL
         searcher.start_cooling(max(work, each * self._task.size), MILD)
         while True:

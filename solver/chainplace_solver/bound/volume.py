@@ -2,7 +2,8 @@
 
 Routes and pools are chosen apart, and multipliers charge for their disagreement. They lie in one
 vector: a toll for each arc (2), a subsidy for each function's least number of instances, the price
-of rejection, and a share for each stage and each node that its commodity has used (5, 14).
+of rejection at each priority, and a share for each stage and each node that its commodity has used
+(5, 14).
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from chainplace_solver._jit import Array, Ref, as_int64, clock, inlined, inner, kernel, reference
 from chainplace_solver.bound.pools import Knapsacks, choose_pools
 from chainplace_solver.bound.pricing import price_routes
+from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.routing.paths import node_at
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import record
@@ -20,7 +22,9 @@ from chainplace_solver.search.working_solution import CURRENT, WorkingSolution
 
 ASCENT = record(
     unit_mbps="f8",  # Tolls and rejection are priced per this much, to weigh like a share.
-    spare_mbps="f8",  # What may be rejected.
+    priorities="i8",  # Up to the highest in use.
+    spare_mbps=f"({PRIORITIES},)f8",  # What may be rejected at each.
+    constant="f8",  # That goes with `Prices.group_tolls`.
     value="f8",  # At the centre, over the known paths.
     bound="f8",  # At the centre, over all routes.
     step_size="f8",
@@ -46,6 +50,7 @@ class VolumeState(NamedTuple):
     direction: Array
     least_instances: Array  # [function]
     bounds: Array  # [commodity]
+    waiting: Array  # [priority]: the price of a rejected Mbit/s.
 
 
 @inner
@@ -58,20 +63,24 @@ def _count_uses(
     hops, info = working.hops, working.info
     gradient, unit = volume.gradient, volume.ascent[0].unit_mbps
     rejection, slots = len(graph.arcs) + len(graph.functions), prices.shares.shape[1]
+    first_share = rejection + volume.ascent[0].priorities
     for index in range(len(info)):
         commodity = demand.commodities[index]
         if path[CURRENT, index] == NO_PATH:
-            gradient[rejection] += 0.0 if info[index].unservable else commodity.mbps / unit
+            if not info[index].unservable:
+                gradient[rejection + commodity.priority] += commodity.mbps / unit
             continue
         arcs = arcs_of(paths.store, path[CURRENT, index])
         for arc in arcs:
-            gradient[arc] += commodity.mbps / unit
+            gradient[arc] += commodity.forward_bps / 1e6 / unit
+            if commodity.return_bps:
+                gradient[graph.arcs[arc].reverse] += commodity.return_bps / 1e6 / unit
         for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
             node = node_at(graph.arcs, commodity, arcs, as_int64(hops[CURRENT, stage]))
             for slot in range(slots):
                 if prices.share_nodes[index, slot] == node or prices.share_nodes[index, slot] < 0:
                     prices.share_nodes[index, slot] = node
-                    gradient[rejection + 1 + stage * slots + slot] = 1.0
+                    gradient[first_share + stage * slots + slot] = 1.0
                     break
 
 
@@ -90,17 +99,20 @@ def _evaluate(
     ascent, pools = ascents[0], knapsacks.pools
     arcs, rejection = len(graph.arcs), len(graph.arcs) + len(graph.functions)
     gradient[:] = 0.0
-    value = 0.0
+    value = ascent.constant
     for arc in range(arcs):
         prices.toll[arc] = trial[arc] / ascent.unit_mbps
         gradient[arc] = -graph.arcs[arc].capacity / 1e6 / ascent.unit_mbps
         value += trial[arc] * gradient[arc]
-    gradient[rejection] = -ascent.spare_mbps / ascent.unit_mbps
-    value += trial[rejection] * gradient[rejection]
-    waiting = trial[rejection] / ascent.unit_mbps if ascent.spare_mbps else np.inf
-    routes = price_routes(routing, working, exact, waiting, bounds)
+    for priority in range(ascent.priorities):
+        spare, multiplier = ascent.spare_mbps[priority], trial[rejection + priority]
+        gradient[rejection + priority] = -spare / ascent.unit_mbps
+        value += multiplier * gradient[rejection + priority]
+        volume.waiting[priority] = multiplier / ascent.unit_mbps if spare else np.inf
+    routes = price_routes(routing, working, exact, volume.waiting, bounds)
     _count_uses(routing, working, volume)
-    value += choose_pools(routing, knapsacks, trial[arcs:rejection], gradient[rejection + 1 :])
+    uses = gradient[rejection + ascent.priorities :]
+    value += choose_pools(routing, knapsacks, trial[arcs:rejection], uses)
     for function in range(len(graph.functions)):
         value += trial[arcs + function] * least_instances[function]
         gradient[arcs + function] = least_instances[function]

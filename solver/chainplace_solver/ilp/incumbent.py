@@ -50,7 +50,7 @@ class IlpIncumbent:
         if self._max_moves is not None and moves > self._max_moves:
             return False
         cost = audit.cost().total - self._use.cost().total + self._move_cost * moves
-        rank = Rank(rejected_bps=rejected, cost=cost, moves=moves)
+        rank = Rank(rejected=(rejected, *[0] * 7), cost=cost, moves=moves)
         if self.best is not None and not rank.beats(self.best.rank, EXACT_COST_TOLERANCE):
             return False
         self.best = Answer(valid, rank)

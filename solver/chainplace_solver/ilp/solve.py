@@ -46,6 +46,7 @@ class IlpTask:
     held: Held = _NOTHING_HELD
     max_moves: int | None = None
     move_cost: float = 0.0
+    preempt: bool = False
     use: Audit | None = None
     unservable: frozenset[str] = frozenset()
     on_improvement: Callable[[IlpResult], None] | None = None

@@ -10,6 +10,7 @@ BPS_PER_MBPS = 1_000_000
 MAX_INSTANCES = 2**32 - 1  # Of one function on one node.
 
 CORES = "cores"  # Their name among the resources of a node.
+MAX_RESOURCE_NAMES = 8  # In one network, beside cores.
 PRIORITIES = 8  # They run from 0, the lowest, to 7.
 
 # Latencies are sums of floats: 0.1 + 0.2 ms has to meet a limit of 0.3 ms.

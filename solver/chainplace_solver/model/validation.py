@@ -10,6 +10,7 @@ from chainplace_solver.model.faults import Fault, TooLargeError, refuse_any, sho
 from chainplace_solver.model.orders import find_cycle, has_more_states, predecessors_of
 from chainplace_solver.model.problem import (
     CORES,
+    MAX_RESOURCE_NAMES,
     PRIORITIES,
     AntiAffinity,
     Commodity,
@@ -29,7 +30,6 @@ MAX_DEMAND_BPS = 2 * 10**18  # So that every sum of rates fits in 64 bits.
 MAX_COST = 1e12
 MAX_LATENCY_MS = 1e9
 MAX_CORES = 2**32 - 1
-MAX_RESOURCE_NAMES = 8
 MAX_TIME_LIMIT_SECONDS = 1e9
 
 

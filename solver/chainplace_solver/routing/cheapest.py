@@ -13,6 +13,7 @@ from chainplace_solver.routing.labels import search_labels
 from chainplace_solver.routing.paths import follow_relaxation, path_price, relax_on_path
 from chainplace_solver.routing.query import Routing, undercuts
 from chainplace_solver.routing.relaxation import relax
+from chainplace_solver.routing.rules.exclusions import may_start
 from chainplace_solver.routing.rules.latency import meets_latency
 
 # How many labels are expanded at each (vertex, state): at first, and the factor for each retry.
@@ -22,10 +23,10 @@ _WIDEST_BEFORE_A_DIVE = 8
 
 def _search(routing: Ref[Routing]) -> float:
     """Relax, then widen the label search until it is complete or out of effort."""
-    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
+    demand, scratch = routing.demand, routing.scratch
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
-    if not graph.nodes[commodity.source].up or not meets_latency(commodity, 0.0):
+    if not may_start(routing, commodity) or not meets_latency(commodity, 0.0):
         return np.inf
     if query.path_length < 0:
         relax(routing)

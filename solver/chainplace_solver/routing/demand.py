@@ -1,6 +1,6 @@
 """Commodities as the arrays that kernels read, and routes to and from that form."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -26,8 +26,13 @@ from chainplace_solver.routing.topology import Topology, record
 COMMODITY = record(
     source="i4",
     destination="i4",
-    bps="i8",
+    bps="i8",  # Both ways together: what a function carries, and a link is paid for.
     mbps="f8",
+    forward_bps="i8",
+    return_bps="i8",
+    priority="i4",
+    first_closed="i8",  # In `Demand.closed`.
+    end_closed="i8",
     latency_budget="f8",  # What the limit leaves for the links.
     first_stage="i4",
     stage_count="i4",
@@ -61,6 +66,7 @@ class Demand(NamedTuple):
     stages: Array  # Each commodity's, in an order that keeps its precedences.
     states: Array
     steps: Array
+    closed: Array  # The parts that each commodity must keep off.
 
 
 class Codec:
@@ -70,18 +76,27 @@ class Codec:
         self._topology = topology
         self._graph_size = len(topology.graph.nodes) + len(topology.graph.arcs) + 1
         states, steps, self._table = state_buffers()
-        self.single = Demand(np.zeros(1, COMMODITY), np.zeros(MOST_STAGES, STAGE), states, steps)
+        stages, closed = np.zeros(MOST_STAGES, STAGE), np.empty(topology.graph.parts, np.int32)
+        self.single = Demand(np.zeros(1, COMMODITY), stages, states, steps, closed)
 
-    def make_single(self, commodity: Commodity, table: int) -> Record:
+    def make_single(self, commodity: Commodity, table: int, closed: Collection[int]) -> Record:
         """Put one commodity in `single`, and return its record there."""
         stages = self._stages(commodity)
         count, narrowed = self._list_states(stages, table)
         space = _StateSpace(first_state=0, state_count=count, first_step=0, narrowed=narrowed)
-        self.single.commodities[0] = self._row(commodity, 0, len(stages), space)
+        self.single.commodities[0] = self._row(commodity, (0, len(closed)), (0, len(stages)), space)
+        if closed:
+            self.single.closed[: len(closed)] = list(closed)
         return self.single.commodities[0]
 
-    def demand(self, commodities: Sequence[Commodity], table: int) -> Demand:
+    def demand(
+        self,
+        commodities: Sequence[Commodity],
+        table: int,
+        closed_to: Callable[[Commodity], Collection[int]],
+    ) -> Demand:
         rows = []
+        closed: list[int] = []
         stage_rows: list[_StageRow] = []
         states, steps = bytearray(), bytearray()
         spaces: dict[tuple[tuple[int, int], ...], _StateSpace] = {}
@@ -95,13 +110,17 @@ class Codec:
                 spaces[key] = _StateSpace(first_state, count, first_step, narrowed)
                 states += self.single.states[:count].tobytes()
                 steps += self.single.steps[: self.single.states[count - 1]["end_step"]].tobytes()
-            rows.append(self._row(commodity, len(stage_rows), len(stages), spaces[key]))
+            first_closed = len(closed)
+            closed += closed_to(commodity)
+            places = (first_closed, len(closed)), (len(stage_rows), len(stages))
+            rows.append(self._row(commodity, *places, spaces[key]))
             stage_rows += stages
         return Demand(
             np.array(rows, COMMODITY),
             np.array(stage_rows, STAGE),
             np.frombuffer(states, STATE),
             np.frombuffer(steps, STEP),
+            np.array(closed, np.int32),
         )
 
     def route(
@@ -136,13 +155,18 @@ class Codec:
         return sum([functions[index[f]].latency_ms for f in commodity.chain or commodity.functions])
 
     def _row(
-        self, commodity: Commodity, first_stage: int, stage_count: int, space: _StateSpace
+        self,
+        commodity: Commodity,
+        closed: tuple[int, int],
+        stages: tuple[int, int],
+        space: _StateSpace,
     ) -> tuple[object, ...]:
         """A row of `COMMODITY`."""
-        index, bps = self._topology.node_index, commodity.bandwidth_bps
+        index, bps = self._topology.node_index, commodity.total_bps
         ends = index[commodity.source], index[commodity.destination]
         budget = latency_budget(commodity.max_latency_ms, self.processing_ms(commodity))
-        return *ends, bps, bps / 1e6, budget, first_stage, stage_count, *space
+        rates = bps, bps / 1e6, commodity.bandwidth_bps, commodity.return_bps
+        return *ends, *rates, commodity.priority, *closed, budget, *stages, *space
 
     def _list_states(self, rows: list[_StageRow], table: int) -> tuple[int, bool]:
         """Fill `single` with these stages; return how many states, and whether it is narrowed."""

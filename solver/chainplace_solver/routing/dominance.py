@@ -26,7 +26,8 @@ def dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -
         return False
     state = demand.states[commodity.first_state + ours.state]
     to_do = ~as_int64(state.done)
-    last = earlier
+    # A cheapest route passes an arc at most once between two stages.
+    last, most_passes = earlier, as_int64(commodity.stage_count) + 1
     while labels[last].parent >= 0:
         node, via = labels[last].node, as_int64(labels[last].via)
         last = labels[last].parent
@@ -37,11 +38,9 @@ def dominates(routing: Ref[Routing], earlier: int, traced: int, on_path: bool) -
             if not graph.hairpin:
                 if scratch.node_data[node].visited != query.trace:
                     return False
-            elif (
-                # A cheapest route passes an arc at most once between two stages.
-                not fits_on_arc(routing, commodity, via, commodity.stage_count + 1)
-                and passes_of_label(labels, earlier, via) > passes_of_label(labels, traced, via)
-            ):
+            elif not fits_on_arc(
+                routing, commodity, via, most_passes, most_passes
+            ) and passes_of_label(labels, earlier, via) > passes_of_label(labels, traced, via):
                 return False
             continue
         stage, our_node = demand.stages[commodity.first_stage - 1 - via], scratch.hosts[-1 - via]

@@ -1,31 +1,47 @@
-"""Why a commodity is not served, in the contract's order of reasons, with the figures."""
+"""Why a commodity is not served, in the API's order of reasons, with the figures."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from math import inf
 
 import numpy as np
 
-from chainplace_solver._jit import Array, kernel
+from chainplace_solver._jit import Array, as_int64, kernel, reference
 from chainplace_solver.model import AntiAffinity, Commodity, Reason, Rejection, Route, Scope
+from chainplace_solver.model.problem import CORES
+from chainplace_solver.routing.arcs import is_open
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits, SearchResult
-from chainplace_solver.routing.query import HEAP_ITEM, Routing
+from chainplace_solver.routing.lacking import lacking_on
+from chainplace_solver.routing.query import Routing, start_query
 from chainplace_solver.routing.relaxation import dijkstra
-from chainplace_solver.routing.rules.bandwidth import fits_on_arc, free_bps
-from chainplace_solver.routing.rules.cores import cores_fit, free_cores, instances_to_add
-from chainplace_solver.routing.rules.draining import is_open
+from chainplace_solver.routing.rules.diversity import parts_closed_by
 from chainplace_solver.routing.rules.latency import meets_latency
-from chainplace_solver.routing.topology import Graph
+from chainplace_solver.routing.rules.resources import free_amounts, instances_to_add
 from chainplace_solver.routing.use import Use
 
 _Why = tuple[Reason, str]
 _MOST_NAMED = 4
+_NO_PATH = np.empty(0, np.int32)
 
 
 @kernel
-def _dijkstra(graph: Graph, lengths: Array, distances: Array, heap: Array) -> None:
-    dijkstra(graph, lengths, distances, heap)
+def _fastest_ms(routing: Routing, path: Array, is_fixed: bool) -> tuple[float, int]:
+    """The least latency over open arcs, along `path` if it `is_fixed`; and how many are closed."""
+    graph, scratch, ref = routing.graph, routing.scratch, reference(routing)
+    commodity, latencies, closed = routing.demand.commodities[0], scratch.arc_prices, 0
+    start_query(ref, as_int64(0), np.inf)
+    for arc in range(len(graph.arcs)):
+        latencies[arc] = graph.arcs[arc].latency if is_open(ref, commodity, arc) else np.inf
+        closed += latencies[arc] == np.inf
+    if is_fixed:
+        total = 0.0
+        for arc in path:
+            total += latencies[arc]
+        return total, closed
+    scratch.fastest[:] = np.inf
+    scratch.fastest[commodity.destination] = 0.0
+    dijkstra(graph, latencies, scratch.fastest, scratch.heap)
+    return scratch.fastest[commodity.source], closed
 
 
 def explain(
@@ -44,9 +60,9 @@ def _mbps(bps: int) -> str:
     return f"{bps / 1e6:.12g} Mbit/s"
 
 
-def _some(phrases: list[str]) -> str:
+def _some(phrases: list[str], between: str = "; ") -> str:
     more = len(phrases) - _MOST_NAMED
-    return "; ".join(phrases[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
+    return between.join(phrases[:_MOST_NAMED] + ([f"and {more} more"] if more > 0 else []))
 
 
 class _Diagnosis:
@@ -62,113 +78,169 @@ class _Diagnosis:
     def why(self, result: SearchResult | None) -> _Why:
         if why := self._path_fault():
             return why
-        result = result or self._search()
+        result = result or self._finder.search(self._commodity, self._use, self._limits)
         if result.route is not None:
             return Reason.SEARCH_LIMIT, "the solve stopped before it placed this one; it may fit"
-        with_cores = self._search(any_cores=True)
-        if with_cores.route is not None and result.complete:
-            return Reason.CORES, self._cores_lacking(with_cores.route)
-        if with_cores.route is None:
-            with_all = self._search(any_cores=True, any_bandwidth=True)
-            if with_all.route is None and with_all.complete:
+        for reason, describe, limits in self._relaxations():
+            relaxed = self._finder.search(self._commodity, self._use, limits)
+            if relaxed.route is not None:
+                if result.complete:
+                    return reason, describe(relaxed.route)
+                break
+            result = relaxed
+        else:
+            if result.complete:
                 return Reason.CHAIN_RULES, self._rules_in_the_way()
-            if with_all.route is not None and with_cores.complete:
-                return Reason.LINK_CAPACITY, self._links_full(with_all.route)
         return Reason.SEARCH_LIMIT, (
             f"the search found no {self._route} {self._ends}, and stopped before it could rule "
             "one out; ask with gap 0 and more time"
         )
 
-    def _search(self, commodity: Commodity | None = None, **relaxed: bool) -> SearchResult:
-        limits = self._limits._replace(**relaxed)  # type: ignore[arg-type]
-        return self._finder.search(commodity or self._commodity, self._use, limits)
+    def _relaxations(self) -> Iterator[tuple[Reason, Callable[[Route], str], SearchLimits]]:
+        """Each lifts one more limit. The first that gives a route names the cause."""
+        limits = self._limits._replace(mates=())
+        if self._limits.mates:
+            yield Reason.DIVERSITY, self._mates_in_the_way, limits
+        limits = limits._replace(any_cores=True)
+        yield Reason.CORES, self._resources_lacking, limits
+        if self._topology.graph.resources > 1:
+            yield Reason.RESOURCES, self._resources_lacking, limits._replace(any_resources=True)
+        yield Reason.LINK_CAPACITY, self._links_full, self._without_capacities()
 
-    def _unrelaxed(self) -> Routing:
-        """For asking the rules about the commodity, which is at index 0."""
-        return self._finder.prepare(self._commodity, self._use, SearchLimits())
+    def _without_capacities(self) -> SearchLimits:
+        lifted = self._limits._replace(any_bandwidth=True, any_cores=True, any_resources=True)
+        return lifted._replace(mates=())
 
     def _path_fault(self) -> _Why | None:
         commodity, topology = self._commodity, self._topology
         for end in (commodity.source, commodity.destination):
             if not topology.network.nodes[topology.node_index[end]].up:
                 return Reason.UNREACHABLE, f'there is no path {self._ends}: "{end}" is down'
-        routing, latencies = self._unrelaxed(), topology.graph.arcs["latency"].copy()
-        single, near = routing.demand.commodities[0], topology.graph.arcs["near_draining"]
-        closed = [arc for arc in np.flatnonzero(near).tolist() if not is_open(routing, single, arc)]
-        latencies[closed] = inf
-        fastest, undrained = self._fastest_ms(latencies), " that avoids what is draining"
+            if end in commodity.avoid_nodes:
+                return Reason.UNREACHABLE, f'there is no path {self._ends}: it avoids "{end}"'
+        routing, fixed = (
+            self._finder.prepare(commodity, self._use, SearchLimits()),
+            self._limits.path,
+        )
+        fastest, closed = _fastest_ms(
+            routing, _NO_PATH if fixed is None else fixed, fixed is not None
+        )
+        drains = closed and topology.graph.arcs["near_draining"].any()
+        undrained = " that avoids what is draining" if drains else ""
+        given = f", given that {' and '.join(rules)}" if (rules := self._closures()) else ""
         if fastest == inf:
-            over = f"over links that are up{undrained if closed else ''}"
+            over = f"over links that are up{undrained}{given}"
             return Reason.UNREACHABLE, f"there is no path {self._ends} {over}"
-        if meets_latency(single, fastest):
+        if meets_latency(routing.demand.commodities[0], fastest):
             return None
         processing = self._finder.codec.processing_ms(commodity)
-        path = f"the fastest path{undrained if closed else ''}"
-        path = path if self._limits.path is None else "its fixed route"
+        path = f"the fastest path{undrained}" if fixed is None else "its fixed route"
         functions = f" and its functions {processing:.10g} ms" if processing else ""
         return Reason.LATENCY, (
-            f"{path} {self._ends} takes {fastest:.10g} ms{functions}; "
+            f"{path} {self._ends} takes {fastest:.10g} ms{functions}{given}; "
             f"the limit is {commodity.max_latency_ms:.10g} ms"
         )
 
-    def _fastest_ms(self, latencies: Array) -> float:
-        graph, index = self._topology.graph, self._topology.node_index
-        if self._limits.path is not None:
-            return float(latencies[self._limits.path].sum())
-        distances = np.full(len(graph.nodes), inf)
-        distances[index[self._commodity.destination]] = 0.0
-        heap = np.empty(2 * len(graph.arcs) + 1, HEAP_ITEM)
-        _dijkstra(graph, latencies, distances, heap)
-        return float(distances[index[self._commodity.source]])
+    def _closures(self) -> list[str]:
+        """The commodity's own rules that close links to it."""
+        commodity, rules = self._commodity, []
+        avoided = [f'node "{node}"' for node in commodity.avoid_nodes]
+        if avoided := avoided + [f'link "{link}"' for link in commodity.avoid_links]:
+            rules.append(f"it avoids {_some(avoided, ', ')}")
+        if commodity.return_bps and (self._topology.graph.arcs["reverse"] < 0).any():
+            rules.append("its replies can take no one-way link")
+        return rules
+
+    def _rate(self) -> str:
+        forward, replies = self._commodity.rates
+        return _mbps(forward) + (f" and {_mbps(replies)} of replies" if replies else "")
+
+    def _mates_in_the_way(self, route: Route) -> str:
+        topology, commodity, shared = self._topology, self._commodity, []
+        names = {topology.node_index[node]: f'node "{node}"' for node in route.nodes}
+        for link in route.links:
+            names[part := topology.link_parts[link]] = f'link "{link}"'
+            for risk in topology.link_at(part).risks:
+                names.setdefault(topology.risk_parts[risk], f'risk "{risk}" (of link "{link}")')
+        for mate in self._limits.mates:
+            closed = dict.fromkeys(reversed(parts_closed_by(topology, mate, commodity)))
+            if parts := [names[part] for part in closed if part in names]:
+                shared.append(f'{_some(parts, ", ")} with "{mate.commodity.id}"')
+        return (
+            f"no {self._route} that has room keeps clear of diverse group "
+            f'"{commodity.diverse_group}"; the cheapest shares {_some(shared)}'
+        )
 
     def _links_full(self, route: Route) -> str:
-        topology, bps = self._topology, self._commodity.bandwidth_bps
-        routing, full = self._unrelaxed(), []
-        for (link, tail), passes in Counter(zip(route.links, route.nodes, strict=False)).items():
-            arc = topology.arc_index[link, tail]
-            if not fits_on_arc(routing, routing.demand.commodities[0], arc, passes):
-                free, capacity = free_bps(routing, arc), topology.graph.arcs[arc]["capacity"]
+        topology, full = self._topology, []
+        ways = list(zip(route.links, route.nodes, strict=False))
+        for node, link, _ in lacking_on(topology, self._use, self._commodity, route):
+            if link is not None:
+                arc, passes = topology.arc_index[link, node], ways.count((link, node))
+                capacity = topology.graph.arcs[arc]["capacity"]
+                room = f"{_mbps(capacity - self._use.arc_load[arc])} free of {_mbps(capacity)}"
                 times = f", and is passed {passes} times" if passes > 1 else ""
-                room = f"{_mbps(free)} free of {_mbps(capacity)}"
-                full.append(f'link "{link}" from "{tail}" has {room}{times}')
-        return f"no {self._route} has bandwidth for {_mbps(bps)}; on the cheapest, {_some(full)}"
-
-    def _cores_lacking(self, route: Route) -> str:
-        topology, bps = self._topology, self._commodity.bandwidth_bps
-        needs: dict[str, dict[str, int]] = {}
-        for (node, name), passes in Counter(
-            (assignment.node, assignment.function) for assignment in route.assignments
-        ).items():
-            function = topology.function_index[name]
-            pool = self._use.pools[topology.node_index[node], function]
-            kind = topology.graph.functions[function]
-            if added := instances_to_add(pool, kind, passes * bps):
-                needs.setdefault(node, {})[name] = added * int(kind["cores"])
-        routing, short = self._unrelaxed(), []
-        for node, cores in needs.items():
-            index = topology.node_index[node]
-            total = topology.network.nodes[index].cores
-            free = int(free_cores(routing, index))
-            if not total:
-                short.append(f'node "{node}" has no cores, and only forwards')
-            elif not cores_fit(routing, index, float(sum(cores.values()))):
-                short.append(
-                    f'node "{node}" has {free} of {total} cores free, and needs '
-                    f"{sum(cores.values())} for {', '.join(cores)}"
+                full.append(
+                    f'link "{link}" from "{node}" has {room}{times if passes else " for replies"}'
                 )
-        lack = _some(short) or "a function would need more instances than one node can count"
-        why = f"no {self._route} has the cores for {_mbps(bps)}; on the cheapest, {lack}"
-        rules = [*self._placement_rules(), *map(_rule_text, self._anti_affinity())]
+        why = f"no {self._route} has bandwidth for {self._rate()}; on the cheapest, {_some(full)}"
+        rules = self._closures()
+        return f"{why}. Its choice is narrowed because {_some(rules)}" if rules else why
+
+    def _resources_lacking(self, route: Route) -> str:
+        topology, short, kinds = self._topology, {}, {}
+        hosts = (topology.network.nodes[topology.node_index[m.node]] for m in route.assignments)
+        forwarders = {host.id for host in hosts if not host.cores}
+        lacking = lacking_on(topology, self._use, self._commodity, route)
+        for met in route.assignments:
+            if met.node in forwarders and self._instances_to_add(route, met.node, met.function):
+                short[f'node "{met.node}" has no cores, and only forwards'] = kinds[CORES] = None
+        for (node, link, name), amount in lacking.items():
+            if link is None and not (name == CORES and node in forwarders):
+                short[self._shortage(route, node, name, amount)] = kinds[name] = None
+        lack = _some(list(short)) or "a function would need more instances than one node can count"
+        what = " and ".join(kinds) or CORES
+        why = f"no {self._route} has the {what} for {self._rate()}; on the cheapest, {lack}"
+        rules = [
+            *self._placement_rules(),
+            *map(_rule_text, self._anti_affinity()),
+            *self._closures(),
+        ]
         if (limit := self._commodity.max_latency_ms) is not None:
             rules.insert(0, f"the latency limit is {limit:.10g} ms")
         return f"{why}. Its choice is narrowed because {_some(rules)}" if rules else why
+
+    def _shortage(self, route: Route, node: str, name: str, lacking: int) -> str:
+        topology = self._topology
+        graph, index = topology.graph, topology.node_index[node]
+        resource = topology.resource_names.index(name)
+        free = int(free_amounts(graph, self._use)[index, resource])
+        takers = [
+            function
+            for function in dict.fromkeys(m.function for m in route.assignments if m.node == node)
+            if self._instances_to_add(route, node, function)
+            if name == CORES
+            or graph.functions[topology.function_index[function]]["needs"][resource]
+        ]
+        return (
+            f'node "{node}" has {free} of {graph.nodes[index]["supply"][resource]} {name} free, '
+            f"and needs {free + lacking} for {', '.join(takers)}"
+        )
+
+    def _instances_to_add(self, route: Route, node: str, name: str) -> int:
+        topology = self._topology
+        passes = sum((met.node, met.function) == (node, name) for met in route.assignments)
+        function = topology.function_index[name]
+        pool = self._use.pools[topology.node_index[node], function]
+        bps = passes * self._commodity.total_bps
+        return instances_to_add(pool, topology.graph.functions[function], bps)
 
     def _rules_in_the_way(self) -> str:
         commodity = self._commodity
         causes = [*self._placement_rules(), *map(_rule_text, self._anti_affinity())]
         if commodity.max_latency_ms is not None:
             without_limit = replace(commodity, max_latency_ms=None)
-            route = self._search(without_limit, any_cores=True, any_bandwidth=True).route
+            route = self._finder.search(without_limit, self._use, self._without_capacities()).route
             if route is not None:
                 return (
                     f"no {self._route} that keeps the rules is within "
@@ -204,6 +276,7 @@ class _Diagnosis:
         network, rules = self._topology.network, []
         if self._topology.graph.arcs["near_draining"].any():
             rules.append("no new route uses what is draining")
+        rules += self._closures()
         if not network.allow_hairpin:
             rules.append("no node is visited twice (allow_hairpin is off)")
         if not network.host_at_source:

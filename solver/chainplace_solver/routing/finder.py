@@ -7,6 +7,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array, as_bool, as_int64, kernel, kernel_deadline, reference
 from chainplace_solver.model import Commodity, Route
+from chainplace_solver.model.transition import Flow
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route, link_search
 from chainplace_solver.routing.demand import LARGE_TABLE, QUICK_TABLE, Codec
 from chainplace_solver.routing.query import (
@@ -17,6 +18,7 @@ from chainplace_solver.routing.query import (
     true_prices,
     undercuts,
 )
+from chainplace_solver.routing.rules.diversity import closed_parts
 from chainplace_solver.routing.ties import break_ties, real_price
 from chainplace_solver.routing.topology import Topology
 from chainplace_solver.routing.use import Use
@@ -36,6 +38,9 @@ class SearchLimits(NamedTuple):
     path: Array | None = None  # If set, only hosts on these arcs are chosen.
     any_bandwidth: bool = False
     any_cores: bool = False
+    any_resources: bool = False
+    mates: tuple[Flow, ...] = ()  # The served members of its diverse group.
+    closed: frozenset[int] = frozenset()  # Further parts to keep off.
 
 
 class SearchResult(NamedTuple):
@@ -61,7 +66,7 @@ def _search(routing: Routing) -> tuple[int, float, float, bool]:
     if not query.found:
         return -1, np.inf, bound, complete
     price = query.price if on_path else real_price(ref)
-    if not (on_path or query.any_bandwidth or query.any_cores):
+    if not (on_path or query.any_bandwidth or query.any_cores or query.any_resources):
         query.effort = min(query.effort, QUICK_EFFORT) // _EFFORT_OF_SEARCH_TO_TIES
         break_ties(ref, price, as_bool(False))
     return query.length, price, bound, complete
@@ -92,14 +97,15 @@ class RouteFinder:
 
     def prepare(self, commodity: Commodity, use: Use, limits: SearchLimits) -> Routing:
         """The kernels' form of a search, with the commodity at index 0. Good until the next."""
-        single = self.codec.make_single(
-            commodity, LARGE_TABLE if limits.exhaustive else QUICK_TABLE
-        )
+        closed = closed_parts(self.topology, commodity, limits.mates) | limits.closed
+        table = LARGE_TABLE if limits.exhaustive else QUICK_TABLE
+        single = self.codec.make_single(commodity, table, closed)
         routing = self._routing(int(single["state_count"]), use, limits)
         query = routing.scratch.query[0]
         query["any_bandwidth"], query["any_cores"] = limits.any_bandwidth, limits.any_cores
+        query["any_resources"] = limits.any_resources
         query["load_weight"] = 1.0  # `prices` are 0, unless a caller has set some.
-        query["free_hop"] = self._free_hop * min(1.0, commodity.bandwidth_bps / 1e6)
+        query["free_hop"] = self._free_hop * min(1.0, commodity.total_bps / 1e6)
         query["effort"] = _ALL_EFFORT if limits.exhaustive else QUICK_EFFORT
         query["deadline"] = kernel_deadline(limits.deadline)
         query["path_length"] = -1 if limits.path is None else len(limits.path)

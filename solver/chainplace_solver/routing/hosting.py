@@ -5,16 +5,16 @@ import numpy as np
 from chainplace_solver._jit import Record, Ref, inner
 from chainplace_solver.routing.query import Routing, next_random
 from chainplace_solver.routing.rules.anti_affinity import has_conflict
-from chainplace_solver.routing.rules.cores import (
+from chainplace_solver.routing.rules.hosts import may_host, may_serve
+from chainplace_solver.routing.rules.resources import (
     added_by_pass,
-    cores_fit,
+    amount_fits,
     count_bits,
     instances_fit,
     instances_to_add,
-    most_cores_of_stage,
+    most_added_by_stage,
     stages_fit,
 )
-from chainplace_solver.routing.rules.hosts import may_host, may_serve
 
 _WORK_PER_NODE, _WORK_PER_STAGE = 30, 6
 
@@ -41,7 +41,9 @@ def price_node(routing: Ref[Routing], node: int) -> None:
             slot = candidate
         if slot >= 0 or prices.share_nodes[query.commodity, candidate] < 0:
             break
-    most_cores = 0.0
+    most_needed = query.most_needed
+    for resource in range(graph.resources):
+        most_needed[resource] = 0.0
     for index in range(commodity.stage_count):
         stage = demand.stages[commodity.first_stage + index]
         scratch.least_prices[index, node] = np.inf
@@ -51,11 +53,12 @@ def price_node(routing: Ref[Routing], node: int) -> None:
         added = instances_to_add(pool, kind, commodity.bps)
         if not instances_fit(routing, node, pool, kind, added):
             continue
-        most_cores += most_cores_of_stage(stage, kind, commodity.bps, added)
+        most_added = most_added_by_stage(stage, kind, commodity.bps, added)
+        for resource in range(graph.resources):
+            most_needed[resource] += most_added * kind.needs[resource]
         if stage.repeats:
             added = _least_added(pool, kind, commodity.bps, stage.repeats & ((1 << index) - 1))
-        pool_cost = graph.pool_cost[node, stage.function]
-        price = query.instance_weight * added * (pool_cost + prices.core[node] * kind.cores)
+        price = query.instance_weight * added * graph.pool_cost[node, stage.function]
         price += query.load_weight * commodity.mbps * prices.load[node, stage.function]
         if query.noise:
             price += query.noise * next_random(query)
@@ -63,7 +66,9 @@ def price_node(routing: Ref[Routing], node: int) -> None:
             price += prices.shares[commodity.first_stage + index, slot]
         scratch.least_prices[index, node] = price
     at_node.priced = query.serial
-    at_node.tight = not cores_fit(routing, node, most_cores)
+    at_node.tight = False
+    for resource in range(graph.resources):
+        at_node.tight |= not amount_fits(routing, node, resource, most_needed[resource])
     idle = use.hosts[node].instances == 0
     at_node.activation = query.instance_weight * graph.nodes[node].activation if idle else 0.0
     query.work += _WORK_PER_NODE + _WORK_PER_STAGE * commodity.stage_count
@@ -73,7 +78,7 @@ def price_node(routing: Ref[Routing], node: int) -> None:
 def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> float:
     """The exact price of a stage on a priced node, when the stages of `done` are on `hosts`."""
     graph, demand = routing.graph, routing.demand
-    use, prices, scratch = routing.use, routing.prices, routing.scratch
+    use, scratch = routing.use, routing.scratch
     price: float = scratch.least_prices[index, node]
     if price == np.inf:
         return price
@@ -100,6 +105,5 @@ def stage_price(routing: Ref[Routing], index: int, node: int, done: int) -> floa
             return np.inf
         least = _least_added(pool, kind, bps, stage.repeats & done)
         unpriced = added_by_pass(pool, kind, bps, passes) - least
-        instance = graph.pool_cost[node, stage.function] + prices.core[node] * kind.cores
-        price += query.instance_weight * unpriced * instance
+        price += query.instance_weight * unpriced * graph.pool_cost[node, stage.function]
     return price

@@ -3,11 +3,11 @@
 import numpy as np
 
 from chainplace_solver._jit import Array, Record, Ref, as_int64, inner
+from chainplace_solver.routing.arcs import arc_rate, is_open
 from chainplace_solver.routing.hosting import price_node, stage_price
 from chainplace_solver.routing.query import Routing, undercuts
-from chainplace_solver.routing.rules.bandwidth import fits_on_arc
-from chainplace_solver.routing.rules.draining import is_open
-from chainplace_solver.routing.rules.hairpins import passes_on_path
+from chainplace_solver.routing.rules.exclusions import may_start
+from chainplace_solver.routing.rules.hairpins import fits_on_path
 from chainplace_solver.routing.rules.hosts import first_hosting_hop
 from chainplace_solver.routing.rules.latency import meets_latency
 from chainplace_solver.routing.rules.order import hops_keep_order
@@ -23,20 +23,18 @@ def node_at(arcs: Array, commodity: Record, path: Array, hop: int) -> int:
 @inner
 def path_price(routing: Ref[Routing], path: Array) -> float:
     """What the arcs of a path charge; infinite if it is too slow, closed or does not fit."""
-    graph, demand = routing.graph, routing.demand
-    prices, scratch = routing.prices, routing.scratch
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     commodity = demand.commodities[scratch.query[0].commodity]
     price = latency = 0.0
     for arc in path:
-        passes = passes_on_path(routing, path, as_int64(arc))
-        if not fits_on_arc(routing, commodity, as_int64(arc), passes):
-            return np.inf
         if not is_open(routing, commodity, as_int64(arc)):
             return np.inf
-        price += graph.arcs[arc].cost + scratch.query[0].load_weight * prices.toll[arc]
+        if not fits_on_path(routing, commodity, path, as_int64(arc)):
+            return np.inf
+        price += arc_rate(routing, commodity, as_int64(arc))
         latency += graph.arcs[arc].latency
     scratch.query[0].work += _WORK_PER_PATH
-    if not meets_latency(commodity, latency) or not graph.nodes[commodity.source].up:
+    if not meets_latency(commodity, latency) or not may_start(routing, commodity):
         return np.inf
     return float(price * commodity.mbps)
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, inner
+from chainplace_solver._jit import Array, Record, Ref, inner, jitable
 from chainplace_solver.routing.demand import Demand
 from chainplace_solver.routing.states import MOST_STAGES
-from chainplace_solver.routing.topology import Graph, record
+from chainplace_solver.routing.topology import MOST_RESOURCES, Graph, record
 from chainplace_solver.routing.use import Use
 
 # Sums that differ by less than this share are the same sum, rounded differently.
@@ -21,6 +21,7 @@ QUERY = record(
     noise="f8",  # The stages' prices are raised at random by up to this much.
     any_bandwidth="?",
     any_cores="?",
+    any_resources="?",  # Those beside cores.
     on_held_route="?",  # Set while a held route is priced, which may stay on draining parts.
     free_hop="f8",  # Charged for a free arc, so that the search does not wander.
     effort="i8",  # The work that one search may spend on labels.
@@ -33,6 +34,7 @@ QUERY = record(
     # Set by `start_query`.
     commodity="i8",
     serial="i8",
+    has_closed="?",  # Whether `Scratch.closed` closes any part to it.
     # Only hosts on `Scratch.path[:path_length]` are chosen; -1 chooses the path too.
     path_length="i8",
     path_price="f8",
@@ -45,6 +47,7 @@ QUERY = record(
     random="u8",
     trace="i8",
     work="i8",  # In units of about two nanoseconds; counted, so that it repeats exactly.
+    most_needed=f"({MOST_RESOURCES},)f8",  # Scratch space, for pricing one node.
 )
 NODE_SCRATCH = record(
     priced="i8",  # The query whose prices `Scratch.least_prices` holds for this node.
@@ -68,6 +71,7 @@ LABEL = record(
     previous="i4",  # The label expanded before it at the same vertex and state.
     ordinal="i4",  # How many were expanded there before it.
 )
+GROUP_TOLL = record(arc="i8", rate="f8")
 HEAP_ITEM = record(key="f8", item="i8")
 
 
@@ -76,14 +80,16 @@ class Prices(NamedTuple):
 
     toll: Array  # [arc], per Mbit/s.
     load: Array  # [node, function], per Mbit/s.
-    core: Array  # [node], for each core that a new instance takes.
     share_nodes: Array  # [commodity, slot]: the nodes that have shares; -1 ends a row.
     shares: Array  # [stage, slot]: what this stage pays to run on that node.
+    group_tolls: Array  # What only one commodity pays on an arc, per Mbit/s; by commodity and arc.
+    group_toll_starts: Array  # [commodity + 1]
 
 
 class Scratch(NamedTuple):
     query: Array
     node_data: Array  # [node]
+    closed: Array  # [part]: the last query that had to keep off it.
     least_prices: Array  # [stage, node]: the least that the stage can cost there.
     arc_prices: Array  # [arc], for this commodity; infinite where it cannot go.
     fastest: Array  # [node], to the destination.
@@ -114,9 +120,10 @@ def true_prices(graph: Graph, commodities: int) -> Prices:
     return Prices(
         toll=np.zeros(len(graph.arcs)),
         load=np.zeros(graph.pool_cost.shape),
-        core=np.zeros(len(graph.nodes)),
         share_nodes=np.empty((commodities, 0), np.int32),
         shares=np.empty((0, 0)),
+        group_tolls=np.empty(0, GROUP_TOLL),
+        group_toll_starts=np.zeros(commodities + 1, np.int64),
     )
 
 
@@ -130,6 +137,7 @@ def new_scratch(graph: Graph, states: int, labels: int, longest_path: int = 0) -
     return Scratch(
         query=query,
         node_data=np.zeros(nodes, NODE_SCRATCH),
+        closed=np.zeros(graph.parts, np.int64),
         least_prices=np.empty((MOST_STAGES, nodes)),
         arc_prices=np.empty(arcs),
         fastest=np.empty(nodes),
@@ -153,14 +161,24 @@ def free_hop_price(graph: Graph, least_mbps: float) -> float:
     return _FREE_HOP_SHARE * (float(real.min()) if len(real) else 1.0)
 
 
-@inner
+@jitable
 def start_query(routing: Ref[Routing], commodity: int, cutoff: float) -> None:
     """Start a query: only routes for `commodity` priced below `cutoff` will count."""
+    query, own = routing.scratch.query[0], routing.demand.commodities[commodity]
+    query["commodity"] = commodity
+    query["serial"] += 1
+    query["found"] = False
+    query["price"] = cutoff
+    query["has_closed"] = False
+    for entry in range(own["first_closed"], own["end_closed"]):
+        close_part(routing, routing.demand.closed[entry])
+
+
+@jitable
+def close_part(routing: Ref[Routing], part: int) -> None:
+    """Keep the present query off a node, a link or a risk."""
     query = routing.scratch.query[0]
-    query.commodity = commodity
-    query.serial += 1
-    query.found = False
-    query.price = cutoff
+    routing.scratch.closed[part], query["has_closed"] = query["serial"], True
 
 
 @inner

@@ -6,11 +6,11 @@ A walk may repeat nodes, and forgets where its stages ran as soon as it moves on
 import numpy as np
 
 from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
+from chainplace_solver.routing.arcs import arc_rate, is_open
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.hosting import price_node
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
-from chainplace_solver.routing.rules.draining import is_open
 from chainplace_solver.routing.rules.hairpins import close_revisiting_arcs
 from chainplace_solver.routing.rules.latency import has_latency_limit, meets_latency
 from chainplace_solver.routing.topology import Graph
@@ -47,21 +47,20 @@ def surcharge(routing: Ref[Routing], arc: int) -> float:
     graph, demand = routing.graph, routing.demand
     use, scratch = routing.use, routing.scratch
     query = scratch.query[0]
-    load = use.arc_load[arc] + demand.commodities[query.commodity].bps
+    load = use.arc_load[arc] + demand.commodities[query.commodity].forward_bps
     return float(query.link_surcharge + query.load_surcharge * load / graph.arcs[arc].capacity)
 
 
 @inlined
 def _price_arcs(routing: Ref[Routing]) -> None:
     """Fill `arc_prices` and `fastest`."""
-    graph, demand = routing.graph, routing.demand
-    prices, scratch = routing.prices, routing.scratch
+    graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     lengths = scratch.arc_prices
     for index in range(len(graph.arcs)):
-        fits = fits_on_arc(routing, commodity, index, as_int64(1))
-        fits = fits and is_open(routing, commodity, index)
+        fits = is_open(routing, commodity, index)
+        fits = fits and fits_on_arc(routing, commodity, index, as_int64(1), as_int64(0))
         lengths[index] = graph.arcs[index].latency if fits else np.inf
     close_revisiting_arcs(routing, commodity, lengths)
     limited = has_latency_limit(commodity)
@@ -74,7 +73,7 @@ def _price_arcs(routing: Ref[Routing]) -> None:
         if soonest == np.inf or not meets_latency(commodity, soonest):
             lengths[index] = np.inf
         else:
-            rate = graph.arcs[index].cost + query.load_weight * prices.toll[index]
+            rate = arc_rate(routing, commodity, index)
             lengths[index] = max(commodity.mbps * rate, query.free_hop)
             if query.link_surcharge:
                 lengths[index] += surcharge(routing, index)

@@ -1,13 +1,10 @@
 """The cheapest next step on a network's use rates."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from math import inf
 
-import numpy as np
-
-from chainplace_solver._jit import Array, as_int64, kernel
 from chainplace_solver.model import (
     Commodity,
     Function,
@@ -19,11 +16,13 @@ from chainplace_solver.model import (
     Scenario,
     Step,
 )
+from chainplace_solver.model.transition import Flow
+from chainplace_solver.routing.charging import charge_route, charged
 from chainplace_solver.routing.explain import explain
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits
-from chainplace_solver.routing.rules.bandwidth import charge_arcs
-from chainplace_solver.routing.rules.cores import charge_pool
-from chainplace_solver.routing.topology import Graph, Topology
+from chainplace_solver.routing.groups import route_together
+from chainplace_solver.routing.rules.diversity import Groups
+from chainplace_solver.routing.topology import Topology
 from chainplace_solver.routing.use import Use, no_use
 
 
@@ -37,43 +36,37 @@ class Router:
         self.topology = Topology(network)
         self._finder = RouteFinder(self.topology)
         self.use = no_use(self.topology.graph)
+        self.groups = Groups()
 
-    def __getstate__(self) -> tuple[Topology, Use]:
-        return self.topology, self.use
+    def __getstate__(self) -> tuple[Topology, Use, Groups]:
+        return self.topology, self.use, self.groups
 
-    def __setstate__(self, state: tuple[Topology, Use]) -> None:
-        self.topology, self.use = state
+    def __setstate__(self, state: tuple[Topology, Use, Groups]) -> None:
+        self.topology, self.use, self.groups = state
         self._finder = RouteFinder(self.topology)
 
     def copy(self) -> "Router":
         clone = copy(self)
         clone.use = Use(*(array.copy() for array in self.use))
+        clone.groups = self.groups.copy()
         return clone
 
     def charge(self, commodity: Commodity, route: Route) -> None:
-        """Take what a valid route needs."""
-        charge_route(self.topology, self.use, route, commodity.bandwidth_bps)
+        """Take what a valid route needs, and keep the rest of its diverse group clear of it."""
+        charge_route(self.topology, self.use, commodity, route)
+        self.groups.add(Flow(commodity, route))
 
     def release(self, commodity: Commodity, route: Route) -> None:
-        charge_route(self.topology, self.use, route, -commodity.bandwidth_bps)
+        charge_route(self.topology, self.use, commodity, route, -1)
+        self.groups.remove(commodity)
 
-    @contextmanager
-    def charged(self, commodity: Commodity, route: Route) -> Iterator[None]:
-        """Keep room for a route meanwhile, even where there is none."""
-        self.charge(commodity, route)
-        try:
-            yield
-        finally:
-            self.release(commodity, route)
+    def charged(self, commodity: Commodity, route: Route) -> AbstractContextManager[None]:
+        """Keep room for a route meanwhile, even where there is none. Groups stay as they are."""
+        return charged(self.topology, self.use, commodity, route)
 
-    @contextmanager
-    def released(self, commodity: Commodity, route: Route) -> Iterator[None]:
-        """Free what a charged route takes meanwhile."""
-        self.release(commodity, route)
-        try:
-            yield
-        finally:
-            self.charge(commodity, route)
+    def released(self, commodity: Commodity, route: Route) -> AbstractContextManager[None]:
+        """Free the room that a charged route takes meanwhile. Groups stay as they are."""
+        return charged(self.topology, self.use, commodity, route, -1)
 
     @contextmanager
     def leaving(self, commodity: Commodity, route: Route) -> Iterator[None]:
@@ -96,34 +89,26 @@ class Router:
         Changes nothing. Effort is capped by a count unless `exhaustive`; `deadline` is a
         `time.monotonic()` value.
         """
-        limits = SearchLimits(exhaustive, inf if deadline is None else deadline)
+        mates = self.groups.mates_of(commodity)
+        limits = SearchLimits(exhaustive, inf if deadline is None else deadline, mates=mates)
         result = self._finder.search(commodity, self.use, limits)
         if result.route is not None:
             return Step(result.route, result.price, result.bound, result.complete)
         rejection = explain(self._finder, self.use, commodity, limits, result)
         return Step(rejection, 0.0, 0.0 if result.complete else None, result.complete)
 
+    def find_together(self, members: Sequence[Commodity], deadline: float = inf) -> list[Route]:
+        """Routes that fit together, for members of one diverse group that are not charged.
+
+        Where not all can be served, the earlier ones are. Changes nothing.
+        """
+        mates = self.groups.mates_of(members[0])
+        return route_together(self._finder, self.use, members, mates, deadline)
+
     def explain(self, commodity: Commodity) -> Rejection:
         """Why the commodity is not served, at the present use rates."""
-        return explain(self._finder, self.use, commodity, SearchLimits())
-
-
-@kernel
-def _charge_indices(
-    graph: Graph, use: Use, arcs: Array, nodes: Array, functions: Array, bps: int
-) -> None:
-    charge_arcs(use, arcs, bps)
-    for stage in range(len(nodes)):
-        charge_pool(graph, use, as_int64(nodes[stage]), as_int64(functions[stage]), bps)
-
-
-def charge_route(topology: Topology, use: Use, route: Route, bps: int) -> None:
-    """Add `bps`, which may be negative, to the links and functions of a route."""
-    arcs = [topology.arc_index[way] for way in zip(route.links, route.nodes, strict=False)]
-    nodes = [topology.node_index[met.node] for met in route.assignments]
-    functions = [topology.function_index[met.function] for met in route.assignments]
-    indices = np.array(arcs, np.int32), np.array(nodes, np.int32), np.array(functions, np.int32)
-    _charge_indices(topology.graph, use, *indices, int(bps))
+        limits = SearchLimits(mates=self.groups.mates_of(commodity))
+        return explain(self._finder, self.use, commodity, limits)
 
 
 SAMPLE = Scenario(

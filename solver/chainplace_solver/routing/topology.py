@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.model import Network, Route
-from chainplace_solver.model.problem import MAX_INSTANCES
+from chainplace_solver.model import Function, Link, Network, Node, Route
+from chainplace_solver.model.problem import CORES, MAX_INSTANCES, MAX_RESOURCE_NAMES
 from chainplace_solver.routing.rules.anti_affinity import conflicts_under
 
 
@@ -14,9 +14,11 @@ def record(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
+MOST_RESOURCES = 1 + MAX_RESOURCE_NAMES  # Cores are resource 0.
+AMOUNTS = f"({MOST_RESOURCES},)i8"  # Of each resource.
+
 # A node's arcs out are arcs[first_out:end_out]; those in are arcs[incoming[first_in:end_in]].
 NODE = record(
-    cores="i8",
     activation="f8",
     zone="i4",
     up="?",
@@ -25,6 +27,7 @@ NODE = record(
     end_out="i4",
     first_in="i4",
     end_in="i4",
+    supply=AMOUNTS,
 )
 ARC = record(
     tail="i4",
@@ -32,10 +35,14 @@ ARC = record(
     capacity="i8",
     cost="f8",
     latency="f8",
+    reverse="i4",  # The other direction of its link; -1 if there is none.
+    link="i4",  # As a part. Parts are numbered: nodes, then links, then risks.
+    first_risk="i4",  # In `Graph.risks`.
+    end_risk="i4",
     draining="?",  # Its link is.
     near_draining="?",  # Its link is, or one of its ends.
 )
-FUNCTION = record(capacity="i8", cores="i8", most="i8")
+FUNCTION = record(capacity="i8", most="i8", needs=AMOUNTS)
 
 _MOST_LOAD_BPS = 2**61
 
@@ -46,6 +53,9 @@ class Graph(NamedTuple):
     incoming: Array
     functions: Array
     pool_cost: Array  # [node, function], of one instance; infinite where it may not run.
+    risks: Array  # The parts that they are, for each link in turn.
+    parts: int
+    resources: int
     hairpin: int  # Flags are ints: numba cannot point to a tuple that holds a bool.
     host_at_source: int
 
@@ -59,12 +69,20 @@ class Topology:
         self.node_index = {node_id: index for index, node_id in enumerate(self.node_ids)}
         self.function_index = {f.id: index for index, f in enumerate(network.functions)}
         self.conflicts = conflicts_under(network.anti_affinity)
+        needed = {name for f in network.functions for name, amount in f.resources.items() if amount}
+        self.resource_names = [CORES, *sorted(needed)]
+        self.link_parts = {link.id: len(self.node_ids) + i for i, link in enumerate(network.links)}
+        risks = [risk for link in network.links for risk in link.risks]
+        first = len(self.node_ids) + len(network.links)
+        self.risk_parts = {risk: first + i for i, risk in enumerate(dict.fromkeys(risks))}
         arcs, self.arc_links = self._arcs()
         self.arc_heads: list[int] = arcs["head"].tolist()
         self.arc_index = {
             (link, self.node_ids[tail]): arc
             for arc, (link, tail) in enumerate(zip(self.arc_links, arcs["tail"], strict=True))
         }
+        ways_back = zip(self.arc_links, map(self.node_ids.__getitem__, self.arc_heads), strict=True)
+        arcs["reverse"] = [self.arc_index.get(way, -1) for way in ways_back]
         self.arc_latencies: list[float] = arcs["latency"].tolist()
         incoming = np.argsort(arcs["head"], kind="stable").astype(np.int32)
         self.graph = Graph(
@@ -73,6 +91,9 @@ class Topology:
             incoming,
             self._functions(),
             self._pool_costs(),
+            np.array([self.risk_parts[risk] for risk in risks], np.int32),
+            first + len(self.risk_parts),
+            len(self.resource_names),
             int(network.allow_hairpin),
             int(network.host_at_source),
         )
@@ -87,35 +108,40 @@ class Topology:
             arcs.append(arc)
         return arcs
 
+    def link_at(self, part: int) -> Link:
+        return self.network.links[part - len(self.node_ids)]
+
     def _arcs(self) -> tuple[Array, list[str]]:
         nodes = self.network.nodes
-        directions = []
+        directions, end_risk = [], 0
         for link in self.network.links:
+            risks = end_risk, (end_risk := end_risk + len(link.risks))
             source, target = self.node_index[link.source], self.node_index[link.target]
             if link.up and nodes[source].up and nodes[target].up:
-                directions.append((source, target, link))
+                directions.append((source, target, link, risks))
                 if not link.one_way:
-                    directions.append((target, source, link))
+                    directions.append((target, source, link, risks))
         directions.sort(key=lambda direction: direction[0])
         rows = [
             (
                 *(tail, head, link.bandwidth_bps, link.cost_per_mbps, link.latency_ms),
+                *(-1, self.link_parts[link.id], *risks),
                 *(link.draining, link.draining or nodes[tail].draining or nodes[head].draining),
             )
-            for tail, head, link in directions
+            for tail, head, link, risks in directions
         ]
-        return np.array(rows, ARC), [link.id for _, _, link in directions]
+        return np.array(rows, ARC), [link.id for _, _, link, _ in directions]
 
     def _nodes(self, arcs: Array, incoming: Array) -> Array:
         zones: dict[str, int] = {}
         rows = [
             (
-                node.cores,
                 node.activation_cost,
                 zones.setdefault(node.zone, index) if node.zone else index,
                 node.up,
                 node.draining,
                 *(0, 0, 0, 0),
+                self._amounts(node),
             )
             for index, node in enumerate(self.network.nodes)
         ]
@@ -127,13 +153,17 @@ class Topology:
         return nodes
 
     def _functions(self) -> Array:
-        # `most` instances on a node keep the count in 32 bits, and loads and cores in 64.
+        # `most` instances on a node keep the count in 32 bits, and loads and resources in 64.
         rows = []
         for function in self.network.functions:
-            capacity, cores = function.capacity_bps, function.cores
-            most = min(MAX_INSTANCES // max(cores, 1), _MOST_LOAD_BPS // capacity)
-            rows.append((capacity, cores, most))
+            capacity, needs = function.capacity_bps, self._amounts(function)
+            most = min(MAX_INSTANCES // max(*needs, 1), _MOST_LOAD_BPS // capacity)
+            rows.append((capacity, most, needs))
         return np.array(rows, FUNCTION)
+
+    def _amounts(self, part: Node | Function) -> list[int]:
+        amounts = [part.cores, *(part.resources.get(name, 0) for name in self.resource_names[1:])]
+        return amounts + [0] * (MOST_RESOURCES - len(amounts))
 
     def _pool_costs(self) -> Array:
         costs = np.full((len(self.node_ids), len(self.network.functions)), np.inf)

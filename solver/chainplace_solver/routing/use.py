@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.routing.topology import Graph, record
+from chainplace_solver.routing.topology import AMOUNTS, Graph, record
 
 # One function on one node. `reserved` instances run even while they have no load.
 POOL = record(load="i8", count="i8", reserved="i8")
-HOST = record(cores="i8", instances="i8")
+HOST = record(instances="i8", taken=AMOUNTS)
 
 
 class Use(NamedTuple):

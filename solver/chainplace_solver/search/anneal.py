@@ -1,5 +1,7 @@
 """The kernel that improves a solution, by ruin and recreate under annealing."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from chainplace_solver._jit import (
@@ -15,10 +17,11 @@ from chainplace_solver._jit import (
     reference,
 )
 from chainplace_solver.model import ranking
+from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.model.ranking import COST_TOLERANCE
 from chainplace_solver.routing.query import Routing, next_random
-from chainplace_solver.routing.rules.cores import charge_pool, instances_fit
 from chainplace_solver.routing.rules.hosts import may_run_on
+from chainplace_solver.routing.rules.resources import charge_pool, instances_fit
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import Ruin, choose_ruin
@@ -36,6 +39,8 @@ from chainplace_solver.search.working_solution import (
     WorkingSolution,
     charge,
     copy_route,
+    count_served,
+    highest_avoidable,
     insert,
     undo,
 )
@@ -44,6 +49,7 @@ from chainplace_solver.search.working_solution import (
 for _function in (
     ranking.is_cheaper,
     ranking.objective,
+    ranking.further_rejected,
     ranking.compare_service,
     ranking.saves_on,
     ranking.beats,
@@ -74,6 +80,22 @@ SCHEDULE = record(
 )
 
 
+class _Limits(NamedTuple):
+    """How much worse than SAVED a trial may end."""
+
+    most_cost: float
+    further_bps: int  # That it may reject,
+    priority: int  # at this priority or below.
+
+
+@inner
+def _rejects_within(new: Record, old: Record, limits: _Limits) -> bool:
+    for priority in range(limits.priority + 1, PRIORITIES):
+        if new.rejected[priority] > old.rejected[priority]:
+            return False
+    return bool(ranking.further_rejected(new, old) <= limits.further_bps)
+
+
 @inner
 def _copy_rank(ranks: Array, source: int, target: int) -> None:
     ranks[target] = ranks[source]
@@ -97,8 +119,7 @@ def _recreate(
     working: Ref[WorkingSolution],
     ruin: Ref[Ruin],
     full_search_share: float,
-    most_cost: float,
-    most_rejected_bps: int,
+    limits: _Limits,
 ) -> bool:
     """Put the ruin's members back; give up as soon as the result must be too poor.
 
@@ -107,10 +128,11 @@ def _recreate(
     demand, query = routing.demand, routing.scratch.query[0]
     path, info, ranks = working.path, working.info, working.ranks
     members = ruin.members[: ruin.trial[0].size]
-    cost_to_come, bps_to_come = 0.0, 0
+    ruin.at_best[0] = ranks[CURRENT]
+    cost_to_come, at_best, old = 0.0, ruin.at_best[0], ranks[SAVED]
     for index in members:
         cost_to_come += info[index].least_routing_cost
-        bps_to_come += demand.commodities[index].bps
+        count_served(at_best, demand.commodities[index], info[index], as_int64(1))
     for index in members:
         insertion_mode = PREFERRED_ONLY if full_search_share == _HELD_ROUTES_ONLY else KNOWN_PATHS
         chance = next_random(query)
@@ -118,20 +140,27 @@ def _recreate(
             insertion_mode = ANY_ROUTE if chance < full_search_share else ANY_ROUTE_IF_STUCK
         insert(routing, working, index, as_int64(HELD), as_int64(insertion_mode))
         cost_to_come -= info[index].least_routing_cost
-        bps_to_come -= demand.commodities[index].bps
-        least_rejected = ranks[CURRENT].rejected_bps - bps_to_come
-        if path[CURRENT, index] == NO_PATH and least_rejected > most_rejected_bps:
-            return False
-        no_other_way = least_rejected == ranks[SAVED].rejected_bps == most_rejected_bps
-        no_other_way &= ranks[CURRENT].draining >= ranks[SAVED].draining
-        if no_other_way and ranking.objective(ranks[CURRENT]) + cost_to_come > most_cost:
-            return False
+        if path[CURRENT, index] == NO_PATH:
+            count_served(at_best, demand.commodities[index], info[index], as_int64(-1))
+            if not _rejects_within(at_best, old, limits):
+                return False
+        if ranking.objective(ranks[CURRENT]) + cost_to_come > limits.most_cost:
+            could_gain = limits.further_bps or ranking.further_rejected(at_best, old)
+            if not could_gain and ranks[CURRENT].draining >= old.draining:
+                return False
     return True
 
 
 @inner
+def _is_weightier(ours: Record, theirs: Record) -> bool:
+    if ours.priority != theirs.priority:
+        return bool(ours.priority > theirs.priority)
+    return bool(ours.bps > theirs.bps)
+
+
+@inner
 def _shuffle(routing: Ref[Routing], members: Array) -> None:
-    """Put the members in random order; at times the larger ones first, as they fit least."""
+    """Put the members in random order; at times by priority, and then the larger first."""
     commodities, query = routing.demand.commodities, routing.scratch.query[0]
     for position in range(1, len(members)):
         other = int(next_random(query) * (position + 1))
@@ -139,7 +168,9 @@ def _shuffle(routing: Ref[Routing], members: Array) -> None:
     if next_random(query) < _LARGEST_FIRST_SHARE:
         for position in range(1, len(members)):
             index = members[position]
-            while position and commodities[members[position - 1]].bps < commodities[index].bps:
+            while position and _is_weightier(
+                commodities[index], commodities[members[position - 1]]
+            ):
                 members[position] = members[position - 1]
                 position -= 1
             members[position] = index
@@ -159,17 +190,15 @@ def _perturb_prices(query: Record, settings: Record, schedule: Record) -> None:
 
 
 @inner
-def _accepts(
-    new: Record, old: Record, temperature: float, most_cost: float, most_rejected_bps: int
-) -> bool:
+def _accepts(new: Record, old: Record, temperature: float, limits: _Limits) -> bool:
     """Whether to go on from a trial's outcome: it ranks better, or is worse within the limits."""
     service = ranking.compare_service(new, old)
     if service:
-        is_tolerated: bool = new.dropped == old.dropped and new.rejected_bps <= most_rejected_bps
+        is_tolerated: bool = new.dropped == old.dropped and _rejects_within(new, old, limits)
         return service < 0 or (is_tolerated and new.draining <= old.draining)
     if temperature == 0 and new.moves > old.moves:
         return ranking.beats(new, old, COST_TOLERANCE)
-    return bool(ranking.objective(new) <= most_cost)
+    return bool(ranking.objective(new) <= limits.most_cost)
 
 
 @kernel
@@ -194,15 +223,17 @@ def anneal(
         slack = -np.log(1.0 - next_random(query))
         most_cost = ranking.objective(ranks[CURRENT]) * (1 + COST_TOLERANCE / 2)
         most_cost += temperature * slack
-        most_rejected_bps = ranks[CURRENT].rejected_bps
-        if most_rejected_bps > settings.least_rejected_bps:
+        priority, further_bps = highest_avoidable(working_ref), 0
+        if priority >= 0:
             left = max(0.0, 1 - _REJECTION_COOLING * progress)
-            most_rejected_bps += int(schedule.first_temperature_bps * left * slack)
+            further_bps = int(schedule.first_temperature_bps * left * slack)
+        limits = _Limits(most_cost, further_bps, priority)
         _perturb_prices(query, settings, schedule)
 
         _copy_rank(ranks, current, saved)
         full_search_share = schedule.full_search_share
         trial.size, trial.closed, ruin.openings[0].node, ruin.openings[1].node = 0, -1, -1, -1
+        trial.closed_arc = -1
         if schedule.sweep:
             schedule.sweep -= 1
             trial.size = 0 if working.info[schedule.sweep].locked else 1
@@ -217,24 +248,27 @@ def anneal(
             ruin.taken[index] = False
             copy_route(routing_ref, working_ref, index, current, saved)
             charge(routing_ref, working_ref, index, as_int64(-1))
-        load_price = reserved_cost = 0.0
+        load_price = toll = reserved_cost = 0.0
         if trial.closed >= 0:
             load_price = prices.load[trial.closed, trial.closed_function]
             prices.load[trial.closed, trial.closed_function] = np.inf
+        if trial.closed_arc >= 0:
+            toll, prices.toll[trial.closed_arc] = prices.toll[trial.closed_arc], np.inf
+        if max(trial.closed, trial.closed_arc) >= 0:
             query.load_weight = max(query.load_weight, _TINY_WEIGHT)
         for opening in ruin.openings:
             reserved_cost += _reserve(routing_ref, opening.node, opening.function, as_int64(1))
-        done = _recreate(
-            routing_ref, working_ref, ruin_ref, full_search_share, most_cost, most_rejected_bps
-        )
+        done = _recreate(routing_ref, working_ref, ruin_ref, full_search_share, limits)
         for opening in ruin.openings:
             reserved_cost += _reserve(routing_ref, opening.node, opening.function, as_int64(0))
         if trial.closed >= 0:
             prices.load[trial.closed, trial.closed_function] = load_price
+        if trial.closed_arc >= 0:
+            prices.toll[trial.closed_arc] = toll
         ranks[CURRENT].cost += reserved_cost
 
         new, old = ranks[CURRENT], ranks[SAVED]
-        is_kept = done and _accepts(new, old, temperature, most_cost, most_rejected_bps)
+        is_kept = done and _accepts(new, old, temperature, limits)
         if is_kept and settings.hitless:
             is_kept = schedule_waves(
                 routing_ref, working_ref, reference(timeline), members, as_int64(0)

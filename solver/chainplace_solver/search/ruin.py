@@ -6,12 +6,18 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
 from chainplace_solver.routing.query import Routing, next_random
-from chainplace_solver.routing.rules.cores import free_cores
+from chainplace_solver.routing.rules.resources import is_full
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import NO_PATH, arcs_of
-from chainplace_solver.search.working_solution import CURRENT, HELD, WorkingSolution
+from chainplace_solver.search.working_solution import (
+    CURRENT,
+    HELD,
+    WorkingSolution,
+    highest_avoidable,
+)
 
-TRIAL = record(size="i8", closed="i8", closed_function="i8")  # No pool is closed if it is -1.
+# A trial may close a pool, by its node and function, and an arc; -1 is none.
+TRIAL = record(size="i8", closed="i8", closed_function="i8", closed_arc="i8")
 OPENING = record(node="i8", function="i8")  # An instance that runs for free, if the node is not -1.
 
 ANY = -1
@@ -36,7 +42,9 @@ _SWAP_SHARE = 0.5  # Of the exchanges, in which two nodes trade functions.
 _BAN_SHARE = 0.5  # Of the emptied pools, which stay closed while their users are put back.
 _ARC_SHARE = 0.5  # Of the places cleared along a path, which are arcs and not nodes.
 _WAITING_SHARE = 0.7  # Of the ruins, which start from waiting commodities if there are any.
-_DRAINING_SHARE = 0.3  # Of the others, which start from one that is left on a draining part.
+_HIGHEST_SHARE = 0.5  # Of those, which look only at the highest priority that waits.
+_GROUP_SHARE = 0.5  # Of the ruins around a member of a diverse group, which take all of it.
+_DRAINING_SHARE = 0.3  # Of the other ruins, which start from one that is left on a draining part.
 
 _MOST_TAKEN = 8  # For one reason, unless a pool must be emptied.
 _MOST_WAITING = 3
@@ -63,6 +71,7 @@ class Ruin(NamedTuple):
     members: Array  # The first `size` are taken out.
     taken: Array  # [commodity]
     owners: Array  # [stage]: its commodity.
+    at_best: Array  # One rank: the trial's, if all that is still out gets served.
 
 
 @inner
@@ -134,11 +143,15 @@ def _take_flagged(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], kind: int, most: int
 ) -> None:
     """Take commodities that are _WAITING, have _MOVED, or are left on _DRAINING parts."""
+    priority = highest_avoidable(working) if kind == _WAITING else 0
+    if priority and next_random(routing.scratch.query[0]) >= _HIGHEST_SHARE:
+        priority = 0
     path, hops, info = working.path, working.hops, working.info
     index, scanned = _below(routing, len(info)), 0
     while most and scanned < len(info):
         if kind == _WAITING:
             matches = path[CURRENT, index] == NO_PATH and not info[index].unservable
+            matches &= routing.demand.commodities[index].priority >= priority
         else:
             commodity = routing.demand.commodities[index]
             matches = path[CURRENT, index] != path[HELD, index]
@@ -270,10 +283,20 @@ def _take_random(routing: Ref[Routing], ruin: Ref[Ruin], seed: _Seed) -> None:
 
 
 @inlined
+def _take_group(working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed) -> None:
+    """Without an arc that one of them likes, the first member may leave the others a better way."""
+    mate = as_int64(working.info[seed.commodity].next_mate)
+    while mate != seed.commodity:
+        _take(ruin, mate)
+        mate = as_int64(working.info[mate].next_mate)
+    ruin.trial[0].closed_arc = seed.arc
+
+
+@inlined
 def _take_first(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
     """Take a few commodities that wait, one on a draining part, or one whose route is dear."""
     settings = working.settings[0]
-    could_serve_more = working.ranks[CURRENT].rejected_bps > settings.least_rejected_bps
+    could_serve_more = highest_avoidable(working) >= 0
     if could_serve_more and next_random(routing.scratch.query[0]) < _WAITING_SHARE:
         most = 1 + _below(routing, as_int64(_MOST_WAITING))
         _take_flagged(routing, working, ruin, as_int64(_WAITING), most)
@@ -317,11 +340,10 @@ def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[
     while chance >= _THRESHOLDS[operator]:
         operator += 1
     seed = _seed_of(routing, working, as_int64(ruin.members[0]), most)
-    if (
-        seed.node >= 0
-        and free_cores(routing, seed.node) == 0
-        and next_random(query) < _EXCHANGE_SHARE
-    ):
+    has_mates = working.info[seed.commodity].next_mate != seed.commodity
+    if has_mates and next_random(query) < _GROUP_SHARE:
+        _take_group(working, ruin, seed)
+    elif seed.node >= 0 and is_full(routing, seed.node) and next_random(query) < _EXCHANGE_SHARE:
         _exchange_pools(routing, working, ruin, seed, chance < _SWAP_SHARE)
     elif operator == TAKE_RANDOM:
         _take_random(routing, ruin, seed)

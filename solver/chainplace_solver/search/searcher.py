@@ -6,9 +6,11 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.model.ranking import Rank
-from chainplace_solver.routing.finder import QUICK_EFFORT
+from chainplace_solver.model.transition import Flow
+from chainplace_solver.routing.finder import QUICK_EFFORT, RouteFinder
+from chainplace_solver.routing.groups import route_together
 from chainplace_solver.routing.query import true_prices
-from chainplace_solver.routing.rules.cores import free_cores, reserve_instances
+from chainplace_solver.routing.rules.resources import free_amounts, reserve_instances
 from chainplace_solver.search.anneal import SCHEDULE, anneal
 from chainplace_solver.search.fill import BREAK_TIES, INSERT, REINSERT, SHORTEN, fill
 from chainplace_solver.search.paths import NO_PATH
@@ -23,6 +25,9 @@ from chainplace_solver.search.working_solution import (
     HELD,
     OFFERED,
     PREFERRED_ONLY,
+    PREFERRED_PATH,
+    RANK,
+    rank_of,
 )
 from chainplace_solver.search.workspace import Workspace
 
@@ -59,9 +64,12 @@ class Searcher(Workspace):
     def __init__(self, task: Task, seed: int, deadline: float, *, linked: bool = True) -> None:
         super().__init__(task, true_prices(task.graph, task.size), deadline, linked=linked)
         self.query["random"] = np.random.default_rng(seed).integers(2**63)
-        order = np.argsort(~task.info["keep_served"], kind="stable")
+        self.working.settings["keeps_diverse"] = True
+        order = task.by_priority()
         self._locked = np.flatnonzero(task.info["locked"])
-        self._keep_served_first = order[~task.info["locked"][order]]  # Without the locked.
+        self._by_priority = order[~task.info["locked"][order]]  # Both without the locked.
+        is_served = (task.info["keep_served"] | task.info["preemptible"])[self._by_priority]
+        self._served_first = self._by_priority[np.argsort(~is_served, kind="stable")]
         longest = len(self.routing.scratch.arcs)
         self._timeline = new_timeline(task.topology, task.footprints, longest)
         self._schedules = np.zeros(1, SCHEDULE)
@@ -71,6 +79,7 @@ class Searcher(Workspace):
             np.empty(_LARGEST_RUIN, np.int64),
             np.zeros(task.size, bool),
             task.owners,
+            np.zeros(1, RANK),
         )
         self._guided = False
         self._best: CompactSolution | None = None  # BEST in compact form, until it changes.
@@ -78,7 +87,7 @@ class Searcher(Workspace):
 
     def precompile(self) -> None:
         arrays = self.routing, self.working, self._timeline
-        precompile(fill, *arrays, self._keep_served_first, 0, 0, 0)
+        precompile(fill, *arrays, self._served_first, 0, 0, 0)
         precompile(anneal, *arrays, self._ruin, self._schedules, 0)
 
     @property
@@ -89,7 +98,7 @@ class Searcher(Workspace):
 
     @property
     def rank(self) -> Rank:
-        return Rank(*self.working.ranks[BEST].item())
+        return rank_of(self.working.ranks[BEST])
 
     @property
     def has_cooled(self) -> bool:
@@ -102,7 +111,7 @@ class Searcher(Workspace):
         if self.task.hitless:
             self._approach(solution)
         else:
-            self._fill(self._keep_served_first, OFFERED, PREFERRED_ONLY)
+            self._fill(self._served_first, OFFERED, PREFERRED_ONLY)
         self._mark_best()
 
     def learn_ways_out(self) -> None:
@@ -118,21 +127,39 @@ class Searcher(Workspace):
     def shorten(self) -> None:
         self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
         self.query["effort"] = _SEARCH_EFFORT
-        served = self.working.path[CURRENT, self._keep_served_first] != NO_PATH
-        self._repeat(self._keep_served_first[served], HELD, PREFERRED_ONLY, SHORTEN)
+        served = self.working.path[CURRENT, self._served_first] != NO_PATH
+        self._repeat(self._served_first[served], HELD, PREFERRED_ONLY, SHORTEN)
         self._mark_best()
 
     def complete(self, effort: int = QUICK_EFFORT, *, ties: bool = False) -> None:
-        """Greedy (Algorithm 1) on the waiting commodities, in their order."""
+        """Greedy (Algorithm 1) on the waiting commodities, by priority and then in their order."""
         self.query["effort"] = effort
-        self._fill(self._keep_served_first, HELD, ANY_ROUTE, BREAK_TIES if ties else INSERT)
+        self._serve(self._by_priority, BREAK_TIES if ties else INSERT)
         self._mark_best()
+
+    def preempt(self, start: CompactSolution, priority: int) -> None:
+        """Give what waits above `priority` first pick of the room of those at or below it."""
+        task, order = self.task, self.task.by_priority(self.task.bps)
+        gives_way = (task.priorities <= priority) & ~task.info["keep_served"]
+        self.adopt(task.spliced([start, task.solution_of({})], gives_way.astype(int)))
+        self.query["effort"] = QUICK_EFFORT
+        self._serve(self._by_priority[~gives_way[self._by_priority]], INSERT)
+        self.load(start, OFFERED)
+        for level in range(priority, -1, -1):
+            # The smaller first, as more of them then stay.
+            members = order[gives_way[order] & (task.priorities[order] == level)]
+            served = members[task.info["preemptible"][members]]
+            self._fill(served, OFFERED, PREFERRED_ONLY)
+            self._serve(served, INSERT)
+            self.load(start, OFFERED)
+            self._fill(members, OFFERED, PREFERRED_ONLY)
+        self.complete()
 
     def break_ties(self) -> None:
         """Shorten and spread the new routes at no cost, and use any room that this frees."""
         self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
         self.query["effort"] = _SEARCH_EFFORT
-        self._fill(self._keep_served_first, HELD, PREFERRED_ONLY, BREAK_TIES)
+        self._fill(self._served_first, HELD, PREFERRED_ONLY, BREAK_TIES)
         self.complete(_SEARCH_EFFORT)
 
     def use_prices(self, warm_start: WarmStart) -> None:
@@ -140,15 +167,22 @@ class Searcher(Workspace):
         prices.toll[:], prices.load[:] = warm_start.toll, warm_start.load
         self._guided = bool(warm_start.toll.any() or warm_start.load.any())
 
-    def start_from(self, warm_start: WarmStart) -> None:
-        """Start afresh with the warm start's instances already running."""
+    def start_from(self, warm_start: WarmStart, best: CompactSolution) -> None:
+        """Start afresh with the warm start's instances already running.
+
+        A relaxation does not keep groups apart, so their members get their paths in `best`.
+        """
         graph, use, order = self.task.graph, self.routing.use, warm_start.order
         self.working.settings["hitless"] = False
         self._clear()
         self.use_prices(warm_start)
         reserve_instances(graph, use, warm_start.counts)
-        if (overfull := free_cores(self.routing, slice(None)) < 0).any():  # By locked routes.
+        if (overfull := (free_amounts(graph, use) < 0).any(axis=1)).any():  # By locked routes.
             reserve_instances(graph, use, np.where(overfull[:, None], 0, warm_start.counts))
+        if self.task.groups:
+            self.load(best, OFFERED)
+            has_mates = self.task.info["next_mate"][order] != order
+            self._fill(order[has_mates], OFFERED, PREFERRED_PATH, load_weight=1.0)
         if warm_start.routes is not None:
             self.load(warm_start.routes, OFFERED)
             self._fill(order, OFFERED, PREFERRED_ONLY)
@@ -212,7 +246,7 @@ class Searcher(Workspace):
 
     def _approach(self, solution: CompactSolution) -> None:
         """From the held routes, make as many of the OFFERED moves as are safe, and then add."""
-        order, info = self._keep_served_first, self.task.info
+        order, info = self._served_first, self.task.info
         order = order[(solution.lengths[order] >= 0) | info["keep_served"][order]]
         is_carried = np.diff(self.task.footprints.starts)[order] > 0
         carried = order[is_carried]
@@ -220,6 +254,46 @@ class Searcher(Workspace):
         by_wave = carried[np.argsort(self.working.wave[OFFERED, carried], kind="stable")]
         self._repeat(by_wave, OFFERED, PREFERRED_ONLY, REINSERT)
         self._fill(order[~is_carried], OFFERED, PREFERRED_ONLY)
+
+    def _serve(self, order: Array, action: int) -> None:
+        """Insert those that wait. A diverse group is routed together, at its first one's turn."""
+        task, done = self.task, 0
+        if task.groups and not task.paths_fixed:
+            finder, turn = RouteFinder(task.topology), np.full(task.size, -1)
+            turn[order] = np.arange(len(order))
+            waits = (self.working.path[CURRENT] == NO_PATH) & ~self.working.info["unservable"]
+            group_of = {index: group for group in task.groups for index in group}
+            for index in order[waits[order] & (task.info["next_mate"][order] != order)].tolist():
+                members = [each for each in group_of[index] if waits[each] and turn[each] >= 0]
+                if waits[index] and len(members) > 1 and not self.out_of_time:
+                    self._fill(order[done : turn[index]], HELD, ANY_ROUTE, action)
+                    done, members = turn[index], sorted(members, key=turn.__getitem__)
+                    waits[self._serve_together(finder, members, group_of[index])] = False
+        self._fill(order[done:], HELD, ANY_ROUTE, action)
+
+    def _serve_together(
+        self, finder: RouteFinder, members: list[int], group: list[int]
+    ) -> list[int]:
+        """Returns those whose turn it was. The others, of lower priority, are only left a way."""
+        task, commodities = self.task, self.task.scenario.commodities
+        routes = ((commodities[each], self.route_of(each, CURRENT)) for each in group)
+        mates = tuple(Flow(commodity, route) for commodity, route in routes if route)
+        mates += task.groups_beside.mates_of(commodities[members[0]])
+        wanted = [commodities[each] for each in members]
+        found = route_together(finder, self.routing.use, wanted, mates, self.deadline)
+        standing = task.info[["keep_served", "preemptible"]]
+        due = [
+            each
+            for each in members
+            if task.priorities[each] == task.priorities[members[0]]
+            if standing[each] == standing[members[0]]
+        ]
+        index_of = {commodities[each].id: each for each in due}
+        for route in found:
+            if (index := index_of.get(route.commodity)) is not None:
+                self.load_route(index, route, OFFERED)
+                self._fill(np.array([index]), OFFERED, PREFERRED_PATH)
+        return due
 
     def _repeat(self, order: Array, preferred: int, insertion_mode: int, action: int) -> None:
         """Fill for as long as that changes anything: one move may make room for another."""

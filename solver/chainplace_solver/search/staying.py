@@ -1,5 +1,6 @@
 """Which held routes must stay as they are, and which should leave draining parts."""
 
+from collections.abc import Set
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,7 +19,10 @@ class Staying(NamedTuple):
     on_draining: set[str]
 
 
-def find_staying(scenario: Scenario, held: Held, topology: Topology, paths_fixed: bool) -> Staying:
+def find_staying(
+    scenario: Scenario, held: Held, kept_ids: Set[str], topology: Topology, paths_fixed: bool
+) -> Staying:
+    """`kept_ids` are those of `held.keep_served` that cannot be preempted."""
     routes = held.routes
     served = [each for each in scenario.commodities if each.id in routes]
     graph = topology.graph
@@ -27,7 +31,7 @@ def find_staying(scenario: Scenario, held: Held, topology: Topology, paths_fixed
         return Staying(set(), set())
     audit = Audit(scenario.network)
     leaving = [each for each in served if drains and audit.rules.uses_draining(routes[each.id])]
-    kept = [each for each in leaving if each.id in held.keep_served]
+    kept = [each for each in leaving if each.id in kept_ids]
     if paths_fixed:
         paths = (replace(routes[each.id], assignments=()) for each in kept)
         stuck = {path.commodity for path in paths if audit.rules.uses_draining(path)}
@@ -43,11 +47,11 @@ def _without_other_routes(topology: Topology, commodities: list[Commodity]) -> s
 
 
 def _locked_and_valid(audit: Audit, served: list[Commodity], held: Held) -> set[str]:
-    """Where locked routes no longer fit together, the earlier ones stay."""
+    """Where locked routes no longer fit together, they stay by priority, and then by age."""
     locked = {each.id for each in served if each.locked}
     if locked <= held.keep_served:
         return locked
-    for each in sorted(served, key=lambda commodity: commodity.id not in held.keep_served):
+    for each in sorted(served, key=lambda c: (c.id not in held.keep_served, -c.priority)):
         if each.locked or each.id in held.keep_served:
             if audit.check(each, held.routes[each.id], stated_latency=False):
                 locked.discard(each.id)

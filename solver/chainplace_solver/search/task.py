@@ -8,14 +8,16 @@ from math import inf
 import numpy as np
 
 from chainplace_solver._jit import Array
-from chainplace_solver.model import Commodity, Held, Route, Scenario, SolveOptions
-from chainplace_solver.model.ranking import Rank
+from chainplace_solver.model import Commodity, Held, Rates, Route, Scenario, SolveOptions
+from chainplace_solver.model.problem import PRIORITIES
+from chainplace_solver.model.ranking import ByPriority, Rank
 from chainplace_solver.model.transition import is_same_way
 from chainplace_solver.routing import Router
 from chainplace_solver.routing.demand import QUICK_TABLE, Codec
-from chainplace_solver.routing.rules.cores import instances_for
+from chainplace_solver.routing.rules.diversity import Groups, closed_parts
 from chainplace_solver.routing.rules.hairpins import may_visit
 from chainplace_solver.routing.rules.order import listing_keeps_order
+from chainplace_solver.routing.rules.resources import instances_for
 from chainplace_solver.routing.topology import Topology
 from chainplace_solver.routing.use import no_use
 from chainplace_solver.search.paths import spans
@@ -23,7 +25,7 @@ from chainplace_solver.search.staying import find_staying
 from chainplace_solver.search.timeline import footprints_of
 from chainplace_solver.search.working_solution import COMMODITY_INFO
 
-UNRANKED = Rank(rejected_bps=2**63 - 1, cost=inf)
+UNRANKED = Rank(dropped=2**62, cost=inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,10 +60,11 @@ class Task:
         self.graph = self.topology.graph
         self.base = beside.use if beside else no_use(self.graph)
         self.codec = Codec(self.topology)
-        self.demand = self.codec.demand(scenario.commodities, QUICK_TABLE)
+        self.groups_beside = beside.groups if beside else Groups()
+        self.demand = self.codec.demand(scenario.commodities, QUICK_TABLE, self._closed_to)
         self.size = len(scenario.commodities)
         self.bps: Array = self.demand.commodities["bps"].astype(float)
-        self.total_bps = self._bps_of(np.ones(self.size, bool))
+        self.priorities: Array = self.demand.commodities["priority"]
         self.owners: Array = np.repeat(
             np.arange(self.size, dtype=np.int32), self.demand.commodities["stage_count"]
         )
@@ -72,8 +75,16 @@ class Task:
         ]
         self.info = np.zeros(self.size, COMMODITY_INFO)
         self.info["held"] = [c.id in held.routes for c in scenario.commodities]
-        self.info["keep_served"] = [c.id in held.keep_served for c in scenario.commodities]
-        staying = find_staying(scenario, held, self.topology, paths_fixed)
+        self.groups = _diverse_groups(scenario.commodities)
+        self.info["next_mate"] = np.arange(self.size)
+        for members in self.groups:
+            self.info["next_mate"][members] = np.roll(members, -1)
+        preemptible = _preemptible(scenario.commodities, held) if options.preempt else set()
+        kept = held.keep_served - preemptible if preemptible else held.keep_served
+        self.info["keep_served"] = [c.id in kept for c in scenario.commodities]
+        staying = find_staying(scenario, held, kept, self.topology, paths_fixed)
+        if preemptible:
+            self.info["preemptible"] = [c.id in preemptible for c in scenario.commodities]
         for name, ids in staying._asdict().items():
             self.info[name] = [c.id in ids for c in scenario.commodities] if ids else False
         self.info["keep_served"] |= self.info["locked"]
@@ -96,7 +107,12 @@ class Task:
     @property
     def limits_moves(self) -> bool:
         """Whether more than cost decides which moves are good."""
-        return self.moves_are_scarce or self.prices_moves or self.hitless or bool(len(self.leaving))
+        is_gentle = self.moves_are_scarce or self.prices_moves or self.hitless
+        return is_gentle or bool(len(self.leaving)) or self.may_preempt
+
+    @property
+    def may_preempt(self) -> bool:
+        return bool(self.info["preemptible"].any())
 
     @property
     def leaving(self) -> Array:
@@ -106,11 +122,22 @@ class Task:
     @property
     def rank_of_nothing(self) -> Rank:
         """That of the answer that rejects every commodity."""
-        return Rank(dropped=int(self.info["keep_served"].sum()), rejected_bps=self.total_bps)
+        preempted = np.bincount(self.priorities[self.info["preemptible"]], minlength=PRIORITIES)
+        rejected = self._bps_of(np.ones(self.size, bool))
+        return Rank(int(self.info["keep_served"].sum()), tuple(preempted.tolist()), rejected)
 
     @property
-    def least_rejected_bps(self) -> int:
+    def least_rejected(self) -> ByPriority:
         return self._bps_of(self.info["unservable"])
+
+    def spare(self, rejected: ByPriority) -> ByPriority:
+        """How much of it is not proved unservable."""
+        return tuple(bps - least for bps, least in zip(rejected, self.least_rejected, strict=True))
+
+    def by_priority(self, *keys: Array) -> Array:
+        """All commodities: first what must stay served, then by priority, and then by `keys`."""
+        ranks = ~self.info["preemptible"], -self.priorities, ~self.info["keep_served"]
+        return np.lexsort((*reversed(keys), *ranks))
 
     def ranked(self, solution: CompactSolution) -> CompactSolution:
         """The solution with its sums taken afresh: running ones lose digits to large terms."""
@@ -129,9 +156,7 @@ class Task:
             + (counts * graph.pool_cost[hosts[first], kinds[first]]).sum()
             + graph.nodes["activation"][nodes[self.base.hosts["instances"][nodes] == 0]].sum()
         )
-        rank = solution.rank._replace(
-            rejected_bps=self._bps_of(solution.lengths < 0), cost=float(cost)
-        )
+        rank = solution.rank._replace(rejected=self._bps_of(solution.lengths < 0), cost=float(cost))
         return replace(solution, rank=rank)
 
     def safe_order(self, solution: CompactSolution, routes: Mapping[str, Route]) -> tuple[str, ...]:
@@ -144,16 +169,32 @@ class Task:
             key
             for key in (self.scenario.commodities[index].id for index in order)
             if key in routes and key in held.routes
-            if key in held.bandwidths_bps or not is_same_way(routes[key], held.routes[key])
+            if key in held.rates or not is_same_way(routes[key], held.routes[key])
         )
 
-    def _carried(self, commodity: Commodity) -> tuple[Route, int] | None:
+    def _carried(self, commodity: Commodity) -> tuple[Route, Rates] | None:
         route = self.held.routes.get(commodity.id)
-        bps = self.held.bandwidths_bps.get(commodity.id, commodity.bandwidth_bps)
-        return None if route is None else (route, bps)
+        return (
+            None if route is None else (route, self.held.rates.get(commodity.id, commodity.rates))
+        )
 
-    def _bps_of(self, commodities: Array) -> int:
-        return int(self.demand.commodities["bps"][commodities].sum())
+    def _closed_to(self, commodity: Commodity) -> set[int]:
+        return closed_parts(self.topology, commodity, self.groups_beside.mates_of(commodity))
+
+    def _bps_of(self, commodities: Array) -> ByPriority:
+        sums = np.zeros(PRIORITIES, np.int64)
+        np.add.at(sums, self.priorities[commodities], self.demand.commodities["bps"][commodities])
+        return tuple(sums.tolist())
+
+    def compact(self, index: int, route: Route) -> tuple[Array, Array]:
+        """The arcs and the hops of a route that is valid for this commodity."""
+        hops = self.codec.hops(route, self._functions[self._stages[index]])
+        return np.array(self.topology.arcs_along(route), np.int32), np.array(hops, np.int32)
+
+    def route_of(self, index: int, arcs: list[int], hops: Array) -> Route:
+        """`hops` has every commodity's stages."""
+        commodity, stages = self.scenario.commodities[index], self._stages[index]
+        return self.codec.route(commodity, arcs, self._functions[stages], hops[stages].tolist())
 
     def solution_of(
         self, routes: Mapping[str, Route], *, paths_only: bool = False
@@ -226,6 +267,21 @@ class Task:
         if not may_visit(self.graph, nodes):
             return None
         return self.topology.arcs_along(route)
+
+
+def _diverse_groups(commodities: Sequence[Commodity]) -> list[list[int]]:
+    members: dict[str, list[int]] = {}
+    for index, commodity in enumerate(commodities):
+        if commodity.diverse_group:
+            members.setdefault(commodity.diverse_group, []).append(index)
+    return [group for group in members.values() if len(group) > 1]
+
+
+def _preemptible(commodities: Sequence[Commodity], held: Held) -> set[str]:
+    """The served ones that are not locked, and below some other that might need their room."""
+    highest = max((c.priority for c in commodities if c.id not in held.keep_served), default=0)
+    served = (each for each in commodities if each.id in held.keep_served)
+    return {each.id for each in served if each.priority < highest and not each.locked}
 
 
 def _as_held(commodity: Commodity, route: Route, held: Route) -> bool:

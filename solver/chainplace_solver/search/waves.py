@@ -9,7 +9,7 @@ steered after the last, so neither takes any room here.
 from chainplace_solver._jit import Array, Ref, as_bool, as_int64, inner
 from chainplace_solver.routing.paths import node_at
 from chainplace_solver.routing.query import Routing
-from chainplace_solver.routing.rules.cores import instances_for
+from chainplace_solver.routing.rules.resources import instances_for
 from chainplace_solver.search.paths import NO_PATH, arcs_of
 from chainplace_solver.search.timeline import Timeline
 from chainplace_solver.search.working_solution import CURRENT, SAVED, WorkingSolution, differs
@@ -31,32 +31,34 @@ def _node_of(routing: Ref[Routing], pool: int) -> int:
 
 
 @inner
-def _limited(routing: Ref[Routing], resource: int) -> int:
-    """The resource whose limit binds this one: an arc itself, or a pool's node."""
+def _limits(routing: Ref[Routing], row: int) -> tuple[int, int]:
+    """The first row whose limit binds this one, and how many do: an arc's own, or a node's."""
     graph = routing.graph
-    if resource < len(graph.arcs):
-        return resource
-    return as_int64(len(graph.arcs) + graph.pool_cost.size + _node_of(routing, resource))
+    if row < len(graph.arcs):
+        return row, as_int64(1)
+    first = len(graph.arcs) + graph.pool_cost.size + _node_of(routing, row) * graph.resources
+    return as_int64(first), graph.resources
 
 
 @inner
-def _room(routing: Ref[Routing], timeline: Ref[Timeline], resource: int, wave: int) -> int:
-    """What is left of an arc, or of a pool's node."""
-    graph = routing.graph
-    if resource < len(graph.arcs):
-        return as_int64(graph.arcs[resource].capacity - timeline.load[resource, wave])
-    cores = graph.nodes[_node_of(routing, resource)].cores
-    return as_int64(cores - timeline.load[_limited(routing, resource), wave])
+def _room(
+    routing: Ref[Routing], timeline: Ref[Timeline], row: int, resource: int, wave: int
+) -> int:
+    """What is left of an arc, or of a resource on a pool's node."""
+    graph, load = routing.graph, timeline.load[_limits(routing, row)[0] + resource, wave]
+    if row < len(graph.arcs):
+        return as_int64(graph.arcs[row].capacity - load)
+    return as_int64(graph.nodes[_node_of(routing, row)].supply[resource] - load)
 
 
 @inner
-def _further_cores(routing: Ref[Routing], pool: int, load: int, bps: int) -> int:
+def _further_amount(routing: Ref[Routing], pool: int, resource: int, load: int, bps: int) -> int:
     graph = routing.graph
     kind = graph.functions[(pool - len(graph.arcs)) % len(graph.functions)]
     # A capacity that has shrunk can make a held pool's count overflow.
     before = min(instances_for(load, kind.capacity), kind.most + 1)
     after = min(instances_for(load + bps, kind.capacity), kind.most + 1)
-    return as_int64((after - before) * kind.cores)
+    return as_int64((after - before) * kind.needs[resource])
 
 
 @inner
@@ -72,14 +74,19 @@ def _list_changes(
     change, changed = timeline.change, timeline.changed
     commodity, listed = demand.commodities[index], 0
     for entry in range(held.starts[index], held.starts[index + 1]):
-        changed[listed], change[held.resources[entry]] = held.resources[entry], 0
+        changed[listed], change[held.rows[entry]] = held.rows[entry], 0
         listed += 1
-    first_new = listed
+    first_new = end_of_arcs = end_of_replies = listed
     if working.path[version, index] != NO_PATH:
         arcs = arcs_of(working.paths.store, working.path[version, index])
         for arc in arcs:
             changed[listed] = arc
             listed += 1
+        end_of_arcs = listed
+        for arc in arcs[: len(arcs) if commodity.return_bps else 0]:
+            changed[listed] = graph.arcs[arc].reverse
+            listed += 1
+        end_of_replies = listed
         for stage in range(commodity.first_stage, commodity.first_stage + commodity.stage_count):
             node = node_at(graph.arcs, commodity, arcs, as_int64(working.hops[version, stage]))
             pool = node * len(graph.functions) + demand.stages[stage].function
@@ -88,16 +95,17 @@ def _list_changes(
     for position in range(first_new, listed):
         change[changed[position]] = 0
     for position in range(first_new, listed):
-        change[changed[position]] += commodity.bps
+        bps = commodity.return_bps if position < end_of_replies else commodity.bps
+        change[changed[position]] += commodity.forward_bps if position < end_of_arcs else bps
     for entry in range(held.starts[index], held.starts[index + 1]):
-        change[held.resources[entry]] -= held.bps[entry]
+        change[held.rows[entry]] -= held.bps[entry]
     count = 0
     for position in range(listed):
-        resource, is_new = changed[position], True
+        row, is_new = changed[position], True
         for earlier in range(count):
-            is_new &= changed[earlier] != resource
-        if is_new and change[resource]:
-            changed[count] = resource
+            is_new &= changed[earlier] != row
+        if is_new and change[row]:
+            changed[count] = row
             count += 1
     return count
 
@@ -106,17 +114,16 @@ def _list_changes(
 def _book(routing: Ref[Routing], timeline: Ref[Timeline], count: int, wave: int, sign: int) -> None:
     """Make (+1) or take back (-1) the listed move in this wave."""
     load = timeline.load
-    for resource in timeline.changed[:count]:
-        adds, limited = timeline.change[resource] > 0, _limited(routing, resource)
-        bps = sign * timeline.change[resource]
+    for row in timeline.changed[:count]:
+        adds, (limited, limits) = timeline.change[row] > 0, _limits(routing, row)
+        bps = sign * timeline.change[row]
         if adds:
             timeline.entering[limited, wave] += sign
         for later in range(wave if adds else wave + 1, load.shape[1]):
-            if limited != resource:
-                load[limited, later] += _further_cores(
-                    routing, resource, load[resource, later], bps
-                )
-            load[resource, later] += bps
+            for resource in range(limits if limited != row else 0):
+                further = _further_amount(routing, row, resource, load[row, later], bps)
+                load[limited + resource, later] += further
+            load[row, later] += bps
     routing.scratch.query[0].work += _WORK_PER_CELL * count * (load.shape[1] - wave)
 
 
@@ -125,20 +132,22 @@ def _fits(
     routing: Ref[Routing], timeline: Ref[Timeline], count: int, wave: int, is_done: bool
 ) -> bool:
     """Whether the listed move fits in a wave: while it is made, or if it `is_done` by then."""
-    arcs, further, fits = len(routing.graph.arcs), timeline.further_cores, True
+    arcs, further, fits = len(routing.graph.arcs), timeline.further, True
     changed, change = timeline.changed[:count], timeline.change
-    for resource in changed:
-        if resource >= arcs and (is_done or change[resource] > 0):
-            load = timeline.load[resource, wave]
-            cores = _further_cores(routing, resource, load, change[resource])
-            further[_node_of(routing, resource)] += cores
-    for resource in changed:
-        if change[resource] > 0:
-            needed = further[_node_of(routing, resource)] if resource >= arcs else change[resource]
-            fits &= needed <= _room(routing, timeline, resource, wave)
-    for resource in changed:
-        if resource >= arcs:
-            further[_node_of(routing, resource)] = 0
+    for resource in range(routing.graph.resources):
+        for row in changed:
+            if row >= arcs and (is_done or change[row] > 0):
+                amount = _further_amount(
+                    routing, row, resource, timeline.load[row, wave], change[row]
+                )
+                further[_node_of(routing, row)] += amount
+        for row in changed:
+            if change[row] > 0 and (row >= arcs or resource == 0):
+                needed = further[_node_of(routing, row)] if row >= arcs else change[row]
+                fits &= needed <= _room(routing, timeline, row, resource, wave)
+        for row in changed:
+            if row >= arcs:
+                further[_node_of(routing, row)] = 0
     routing.scratch.query[0].work += _WORK_PER_CELL * count
     return fits
 
@@ -159,11 +168,12 @@ def _earliest_wave(routing: Ref[Routing], timeline: Ref[Timeline], count: int, f
 def _may_linger(routing: Ref[Routing], timeline: Ref[Timeline], index: int) -> bool:
     """Whether a commodity stays on its held route in no wave that needs the room."""
     held = timeline.held
-    for resource in held.resources[held.starts[index] : held.starts[index + 1]]:
-        entering = timeline.entering[_limited(routing, resource)]
-        for wave in range(len(entering)):
-            if entering[wave] and _room(routing, timeline, resource, wave) < 0:
-                return False
+    for row in held.rows[held.starts[index] : held.starts[index + 1]]:
+        limited, limits = _limits(routing, row)
+        for wave in range(timeline.entering.shape[1]):
+            for resource in range(limits if timeline.entering[limited, wave] else 0):
+                if _room(routing, timeline, row, resource, wave) < 0:
+                    return False
     return True
 
 

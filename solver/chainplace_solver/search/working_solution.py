@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
-from chainplace_solver.routing.cheapest import cheapest_route
+from chainplace_solver._jit import Array, Record, Ref, as_int64, inlined, inner
+from chainplace_solver.model.problem import PRIORITIES
+from chainplace_solver.model.ranking import Rank
+from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route
 from chainplace_solver.routing.paths import node_at, path_price, price_of_hosts
 from chainplace_solver.routing.query import Routing, start_query
 from chainplace_solver.routing.rules.bandwidth import charge_arcs
-from chainplace_solver.routing.rules.cores import charge_pool
+from chainplace_solver.routing.rules.diversity import close_route_of
+from chainplace_solver.routing.rules.resources import charge_pool
 from chainplace_solver.routing.ties import break_ties
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import (
@@ -28,15 +31,25 @@ VERSIONS = 5
 _WORK_PER_CHARGE = 150
 
 # What an insertion searches, beside the preferred route.
-PREFERRED_ONLY, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(4)
+PREFERRED_ONLY, PREFERRED_PATH, KNOWN_PATHS, ANY_ROUTE_IF_STUCK, ANY_ROUTE = range(5)
+
+BY_PRIORITY = f"({PRIORITIES},)i8"
 
 # The fields of `Rank`, in its order.
 RANK = record(
-    dropped="i8", rejected_bps="i8", draining="i8", cost="f8", move_charge="f8", moves="i8"
+    dropped="i8",
+    preempted=BY_PRIORITY,
+    rejected=BY_PRIORITY,
+    draining="i8",
+    cost="f8",
+    move_charge="f8",
+    moves="i8",
 )
 COMMODITY_INFO = record(
     held="?",  # Serving it in another way is a move.
     keep_served="?",  # Rejecting it counts in `Rank.dropped`.
+    preemptible="?",  # Rejecting it counts in `Rank.preempted`.
+    next_mate="i4",  # Leads round its diverse group, and back to itself.
     locked="?",  # It keeps its held route, which is valid.
     on_draining="?",  # Its held route uses a draining part.
     unservable="?",  # It is proved not to fit, even alone.
@@ -49,7 +62,8 @@ SETTINGS = record(
     move_price="f8",  # What a move has to save.
     hitless="?",
     paths_fixed="?",
-    least_rejected_bps="i8",
+    keeps_diverse="?",  # A relaxation does not.
+    least_rejected=BY_PRIORITY,
 )
 
 
@@ -62,6 +76,41 @@ class WorkingSolution(NamedTuple):
     hosts: Array  # [stage], in CURRENT; -1 if it is not served.
     info: Array  # [commodity]
     settings: Array
+
+
+def rank_of(entry: Record) -> Rank:
+    dropped, preempted, rejected, *others = entry.item()
+    return Rank(dropped, tuple(preempted.tolist()), tuple(rejected.tolist()), *others)
+
+
+@inner
+def highest_avoidable(working: Ref[WorkingSolution]) -> int:
+    """The highest priority at which CURRENT rejects what might be served; -1 if there is none."""
+    rejected, least = working.ranks[CURRENT].rejected, working.settings[0].least_rejected
+    priority = PRIORITIES - 1
+    while priority >= 0 and rejected[priority] <= least[priority]:
+        priority -= 1
+    return priority
+
+
+@inner
+def count_served(rank: Record, commodity: Record, info: Record, sign: int) -> None:
+    """Count a commodity as served (+1), or as rejected again (-1)."""
+    rank.rejected[commodity.priority] -= sign * commodity.bps
+    rank.preempted[commodity.priority] -= sign * info.preemptible
+    rank.dropped -= sign * info.keep_served
+
+
+@inner
+def _start_beside_mates(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> None:
+    """Start a query that keeps clear of the CURRENT routes of the commodity's diverse group."""
+    start_query(routing, index, np.inf)
+    mate = working.info[index].next_mate
+    while mate != index and working.settings[0].keeps_diverse:
+        if working.path[CURRENT, mate] != NO_PATH:
+            arcs = arcs_of(working.paths.store, working.path[CURRENT, mate])
+            close_route_of(routing, routing.demand.commodities[mate], arcs)
+        mate = working.info[mate].next_mate
 
 
 @inner
@@ -100,7 +149,7 @@ def charge(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, sig
         return
     commodity, rank = demand.commodities[index], ranks[CURRENT]
     arcs, bps = arcs_of(paths.store, path[CURRENT, index]), sign * commodity.bps
-    charge_arcs(use, arcs, bps)
+    charge_arcs(graph, use, arcs, sign * commodity.forward_bps, sign * commodity.return_bps)
     for arc in arcs:
         rank.cost += sign * commodity.mbps * graph.arcs[arc].cost
     first, end = commodity.first_stage, commodity.first_stage + commodity.stage_count
@@ -108,8 +157,7 @@ def charge(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, sig
         node = node_at(graph.arcs, commodity, arcs, as_int64(hops[CURRENT, stage]))
         rank.cost += charge_pool(graph, use, node, as_int64(demand.stages[stage].function), bps)
         hosts[stage] = node if sign > 0 else -1
-    rank.rejected_bps -= bps
-    rank.dropped -= sign * info[index].keep_served
+    count_served(rank, commodity, info[index], sign)
     if has_moved(routing, working, index):
         rank.moves += sign
         rank.move_charge = rank.moves * working.settings[0].move_cost
@@ -147,7 +195,7 @@ def price_version(
 ) -> float:
     """Start a query for a commodity, and price its route in a version; infinite if it has none."""
     query, path = routing.scratch.query[0], working.path[version, index]
-    start_query(routing, index, np.inf)
+    _start_beside_mates(routing, working, index)
     if path == NO_PATH:
         return np.inf
     if working.info[index].on_draining:
@@ -156,7 +204,7 @@ def price_version(
     price = path_price(routing, arcs) + price_of_hosts(routing, arcs, working.hops[version, first:])
     if query.on_held_route:
         query.on_held_route = False
-        start_query(routing, index, np.inf)  # The nodes' prices were for that route alone.
+        _start_beside_mates(routing, working, index)  # The nodes' prices were for that route alone.
     return price
 
 
@@ -176,7 +224,10 @@ def insert(
     may_move = not info[index].held or ranks[CURRENT].moves < settings[0].max_moves
     if insertion_mode and may_move and not info[index].unservable and most_price > 0:
         query.price = most_price
-        cheapest_known(routing, paths, index)
+        if insertion_mode != PREFERRED_PATH:
+            cheapest_known(routing, paths, index)
+        elif working.path[preferred, index] != NO_PATH:
+            cheapest_on_path(routing, arcs_of(paths.store, working.path[preferred, index]))
         stuck = query.price == np.inf
         if not settings[0].paths_fixed and insertion_mode >= (
             ANY_ROUTE_IF_STUCK if stuck else ANY_ROUTE
@@ -211,7 +262,7 @@ def break_route_ties(
     present = path[CURRENT, index]
     arcs = arcs_of(paths.store, present)
     charge(routing, working, index, as_int64(-1))
-    start_query(routing, index, np.inf)
+    _start_beside_mates(routing, working, index)
     price = path_price(routing, arcs) + price_of_hosts(routing, arcs, hops[CURRENT, first:])
     scratch.query[0].length = len(arcs)
     for hop in range(len(arcs)):

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from chainplace_solver._jit import Array, kernel_deadline
-from chainplace_solver.model.ranking import Rank
+from chainplace_solver.model import Route
 from chainplace_solver.routing.cheapest import link_search
 from chainplace_solver.routing.finder import QUICK_EFFORT, QUICK_LABELS
 from chainplace_solver.routing.query import Prices, Routing, free_hop_price, new_scratch
@@ -21,6 +21,7 @@ from chainplace_solver.search.working_solution import (
     SETTINGS,
     VERSIONS,
     WorkingSolution,
+    rank_of,
 )
 
 # How many paths each commodity keeps, in a task of up to so many commodities.
@@ -91,7 +92,7 @@ class Workspace:
     def refresh_info(self) -> None:
         """Take in what the task has learned about its commodities."""
         self.working.info[:] = self.task.info
-        self.working.settings["least_rejected_bps"] = self.task.least_rejected_bps
+        self.working.settings["least_rejected"] = self.task.least_rejected
 
     def make_room(self, extra: int = 0) -> None:
         store = self.working.paths.store
@@ -108,11 +109,28 @@ class Workspace:
         self.working.hops[version] = solution.hops
         self.working.wave[version] = 0 if solution.waves is None else solution.waves
 
+    def load_route(self, index: int, route: Route, version: int) -> None:
+        """As `load`, for one commodity and a route that is valid for it."""
+        arcs, hops = self.task.compact(index, route)
+        self.make_room(len(arcs))
+        own, first = slice(index, index + 1), self.task.demand.commodities[index]["first_stage"]
+        paths = Paths(self.working.paths.store, self.working.paths.known[own])
+        remember_all(paths, np.array([len(arcs)]), arcs, self.working.path[version, own])
+        self.working.hops[version, first : first + len(hops)] = hops
+        self.working.wave[version, index] = 0
+
+    def route_of(self, index: int, version: int) -> Route | None:
+        if (path := self.working.path[version, index]) == NO_PATH:
+            return None
+        store = self.working.paths.store
+        arcs = store[path + 1 : path + 1 + store[path]].tolist()
+        return self.task.route_of(index, arcs, self.working.hops[version])
+
     def snapshot(self, version: int) -> CompactSolution:
         store, path = self.working.paths.store, self.working.path[version]
         served = path != NO_PATH
         lengths: Array = np.where(served, store[path], -1).astype(np.int64)
         arcs = store[spans(path[served] + 1, lengths[served])]
-        rank = Rank(*self.working.ranks[version].item())
+        rank = rank_of(self.working.ranks[version])
         waves = self.working.wave[version].copy() if self.working.settings["hitless"] else None
         return CompactSolution(lengths, arcs, self.working.hops[version].copy(), rank, waves)

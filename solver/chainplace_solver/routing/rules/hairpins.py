@@ -19,8 +19,10 @@ def may_return_by(routing: Ref[Routing], commodity: Record, label: int, arc: int
     """Whether a label may go on by an arc to a node that it has visited."""
     if not routing.graph.hairpin:
         return False
-    passes = passes_of_label(routing.scratch.labels, label, arc) + 1
-    return fits_on_arc(routing, commodity, arc, passes)
+    labels, back = routing.scratch.labels, as_int64(routing.graph.arcs[arc].reverse)
+    passes_back = passes_of_label(labels, label, back) if commodity.return_bps else 0
+    passes = passes_of_label(labels, label, arc) + 1
+    return fits_on_arc(routing, commodity, arc, passes, passes_back)
 
 
 @inner
@@ -33,14 +35,15 @@ def passes_of_label(labels: Array, last: int, arc: int) -> int:
 
 
 @inner
-def passes_on_path(routing: Ref[Routing], path: Array, arc: int) -> int:
-    """How often a valid path takes one of its arcs."""
-    if not routing.graph.hairpin:
-        return 1
-    passes = 0
-    for other in path:
-        passes += other == arc
-    return passes
+def fits_on_path(routing: Ref[Routing], commodity: Record, path: Array, arc: int) -> bool:
+    """Whether one of a valid path's arcs has the bandwidth for all its passes."""
+    passes, passes_back = 1, 0
+    if routing.graph.hairpin:
+        passes = 0
+        for other in path:
+            passes += other == arc
+            passes_back += other == routing.graph.arcs[arc].reverse
+    return fits_on_arc(routing, commodity, arc, passes, passes_back)
 
 
 @inner

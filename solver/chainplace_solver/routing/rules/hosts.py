@@ -21,7 +21,7 @@ def may_serve(routing: Ref[Routing], commodity: Record, node: int) -> bool:
         return False
     if not takes_functions(routing, node):
         return False
-    return bool(routing.graph.nodes[node].cores or routing.scratch.query[0].any_cores)
+    return bool(routing.graph.nodes[node].supply[0] or routing.scratch.query[0].any_cores)
 
 
 @inner
@@ -39,4 +39,9 @@ def first_hosting_hop(routing: Ref[Routing], hops: int) -> int:
 
 def allowed_pools(graph: Graph) -> Array:
     """[node, function]: whether it may run there for any commodity at all."""
-    return np.asarray((graph.pool_cost < np.inf) & (graph.nodes["cores"][:, None] > 0))
+    return np.asarray((graph.pool_cost < np.inf) & has_cores(graph)[:, None])
+
+
+def has_cores(graph: Graph) -> Array:
+    """[node]"""
+    return np.asarray(graph.nodes["supply"][:, 0] > 0)
