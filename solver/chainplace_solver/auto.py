@@ -8,7 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 
-from chainplace_solver.bound.prover import Prover, price_each_alone
+from chainplace_solver.bound.prover import Prover
+from chainplace_solver.bound.unservable import price_each_alone, rule_out_by_diversity
 from chainplace_solver.incumbent import Incumbent
 from chainplace_solver.routing.finder import QUICK_EFFORT
 from chainplace_solver.search.reannealing import Reannealing
@@ -38,6 +39,7 @@ def search_and_bound(
             partial(price_each_alone, task, partner.deadline),
         )
         incumbent.offer(searcher.best)
+        rule_out_by_diversity(task, incumbent.best, incumbent.deadline)
         searcher.stop_at(incumbent.deadline)
         partner.stop_at(incumbent.deadline)
         searcher.refresh_info()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf
 
-from chainplace_solver.bound.prover import price_each_alone
+from chainplace_solver.bound.unservable import price_each_alone
 from chainplace_solver.model import Algorithm, Commodity, Held, Route, Scenario, SolveOptions
 from chainplace_solver.routing.router import SAMPLE, Router
 from chainplace_solver.search.reannealing import Reannealing

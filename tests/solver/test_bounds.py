@@ -10,7 +10,7 @@ from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.bound.prover import price_each_alone
+from chainplace_solver.bound.unservable import price_each_alone
 from chainplace_solver.check import placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_walks
 from chainplace_solver.model import Held, Reason, Rejection, SolveOptions

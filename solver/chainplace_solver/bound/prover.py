@@ -1,25 +1,20 @@
 """One thread's work on the bound: which relaxation to run when, and when to try its warm start."""
 
 from collections.abc import Iterator
-from math import inf
-
-import numpy as np
 
 from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.diving import dive, warm_start_of
 from chainplace_solver.bound.lagrangian import Lagrangian
-from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.bound.proved import ProvedBounds
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority, Rank, is_within
-from chainplace_solver.routing.query import true_prices
 from chainplace_solver.routing.rules.bandwidth import free_bps
 from chainplace_solver.routing.rules.hosts import has_cores
 from chainplace_solver.routing.rules.resources import free_amounts, needs
 from chainplace_solver.search.reannealing import MILD
 from chainplace_solver.search.searcher import Searcher, WarmStart
-from chainplace_solver.search.task import CompactSolution, Task
+from chainplace_solver.search.task import CompactSolution
 from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_POOLS = 200_000  # With more, one pass over them takes too long to repeat.
@@ -36,14 +31,6 @@ _DIVING_SHARE_IF_WIDE = 0.7
 _ROOTS_BEFORE_DIVING, _WORK_TO_DIVING = 2.5, 3
 _WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
 _SLICE = 20_000_000  # The work of a trial between two looks at its outcome.
-
-
-def price_each_alone(task: Task, deadline: float) -> None:
-    """Route each commodity alone: note what its links must cost, or that it cannot be served."""
-    pricer = Pricer(task, true_prices(task.graph, task.size), deadline)
-    pricer.price(exact=True)
-    task.info["unservable"] = pricer.bounds == inf
-    task.info["least_routing_cost"] = np.where(task.info["unservable"], 0.0, pricer.bounds)
 
 
 class Prover:

@@ -226,9 +226,10 @@ def _priority_faults(priority: int, path: str) -> Iterator[Fault]:
 
 def _resource_faults(network: Network, path: str) -> Iterator[Fault]:
     seen: list[str] = []
-    for kind, parts in (("nodes", network.nodes), ("functions", network.functions)):
-        for index, part in enumerate(parts):
-            for name, amount in sorted(part.resources.items()):
+    nodes = [node.resources for node in network.nodes]
+    for kind, parts in (("nodes", nodes), ("functions", [f.resources for f in network.functions])):
+        for index, resources in enumerate(parts):
+            for name, amount in sorted(resources.items()):
                 at, key = f"{path}.{kind}[{index}]", f"resources[{shown(name)}]"
                 yield from _count_faults(amount, at, key, MAX_CORES)
                 if not name:

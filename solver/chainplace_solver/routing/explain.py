@@ -188,7 +188,7 @@ class _Diagnosis:
         return f"{why}. Its choice is narrowed because {_some(rules)}" if rules else why
 
     def _resources_lacking(self, route: Route) -> str:
-        topology, short, kinds = self._topology, {}, {}
+        topology, short, kinds = self._topology, dict[str, None](), dict[str, None]()
         hosts = (topology.network.nodes[topology.node_index[m.node]] for m in route.assignments)
         forwarders = {host.id for host in hosts if not host.cores}
         lacking = lacking_on(topology, self._use, self._commodity, route)

@@ -55,6 +55,19 @@ def route_together(
     return routes
 
 
+def cannot_fit_together(
+    finder: RouteFinder, use: Use, members: Sequence[Commodity], deadline: float
+) -> bool:
+    """True only if that is proved."""
+    search = _GroupSearch(finder, use, members, SearchLimits(deadline=deadline))
+    return not search.run() and search.is_exhaustive
+
+
+def are_twins(ours: Commodity, theirs: Commodity) -> bool:
+    """Whether each could take the other's route."""
+    return ours == replace(theirs, id=ours.id, priority=ours.priority, locked=ours.locked)
+
+
 class _Branch(NamedTuple):
     price: float
     serial: int
@@ -70,11 +83,13 @@ class _GroupSearch:
         self._best: list[Route] = []
         self._best_price, self._searches = inf, 0
         self._contests: Counter[int] = Counter()  # How often each part was shared.
+        self.is_exhaustive = True  # If no answer is found, there is none.
 
     def run(self) -> list[Route]:
         alone = tuple(self._search(member) for member in self._members)
         routes = [result.route for result in alone if result.route]
         if len(routes) < len(alone):
+            self.is_exhaustive = any(each.complete and not each.route for each in alone)
             return []
         self._complete(0, routes[0])
         if not self._best:
@@ -150,8 +165,7 @@ class _GroupSearch:
     def _branch(self, alone: tuple[SearchResult, ...]) -> None:
         members, serials = self._members, count()
         # Twins can trade places, so only one of two such branches is needed.
-        forms = [replace(member, id="", priority=0, locked=False) for member in members]
-        kinds = [forms.index(form) for form in forms]
+        kinds = [[are_twins(ours, theirs) for theirs in members].index(True) for ours in members]
         branches = [_Branch(_price(alone), next(serials), (frozenset(),) * len(members), alone)]
         seen, self._searches = set(), 0
         while branches and is_cheaper(branches[0].price, self._best_price) and self._may_go_on():
@@ -159,6 +173,7 @@ class _GroupSearch:
             routes = [result.route for result in branch.results if result.route]
             if not (shared := self._shared(routes)):
                 self._complete_in_any_order(routes)
+                self.is_exhaustive = False
                 continue
             part, *pair = max(shared, key=lambda conflict: self._contests[conflict[0]])
             for index in pair:
@@ -167,12 +182,14 @@ class _GroupSearch:
                     continue
                 seen.add(key)
                 result = self._search(members[index], closed=closed[index])
+                self.is_exhaustive &= bool(result.route or result.complete)
                 if result.route:
                     self._complete(index, result.route)
                     results = _with(branch.results, index, result)
                     heapq.heappush(
                         branches, _Branch(_price(results), next(serials), closed, results)
                     )
+        self.is_exhaustive &= not branches
 
     def _may_go_on(self) -> bool:
         most = (_SEARCHES_TO_IMPROVE if self._best else _SEARCHES_TO_FIND) * len(self._members)

@@ -177,7 +177,7 @@ class Searcher(Workspace):
         self._clear()
         self.use_prices(warm_start)
         reserve_instances(graph, use, warm_start.counts)
-        if (overfull := (free_amounts(graph, use) < 0).any(axis=1)).any():  # By locked routes.
+        if (overfull := free_amounts(graph, use).min(axis=1) < 0).any():  # By locked routes.
             reserve_instances(graph, use, np.where(overfull[:, None], 0, warm_start.counts))
         if self.task.groups:
             self.load(best, OFFERED)

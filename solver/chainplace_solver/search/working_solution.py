@@ -52,7 +52,7 @@ COMMODITY_INFO = record(
     next_mate="i4",  # Leads round its diverse group, and back to itself.
     locked="?",  # It keeps its held route, which is valid.
     on_draining="?",  # Its held route uses a draining part.
-    unservable="?",  # It is proved not to fit, even alone.
+    unservable="?",  # It is proved not to fit: alone, or beside mates that come first.
     least_routing_cost="f8",  # Its routing costs at least this.
     full_search_price="f8",  # A relaxation looks beyond its known paths when they are this dear.
 )
