@@ -3,6 +3,7 @@
 import random
 import re
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import pytest
@@ -119,6 +120,35 @@ BROKEN = [
     ),
     case(11, 'zone "east"', of=commodity(anti_affinity=(AntiAffinity("f", "g", Scope.ZONE),))),
     case(4, "takes 1.3 ms, over", on=network(f={"latency_ms": 1}), by=route(latency=1.3)),
+    case(15, 'link "bc", which is one-way', network(bc={"one_way": True}), commodity(return_bps=1)),
+    case(
+        4,
+        '"ab" from "b" would carry 50.000001',
+        on=network(ab={"bandwidth_bps": 50 * MBPS}),
+        of=commodity(return_bps=50 * MBPS + 1),
+    ),
+    case(
+        4,
+        '"ab" from "a" would carry 101',
+        on=HAIRPINS,
+        of=replace(LOOSE, return_bps=21 * MBPS),
+        by=route("ababc", "f1 g4", latency=0.5),
+    ),
+    case(5, "need 3 cores", on=network(b={"cores": 2}), of=commodity(return_bps=20 * MBPS + 1)),
+    case(16, 'node "b", which is in its avoid_nodes', of=commodity(avoid_nodes=("b",))),
+    case(16, 'node "a", which is in its avoid_nodes', of=commodity(avoid_nodes=("a",))),
+    case(16, 'link "bc", which is in its avoid_links', of=commodity(avoid_links=("bc",))),
+    case(18, 'need 2 of "gpus", and has 0', on=network(f={"resources": {"gpus": 1}})),
+    case(
+        18,
+        'need 7 of "gib", and has 6',
+        on=network(
+            b={"resources": {"gib": 6, "gpus": 9}},
+            f={"resources": {"gib": 2, "gpus": 1}, "cores": 0},
+            g={"resources": {"gib": 3}},
+        ),
+        by=route(met="f1 g1"),
+    ),
 ]
 SCENARIO = Scenario(NETWORK, (COMMODITY,))
 PLACEMENT = placement_of(SCENARIO, {"k": route()}, {})
@@ -182,6 +212,12 @@ def test_a_misstated_placement_is_caught(rule, changes):
     [
         (network(host_at_source=True), COMMODITY, route(met="f0 g0")),
         (HAIRPINS, LOOSE, route("abcbc", "f2 g3", latency=0.7)),
+        (network(b={"cores": 5}), commodity(return_bps=100 * MBPS), route()),
+        (
+            NETWORK,
+            Commodity("k", "a", "b", MBPS, avoid_nodes=("c",), avoid_links=("bc",)),
+            route("ab", "", latency=0.1),
+        ),
         (NETWORK, Commodity("k", "a", "a", MBPS), route("a", "", latency=0)),
         (
             network(b={"zone": ""}, c={"zone": ""}),
@@ -229,3 +265,82 @@ def test_totals_do_not_drift():
     audit.remove(demand[0], route())
     assert (audit.cost(), audit.instances(), audit.cores_used("b")) == (Cost(), (), 0)
     assert audit.instance("b", "f") == Instance("b", "f", 0, 0)
+
+
+def test_replies_load_the_other_direction_and_every_function_and_are_lost_with_the_rest():
+    scenario = Scenario(NETWORK, (commodity(return_bps=25 * MBPS),))
+    served = placement_of(scenario, {"k": route()}, {})
+    assert served.cost == Cost(routing=195, functions=37, activation=5)
+    assert served.instances[0] == Instance("b", "f", 3, 65 * MBPS)
+    assert not find_violations(scenario, served)
+    assert {found.rule for found in find_violations(scenario, PLACEMENT)} == {5, 6}
+    rejected = placement_of(scenario, {}, {"k": REJECTION})
+    assert rejected.rejected_bps == 65 * MBPS and not find_violations(scenario, rejected)
+    assert find_violations(scenario, replace(rejected, rejected_bps=40 * MBPS))
+    audit = Audit(NETWORK)
+    audit.add(*scenario.commodities, route())
+    assert audit.link_load_bps("ab") == (40 * MBPS, 25 * MBPS)
+    back = Commodity("k", "c", "a", 75 * MBPS + 1)
+    assert {found.rule for found in audit.check(back, route("cba", ""))} == {Rule.LINKS}
+    audit.remove(*scenario.commodities, route())
+    assert (audit.link_load_bps("ab"), audit.cost()) == ((0, 0), Cost())
+
+
+def test_resources_are_counted_beside_those_added():
+    audit = Audit(network(b={"resources": {"gpus": 1, "gib": 5}}, f={"resources": {"gib": 2}}))
+    assert not audit.admit(COMMODITY, route())
+    snapshot = audit.copy()
+    assert not audit.check(commodity(bandwidth_bps=20 * MBPS), route())
+    assert [found.rule for found in audit.check(COMMODITY, route())] == [Rule.RESOURCES]
+    audit.remove(COMMODITY, route())
+    assert audit.resources_used("b") == {"gib": 0, "gpus": 0}
+    assert snapshot.resources_used("b") == {"gib": 4, "gpus": 0}
+
+
+MESH = Network(
+    nodes=tuple(map(Node, "abcde")),
+    links=tuple(
+        Link(one + other, one, other, MBPS, risks=("duct",) if one + other in ("ad", "be") else ())
+        for one, other in combinations("abcde", 2)
+    ),
+)
+
+
+def member(key, nodes, group="pair"):
+    by = replace(route(nodes, "", latency=0), commodity=key)
+    return Commodity(key, nodes[0], nodes[-1], 1, diverse_group=group), by
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "shared"),
+    [
+        ("ab", "ab", 'link "ab"'),
+        ("ab", "ba", 'link "ab"'),
+        ("ad", "be", 'risk "duct"'),
+        ("acb", "dce", 'node "c"'),
+        ("acb", "cd", 'node "c"'),
+        ("cd", "acb", 'node "c"'),
+        ("ab", "acb", None),
+        ("ab", "bca", None),
+        ("ab", "bc", None),
+        ("ad", "bc", None),
+    ],
+)
+def test_members_of_a_diverse_group_share_only_ends_of_both(first, second, shared):
+    def in_placement(*flows):
+        scenario = Scenario(MESH, tuple(each for each, _ in flows))
+        routes = {each.id: by for each, by in flows}
+        return find_violations(scenario, placement_of(scenario, routes, {}))
+
+    x, y = member("x", first), member("y", second)
+    message = f'commodity "y": its route shares {shared} with "x", of its diverse group "pair"'
+    expected = [Violation(Rule.DIVERSITY, message, "y")] if shared else []
+    assert in_placement(x, y) == expected
+    assert not in_placement(x, member("y", second, "other"))
+    assert not in_placement(member("x", first, ""), member("y", second, ""))
+    audit = Audit(MESH)
+    assert not audit.admit(*x)
+    snapshot = audit.copy()
+    audit.remove(*x)
+    assert not audit.admit(*y)
+    assert snapshot.check(*y) == snapshot.admit(*y) == expected

@@ -212,6 +212,63 @@ def test_a_temporary_instance_must_be_stopped():
     assert check(X_ON_A, X_ON_B, *steps) == left
 
 
+def test_replies_count_on_the_opposite_direction_and_in_pools():
+    x, y = ({via: flow(key, via, 1, return_bps=6 * MBPS) for via in "ab"} for key in "xy")
+    found = check([x["a"], y["b"]], [x["b"], y["a"]], step("xy"))
+    assert 'link "sb" from "b" may carry 12 Mbit/s' in found and 'from "s"' not in found
+    old, new = [flow("x", "a", 1, "f", return_bps=4 * MBPS)], [flow("y", "a", 6, "f")]
+    assert '"f" on node "a" may carry 11' in check(old, new, step("y"), step(withdraw="x"))
+
+
+def test_a_change_of_replies_alone_needs_a_steer_and_one_of_priority_needs_none():
+    old, new = [flow("x", "a")], [flow("x", "a", return_bps=1)]
+    assert "at its new rate" in check(old, new)
+    assert not check(old, new, step("x"))
+    assert not check(old, [flow("x", "a", priority=3)])
+
+
+def test_a_node_keeps_its_resources_in_every_step():
+    gpu = {"resources": {"gpus": 1}}
+    on = network(a={"cores": 2, **gpu}, f=gpu, g={"cores": 0, **gpu})
+    new, ends = [flow("y", "a", chain="g")], {"before": on, "after": on}
+    found = check(X_ON_A, new, step(withdraw="x"), step(af=0, ag=1), step("y"), **ends)
+    assert found == '1: node "a" may need 2 of "gpus", and has 1'
+    assert not check(X_ON_A, new, step(withdraw="x"), step(af=0), step(ag=1), step("y"), **ends)
+    assert 'need 1 of "gpus", and has 0' in check(X_ON_A, new, step(bf=1), **ends)
+
+
+def test_a_node_that_is_over_one_resource_may_start_what_takes_none_of_it():
+    gpu = {"resources": {"gpus": 1}}
+    ends = {"before": network(a=gpu, f=gpu), "after": network(a={"cores": 3}, f=gpu)}
+    new = [flow("x", "a", chain="g")]
+    assert not check(X_ON_A, new, step(ag=1), step("x"), step(af=0), **ends)
+    assert 'need 2 of "gpus", and has 0' in check(X_ON_A, new, step(af=2), **ends)
+
+
+def test_a_group_need_not_stay_diverse_on_the_way():
+    old, new = (
+        [flow(key, via, 1, diverse_group="pair") for key, via in zip("xy", vias, strict=True)]
+        for vias in ("ab", "ba")
+    )
+    assert not check(old, new, step("x"), step("y"))
+    assert not check(old, new, step(detour=[flow("x", "b")]), step("xy"))
+
+
+def test_a_detour_keeps_exclusions_and_a_way_back_for_replies():
+    steps, one_way = (step(detour=[flow("x", "c")]), step("x")), network(sc={"one_way": True})
+    assert "avoid_nodes" in check([flow("x", "a")], [flow("x", "b", avoid_nodes=("c",))], *steps)
+    assert "avoid_links" in check([flow("x", "a")], [flow("x", "b", avoid_links=("tc",))], *steps)
+    old, new = [flow("x", "a", return_bps=1)], [flow("x", "b")]
+    assert "cannot return" in check(old, new, *steps, after=one_way)
+    assert not check(old, new, step("x"), *steps, after=one_way)
+
+
+def test_a_route_through_a_part_that_is_newly_avoided_still_carries():
+    new = [flow("x", "b", avoid_nodes=("a",)), flow("y", "a")]
+    assert "may carry 12" in check(SWAP[0], new, step("y"), step("x"))
+    assert not check(SWAP[0], new, step(withdraw="x"), step("y"), step("x"), interrupted="x")
+
+
 def detour(*fields):
     return TransitionStep(detour=(Route(*fields, 0),))
 
@@ -309,3 +366,18 @@ def test_a_locked_commodity_gives_way_only_to_a_locked_one_that_stays():
     assert not broken_rules([x, locked], [moved, locked], after)
     assert broken_rules([x, free], [moved, free], after) == [(Rule.LOCKS, "x")]
     assert broken_rules([x], [moved, locked], after) == [(Rule.LOCKS, "x")]
+
+
+def test_no_priority_moves_or_preempts_a_locked_commodity():
+    old = [flow("x", "a", locked=True)]
+    assert broken_rules(old, [flow("x", "b", locked=True, priority=1)]) == [(Rule.LOCKS, "x")]
+    assert broken_rules(old, [flow("y", "a", priority=7)]) == [(Rule.LOCKS, "x")]
+    assert not broken_rules(old, [flow("x", "b", locked=True, avoid_links=("sa",))])
+
+
+def test_a_locked_member_gives_way_only_to_a_locked_mate_that_stays():
+    after = network(sa={"risks": ("duct",)}, sb={"risks": ("duct",)})
+    x, moved = (flow("x", via, locked=True, diverse_group="pair") for via in "ac")
+    locked, free = (flow("y", "b", locked=each, diverse_group="pair") for each in (True, False))
+    assert not broken_rules([x, locked], [moved, locked], after)
+    assert broken_rules([x, free], [moved, free], after) == [(Rule.LOCKS, "x")]

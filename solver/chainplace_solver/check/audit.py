@@ -2,11 +2,12 @@
 
 import copy
 
+from chainplace_solver.check.diversity import Members
 from chainplace_solver.check.ledger import Ledger, Loads
 from chainplace_solver.check.route import RouteRules, violations_of
 from chainplace_solver.check.violation import Violation
 from chainplace_solver.model import Commodity, Cost, Instance, Network, Route
-from chainplace_solver.model.transition import Pool
+from chainplace_solver.model.transition import Flow, Pool
 
 
 class Audit:
@@ -15,33 +16,37 @@ class Audit:
     def __init__(self, network: Network) -> None:
         self.rules = RouteRules(network)
         self._ledger = Ledger(self.rules)
+        self._members = Members(self.rules)
 
     def copy(self) -> "Audit":
         clone = copy.copy(self)
-        clone._ledger = self._ledger.copy()
+        clone._ledger, clone._members = self._ledger.copy(), self._members.copy()
         return clone
 
     def check(
         self, commodity: Commodity, route: Route, *, stated_latency: bool = True
     ) -> list[Violation]:
         """Why the route is not valid beside all that is added. Changes nothing."""
-        loads = Loads().carry(route, commodity.bandwidth_bps)
+        loads = Loads().carry(commodity, route)
         return self._violations(commodity, route, loads, stated_latency)
 
     def admit(self, commodity: Commodity, route: Route) -> list[Violation]:
         """`check` the route, and `add` it if there is no violation."""
-        loads = Loads().carry(route, commodity.bandwidth_bps)
+        loads = Loads().carry(commodity, route)
         if not (violations := self._violations(commodity, route, loads, stated_latency=True)):
             self._ledger.book(loads)
+            self._members.add(commodity, route)
         return violations
 
     def add(self, commodity: Commodity, route: Route) -> None:
         """Count a route that has passed `check`."""
-        self._ledger.book(Loads().carry(route, commodity.bandwidth_bps))
+        self._ledger.book(Loads().carry(commodity, route))
+        self._members.add(commodity, route)
 
     def remove(self, commodity: Commodity, route: Route) -> None:
         """Undo `add`, exactly."""
-        self._ledger.book(Loads().carry(route, -commodity.bandwidth_bps))
+        self._ledger.book(Loads().carry(commodity, route, -1))
+        self._members.remove(commodity)
 
     def latency_ms(self, route: Route) -> float:
         return self.rules.latency_ms(route)
@@ -75,10 +80,22 @@ class Audit:
     def cores_used(self, node: str) -> int:
         return self._ledger.cores.get(node, 0)
 
+    def resources_used(self, node: str) -> dict[str, int]:
+        """What its instances take beside cores, for each name that the node has, in order."""
+        used, names = self._ledger.resources, self.rules.nodes[node].resources
+        return {name: used.get((node, name), 0) for name in sorted(names)}
+
+    def mates(self, commodity: Commodity) -> list[Flow]:
+        """The other members of its diverse group that are added."""
+        return self._members.mates(commodity)
+
     def _violations(
         self, commodity: Commodity, route: Route, loads: Loads, stated_latency: bool
     ) -> list[Violation]:
         if malformed := self.rules.malformed(commodity, route):
             return malformed
         violations = self.rules.broken(commodity, route, stated_latency)
-        return violations + violations_of(commodity, list(self._ledger.overloads(loads)))
+        faults = list(self._ledger.overloads(loads))
+        if commodity.diverse_group:
+            faults += self._members.clashes(commodity, route)
+        return violations + violations_of(commodity, faults)

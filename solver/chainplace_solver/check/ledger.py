@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from chainplace_solver.check.route import RouteRules
 from chainplace_solver.check.violation import Rule, rate_text
-from chainplace_solver.model import BPS_PER_MBPS, Cost, Instance, Route
+from chainplace_solver.model import BPS_PER_MBPS, Commodity, Cost, Instance, Route
 from chainplace_solver.model.problem import MAX_INSTANCES
 
 _Key = TypeVar("_Key")
@@ -31,10 +31,16 @@ class Loads:
         self.links: dict[tuple[str, str], int] = {}
         self.pools: dict[tuple[str, str], int] = {}
 
-    def carry(self, route: Route, bps: int) -> "Loads":
+    def carry(self, commodity: Commodity, route: Route, sign: int = 1) -> "Loads":
+        """Add its traffic and its replies; or take them away, if `sign` is -1."""
         links, pools = self.links, self.pools
+        bps = sign * commodity.bandwidth_bps
         for arc in zip(route.links, route.nodes, strict=False):
             links[arc] = links.get(arc, 0) + bps
+        if replies := sign * commodity.return_bps:
+            for arc in zip(route.links, route.nodes[1:], strict=False):
+                links[arc] = links.get(arc, 0) + replies
+            bps += replies
         for met in route.assignments:
             pool = met.node, met.function
             pools[pool] = pools.get(pool, 0) + bps
@@ -48,6 +54,7 @@ class Ledger:
         self._rules = rules
         self.loads = Loads()
         self.cores: dict[str, int] = {}
+        self.resources: dict[tuple[str, str], int] = {}  # By node and name.
         self._instances_on: dict[str, int] = {}
         self._routing = self._functions = self._activation = 0
 
@@ -55,6 +62,7 @@ class Ledger:
         clone = Ledger(self._rules)
         clone.loads.links, clone.loads.pools = self.loads.links.copy(), self.loads.pools.copy()
         clone.cores, clone._instances_on = self.cores.copy(), self._instances_on.copy()
+        clone.resources = self.resources.copy()
         clone._routing, clone._functions = self._routing, self._functions
         clone._activation = self._activation
         return clone
@@ -91,7 +99,7 @@ class Ledger:
     def overloads(self, change: Loads) -> Iterator[tuple[Rule, str]]:
         """The rule and the message for each capacity that these further loads would exceed."""
         yield from self._keep_links_within_bandwidth(change)
-        yield from self._keep_nodes_within_cores(change)
+        yield from self._keep_nodes_within_limits(change)
 
     def _keep_links_within_bandwidth(self, change: Loads) -> Iterator[tuple[Rule, str]]:
         for arc, bps in change.links.items():
@@ -100,8 +108,9 @@ class Ledger:
                 figures = f"{rate_text(load)}, over its {rate_text(link.bandwidth_bps)}"
                 yield Rule.LINKS, f'link "{link.id}" from "{arc[1]}" would carry {figures}'
 
-    def _keep_nodes_within_cores(self, change: Loads) -> Iterator[tuple[Rule, str]]:
+    def _keep_nodes_within_limits(self, change: Loads) -> Iterator[tuple[Rule, str]]:
         cores: dict[str, int] = {}
+        resources: dict[tuple[str, str], int] = {}
         for pool, bps in change.pools.items():
             node, function = pool
             kind, load = self._rules.functions[function], self.loads.pools.get(pool, 0)
@@ -111,15 +120,24 @@ class Ledger:
                 yield Rule.INSTANCES, f'node "{node}" would run {figures}'
             if started := count - _count(load, kind.capacity_bps):
                 cores[node] = cores.get(node, 0) + started * kind.cores
+                for name, amount in kind.resources.items():
+                    _add_to(resources, (node, name), started * amount)
         for node, further in cores.items():
             needed, present = self.cores.get(node, 0) + further, self._rules.nodes[node].cores
             if needed > present:
                 yield Rule.INSTANCES, f'node "{node}" would need {needed} cores, and has {present}'
+        for (node, name), further in resources.items():
+            needed = self.resources.get((node, name), 0) + further
+            if needed > (present := self._rules.nodes[node].resources.get(name, 0)):
+                figures = f'{needed} of "{name}", and has {present}'
+                yield Rule.RESOURCES, f'node "{node}" would need {figures}'
 
     def _start(self, node: str, function_id: str, count: int) -> None:
         function = self._rules.functions[function_id]
         self._functions += _exact(function.cost_at.get(node, function.cost)) * count
         _add_to(self.cores, node, function.cores * count)
+        for name, amount in function.resources.items():
+            _add_to(self.resources, (node, name), amount * count)
         running = _add_to(self._instances_on, node, count)
         switched_on = (running > 0) - (running - count > 0)
         self._activation += _exact(self._rules.nodes[node].activation_cost) * switched_on

@@ -1,12 +1,20 @@
 """The rules on what a change may move, and where to: draining parts and locks."""
 
 from collections.abc import Container, Iterable
+from dataclasses import fields
+from operator import attrgetter
 
 from chainplace_solver.check.audit import Audit
-from chainplace_solver.check.ledger import Ledger, Loads
-from chainplace_solver.check.route import RouteRules
 from chainplace_solver.check.violation import Rule, Violation
+from chainplace_solver.model import Commodity
 from chainplace_solver.model.transition import Change, Flow
+
+_definition = attrgetter(*(each.name for each in fields(Commodity) if each.name != "priority"))
+
+
+def has_same_definition(old: Commodity, new: Commodity) -> bool:
+    """Whether they differ at most in priority, which is no cause to move a route."""
+    return old is new or _definition(old) == _definition(new)
 
 
 def move_violations(
@@ -15,7 +23,8 @@ def move_violations(
     """New routes on draining parts, and locked commodities that lose a valid route.
 
     `flows` are all that the new placement serves, and are read only if a locked one loses its
-    route. `removed` has the ids that are no longer held, or that wait with another definition.
+    route. `removed` has the ids that are no longer held, or that wait with another definition, as
+    `has_same_definition` tells. A higher priority is no excuse: a locked one is never preempted.
     """
     rules, violations = after.rules, []
     if rules.draining_nodes or rules.draining_links:
@@ -28,14 +37,14 @@ def move_violations(
         for key, old in change.old.items()
         if old.commodity.locked
         and key not in removed
-        and (key not in change.new or change.new[key].commodity == old.commodity)
+        and (key not in change.new or has_same_definition(old.commodity, change.new[key].commodity))
         and not _stays(change, key)
         and not (rules.malformed(*old) or rules.broken(*old, stated_latency=False))
     ]
     if displaced:
-        ledger = _locked_routes_that_stay(change, rules, flows)
+        staying = _locked_routes_that_stay(change, flows)
         for commodity, route in displaced:
-            if not any(ledger.overloads(Loads().carry(route, commodity.bandwidth_bps))):
+            if not staying.check(commodity, route, stated_latency=False):
                 message = f'commodity "{commodity.id}": it is locked, but loses a valid route'
                 violations.append(Violation(Rule.LOCKS, message, commodity.id))
     return violations
@@ -50,10 +59,9 @@ def _stays(change: Change, key: str) -> bool:
     return (old.nodes, old.links, old_hosts) == (new.nodes, new.links, new_hosts)
 
 
-def _locked_routes_that_stay(change: Change, rules: RouteRules, flows: Iterable[Flow]) -> Ledger:
-    loads, ledger = Loads(), Ledger(rules)
+def _locked_routes_that_stay(change: Change, flows: Iterable[Flow]) -> Audit:
+    audit = Audit(change.network)
     for commodity, route in flows:
         if commodity.locked and (commodity.id not in change.new or _stays(change, commodity.id)):
-            loads.carry(route, commodity.bandwidth_bps)
-    ledger.book(loads)
-    return ledger
+            audit.add(commodity, route)
+    return audit

@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
+from chainplace_solver.check.diversity import Members
 from chainplace_solver.check.ledger import Ledger, Loads
-from chainplace_solver.check.route import RouteRules
+from chainplace_solver.check.route import RouteRules, violations_of
 from chainplace_solver.check.violation import Rule, Violation, rate_text
 from chainplace_solver.model import Cost, Instance, Placement, Rejection, Route, Scenario
 
@@ -23,20 +24,21 @@ def placement_of(
     waiting = [commodity for commodity in scenario.commodities if commodity.id not in routes]
     loads, ledger = Loads(), Ledger(RouteRules(scenario.network))
     for commodity in served:
-        loads.carry(routes[commodity.id], commodity.bandwidth_bps)
+        loads.carry(commodity, routes[commodity.id])
     ledger.book(loads)
     return Placement(
         routes=tuple(routes[commodity.id] for commodity in served),
         instances=ledger.instances(),
         rejections=tuple(rejections[c.id] for c in waiting if c.id in rejections),
         cost=ledger.cost(),
-        rejected_bps=sum(commodity.bandwidth_bps for commodity in waiting),
+        rejected_bps=sum(commodity.total_bps for commodity in waiting),
     )
 
 
 def find_violations(scenario: Scenario, placement: Placement) -> list[Violation]:
     """Every broken rule, and every stated figure that does not follow from the routes."""
     rules, loads = RouteRules(scenario.network), Loads()
+    members = Members(rules)
     commodities = {commodity.id: commodity for commodity in scenario.commodities}
     violations = list(_answer_each_commodity_once(scenario, placement))
     loads_are_known = not violations
@@ -49,14 +51,17 @@ def find_violations(scenario: Scenario, placement: Placement) -> list[Violation]
             loads_are_known = False
         else:
             violations += rules.broken(commodity, route, stated_latency=True)
-            loads.carry(route, commodity.bandwidth_bps)
+            loads.carry(commodity, route)
+            if commodity.diverse_group:
+                violations += violations_of(commodity, list(members.clashes(commodity, route)))
+                members.add(commodity, route)
     ledger = Ledger(rules)
     violations += [Violation(rule, message) for rule, message in ledger.overloads(loads)]
     if loads_are_known:
         ledger.book(loads)
         violations += _state_instances(placement.instances, ledger.instances())
         violations += _state_cost(placement.cost, ledger.cost())
-        rejected = sum(commodities[r.commodity].bandwidth_bps for r in placement.rejections)
+        rejected = sum(commodities[r.commodity].total_bps for r in placement.rejections)
         if placement.rejected_bps != rejected:
             figures = f"{rate_text(rejected)}, but states {rate_text(placement.rejected_bps)}"
             violations.append(Violation(Rule.BEST, f"the placement rejects {figures}"))

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from chainplace_solver.check.audit import Audit
 from chainplace_solver.check.ledger import Loads
 from chainplace_solver.check.violation import rate_text
-from chainplace_solver.model import Function
+from chainplace_solver.model import Commodity, Function
+from chainplace_solver.model.problem import CORES
 from chainplace_solver.model.transition import Change, Flow, Pool, TransitionStep
 
 
@@ -22,17 +23,22 @@ class Replay:
         self._dead = {key for key, old in change.old.items() if not self.rules.carries(old.route)}
         self._steered: set[str] = set()
         self._extra = Loads()  # The loads now, less those of the new placement.
-        self._extra_cores: dict[str, int] = {}
+        self._extra_taken: dict[tuple[str, str], int] = {}  # Likewise, by node and resource.
         for commodity, route in change.new.values():
-            self._extra.carry(route, -commodity.bandwidth_bps)
+            self._extra.carry(commodity, route, -1)
         for key, (commodity, route) in change.old.items():
             if key not in self._dead:
-                self._extra.carry(route, commodity.bandwidth_bps)
+                self._extra.carry(commodity, route)
         for pool, count in change.old_counts.items():
-            self._take_cores(pool, count - after.count(pool))
+            self._take(self._extra_taken, pool, count - after.count(pool))
 
     def count(self, pool: Pool) -> int:
         return self.counts[pool] if pool in self.counts else self._after.count(pool)
+
+    def commodity(self, key: str) -> Commodity:
+        """The definition whose rates it has now: the old one, until it is steered."""
+        has_old_rates = key in self._change.old and key not in self._steered
+        return (self._change.old if has_old_rates else self._change.new)[key].commodity
 
     def run(self, step: TransitionStep) -> list[str]:
         """Carry out a step that is well formed, and tell each limit that it may break."""
@@ -44,15 +50,15 @@ class Replay:
         overloads = [
             *self._keep_links_within_bandwidth(added),
             *self._keep_pools_within_capacity(added, counts),
-            *self._keep_nodes_within_cores(counts),
+            *self._keep_nodes_within_limits(counts),
         ]
         for old, new in moves:
             if old:
-                self._extra.carry(old.route, -old.commodity.bandwidth_bps)
+                self._extra.carry(old.commodity, old.route, -1)
             if new:
-                self._extra.carry(new.route, new.commodity.bandwidth_bps)
+                self._extra.carry(new.commodity, new.route)
         for pool, count in counts.items():
-            self._take_cores(pool, count - self.count(pool))
+            self._take(self._extra_taken, pool, count - self.count(pool))
             self.counts[pool] = count
         return overloads
 
@@ -64,9 +70,7 @@ class Replay:
         self._steered.update(step.steer)
         for route in step.detour:
             key = route.commodity
-            has_old_rate = key in change.old and key not in self._steered
-            commodity = (change.old if has_old_rate else change.new)[key].commodity
-            moves.append(self._move(key, Flow(commodity, route)))
+            moves.append(self._move(key, Flow(self.commodity(key), route)))
         return moves
 
     def _move(self, key: str, new: Flow | None) -> tuple[Flow | None, Flow | None]:
@@ -96,19 +100,27 @@ class Replay:
                 figures = f"{rate_text(load)}, over the {rate_text(capacity)} of {count} instances"
                 yield f'"{pool[1]}" on node "{pool[0]}" may carry {figures}'
 
-    def _keep_nodes_within_cores(self, counts: dict[Pool, int]) -> Iterator[str]:
-        added: dict[str, int] = {}
+    def _keep_nodes_within_limits(self, counts: dict[Pool, int]) -> Iterator[str]:
+        added: dict[tuple[str, str], int] = {}
         for pool, count in counts.items():
-            if (cores := (count - self.count(pool)) * self._function(pool).cores) > 0:
-                added[pool[0]] = added.get(pool[0], 0) + cores
-        for node, cores in added.items():
-            needed = self._after.cores_used(node) + self._extra_cores.get(node, 0) + cores
-            if needed > (present := self.rules.nodes[node].cores):
-                yield f'node "{node}" may need {needed} cores, and has {present}'
+            if (started := count - self.count(pool)) > 0:
+                self._take(added, pool, started)
+        for (node, name), further in added.items():
+            host, needed = self.rules.nodes[node], self._extra_taken.get((node, name), 0) + further
+            if name == CORES:
+                needed, present, unit = needed + self._after.cores_used(node), host.cores, CORES
+            else:
+                needed += self._after.resources_used(node).get(name, 0)
+                present, unit = host.resources.get(name, 0), f'of "{name}"'
+            if needed > present:
+                yield f'node "{node}" may need {needed} {unit}, and has {present}'
 
-    def _take_cores(self, pool: Pool, instances: int) -> None:
-        cores = instances * self._function(pool).cores
-        self._extra_cores[pool[0]] = self._extra_cores.get(pool[0], 0) + cores
+    def _take(self, totals: dict[tuple[str, str], int], pool: Pool, instances: int) -> None:
+        """Count what so many instances take of their node's cores and other resources."""
+        function = self._function(pool)
+        for name, amount in ((CORES, function.cores), *function.resources.items()):
+            if amount:
+                totals[pool[0], name] = totals.get((pool[0], name), 0) + instances * amount
 
     def _function(self, pool: Pool) -> Function:
         return self.rules.functions.get(pool[1]) or self._change.retired[pool[1]]
@@ -117,10 +129,10 @@ class Replay:
 def _add_larger(added: Loads, old: Flow | None, new: Flow | None) -> None:
     """A commodity counts with the larger of two loads. The old one is counted already."""
     if new and not old:
-        added.carry(new.route, new.commodity.bandwidth_bps)
+        added.carry(new.commodity, new.route)
     elif new and old:
-        more = Loads().carry(new.route, new.commodity.bandwidth_bps)
-        more.carry(old.route, -old.commodity.bandwidth_bps)
+        more = Loads().carry(new.commodity, new.route)
+        more.carry(old.commodity, old.route, -1)
         for totals, differences in (added.links, more.links), (added.pools, more.pools):
             for key, bps in differences.items():
                 if bps > 0:

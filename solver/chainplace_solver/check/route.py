@@ -45,6 +45,10 @@ class RouteRules:
             *self._keep_conflicts_apart(commodity, route),
             *self._meet_latency(commodity, route, stated_latency),
         ]
+        if commodity.return_bps:
+            faults += self._let_replies_return(route)
+        if commodity.avoid_nodes or commodity.avoid_links:
+            faults += _keep_off_exclusions(commodity, route)
         return violations_of(commodity, faults)
 
     def carries(self, route: Route) -> bool:
@@ -136,6 +140,11 @@ class RouteRules:
             if not self.links[link].up:
                 yield Rule.OUTAGES, f'its route takes link "{link}", which is down'
 
+    def _let_replies_return(self, route: Route) -> Iterator[_Fault]:
+        for link in route.links:
+            if self.links[link].one_way:
+                yield Rule.REPLIES, f'its replies cannot return on link "{link}", which is one-way'
+
     def _use_allowed_hosts(self, commodity: Commodity, route: Route) -> Iterator[_Fault]:
         for met in route.assignments:
             function, node = met.function, met.node
@@ -201,6 +210,15 @@ class RouteRules:
                 Rule.LINKS,
                 f"its route takes {latency:.12g} ms, but states {route.latency_ms:.12g} ms",
             )
+
+
+def _keep_off_exclusions(commodity: Commodity, route: Route) -> Iterator[_Fault]:
+    for node in route.nodes:
+        if node in commodity.avoid_nodes:
+            yield Rule.EXCLUSIONS, f'its route visits node "{node}", which is in its avoid_nodes'
+    for link in route.links:
+        if link in commodity.avoid_links:
+            yield Rule.EXCLUSIONS, f'its route takes link "{link}", which is in its avoid_links'
 
 
 def _meet_functions_in_order(commodity: Commodity, route: Route) -> Iterator[_Fault]:

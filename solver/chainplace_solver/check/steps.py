@@ -1,6 +1,7 @@
 """The checker for steps: it replays them, and tests each at its worst moment."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from chainplace_solver.check.audit import Audit
 from chainplace_solver.check.change import change_between
@@ -66,7 +67,7 @@ def _malformed(step: TransitionStep, change: Change, replay: Replay) -> Iterator
         if key in change.old and key not in change.new:
             yield _about(key, "it is steered, but has no route in the new placement")
     for route in step.detour:
-        yield from _keep_detour_valid(route, change, replay.rules)
+        yield from _keep_detour_valid(route, change, replay)
     for instance in step.scale:
         pool = instance.node, instance.function
         if problem := "is scaled twice" if pool in seen else _bad_scale(instance, change, replay):
@@ -74,10 +75,13 @@ def _malformed(step: TransitionStep, change: Change, replay: Replay) -> Iterator
         seen.add(pool)
 
 
-def _keep_detour_valid(route: Route, change: Change, rules: RouteRules) -> Iterator[_Fault]:
-    key = route.commodity
+def _keep_detour_valid(route: Route, change: Change, replay: Replay) -> Iterator[_Fault]:
+    key, rules = route.commodity, replay.rules
     if flow := change.new.get(key) or change.old.get(key):
-        broken = rules.malformed(flow.commodity, route) or rules.broken(flow.commodity, route, True)
+        # Replies that the change ends still need their way back, until it is steered.
+        replies = flow.commodity.return_bps or replay.commodity(key).return_bps
+        commodity = replace(flow.commodity, return_bps=replies)
+        broken = rules.malformed(commodity, route) or rules.broken(commodity, route, True)
         for violation in broken:
             yield f"a detour is not valid: {violation.message}", key
         if not broken and rules.uses_draining(route):
