@@ -21,6 +21,7 @@ from chainplace_solver.model import (
     SolveOptions,
     Termination,
 )
+from chainplace_solver.model.support import refuse_unsupported_rules
 from chainplace_solver.model.validation import refuse_unsupported
 from chainplace_solver.run import SolveRun
 from chainplace_solver.search.task import Task
@@ -51,6 +52,7 @@ def run_validated(
     if options.algorithm in (Algorithm.ILP, Algorithm.LP_HEURISTIC):
         refuse_hairpins(scenario.network)
     refuse_unsupported(options)
+    refuse_unsupported_rules(scenario.commodities, options.algorithm, paths_fixed=paths_fixed)
 
     def new_run(options: SolveOptions, listener: Listener | None) -> SolveRun:
         task = Task(scenario, held, options, paths_fixed=paths_fixed)

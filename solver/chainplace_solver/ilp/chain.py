@@ -9,6 +9,7 @@ from itertools import combinations, pairwise
 from chainplace_solver.ilp.graph import Arc, LiveGraph
 from chainplace_solver.model import LATENCY_TOLERANCE, Assignment, Commodity, Route, Scope
 from chainplace_solver.model.answer import shared_assignment
+from chainplace_solver.model.transition import Flow
 
 
 class Chain:
@@ -16,9 +17,10 @@ class Chain:
 
     `order` has the pairs that were given; `earlier[i]` has all that must precede i.
     `conflicts` maps each anti-affine pair, low number first, to the wider of its scopes.
+    `mates` are the members of its diverse group whose routes are fixed.
     """
 
-    def __init__(self, commodity: Commodity, graph: LiveGraph) -> None:
+    def __init__(self, commodity: Commodity, graph: LiveGraph, mates: Sequence[Flow] = ()) -> None:
         self.commodity = commodity
         self._graph = graph
         self.functions, self.order = _occurrences(commodity)
@@ -29,6 +31,11 @@ class Chain:
         self.delays_ms = [graph.functions[function].latency_ms for function in self.functions]
         limit = commodity.max_latency_ms
         self.limit_ms = math.inf if limit is None else limit + LATENCY_TOLERANCE * (1 + limit)
+        self._closed_nodes = set(commodity.avoid_nodes)
+        self._closed_links = set(commodity.avoid_links)
+        self._closed_risks: set[str] = set()
+        for mate in mates:
+            self._keep_clear_of(mate)
 
     def __len__(self) -> int:
         return len(self.functions)
@@ -39,19 +46,27 @@ class Chain:
     def meets_latency(self, latency_ms: float) -> bool:
         return latency_ms <= self.limit_ms
 
+    def may_visit(self, node: str) -> bool:
+        return node in self._graph.nodes and node not in self._closed_nodes
+
     def must_avoid(self, arc: Arc) -> bool:
-        """Whether it is draining, or would make a route cross a node that is."""
-        nodes, commodity = self._graph.nodes, self.commodity
+        """Whether it is closed or draining, or would make a route cross a node that is."""
+        nodes, commodity, link = self._graph.nodes, self.commodity, self._graph.arcs[arc]
         return (
-            self._graph.arcs[arc].draining
+            link.draining
+            or arc.link in self._closed_links
+            or not self._closed_risks.isdisjoint(link.risks)
+            or not self._closed_nodes.isdisjoint(arc[1:])
             or (nodes[arc.tail].draining and arc.tail != commodity.source)
             or (nodes[arc.head].draining and arc.head != commodity.destination)
         )
 
     def may_run_on(self, occurrence: int, node: str) -> bool:
-        """Whether the source rule, the pins, draining and the function's own nodes allow it."""
+        """Whether the source rule, pins, exclusions, draining and the function's nodes allow it."""
         commodity, function = self.commodity, self._graph.functions[self.functions[occurrence]]
         if node == commodity.source and not self._graph.network.host_at_source:
+            return False
+        if node in self._closed_nodes:
             return False
         host = self._graph.nodes[node]
         if commodity.pins.get(function.id, node) != node or not host.cores or host.draining:
@@ -84,6 +99,14 @@ class Chain:
         if self.commodity.chain:
             return list(enumerate(route.assignments))
         return [(self.functions.index(met.function), met) for met in route.assignments]
+
+    def _keep_clear_of(self, mate: Flow) -> None:
+        ours, theirs = self.commodity, mate.commodity
+        common_ends = {ours.source, ours.destination} & {theirs.source, theirs.destination}
+        self._closed_nodes |= set(mate.route.nodes) - common_ends
+        self._closed_links.update(mate.route.links)
+        for link in mate.route.links:
+            self._closed_risks.update(self._graph.links[link].risks)
 
     def _find_conflicts(self) -> dict[tuple[int, int], Scope]:
         scopes: dict[tuple[str, str], Scope] = {}

@@ -13,6 +13,9 @@ class Arc(NamedTuple):
     tail: str
     head: str
 
+    def opposite(self) -> "Arc":
+        return Arc(self.link, self.head, self.tail)
+
 
 class LiveGraph:
     """The nodes that are up, and the arcs that are up between them."""
@@ -20,6 +23,7 @@ class LiveGraph:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.nodes = {node.id: node for node in network.nodes if node.up}
+        self.links = {link.id: link for link in network.links}
         self.functions = {function.id: function for function in network.functions}
         self.arcs = {
             Arc(link.id, tail, head): link

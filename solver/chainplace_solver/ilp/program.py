@@ -25,17 +25,14 @@ class Program:
         self._priced_moves: dict[Var, list[tuple[int, Var]]] = {}
         self._keep_served: frozenset[str] = frozenset()
         self._unmoved: dict[str, tuple[Route, list[Var], Var]] = {}
-        graph = resources.graph
         for built, commodity in enumerate(commodities, 1):
-            if commodity.source in graph.nodes and commodity.destination in graph.nodes:
-                block = formulation(resources, Chain(commodity, graph))
+            chain = resources.chain_of(commodity)
+            if chain.may_visit(commodity.source) and chain.may_visit(commodity.destination):
+                block = formulation(resources, chain)
                 if block is not None:
                     self.blocks[commodity.id] = block
             self.scip.check_build_rate(built / len(commodities))
         resources.close()
-        self.rejections = [
-            (block.chain.commodity.bandwidth_bps, block.rejected) for block in self.blocks.values()
-        ]
 
     def hold(
         self, held: Held, keepable: Mapping[str, Route], max_moves: int | None, move_cost: float
@@ -58,9 +55,10 @@ class Program:
         if max_moves is not None:
             self.scip.at_most(self.moves, max_moves)
 
-    def allow_rejections(self, largest_bps: float) -> None:
+    def allow_rejections(self, most_bps: Sequence[float]) -> None:
+        """Only of a commodity that is no larger than the figure for its priority."""
         for commodity, block in self.blocks.items():
-            small = block.chain.commodity.bandwidth_bps <= largest_bps
+            small = block.chain.commodity.total_bps <= most_bps[block.chain.commodity.priority]
             self.scip.set_upper(block.rejected, int(small and commodity not in self._keep_served))
 
     def admissible(self, routes: Mapping[str, Route], use: Audit) -> dict[str, Route]:

@@ -1,4 +1,4 @@
-"""What commodities share: links, instances and cores. Every formulation builds on this."""
+"""What commodities share: links, instances and nodes. Every formulation builds on this."""
 
 import math
 from collections import defaultdict
@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from chainplace_solver.check import Audit
 from chainplace_solver.ilp.chain import Chain
+from chainplace_solver.ilp.diversity import Diversity
 from chainplace_solver.ilp.graph import Arc, LiveGraph, arcs_along
 from chainplace_solver.ilp.scip import Scip, Var
-from chainplace_solver.model import BPS_PER_MBPS, Route, Scope
-from chainplace_solver.model.problem import MAX_INSTANCES
+from chainplace_solver.model import BPS_PER_MBPS, Commodity, Function, Route, Scope
+from chainplace_solver.model.problem import CORES, MAX_INSTANCES
 
 _LARGEST_WEIGHT = 10**6
 
@@ -49,10 +50,19 @@ class Resources:
         self._hosting: dict[_Pool, list[list[Var]]] = defaultdict(list)
         self._pool_limits: dict[_Pool, _Limit] = {}
         self._limits: list[_Limit] = []
+        # By node and resource: what one instance of each pool takes.
+        self._demands: dict[tuple[str, str], dict[_Pool, int]] = defaultdict(dict)
+        self._diversity = Diversity(scip, graph)
+
+    def chain_of(self, commodity: Commodity) -> Chain:
+        return Chain(commodity, self.graph, self._use.mates(commodity))
 
     def may_cross(self, chain: Chain, arc: Arc) -> bool:
         link = self.graph.arcs.get(arc)
         if link is None or not chain.meets_latency(link.latency_ms) or chain.must_avoid(arc):
+            return False
+        replies = chain.commodity.return_bps
+        if replies and (link.one_way or replies > self._free_bps(arc.opposite())):
             return False
         return chain.commodity.bandwidth_bps <= self._free_bps(arc)
 
@@ -74,23 +84,29 @@ class Resources:
         function = self.graph.functions[chain.functions[occurrence]]
         pool = node, function.id
         room = self._spare_bps(pool) + self._most_instances(pool) * function.capacity_bps
-        return chain.commodity.bandwidth_bps <= room
+        return chain.commodity.total_bps <= room
 
     def cross(self, chain: Chain, arc: Arc, crosses: Var) -> None:
         """Charge one pass over the arc whenever `crosses` is 1."""
-        bps = chain.commodity.bandwidth_bps
-        self._link_loads[arc].append((bps, crosses))
-        self.costs[crosses] += bps / BPS_PER_MBPS * self.graph.arcs[arc].cost_per_mbps
+        commodity, price = chain.commodity, self.graph.arcs[arc].cost_per_mbps
+        self._link_loads[arc].append((commodity.bandwidth_bps, crosses))
+        if commodity.return_bps:
+            self._link_loads[arc.opposite()].append((commodity.return_bps, crosses))
+        self.costs[crosses] += commodity.total_bps / BPS_PER_MBPS * price
+        if commodity.diverse_group:
+            self._diversity.cross(commodity, arc, crosses)
 
     def host(self, chain: Chain, hosts: Sequence[dict[str, list[Var]]], served: Var) -> None:
         """Run occurrence i on a node whenever one of `hosts[i][node]` is 1."""
-        bps = chain.commodity.bandwidth_bps
+        bps = chain.commodity.total_bps
         for function, choices in zip(chain.functions, hosts, strict=True):
             for node, variables in choices.items():
                 self._pool_loads[node, function] += [(bps, variable) for variable in variables]
                 self._hosting[node, function].append(variables)
         self._assign_each_function_once(hosts, served)
         self._keep_conflicts_apart(chain, hosts, served)
+        if chain.commodity.diverse_group:
+            self._diversity.serve(chain.commodity, served)
 
     def keep_latency_within_limit(
         self, chain: Chain, passes: Sequence[tuple[Arc, Var]], served: Var
@@ -112,12 +128,13 @@ class Resources:
         self._keep_links_within_bandwidth()
         self._pool_instances()
         self._pay_for_active_nodes()
-        self._keep_nodes_within_cores()
+        self._keep_nodes_within_limits()
         self._host_only_on_instances()
+        self._diversity.close()
 
     def implied_by(self, ones: set[Var]) -> dict[Var, int]:
-        """The instance counts and the activations that these binaries call for."""
-        values: dict[Var, int] = {}
+        """The instance counts, activations and other flags that these binaries call for."""
+        values = self._diversity.implied_by(ones)
         for pool, limit in self._pool_limits.items():
             count = values[self.instances[pool]] = max(0, int(-(-limit.excess(ones) // limit.step)))
             if count and pool[0] in self._active:
@@ -141,6 +158,19 @@ class Resources:
                 needed = -(-excess // limit.step)
                 terms = [*((needed, variable) for variable in cover), (-1, limit.count)]
                 self.scip.at_most(terms, needed * (len(cover) - 1))
+        return found or self._cut_off_crowded_nodes(ones)
+
+    def _cut_off_crowded_nodes(self, ones: set[Var]) -> bool:
+        """An amount may be in the billions, where one unit is within the tolerance too."""
+        counts, found = self.implied_by(ones), False
+        for (node, name), amounts in self._demands.items():
+            taken = sum(amount * counts[self.instances[pool]] for pool, amount in amounts.items())
+            if taken > self._free(node, name):
+                found = True
+                cover = [
+                    var for pool in amounts for _, var in self._pool_loads[pool] if var in ones
+                ]
+                self.scip.at_most([(1, variable) for variable in cover], len(cover) - 1)
         return found
 
     def _assign_each_function_once(
@@ -189,13 +219,16 @@ class Resources:
                 self._active[node] = self.scip.variable()
                 self.costs[self._active[node]] = price
 
-    def _keep_nodes_within_cores(self) -> None:
-        """Equation 4, with each function's own cores."""
-        demands: dict[str, _Loads] = defaultdict(list)
-        for (node, function), count in self.instances.items():
-            demands[node].append((self.graph.functions[function].cores, count))
-        for node, terms in demands.items():
-            self.scip.at_most(terms, self._free_cores(node))
+    def _keep_nodes_within_limits(self) -> None:
+        """Equation 4, with each function's own cores, and again for each other resource."""
+        for pool in self.instances:
+            for name, amount in _needs(self.graph.functions[pool[1]]):
+                self._demands[pool[0], name][pool] = amount
+        for (node, name), amounts in self._demands.items():
+            free = self._free(node, name)
+            unit = max(1, free / _LARGEST_WEIGHT)
+            terms = [(amount / unit, self.instances[pool]) for pool, amount in amounts.items()]
+            self.scip.at_most(terms, free / unit)
 
     def _host_only_on_instances(self) -> None:
         """Equation 14, and its like for activation."""
@@ -217,17 +250,27 @@ class Resources:
         link = self.graph.arcs[arc]
         return link.bandwidth_bps - self._use.link_load_bps(link.id)[arc.tail != link.source]
 
-    def _free_cores(self, node: str) -> int:
-        return self.graph.nodes[node].cores - self._use.cores_used(node)
+    def _free(self, node: str, name: str) -> int:
+        host = self.graph.nodes[node]
+        if name == CORES:
+            return host.cores - self._use.cores_used(node)
+        return host.resources.get(name, 0) - self._use.resources_used(node).get(name, 0)
 
     def _spare_bps(self, pool: _Pool) -> int:
         running = self._use.instance(*pool)
         return running.count * self.graph.functions[pool[1]].capacity_bps - running.load_bps
 
     def _most_instances(self, pool: _Pool) -> int:
-        cores = self.graph.functions[pool[1]].cores
-        countable = MAX_INSTANCES - self._use.instance(*pool).count
-        return min(countable, self._free_cores(pool[0]) // cores) if cores else countable
+        most = MAX_INSTANCES - self._use.instance(*pool).count
+        for name, amount in _needs(self.graph.functions[pool[1]]):
+            if amount:
+                most = min(most, self._free(pool[0], name) // amount)
+        return most
+
+
+def _needs(function: Function) -> list[tuple[str, int]]:
+    """What one instance takes. A map's order may differ from run to run, so it is sorted."""
+    return [(CORES, function.cores), *sorted(function.resources.items())]
 
 
 def _unit(loads: _Loads, capacity_bps: int) -> float:

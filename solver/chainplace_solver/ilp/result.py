@@ -11,8 +11,9 @@ class IlpResult:
     """`routes` have passed the checker together; a commodity without one is rejected.
 
     `routes` is None if no answer was found. No answer that the program could choose, and that
-    rejects no more bandwidth, costs less than `lower_bound`. `timed_out` says that time or
-    memory ran out.
+    rejects no more bandwidth at any priority, costs less than `lower_bound`, however many it
+    preempts. `least_rejection_proved` is for the whole order of `Rank`, preemptions included.
+    `timed_out` says that time or memory ran out.
     """
 
     routes: Mapping[str, Route] | None

@@ -11,7 +11,9 @@ from chainplace_solver.ilp.resources import Resources
 from chainplace_solver.ilp.result import NO_ANSWER, IlpResult
 from chainplace_solver.ilp.scip import OutOfBudgetError, Scip, Status, Values, Var
 from chainplace_solver.ilp.solve import IlpTask, is_too_large, refuse_hairpins, solve_restricted
-from chainplace_solver.model import Route, Scenario, SolveOptions
+from chainplace_solver.model import Algorithm, Route, Scenario, SolveOptions
+from chainplace_solver.model.problem import PRIORITIES
+from chainplace_solver.model.support import refuse_unsupported_rules
 
 _NO_FLOW = 1e-6
 _LARGEST_WEIGHT = 1e6
@@ -24,6 +26,7 @@ def round_relaxation(scenario: Scenario, *, deadline: float, seed: int = 0) -> I
     It is a heuristic, and claims nothing. `routes` is None if the relaxation did not finish.
     """
     refuse_hairpins(scenario.network)
+    refuse_unsupported_rules(scenario.commodities, Algorithm.LP_HEURISTIC)
     paths = None if is_too_large(scenario) else _relaxed_paths(scenario, deadline, seed)
     if paths is None:
         return NO_ANSWER
@@ -54,11 +57,12 @@ def _solve_relaxation(program: Program) -> Values | None:
     """Serve everything if that is feasible; otherwise reject least, and then pay least."""
     scip = program.scip
     costs = _scaled([(cost, variable) for variable, cost in program.resources.costs.items()])
-    program.allow_rejections(0)
+    program.allow_rejections([0] * PRIORITIES)
     status = scip.minimize(costs)
     if status is Status.INFEASIBLE:
-        program.allow_rejections(math.inf)
-        rejections = _scaled([(float(bps), rejected) for bps, rejected in program.rejections])
+        program.allow_rejections([math.inf] * PRIORITIES)
+        blocks = program.blocks.values()
+        rejections = _scaled([(float(b.chain.commodity.total_bps), b.rejected) for b in blocks])
         if scip.minimize(rejections) is not Status.SOLVED or (least := scip.bound()) is None:
             return None
         scip.at_most(rejections, least + _REJECTION_SLACK * (1 + least))

@@ -8,6 +8,7 @@ from chainplace_solver.ilp.block import Block
 from chainplace_solver.ilp.chain import Chain
 from chainplace_solver.ilp.graph import LiveGraph
 from chainplace_solver.ilp.incumbent import IlpIncumbent
+from chainplace_solver.ilp.levels import levels_of
 from chainplace_solver.ilp.lexicographic import LexicographicSolve
 from chainplace_solver.ilp.paper import PaperBlock
 from chainplace_solver.ilp.program import Formulation, Program
@@ -36,6 +37,7 @@ class IlpTask:
     `start` is an answer to improve on; its invalid routes are dropped. `unservable` names
     commodities that are proved not to fit even alone. `on_improvement` gets each better answer.
     `move_cost` counts in the bound, too. What `use` holds stays, and costs come on top of it.
+    With `preempt`, those of `held.keep_served` that are not locked may give way, as `Rank` says.
     """
 
     scenario: Scenario
@@ -141,13 +143,30 @@ def _solve(
         try:
             resources = Resources(scip, LiveGraph(scenario.network), use)
             program = Program(resources, candidates, formulation)
-            held = Held(task.held.routes, task.held.keep_served.intersection(program.blocks))
+            preemptible = _preemptible(task, program)
+            kept = task.held.keep_served.intersection(program.blocks) - preemptible
+            held = Held(task.held.routes, kept)
             keepable = program.admissible(held.routes, use)
             program.hold(held, keepable, task.max_moves, task.move_cost)
         except OutOfBudgetError:
             return NO_ANSWER
-        incumbent = IlpIncumbent(scenario, use, held, keepable, task.max_moves, task.move_cost)
+        incumbent = IlpIncumbent(
+            scenario, use, held, preemptible, keepable, task.max_moves, task.move_cost
+        )
         for routes in (keepable, program.admissible(task.start or {}, use)):
             if routes:
                 incumbent.offer(routes)
-        return LexicographicSolve(program, incumbent, task.gap, task.on_improvement).run()
+        levels = levels_of(program, preemptible)
+        return LexicographicSolve(program, levels, incumbent, task.gap, task.on_improvement).run()
+
+
+def _preemptible(task: IlpTask, program: Program) -> frozenset[str]:
+    """Only one that is below a commodity that waits can have cause to give way."""
+    if not task.preempt:
+        return frozenset()
+    served = task.held.keep_served
+    commodities = [block.chain.commodity for block in program.blocks.values()]
+    highest = max((c.priority for c in commodities if c.id not in served), default=0)
+    return frozenset(
+        c.id for c in commodities if c.id in served and not c.locked and c.priority < highest
+    )
