@@ -1,6 +1,9 @@
 """The planner of steps on seeded changes, held to the checker and to exhaustive search."""
 
+import os
 from collections import Counter
+
+import pytest
 
 from chainplace_solver.check.change import change_between
 from chainplace_solver.check.steps import step_violations
@@ -11,6 +14,7 @@ from tests.support.random_changes import OneAtATime, random_change, safe_change
 # 1370: only the withdrawal of a move that is never blocked frees what both its routes use.
 # 2319: a node over its cores must keep an idle instance.
 SEEDS = [*range(1500), 2319]
+MORE = int(os.environ.get("CHAINPLACE_TEST_SEEDS", 0))
 
 
 def checked(change, audit, safe_order=(), *, detours):
@@ -38,12 +42,34 @@ def test_tiny_changes_interrupt_as_few_as_exhaustive_search():
     assert seen[2]
 
 
-def test_larger_changes_are_safe_and_leave_the_audit_alone():
+def test_tiny_changes_of_services_interrupt_as_few_and_as_low_as_exhaustive_search():
     seen = Counter()
-    for seed in range(250):
-        case = random_change(seed, commodities=20 + seed % 40, scale=1 + seed % 3)
+    for seed in range(max(700, 100 * MORE)):
+        case = random_change(seed, commodities=8, service=True)
+        change, audit = change_between(*case)
+        exhaustive = OneAtATime(*case)
+        fewest, order = exhaustive.fewest_withdrawn()
+        interrupted = checked(change, audit, detours=False).interrupted
+        if interrupted:
+            assert len(checked(change, audit, detours=True).interrupted) <= len(interrupted), seed
+        if exhaustive.is_over_in_part():
+            seen["over"] += 1
+            continue
+        lowest = exhaustive.priorities_of(set(exhaustive.movers) - set(order))
+        assert exhaustive.priorities_of(interrupted) == lowest, seed
+        seen[fewest] += 1
+    assert min(seen[1], seen["over"]) > 10
+
+
+@pytest.mark.parametrize(("service", "seeds"), [(False, 250), (True, max(120, 20 * MORE))])
+def test_larger_changes_are_safe_and_leave_the_audit_alone(service, seeds):
+    seen = Counter()
+    for seed in range(seeds):
+        case = random_change(seed, commodities=20 + seed % 40, scale=1 + seed % 3, service=service)
         change, audit = change_between(*case)
         plain = checked(change, audit, detours=False)
+        ended = change.old.keys() - change.new.keys()
+        assert not ended or ended <= set(plain.steps[0].withdraw), seed
         if plain.interrupted:
             diverted = checked(change, audit, detours=True)
             assert len(diverted.interrupted) < len(plain.interrupted) or diverted == plain, seed
@@ -52,10 +78,11 @@ def test_larger_changes_are_safe_and_leave_the_audit_alone():
     assert min(seen[True], seen[False]) > 1
 
 
-def test_no_commodity_of_a_safe_order_is_interrupted():
+@pytest.mark.parametrize(("service", "seeds"), [(False, 40), (True, max(15, 2 * MORE))])
+def test_no_commodity_of_a_safe_order_is_interrupted(service, seeds):
     needed = 0
-    for seed in range(40):
-        case, order = safe_change(seed, commodities=80, nodes=3, scale=3)
+    for seed in range(seeds):
+        case, order = safe_change(seed, commodities=80, nodes=3, scale=3, service=service)
         change, audit = change_between(*case)
         for promised in order, order[: len(order) * 4 // 5]:
             interrupted = checked(change, audit, promised, detours=False).interrupted

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import combinations_with_replacement, permutations, product
+from operator import gt
 
 from chainplace_solver.check import Audit
 from chainplace_solver.model import Assignment, Held, Route
@@ -30,29 +31,69 @@ def every_route(network, commodity, along=None):
 
 
 def optimum(scenario, choices, held=_NOTHING_HELD, max_moves=None):
-    """The least (rejected bit/s, cost, moves), if each commodity takes one of its `choices`."""
-    audit, commodities = Audit(scenario.network), scenario.commodities
-    best = (float("inf"),)
+    """The rejected bit/s, the cost and the moves of `best`."""
+    losses, cost, moves = best(scenario, choices, held, max_moves)
+    return sum(losses[1::2]), cost, moves
 
-    def extend(index, rejected, moves):
-        nonlocal best
-        rank = rejected, round(audit.cost().total, 9), moves
-        if rank >= best or (max_moves is not None and moves > max_moves):
+
+def best(scenario, choices, held=_NOTHING_HELD, max_moves=None, *, preempt=False):
+    """The least (`losses_of` those that wait, cost, moves), if each takes one of its `choices`."""
+
+    def judge(waiting):
+        return losses_of(waiting, held)
+
+    return _least(scenario, choices, held, max_moves, preempt, judge)
+
+
+def least_cost(scenario, choices, waiting, held=_NOTHING_HELD, max_moves=None, *, preempt=False):
+    """Of all answers that reject no more than `waiting` at any priority: no bound may be higher."""
+    allowed = losses_of(waiting, held)[1::2]
+
+    def judge(others):
+        return any(map(gt, losses_of(others, held)[1::2], allowed))
+
+    return _least(scenario, choices, held, max_moves, preempt, judge)[1]
+
+
+def losses_of(waiting, held=_NOTHING_HELD):
+    """From priority 7 down: the number preempted, and then the bit/s rejected."""
+    losses = [0] * 16
+    for commodity in waiting:
+        at = 2 * (7 - commodity.priority)
+        losses[at] += commodity.id in held.keep_served
+        losses[at + 1] += commodity.bandwidth_bps + commodity.return_bps
+    return tuple(losses)
+
+
+def _least(scenario, choices, held, max_moves, preempt, judge):
+    """`judge` ranks those that wait, and never lower for one more."""
+    audit = Audit(scenario.network)
+    commodities = sorted(scenario.commodities, key=lambda commodity: -commodity.priority)
+    highest = max((c.priority for c in commodities if c.id not in held.keep_served), default=0)
+    least = None
+
+    def extend(index, waiting, loss, moves):
+        nonlocal least
+        rank = loss, round(audit.cost().total, 9), moves
+        if (least and rank >= least) or (max_moves is not None and moves > max_moves):
             return
         if index == len(commodities):
-            best = rank
+            least = rank
             return
         commodity = commodities[index]
-        for route in choices[commodity.id]:
+        is_kept = commodity.id in held.keep_served
+        is_locked = is_kept and commodity.locked
+        for route in [held.routes[commodity.id]] if is_locked else choices[commodity.id]:
             if not audit.check(commodity, route):
                 audit.add(commodity, route)
-                extend(index + 1, rejected, moves + is_moved(route, held))
+                extend(index + 1, waiting, loss, moves + is_moved(route, held))
                 audit.remove(commodity, route)
-        if commodity.id not in held.keep_served:
-            extend(index + 1, rejected + commodity.bandwidth_bps, moves)
+        if not is_kept or (preempt and not is_locked and commodity.priority < highest):
+            more = (*waiting, commodity)
+            extend(index + 1, more, judge(more), moves)
 
-    extend(0, 0, 0)
-    return best
+    extend(0, (), judge(()), 0)
+    return least
 
 
 def is_moved(route, held):

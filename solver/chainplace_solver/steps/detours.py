@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Container
 
+from chainplace_solver.check.moves import has_same_definition
 from chainplace_solver.model import Assignment, Commodity, Route
 from chainplace_solver.model.transition import Flow
 from chainplace_solver.steps.priced import PricedGreedy
@@ -84,7 +85,7 @@ class _Finder:
     def _may_divert(self, key: str) -> bool:
         change = self._resources.change
         commodity = change.new[key].commodity
-        unchanged = commodity == change.old[key].commodity
+        unchanged = has_same_definition(change.old[key].commodity, commodity)
         return unchanged and not commodity.locked and self._diverted[key] < _MOST_DETOURS
 
     def _find(self, move: Move) -> Move | None:

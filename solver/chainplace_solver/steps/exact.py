@@ -4,7 +4,7 @@ A withdrawal helps most before all moves, and its restart is harmless after all 
 enough to try sets of withdrawals, and for each the orders of the other moves.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from itertools import combinations
 
 from chainplace_solver.steps.resources import Move, Order
@@ -17,23 +17,40 @@ class Search:
     def __init__(self, room: Room, moves: list[Move], budget: float) -> None:
         self._room, self._moves, self._budget = room, moves, budget
         self._movers = [index for index, move in enumerate(moves) if move.takes]
-        self._over = [
-            r for r, free in room.free.items() if free < 0 and r in room.resources.pools_on
-        ]
+        limits_of = room.resources.limits_of
+        self._over = [r for node in room.free for r in limits_of.get(node, ()) if room.free[r] < 0]
         self.work = 0
 
     def improve(self, best: Order, protected: Container[str]) -> Order:
-        """If no set of k withdrawals will do, no smaller one will."""
+        """The fewest, then the lowest. If no set of k withdrawals will do, no smaller one will."""
         eligible = [index for index, move in enumerate(self._moves) if move.id not in protected]
-        while best.withdrawn and (better := self._withdraw(eligible, len(best.withdrawn) - 1)):
+        while best.withdrawn and (
+            better := self._withdraw(combinations(eligible, len(best.withdrawn) - 1))
+        ):
             best = better
+        if best.withdrawn and self._room.resources.has_priorities:
+            return self._withdraw(self._lower_sets(eligible, best.withdrawn)) or best
         return best
 
-    def _withdraw(self, eligible: list[int], count: int) -> Order | None:
-        for chosen in combinations(eligible, count):
+    def _lower_sets(self, eligible: list[int], withdrawn: list[Move]) -> list[tuple[int, ...]]:
+        """Those of the same size that interrupt lower priorities, the lowest first."""
+        priority = self._room.resources.priorities
+        to_beat = sorted((priority[move.id] for move in withdrawn), reverse=True)
+        lower = []
+        for chosen in combinations(eligible, len(withdrawn)):
             if self.work > self._budget:
                 break
-            self.work += count
+            self.work += 1
+            levels = sorted((priority[self._moves[index].id] for index in chosen), reverse=True)
+            if levels < to_beat:
+                lower.append((levels, chosen))
+        return [chosen for _, chosen in sorted(lower)]
+
+    def _withdraw(self, sets: Iterable[tuple[int, ...]]) -> Order | None:
+        for chosen in sets:
+            if self.work > self._budget:
+                break
+            self.work += len(chosen)
             room, withdrawn = self._room.copy(), [self._moves[index] for index in chosen]
             for move in withdrawn:
                 room.withdraw(move)
@@ -43,10 +60,10 @@ class Search:
         return None
 
     def _order(self, room: Room, left: int, failed: set[tuple[int, ...]]) -> list[Move] | None:
-        """The order of the past moves matters only for which nodes are still over their cores."""
+        """The order of the past moves matters only for which nodes are still over a limit."""
         if not left:
             return []
-        if (state := (left, *(node for node in self._over if room.free[node] < 0))) in failed:
+        if (state := (left, *(r for r in self._over if room.free[r] < 0))) in failed:
             return None
         failed.add(state)
         for index in self._movers:

@@ -30,7 +30,7 @@ def follow_to_the_end(room: Room, order: SafeOrder, *, detours: bool) -> list[Mo
 def _loads_of_detour(resources: Resources, route: Route) -> dict[int, int] | None:
     change, rules = resources.change, resources.after.rules
     old, new = change.old[route.commodity].commodity, change.new[route.commodity].commodity
-    if old.bandwidth_bps != new.bandwidth_bps or new.locked or rules.malformed(new, route):
+    if old.rates != new.rates or new.locked or rules.malformed(new, route):
         return None
     if rules.broken(new, route, stated_latency=True) or rules.uses_draining(route):
         return None

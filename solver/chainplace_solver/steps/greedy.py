@@ -74,7 +74,8 @@ def spare(room: Room, best: Order, direct: Mapping[str, Move], budget: int) -> O
 
     `direct` has the moves that detours replace. It gives up after `budget` tries of a move.
     """
-    for spared in [*best.withdrawn, *(direct[move.id] for move in best.moved if move.detour)]:
+    highest_first = sorted(best.withdrawn, key=lambda move: -room.resources.priorities[move.id])
+    for spared in [*highest_first, *(direct[move.id] for move in best.moved if move.detour)]:
         if budget < len(best.moved):
             break
         trial, others = room.copy(), [move for move in best.withdrawn if move.id != spared.id]

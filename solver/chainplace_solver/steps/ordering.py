@@ -10,6 +10,7 @@ from chainplace_solver.steps.exact import Search
 from chainplace_solver.steps.following import follow_to_the_end
 from chainplace_solver.steps.greedy import first_fit, spare
 from chainplace_solver.steps.priced import PricedGreedy
+from chainplace_solver.steps.priorities import withdraw_lower
 from chainplace_solver.steps.reduction import reduce
 from chainplace_solver.steps.resources import Move, Order, Resources
 from chainplace_solver.steps.room import Room
@@ -60,7 +61,8 @@ def sequence(
         later = [*last, *resources.starts]
         if better := order_with_detours(room, stuck, later, turns, len(best.withdrawn), deadline):
             room.extend()
-            best = spare(room, better, whole, _BUDGET if time.monotonic() < deadline else 0)
+            budget = _BUDGET if time.monotonic() < deadline else 0
+            best = withdraw_lower(room, spare(room, better, whole, budget), stuck, turns, budget)
     gone = {move.id for move in best.withdrawn}
     return [
         *resources.ends,
@@ -84,7 +86,7 @@ def _order(room: Room, moves: list[Move], turns: Mapping[str, int], budget: int)
         return _order(room, moves, {}, budget)
     if len(moves) <= _ALWAYS_EXACT:
         return Search(room, moves, inf).improve(best, turns)
-    best = spare(room, best, {}, budget)
+    best = withdraw_lower(room, spare(room, best, {}, budget), moves, turns, budget)
     if sum(bool(move.takes) for move in moves) <= _MAYBE_EXACT:
         return Search(room, moves, budget).improve(best, turns)
     return best

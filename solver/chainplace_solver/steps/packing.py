@@ -92,7 +92,8 @@ class Schedule:
         for pool, bps in late:
             if (lacking := bps - lines[pool].total) > 0:
                 count = -(-lacking // resources.size[pool])
-                self._free_cores(resources.owner[pool], count * resources.cores[pool], dict(takes))
+                for limit, amount in resources.needs[pool]:
+                    self._make_room(limit, count * amount, dict(takes))
                 self._start(pool, count)
                 # That may have stopped an instance which this move would have used.
                 late = [take for take in takes if resources.size[take[0]]]
@@ -108,29 +109,42 @@ class Schedule:
         return step
 
     def _sooner(self, pool: int, bps: int, step: int) -> tuple[int, int]:
-        """The step, from `step` on, for which idle cores can make room, and with what count."""
+        """The step, from `step` on, for which new instances can make room, and how many."""
         resources, line = self._resources, self._lines[pool]
         size = resources.size[pool]
         if (count := -((line.room_in(step) - bps) // size)) <= 0:
             return step, 0
-        ready = self._lines[resources.owner[pool]].ready(count * resources.cores[pool])
-        return max(step, ready + 1), count
+        return max(step, self._first_start(pool, count) + 1), count
 
-    def _free_cores(self, node: int, cores: int, reserved: dict[int, int]) -> None:
-        """Stop idle instances, for as long as that gives the cores sooner."""
+    def _first_start(self, pool: int, count: int) -> int:
+        """The first step in which the node has room for so many more."""
+        needs = self._resources.needs[pool]
+        return max([self._lines[limit].ready(count * amount) for limit, amount in needs])
+
+    def _make_room(self, limit: int, units: int, reserved: dict[int, int]) -> None:
+        """Stop idle instances, for as long as that gives so much of a node's limit sooner.
+
+        One that takes of a limit which is over could not start again. As in `Room`, it is stopped
+        only if there is no other way.
+        """
         resources, lines = self._resources, self._lines
-        while ready := lines[node].ready(cores):
-            soonest, pool, idle = NEVER, 0, 0
-            for other in resources.pools_on[node]:
-                size = resources.size[other]
-                spare = (lines[other].total - reserved.get(other, 0)) // size
-                if spare > 0 and (step := lines[other].ready(size)) < soonest:
-                    soonest, pool, idle = step, other, spare
+        while ready := lines[limit].ready(units):
+            choices = []
+            for pool in resources.pools_on[resources.owner[limit]]:
+                size, needs = resources.size[pool], resources.needs[pool]
+                idle = (lines[pool].total - reserved.get(pool, 0)) // size
+                if idle > 0 and (amount := dict(needs).get(limit)):
+                    is_for_good = any(lines[each].total < 0 for each, _ in needs)
+                    if ready == NEVER or not is_for_good:
+                        choices.append((is_for_good, lines[pool].ready(size), pool, idle, amount))
+            if not choices:
+                return
+            _, soonest, pool, idle, amount = min(choices)
             if soonest + 1 >= ready:
                 return
-            lacking = cores - lines[node].room_in(soonest + 1)
+            lacking = units - lines[limit].room_in(soonest + 1)
             at_once = lines[pool].room_in(soonest) // resources.size[pool]
-            self._stop(pool, min(idle, at_once, -(-lacking // resources.cores[pool])))
+            self._stop(pool, min(idle, at_once, -(-lacking // amount)))
 
     def _reach_last_counts(self) -> None:
         for pool, count in self._resources.last_count.items():
@@ -142,8 +156,9 @@ class Schedule:
 
     def _start(self, pool: int, count: int) -> None:
         resources = self._resources
-        node, cores = self._lines[resources.owner[pool]], count * resources.cores[pool]
-        node.claim(cores, step := node.ready(cores))
+        step = self._first_start(pool, count)
+        for limit, amount in resources.needs[pool]:
+            self._lines[limit].claim(count * amount, step)
         self._lines[pool].add(count * resources.size[pool], step + 1)
         self._scale(pool, count, step)
 
@@ -151,7 +166,8 @@ class Schedule:
         resources = self._resources
         line, bps = self._lines[pool], count * resources.size[pool]
         line.claim(bps, step := line.ready(bps))
-        self._lines[resources.owner[pool]].add(count * resources.cores[pool], step + 1)
+        for limit, amount in resources.needs[pool]:
+            self._lines[limit].add(count * amount, step + 1)
         self._scale(pool, -count, step)
 
     def _scale(self, pool: int, started: int, step: int) -> None:

@@ -67,10 +67,12 @@ class PricedGreedy:
 
     def victims(self, protected: Container[str]) -> list[int]:
         """The best ones first. If there are many, all are ranked only now and then."""
-        prices, pending = _Prices(self.price), self.pending
+        prices, pending, resources = _Prices(self.price), self.pending, self._resources
 
         def ranked(indices: list[int]) -> list[int]:
             self.work += len(indices)
+            if resources.has_priorities:
+                indices = sorted(indices, key=lambda index: resources.priorities[pending[index].id])
             return sorted(indices, key=lambda index: -prices.of(pending[index].held.items()))
 
         length = _SHORTLIST if self.work < self._budget else _HASTY_SHORTLIST
@@ -130,7 +132,7 @@ class PricedGreedy:
         return nlargest(1 + len(fitting) // _SHARE, fitting, key=gains.__getitem__)
 
     def price(self, r: int) -> float:
-        """Of one bit/s. In a pool that will shrink, it is also a part of an instance's cores."""
+        """Of one bit/s. In a pool that will shrink, it is also a part of what an instance takes."""
         waiters, free, size = self._waiters[r], self.room.free[r], self._resources.size[r]
         price = waiters * waiters / self._demand[r] if waiters else 0.0
         if size and free + self.to_come[r] >= size:

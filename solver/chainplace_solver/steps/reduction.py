@@ -1,6 +1,6 @@
 """Sets aside the moves whose place in the order cannot matter.
 
-An arc or a node is contended if it would be over its limit with every waiting move begun and
+An arc or a node is contended if it would be over a limit with every waiting move begun and
 none done. A move that takes nothing contended can go first, and one that frees nothing contended
 can go last. Either may end the contention for others. Neither costs an interruption.
 """
@@ -94,21 +94,28 @@ class _Contention:
                 takers[owner[r]] += 1
         for r in worst:
             if size := resources.size[r]:
-                worst[owner[r]] += worst[r] // size * resources.cores[r]
-        self.contended = {r for r, count in takers.items() if count and worst[r] < 0}
+                for limit, amount in resources.needs[r]:
+                    worst[limit] += worst[r] // size * amount
+        self.contended = {r for r, count in takers.items() if count and self._is_over(r)}
 
     def relieve(self, r: int, bps: int, *, taker: bool) -> bool:
         """Give room back. Whether that ends the contention."""
         resources, worst = self._resources, self._worst
         owner = resources.owner[r]
         if size := resources.size[r]:
-            worst[owner] += ((worst[r] + bps) // size - worst[r] // size) * resources.cores[r]
+            for limit, amount in resources.needs[r]:
+                worst[limit] += ((worst[r] + bps) // size - worst[r] // size) * amount
         worst[r] += bps
         self._takers[owner] -= taker
-        if worst[owner] < 0 and self._takers[owner]:
+        if self._takers[owner] and self._is_over(owner):
             return False
         self.contended.remove(owner)
         return True
+
+    def _is_over(self, owner: int) -> bool:
+        if (limits := self._resources.limits_of.get(owner)) is None:
+            return self._worst[owner] < 0
+        return any(self._worst[limit] < 0 for limit in limits)
 
 
 def _count_down(indices: list[int], counts: list[int], at_zero: deque[int]) -> None:

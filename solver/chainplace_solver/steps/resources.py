@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from chainplace_solver.check.audit import Audit
 from chainplace_solver.model import Route
-from chainplace_solver.model.problem import MAX_INSTANCES
+from chainplace_solver.model.problem import CORES, MAX_INSTANCES
 from chainplace_solver.model.transition import Change, Flow, Pool
 
 Amounts = list[tuple[int, int]]
-"""Bit/s by resource."""
+"""Bit/s, or units of a node's limit, by resource."""
 
 _DOWN = -1
 _MOST_BATCHES = 100
@@ -52,23 +52,25 @@ def move_between(commodity: str, held: dict[int, int], wanted: dict[int, int]) -
 
 
 class Resources:
-    """Arcs, pools and nodes, numbered together, as they are before the first step.
+    """Arcs, pools and the limits of nodes, numbered together, as they are before the first step.
 
-    `room` is bit/s for an arc or a pool, and cores for a node; it is negative over a limit.
-    `size` and `cores` are those of one instance, and 0 for what is not a pool.
-    `owner` is a pool's node; an arc or a node is its own.
+    A node has a limit for each named resource, and one for its cores, whose number is the node's.
+    `room` is bit/s for an arc or a pool, and units for a limit; it is negative for what is over.
+    `size` is the bit/s of one instance, and 0 for what is not a pool. `needs` has what one
+    instance takes of each limit. `owner` is the node of a pool or a limit; an arc is its own.
     """
 
     def __init__(self, change: Change, after: Audit) -> None:
         self.change, self.after = change, after
         self._arcs: dict[tuple[str, str, str], int] = {}
         self._pools: dict[Pool, int] = {}
-        self._nodes: dict[str, int] = {}
+        self._limits: dict[tuple[str, str], int] = {}  # By node and name.
         self.room: list[int] = []
         self.size: list[int] = []
-        self.cores: list[int] = []
+        self.needs: dict[int, Amounts] = {}
         self.owner: list[int] = []
         self.pools_on: dict[int, list[int]] = {}
+        self.limits_of: dict[int, list[int]] = {}
         self.arc_names: dict[int, tuple[str, str]] = {}  # A link, and the node it is entered from.
         self.pool_names: dict[int, Pool] = {}
         self.first_count: dict[int, int] = {}
@@ -83,6 +85,8 @@ class Resources:
             elif count:
                 self.lost_pools.append(pool)
         self._add_flows()
+        self.priorities = {move.id: change.new[move.id].commodity.priority for move in self.moves}
+        self.has_priorities = len(set(self.priorities.values())) > 1
 
     def loads(self, flow: Flow) -> dict[int, int] | None:
         """Bit/s by resource, or None if the route is cut."""
@@ -91,11 +95,17 @@ class Resources:
         loads: dict[int, int] = {}
         for arc in zip(route.links, nodes, nodes[1:], strict=False):
             if (r := arcs.get(arc)) is None:
-                r = arcs[arc] = self._add_arc(*arc)
-                self.arc_names[r] = arc[:2]
+                r = self._add_arc(arc)
             loads[r] = loads[r] + bps if r in loads else bps
         if _DOWN in loads or not (loads or self._is_up(nodes[0])):
             return None
+        if replies := flow.commodity.return_bps:
+            for arc in zip(route.links, nodes[1:], nodes, strict=False):
+                if (r := arcs.get(arc)) is None:
+                    r = self._add_arc(arc)
+                if r != _DOWN:  # An old route still carries on a link that has become one-way.
+                    loads[r] = loads.get(r, 0) + replies
+            bps += replies
         for met in route.assignments:
             if (r := pools.get((met.node, met.function))) is None:
                 r = self._add_pool((met.node, met.function))
@@ -141,43 +151,61 @@ class Resources:
         found = self.after.rules.nodes.get(node)
         return found is not None and found.up
 
-    def _add(self, room: int, size: int = 0, cores: int = 0, owner: int | None = None) -> int:
+    def _add(self, room: int, size: int = 0, owner: int | None = None) -> int:
         r = len(self.room)
         self.room.append(room)
         self.size.append(size)
-        self.cores.append(cores)
         self.owner.append(r if owner is None else owner)
         return r
 
-    def _add_arc(self, link_id: str, tail: str, head: str) -> int:
+    def _add_arc(self, arc: tuple[str, str, str]) -> int:
+        room = self._room_on(*arc)
+        r = self._arcs[arc] = _DOWN if room is None else self._add(room)
+        self.arc_names[r] = arc[:2]
+        return r
+
+    def _room_on(self, link_id: str, tail: str, head: str) -> int | None:
         link = self.after.rules.links.get(link_id)
         if link is None or not (link.up and self._is_up(tail) and self._is_up(head)):
-            return _DOWN
+            return None
         forward, backward = self.after.link_load_bps(link_id)
         if (tail, head) == (link.source, link.target):
-            return self._add(link.bandwidth_bps - forward)
+            return link.bandwidth_bps - forward
         if (head, tail) == (link.source, link.target) and not link.one_way:
-            return self._add(link.bandwidth_bps - backward)
-        return _DOWN
+            return link.bandwidth_bps - backward
+        return None
 
     def _add_pool(self, pool: Pool) -> int:
         change, after = self.change, self.after
         kind = change.retired.get(pool[1]) or after.rules.functions[pool[1]]
         load, last = after.loads.pools.get(pool, 0), after.count(pool)
         first = change.old_counts.get(pool, last)
-        if kind.cores:
-            owner, cores = self._node(pool[0]), kind.cores
+        amounts = (CORES, kind.cores), *sorted(kind.resources.items())
+        if needs := [(self._limit(pool[0], name), amount) for name, amount in amounts if amount]:
+            owner = self.owner[needs[0][0]]
         else:  # Only the limit on counts holds. It is as if the pool had a node to itself.
-            owner, cores = self._add(MAX_INSTANCES - last), 1
-        r = self._add(first * kind.capacity_bps - load, kind.capacity_bps, cores, owner)
-        self.room[owner] += (last - first) * cores
-        self._pools[pool] = r
+            owner = self._add_limit(MAX_INSTANCES - last)
+            needs = [(owner, 1)]
+        r = self._add(first * kind.capacity_bps - load, kind.capacity_bps, owner)
+        for limit, amount in needs:
+            self.room[limit] += (last - first) * amount
+        self._pools[pool], self.needs[r] = r, needs
         self.pools_on.setdefault(owner, []).append(r)
         self.pool_names[r], self.first_count[r], self.last_count[r] = pool, first, last
         return r
 
-    def _node(self, node: str) -> int:
-        if node not in self._nodes:
-            after = self.after
-            self._nodes[node] = self._add(after.rules.nodes[node].cores - after.cores_used(node))
-        return self._nodes[node]
+    def _limit(self, node: str, name: str) -> int:
+        if (r := self._limits.get((node, name))) is None:
+            after, host = self.after, self.after.rules.nodes[node]
+            if name == CORES:
+                r = self._add_limit(host.cores - after.cores_used(node))
+            else:
+                room = host.resources.get(name, 0) - after.resources_used(node).get(name, 0)
+                r = self._add_limit(room, self._limit(node, CORES))
+            self._limits[node, name] = r
+        return r
+
+    def _add_limit(self, room: int, node: int | None = None) -> int:
+        r = self._add(room, owner=node)
+        self.limits_of.setdefault(self.owner[r], []).append(r)
+        return r

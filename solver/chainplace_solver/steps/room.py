@@ -8,8 +8,8 @@ from chainplace_solver.steps.resources import Amounts, Move, Resources
 class Room:
     """A pool grows only when a move needs that, and shrinks as soon as it can.
 
-    A node that is over its cores could not start an instance again. So it keeps the idle ones
-    until a move needs a new one, and there are enough of them to get within the limit.
+    An instance that takes of a limit which its node is over could not be started again. So those
+    stay while idle, until a move needs their room, and the node is within every limit without them.
     """
 
     __slots__ = ("free", "resources")
@@ -33,10 +33,14 @@ class Room:
 
     def part(self, moves: Iterable[Move]) -> "Room":
         """A copy of only the arcs and nodes that these moves use."""
-        owner, pools_on = self.resources.owner, self.resources.pools_on
-        owners = {owner[r]: None for move in moves for r in (*move.held, *move.wanted)}
-        free = {r: self.free[r] for each in owners for r in (each, *pools_on.get(each, ()))}
-        return Room(self.resources, free)
+        resources = self.resources
+        owners = {resources.owner[r]: None for move in moves for r in (*move.held, *move.wanted)}
+        free = {
+            r: self.free[r]
+            for each in owners
+            for r in (*resources.limits_of.get(each, (each,)), *resources.pools_on.get(each, ()))
+        }
+        return Room(resources, free)
 
     def lacks(self, takes: Amounts) -> tuple[int, int] | None:
         """The first of these that there is no room for."""
@@ -47,9 +51,11 @@ class Room:
             if free[r] < bps:
                 if not (size := resources.size[r]):
                     return take
-                node = resources.owner[r]
-                needed[node] = needed.get(node, 0) - (free[r] - bps) // size * resources.cores[r]
-                if needed[node] > (free[node] if free[node] >= 0 else self._spare(node, takes)):
+                fits = True
+                for limit, amount in resources.needs[r]:
+                    needed[limit] = needed.get(limit, 0) - (free[r] - bps) // size * amount
+                    fits &= needed[limit] <= free[limit]
+                if not (fits or self._fits_without_idle(resources.owner[r], needed, takes)):
                     return take
         return None
 
@@ -58,9 +64,9 @@ class Room:
         free, resources = self.free, self.resources
         if not (size := resources.size[r]):
             return free[r]
-        if (spare := free[resources.owner[r]]) < 0:
-            spare = max(self._spare(resources.owner[r], []), 0)
-        return free[r] + spare // resources.cores[r] * size
+        spare = self._spare(resources.owner[r], []) or free
+        count = min([spare[limit] // amount for limit, amount in resources.needs[r]])
+        return free[r] + max(count, 0) * size
 
     def carry_out(self, move: Move) -> None:
         free, resources = self.free, self.resources
@@ -69,10 +75,10 @@ class Room:
             left = free[r] - bps
             if left < 0 and (size := resources.size[r]):
                 stopped, left = divmod(left, size)
-                node = resources.owner[r]
-                free[node] += stopped * resources.cores[r]
-                if free[node] < 0:
-                    over += resources.pools_on[node]
+                for limit, amount in resources.needs[r]:
+                    free[limit] += stopped * amount
+                    if free[limit] < 0:
+                        over += resources.pools_on[resources.owner[r]]
             free[r] = left
         for pool in over:
             self._stop_idle(pool)
@@ -85,19 +91,38 @@ class Room:
         free, sizes = self.free, self.resources.size
         for r, bps in frees:
             left = free[r] = free[r] + bps
-            if 0 < sizes[r] <= left and free[self.resources.owner[r]] >= 0:
-                self._stop_idle(r)
+            if 0 < sizes[r] <= left:
+                for limit, _ in self.resources.needs[r]:
+                    if free[limit] < 0:
+                        break
+                else:
+                    self._stop_idle(r)
 
     def _stop_idle(self, pool: int) -> None:
         free, resources = self.free, self.resources
         if free[pool] > 0:
             stopped, free[pool] = divmod(free[pool], resources.size[pool])
-            free[resources.owner[pool]] += stopped * resources.cores[pool]
+            for limit, amount in resources.needs[pool]:
+                free[limit] += stopped * amount
 
-    def _spare(self, node: int, takes: Amounts) -> int:
-        """The cores that are free once all instances are stopped that `takes` leaves idle."""
-        free, resources, taken = self.free, self.resources, dict(takes)
-        return free[node] + sum(
-            max(free[pool] - taken.get(pool, 0), 0) // resources.size[pool] * resources.cores[pool]
-            for pool in resources.pools_on[node]
-        )
+    def _fits_without_idle(self, node: int, needed: dict[int, int], takes: Amounts) -> bool:
+        spare = self._spare(node, takes)
+        return spare is not None and all(needed.get(limit, 0) <= spare[limit] for limit in spare)
+
+    def _spare(self, node: int, takes: Amounts) -> dict[int, int] | None:
+        """What is free of each limit once all instances are stopped that `takes` leaves idle.
+
+        None for a node that is within its limits, as it keeps no idle ones.
+        """
+        free, resources = self.free, self.resources
+        for limit in resources.limits_of[node]:
+            if free[limit] < 0:
+                break
+        else:
+            return None
+        spare, taken = {limit: free[limit] for limit in resources.limits_of[node]}, dict(takes)
+        for pool in resources.pools_on[node]:
+            idle = max(free[pool] - taken.get(pool, 0), 0) // resources.size[pool]
+            for limit, amount in resources.needs[pool]:
+                spare[limit] += idle * amount
+        return spare

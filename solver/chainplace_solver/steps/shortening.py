@@ -78,7 +78,8 @@ def _reversed(resources: Resources, sequence: list[Move]) -> Resources:
     for pool, first in resources.first_count.items():
         started = resources.last_count[pool] - first
         room[pool] += started * resources.size[pool]
-        room[resources.owner[pool]] -= started * resources.cores[pool]
+        for limit, amount in resources.needs[pool]:
+            room[limit] -= started * amount
     return back
 
 
