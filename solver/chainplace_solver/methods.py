@@ -9,7 +9,6 @@ import numpy as np
 
 from chainplace_solver import ilp
 from chainplace_solver.auto import search_and_bound
-from chainplace_solver.check import find_violations
 from chainplace_solver.hitless import held_placement, run_hitless
 from chainplace_solver.ilp.solve import refuse_hairpins
 from chainplace_solver.incumbent import Listener
@@ -44,6 +43,7 @@ def run_validated(
     """`solve`, or `reoptimize` if `paths_fixed`, for a scenario and options known to be valid.
 
     The time limit runs from `started`, a `time.monotonic()` value, or else from now.
+    The caller must put the answer to the checker.
     """
     warm_up()
     if started is None:
@@ -61,8 +61,6 @@ def run_validated(
         solution = run_hitless(method, new_run, start, options, on_improvement)
     else:
         solution = method(new_run(options, on_improvement))
-    if violations := find_violations(scenario, solution.placement):
-        raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
     return replace(solution, report=replace(solution.report, seconds=time.monotonic() - started))
 
 

@@ -1,7 +1,9 @@
 """The solver's entry points: place a scenario, or move functions along fixed routes."""
 
 import time
+from dataclasses import replace
 
+from chainplace_solver.check import find_violations
 from chainplace_solver.incumbent import Listener
 from chainplace_solver.methods import run_validated
 from chainplace_solver.model import Held, Scenario, Solution, SolveOptions
@@ -54,6 +56,9 @@ def _run(
     started = time.monotonic()
     validate(scenario)
     refuse_any(option_faults(options, "options"))
-    return run_validated(
+    solution = run_validated(
         scenario, options, held, listener, paths_fixed=paths_fixed, started=started
     )
+    if violations := find_violations(scenario, solution.placement):
+        raise AssertionError(f"the solver's answer is invalid: {violations[0].message}")
+    return replace(solution, report=replace(solution.report, seconds=time.monotonic() - started))

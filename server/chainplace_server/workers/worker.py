@@ -60,7 +60,7 @@ def _solve(job: SolveJob, offer: Callable[[SolveAnswer], None]) -> SolveAnswer:
     def on_improvement(solution: Solution) -> None:
         offer(encoder.answer(solution))
 
-    # The daemon has validated the scenario and the options.
+    # The daemon has validated the scenario and the options, and checks every answer.
     solution = run_validated(scenario, options, held, on_improvement, paths_fixed=job.routes_fixed)
     return encoder.answer(solution)
 

@@ -41,6 +41,7 @@ _GUIDED_SHARE = 0.7  # Of the trials, which use a relaxation's prices if there a
 
 # What the last steps may take past the deadline: in all, and for each commodity.
 _SECONDS_FOR_TIES, _SECONDS_PER_TIE = 0.02, 5e-5
+_MOST_SECONDS_FOR_TIES = 0.25  # They gain no cost, and must not make a large answer late.
 _SECONDS_FOR_MOVES, _SECONDS_PER_MOVE = 0.05, 2e-5
 
 
@@ -116,7 +117,7 @@ class Searcher(Workspace):
         self._mark_best()
 
     def shorten(self) -> None:
-        self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
+        self._allow_time_for_ties()
         self.query["effort"] = _SEARCH_EFFORT
         served = self.working.path[CURRENT, self._keep_served_first] != NO_PATH
         self._repeat(self._keep_served_first[served], HELD, PREFERRED_ONLY, SHORTEN)
@@ -130,7 +131,7 @@ class Searcher(Workspace):
 
     def break_ties(self) -> None:
         """Shorten and spread the new routes at no cost, and use any room that this frees."""
-        self.extend_deadline(_SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size)
+        self._allow_time_for_ties()
         self.query["effort"] = _SEARCH_EFFORT
         self._fill(self._keep_served_first, HELD, PREFERRED_ONLY, BREAK_TIES)
         self.complete(_SEARCH_EFFORT)
@@ -200,6 +201,10 @@ class Searcher(Workspace):
         ] = 0
         self.continue_cooling(_WORK_OF_POLISHING * self.task.size)
         self._sweep()
+
+    def _allow_time_for_ties(self) -> None:
+        seconds = _SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size
+        self.extend_deadline(min(seconds, _MOST_SECONDS_FOR_TIES))
 
     def _sweep(self) -> None:
         self.extend_deadline(_SECONDS_FOR_MOVES + _SECONDS_PER_MOVE * self.task.size)
