@@ -14,6 +14,8 @@ _MOST_ROUTES = 8  # That one attempt tries to clear.
 _MOST_BLOCKERS = 32  # That are tried at one bottleneck.
 _MOST_UNSETTLED = 4  # That get other routes for one commodity. Those are no moves.
 _SEARCHES, _SEARCHES_PER_MOVE = 200, 20  # Of one attempt.
+# Other writes wait meanwhile, so the attempts that fail share these. Each gets a part of the rest.
+_SEARCHES_IN_VAIN, _PARTS = 2500, 4
 
 
 class RoomMaker:
@@ -28,7 +30,7 @@ class RoomMaker:
         self._mover, self._plan, self._budget, self._fixed = mover, mover.plan, budget, fixed
         self._evictions: list[bool] = []  # Whether each is a move.
         self._users: dict[Bottleneck, list[str]] = {}  # Some may have left since.
-        self._searches = 0
+        self._searches, self._searches_to_lose = 0, _SEARCHES_IN_VAIN
         self._wants_more_moves = False
 
     @property
@@ -62,9 +64,11 @@ class RoomMaker:
         allowance, self._wants_more_moves = 0, True
         while self._wants_more_moves and allowance < min(most, len(self._plan.entries)):
             allowance, self._wants_more_moves = min(2 * allowance or 1, most), False
-            self._searches = _SEARCHES + _SEARCHES_PER_MOVE * allowance
+            wanted = _SEARCHES + _SEARCHES_PER_MOVE * allowance
+            self._searches = given = min(wanted, self._searches_to_lose // _PARTS)
             if self._clear_a_route(commodity, allowance):
                 return True
+            self._searches_to_lose -= given - max(self._searches, 0)
         return False
 
     def _clear_a_route(self, commodity: Commodity, allowance: int) -> bool:

@@ -6,12 +6,15 @@ from dataclasses import replace
 from chainplace_server.planning.admission import Admission, admit
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.plan import Entry, MoveOptions, Plan, count_moves
+from chainplace_server.planning.repair import repair
 from chainplace_server.planning.transition import change_to, planned_transition
 from chainplace_solver.model import Link, SolveOptions
+from chainplace_solver.routing.finder import RouteFinder
 from chainplace_solver.steps import order_change
 from tests.support.brute_force import every_route
 from tests.support.plans import MBPS, commodity, entry, network, paths, plan
 from tests.support.random_scenarios import random_scenario
+from tests.support.scenarios import load_scenario
 
 
 def add(held, newcomer, make_room):
@@ -83,3 +86,16 @@ def test_one_that_makes_room_may_need_room_in_turn():
     assert "new" not in add(held, urgent, 1).entries
     after = add(held, urgent, 2)
     assert (paths(after)["x"], after.entries["y"].route.links) == ("abc", ("slow",))
+
+
+def test_a_drain_that_cannot_finish_gives_up_after_counted_work(monkeypatch):
+    """Other writes wait for it."""
+    searches, search = [], RouteFinder.search
+    scenario = load_scenario("geant-100-scarce-links")
+    entries = [Entry.undecided(each) for each in scenario.commodities]
+    held = repair(None, entries, scenario.network, Deadline()).plan
+    nodes = tuple(replace(each, draining=each.id == "n4") for each in scenario.network.nodes)
+    monkeypatch.setattr(RouteFinder, "search", lambda *given: searches.append(1) or search(*given))
+    drained, moves = replace(scenario.network, nodes=nodes), MoveOptions(make_room=20)
+    after = repair(held, list(held.entries.values()), drained, Deadline(), moves).plan
+    assert after.remaining and 1000 < len(searches) < 10_000
