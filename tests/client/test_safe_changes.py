@@ -173,6 +173,27 @@ def test_drain_answers_for_the_parts_that_it_names(chainplace, live, more):
         assert re.search("Start or end there +2: small, large", result.out)
 
 
+def test_drain_puts_nothing_back_into_service(chainplace, client, live):
+    live("drain")
+    chainplace("mark", "down", "--node", "m")
+    before = client.get_state()
+    result = chainplace("drain", "--node", "m", "--link", "ab")
+    assert result.code == 2 and "node m: down" in result.err
+    assert client.get_state() == before
+
+
+def test_drain_does_not_advise_what_it_has_tried(chainplace, live):
+    live("drain")
+    out = chainplace("drain", "--node", "m", "--make-room", "3").out
+    assert "even by moving others" in out and "--make-room" not in out
+
+
+def test_an_update_in_a_batch_must_be_whole(chainplace, tmp_path):
+    (tmp_path / "part.yaml").write_text("update: [{id: web, bandwidth_mbps: 5}]")
+    result = chainplace("batch", str(tmp_path / "part.yaml"))
+    assert result.code and "whole commodity, and this lacks source, destination" in result.err
+
+
 def test_a_pin_is_named_as_the_cause(chainplace):
     chainplace("update", "--id", "web", "--pin", "fw=b")
     assert "a function is pinned there" in chainplace("drain", "--node", "b").out

@@ -11,7 +11,7 @@ from chainplace_cli.commands.writes import Write, writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files import read_network
 from chainplace_cli.terminal import tables, wording
-from chainplace_cli.terminal.draining import show_remaining
+from chainplace_cli.terminal.draining import part_names, show_remaining
 from chainplace_cli.terminal.output import say
 from chainplace_client import InvalidArgumentError
 from chainplace_client._draining import Parts
@@ -86,8 +86,7 @@ def drain(
     """Move traffic off nodes and links without interruption. Exit with 3 if any remains."""
     marks = elements.marked("draining")
     with writing(connection, guards, output, solving) as write:
-        if guards.is_dry_run:
-            write.held()
+        _refuse_what_is_down(marks, write.held().scenario.network)
         reply = _mark(write, marks)
         if write.preview:
             state = write.preview.after
@@ -100,7 +99,9 @@ def drain(
     remedies = []
     if not output.as_json:
         tables.show_changes(reply.changes, output.every)
-        remedies = show_remaining(state, output.every)
+        is_cut_off = reply.report.termination == pb.TERMINATION_TIME_LIMIT
+        made_room = bool(solving.make_room)
+        remedies = show_remaining(state, output.every, is_cut_off=is_cut_off, made_room=made_room)
     facts = _repair_facts(reply) | {"Remaining": tables.listed(here, output.every)}
     if elsewhere := sorted(listed.difference(here)):
         facts["On other parts"] = tables.listed(elsewhere, output.every)
@@ -112,6 +113,20 @@ def drain(
         for remedy in remedies:
             say(remedy, "dim")
         raise typer.Exit(ExitCode.REJECTED)
+
+
+def _refuse_what_is_down(marks: pb.SetAvailabilityRequest, network: pb.Network) -> None:
+    """A draining part carries traffic, so this would put it back into service."""
+    down = Parts(
+        frozenset(each.id for each in network.nodes if each.availability == pb.AVAILABILITY_DOWN),
+        frozenset(each.id for each in network.links if each.availability == pb.AVAILABILITY_DOWN),
+    )
+    named = Parts(down.nodes.intersection(marks.nodes), down.links.intersection(marks.links))
+    if named.nodes or named.links:
+        raise InvalidArgumentError(
+            f"{part_names(named)}: down, so there is nothing to move off; leave that out. If it "
+            "works again, and should carry only what starts or ends there: chainplace mark draining"
+        )
 
 
 def _mark(write: Write, marks: pb.SetAvailabilityRequest) -> pb.SetAvailabilityResponse:

@@ -11,6 +11,7 @@ from chainplace_client._dicts.errors import BadValue, quoted, suggestion
 from chainplace_client._dicts.fields import folded
 
 _LISTS = ("add", "update", "remove")
+_NEEDED = ("source", "destination", "bandwidth_mbps")
 _REQUEST = pb.ChangeCommoditiesRequest.DESCRIPTOR
 _ENTRY = re.compile(rf"({'|'.join(_LISTS)})\[(\d+)\](?:\.(\w+))?")
 
@@ -42,6 +43,10 @@ def read_batch(path: str) -> Batch:
         _check_keys(document)
         fields = read_fields(document, _REQUEST)
         add, update = ([pb.Commodity(**each) for each in fields.get(key, ())] for key in _LISTS[:2])
+    for index, entry in enumerate(fields.get("update", ())):
+        if missing := [name for name in _NEEDED if name not in entry]:
+            problem = f"an update replaces the whole commodity, and this lacks {', '.join(missing)}"
+            raise document.error(BadValue(problem, ("update", index)))
     given = zip(update, fields.get("update", ()), strict=True)
     unstated = [commodity for commodity, entry in given if "locked" not in entry]
     return Batch(add, update, fields.get("remove", []), unstated, document)

@@ -56,8 +56,11 @@ def preview_facts(preview: Preview, every: bool) -> tables.Facts:
     old, new = ({route.commodity: route for route in each.placement.routes} for each in preview)
     moved = [id for id, route in new.items() if id in old and _has_moved(old[id], route)]
     facts = {"Moves": tables.listed(moved, every)}
-    if lost := [id for id in old if id not in new]:
+    held = {each.id for each in preview.after.scenario.commodities}
+    if lost := [id for id in old if id not in new and id in held]:
         facts["No longer served"] = tables.listed(lost, every)
+    if removed := [id for id in old if id not in held]:
+        facts["Removed"] = tables.listed(removed, every)
     return facts
 
 
