@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
 from chainplace_server.errors import PreconditionError
@@ -13,7 +14,10 @@ from chainplace_server.planning.preconditions import require_held, require_new
 from chainplace_server.planning.rerouting import keep_valid, reroute
 from chainplace_server.planning.room import RoomMaker
 from chainplace_solver.model import Algorithm, Commodity, SolveOptions
+from chainplace_solver.model.ranking import Rank
 from chainplace_solver.model.validation import limit_commodities
+
+_MOST_JOINT_ATTEMPTS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,13 +42,38 @@ def change(
 ) -> BatchDecision:
     """Edit `plan`, which has the entries `held`."""
     _require_possible(held, batch)
+    if batch.moves.hitless or not batch.update:
+        attempt = _first_that_stands(plan, held, batch, deadline, count())
+        assert attempt is not None  # Each failure sets one more update aside.
+        return attempt.finish()
+    in_turn = _Attempt(plan, held, batch, deadline, {})
+    if in_turn.place_in_turn():
+        return in_turn.finish()
+    rank, edits = in_turn.rank(), {key: plan.entries.get(key) for key in plan.edited}
+    plan.revert(held)
+    tries = (each for each in range(_MOST_JOINT_ATTEMPTS) if not deadline.has_passed())
+    joint = _first_that_stands(plan, held, batch, deadline, tries)
+    if joint and not rank.saves_on(joint.rank()):
+        return joint.finish()
+    plan.revert(held)
+    for commodity_id in edits:
+        plan.take(commodity_id)
+    for entry in filter(None, edits.values()):
+        plan.put_back(entry)
+    return in_turn.finish()
+
+
+def _first_that_stands(
+    plan: Plan, held: Mapping[str, Entry], batch: Batch, deadline: Deadline, tries: Iterable[int]
+) -> "_Attempt | None":
     rejected: dict[str, Entry] = {}
-    while True:
+    for _ in tries:
         attempt = _Attempt(plan, held, batch, deadline, rejected)
         if attempt.place():
-            return attempt.finish()
+            return attempt
         # Others took the room of an update that was then rejected, and has to keep its old route.
         plan.revert(held)
+    return None
 
 
 def _require_possible(held: Mapping[str, Entry], batch: Batch) -> None:
@@ -103,6 +132,33 @@ class _Attempt:
         self._place_together(pending, frozenset(each.id for each in served))
         entries = (plan.entries[each.id] for each in pending if each.id in held)
         return self._keep_old([entry for entry in entries if not entry.route])
+
+    def place_in_turn(self) -> bool:
+        """Update as single calls would, and then add. True if every update keeps its route."""
+        plan, deadline, all_stay = self._plan, self._deadline, True
+        for commodity_id in self._batch.remove:
+            plan.take(commodity_id)
+        moved = []
+        for new in deadline.cancellable(self._updates):
+            old = self._held[new.id]
+            plan.take(new.id)
+            if old.route and not plan.try_put(old.for_commodity(new)):
+                continue
+            all_stay = False
+            reroute(plan, [Entry.undecided(new)], deadline)
+            if plan.entries[new.id].route:
+                moved.append(new.id)
+            else:
+                self._keep_old([plan.entries[new.id]])
+        self._place_together(list(self._batch.add), frozenset())
+        self._placed += moved
+        return all_stay
+
+    def rank(self) -> Rank:
+        adds = (self._plan.entries[each.id] for each in self._batch.add)
+        rejections = [*self._rejected.values(), *(each for each in adds if not each.route)]
+        rejected_bps = sum(each.commodity.bandwidth_bps for each in rejections)
+        return Rank(rejected_bps=rejected_bps, cost=self._plan.cost())
 
     def finish(self) -> BatchDecision:
         plan, batch = self._plan, self._batch

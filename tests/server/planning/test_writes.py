@@ -10,6 +10,7 @@ from chainplace_server.errors import AlreadyExistsError, PreconditionError, Wron
 from chainplace_server.planning.admission import Admission, admit, admit_after_search
 from chainplace_server.planning.adoption import adopt
 from chainplace_server.planning.answers import plan_from_answer
+from chainplace_server.planning.batch import Batch, change
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.plan import Entry
 from chainplace_server.planning.repair import repair
@@ -25,6 +26,7 @@ from chainplace_solver.model import (
     Termination,
 )
 from tests.support.plans import TRIANGLE, commodity, entry, network, paths, plan
+from tests.support.scenarios import load_scenario
 
 DEFAULTS = SolveOptions()
 
@@ -105,3 +107,23 @@ def test_a_replan_takes_only_an_answer_that_gains_and_keeps_its_limits():
         planned(detour, direct, max_moves=0)
     with pytest.raises(WrongAnswerError, match="stops serving"):
         planned(direct, Entry.undecided(direct.commodity))
+
+
+def test_a_batch_of_growing_updates_rejects_no_more_than_single_calls():
+    scenario = load_scenario("geant-100-scarce-links")
+    entries = [Entry.undecided(each) for each in scenario.commodities]
+    held = repair(None, entries, scenario.network, Deadline()).plan
+    grown = [replace(c, bandwidth_bps=c.bandwidth_bps * 6 // 5) for c in scenario.commodities]
+    singly, together = held.copy(), held.copy()
+    updates = [Admission(each, SolveOptions(), is_update=True) for each in grown]
+    one_by_one = [admit(singly, each, Deadline()).entry for each in updates]
+    at_once = change(together, held.entries, Batch(update=grown), Deadline()).entries
+
+    def rejected_bps(outcomes):
+        return sum(each.commodity.bandwidth_bps for each in outcomes if not each.route)
+
+    assert 0 < rejected_bps(at_once) <= rejected_bps(one_by_one)
+    for outcome in at_once:
+        assert together.entries[outcome.id] == (
+            outcome if outcome.route else held.entries[outcome.id]
+        )
