@@ -223,3 +223,78 @@ def test_the_manuals_example_of_set_ups_and_isolation():
     scenario = to_scenario(yaml.safe_load(page.split("```yaml")[1].split("```")[0]))
     placement = proved(scenario)
     assert (len(placement.instances), placement.cost.total) == (3, 300)
+
+
+def one_link(mbps, **demand):
+    """Each commodity is a rate in Mbit/s and a priority."""
+    commodities = [
+        Commodity(key, "a", "b", round(rate * MBPS), priority=priority)
+        for key, (rate, priority) in demand.items()
+    ]
+    return Scenario(network_of(link("ab", bps=mbps * MBPS)), tuple(commodities))
+
+
+def serving(*ids):
+    return Held({key: Route(key, ("a", "b"), ("ab",), (), 0) for key in ids}, frozenset(ids))
+
+
+def test_one_bit_at_a_higher_priority_outweighs_any_rate_below():
+    scenario = one_link(10**9, bulk=(10**9, 6), bit=(1e-6, 7), rest=(10**9 - 1, 0))
+    result = solve_ilp(IlpTask(scenario, later()))
+    assert (set(result.routes), result.least_rejection_proved) == ({"bit", "rest"}, True)
+
+
+@pytest.mark.parametrize(
+    ("demand", "lost"),
+    [
+        ({"x": (6, 0), "y": (2, 0), "z": (2, 0)}, "x"),  # The fewest, and not the least rate.
+        ({"x": (6, 1), "y": (2, 0), "z": (2, 0)}, "yz"),  # The lowest, and not the fewest.
+        ({"x": (5, 0), "y": (4, 0), "z": (1, 0)}, "y"),
+        ({"x": (6, 5), "y": (2, 5), "z": (2, 0)}, "n"),  # Never an equal, and none in vain.
+    ],
+)
+def test_the_lowest_and_then_the_fewest_are_preempted(demand, lost):
+    scenario = one_link(10, n=(4, 5), **demand)
+    task = IlpTask(scenario, later(), held=serving(*demand))
+    assert set(solve_ilp(task).routes) == set("xyz")
+    assert set("nxyz") - set(solve_ilp(replace(task, preempt=True)).routes) == set(lost)
+
+
+def test_a_bound_covers_a_cheaper_answer_that_preempts_more():
+    scenario = one_link(10, x=(5, 0), waits=(5, 0), voice=(5, 1))
+    x, *others = scenario.commodities
+    network = replace(scenario.network, functions=(Function("f", GBPS, 100),))
+    scenario = Scenario(network, (replace(x, chain=("f",)), *others))
+    held = Route("x", ("a", "b"), ("ab",), (Assignment("f", "b", 1),), 0)
+    task = IlpTask(scenario, later(), held=Held({"x": held}, frozenset("x")), preempt=True)
+    result = solve_ilp(task)
+    assert (set(result.routes), result.lower_bound) == ({"x", "voice"}, pytest.approx(10))
+
+
+def test_no_answer_on_the_way_preempts_what_still_fits():
+    small = {f"s{index}": (1, 0) for index in range(6)}
+    scenario, seen = one_link(10, voice=(5, 7), **small), []
+    solve_ilp(
+        IlpTask(scenario, later(), held=serving(*small), preempt=True, on_improvement=seen.append)
+    )
+    assert seen and {len(result.routes) for result in seen} == {6}
+
+
+def test_a_pair_is_found_though_the_cheapest_path_leaves_no_second():
+    links = link("sa"), link("ab"), link("bt"), link("sb", 3), link("at", 3)
+    pair = tuple(Commodity(key, "s", "t", MBPS, diverse_group="pair") for key in "xy")
+    result = solve_ilp(IlpTask(Scenario(network_of(*links), pair), later()))
+    assert {route.links for route in result.routes.values()} == {("sa", "at"), ("sb", "bt")}
+
+
+def test_one_unit_of_a_resource_counts_among_billions():
+    half = 2 * 10**9
+    functions = [
+        Function(name, GBPS, resources={"bytes": half + more})
+        for name, more in (("f", 0), ("g", 1), ("h", 0))
+    ]
+    nodes = Node("a"), Node("b", 8, resources={"bytes": 2 * half})
+    demand = [Commodity(f, "a", "b", bps, chain=(f,)) for f, bps in (("f", 3), ("g", 4), ("h", 2))]
+    scenario = Scenario(Network(nodes, (link("ab"),), tuple(functions)), tuple(demand))
+    result = solve_ilp(IlpTask(scenario, later()))
+    assert (set(result.routes), result.least_rejection_proved) == ({"f", "h"}, True)

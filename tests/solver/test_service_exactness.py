@@ -1,4 +1,4 @@
-"""Replies, priorities, exclusions, diversity and resources: the exact methods against enumeration."""
+"""Replies, priorities, exclusions, diversity and resources, against enumeration."""
 
 import os
 import random
@@ -18,6 +18,7 @@ from chainplace_solver.model import (
     Scenario,
     SolveOptions,
     Termination,
+    UnsupportedScenarioError,
 )
 from chainplace_solver.solve import reoptimize, solve
 from tests.support.brute_force import best, every_route, is_moved, least_cost, losses_of
@@ -194,3 +195,20 @@ def test_each_program_keeps_clear_of_what_stays(seed):
         assert restricted.least_rejection_proved and bool(restricted.routes) == fits
         for route in result.routes.values():
             assert not use.admit(commodity, route)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_the_lp_heuristic_keeps_each_rule_or_refuses_it(seed):
+    options = replace(PROOF, algorithm=Algorithm.LP_HEURISTIC)
+    scenario = random_service_scenario(seed, extended=seed % 2, hairpin=False, commodities=5)
+    first, *others = (replace(c, priority=2, diverse_group=c.id) for c in scenario.commodities)
+    plain = replace(scenario, commodities=(first, *others))
+    solution = solve(plain, options)
+    assert find_violations(plain, solution.placement) == []
+    held = Held({route.commodity: route for route in solution.placement.routes})
+    for field, value in ("priority", 3), ("diverse_group", "c1"):
+        ruled = replace(scenario, commodities=(replace(first, **{field: value}), *others))
+        words = f'commodities.{field}: .*"c0" and "c1".*ALGORITHM_AUTO, ALGORITHM_ILP or'
+        with pytest.raises(UnsupportedScenarioError, match=words):
+            solve(ruled, options)
+        assert find_violations(ruled, reoptimize(ruled, held, options).placement) == []

@@ -269,3 +269,64 @@ assert "numba" not in sys.modules
     )
     assert first == second
     assert b"interrupted=('" in first
+
+
+def with_fields(state, **by_id):
+    """The same routes, for commodities with other fields."""
+    scenario, placement = state
+    commodities = tuple(replace(c, **by_id.get(c.id, {})) for c in scenario.commodities)
+    scenario = replace(scenario, commodities=commodities)
+    return scenario, placement_of(scenario, {r.commodity: r for r in placement.routes}, {})
+
+
+def swap(bandwidths, bps, **by_id):
+    ends = ({"x": (bps, first), "y": (bps, 1 - first)} for first in (0, 1))
+    return [part for flows in ends for part in with_fields(on_links(bandwidths, **flows), **by_id)]
+
+
+def test_replies_can_block_a_swap_and_take_a_detour():
+    replies = {"x": {"return_bps": 6}, "y": {"return_bps": 6}}
+    assert plan_steps(*swap([10, 10], 1)) == Transition((steer("x", "y"),))
+    assert len(plan_steps(*swap([10, 10, 5], 1, **replies)).interrupted) == 1
+    assert plan_steps(*swap([10, 10, 6], 1, **replies)).interrupted == ()
+
+
+def test_a_detour_keeps_off_exclusions_but_not_off_its_group():
+    def detours(**fields):
+        transition = plan_steps(*swap([10] * 4, 6, x=fields, y=fields))
+        return [route.links for step in transition.steps for route in step.detour]
+
+    assert detours(avoid_links=("2",)) == [("3",)]
+    assert detours(avoid_links=("3",), diverse_group="pair") == [("2",)]
+    assert detours(avoid_links=("2", "3")) == []
+
+
+def test_a_change_of_replies_is_steered_and_one_of_priority_is_not():
+    old = on_links([10], x=(5, 0))
+    assert plan_steps(*old, *with_fields(old, x={"return_bps": 1})).steps == (steer("x"),)
+    assert plan_steps(*old, *with_fields(old, x={"priority": 1})) == Transition()
+
+
+@pytest.mark.parametrize("cores", [0, 1])
+def test_a_node_short_of_a_resource_stops_one_function_before_it_starts_another(cores):
+    def state(**flows):
+        scenario, placement = on_hosts((9, 0), **flows)
+        for index in 0, 1:
+            fields = {"cores": cores, "resources": {"gpus": 1}}
+            scenario, _ = altered((scenario, placement), "functions", index, **fields)
+        return altered((scenario, placement), "nodes", 1, resources={"gpus": 1})
+
+    steps = withdraw("x"), scale("b", "f", 0), scale("b", "g", 1), steer("y")
+    assert plan_steps(*state(x=(5, "f", "b")), *state(y=(5, "g", "b"))) == Transition(steps)
+
+
+@pytest.mark.parametrize("size", [2, 6, 30])
+def test_of_a_ring_that_blocks_itself_the_lowest_priority_is_interrupted(size):
+    for lowest in {0, size // 2, size - 1}:
+        fields = {f"c{i}": {"priority": 0 if i == lowest else 1 + i % 7} for i in range(size)}
+        old, new = (
+            on_links([10] * size, **{f"c{i}": (10, (i + turn) % size) for i in range(size)})
+            for turn in (0, 1)
+        )
+        transition = plan_steps(*with_fields(old, **fields), *with_fields(new, **fields))
+        assert transition.interrupted == (f"c{lowest}",)
