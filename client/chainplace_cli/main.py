@@ -64,6 +64,7 @@ _FLAGS = (
     *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
     *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
     *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
+    *("--preempt", "--service"),
 )
 # The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
 _REMEDIES = {

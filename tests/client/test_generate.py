@@ -1,4 +1,6 @@
+import hashlib
 import statistics
+from collections import Counter
 
 import networkx as nx
 import pytest
@@ -53,6 +55,59 @@ def test_a_sweep_changes_only_what_is_swept():
     for each in base.commodities:
         each.ClearField("order")
     assert generate(commodities=20, seed=3, order_density=0) == base
+
+
+@pytest.mark.parametrize(
+    ("arguments", "digest"),
+    [
+        ({}, "ea2dea40ed7f3554"),
+        ({"seed": 3, "data_centres": 3, "latency_slack": 0.2}, "b9d069e9c8e70100"),
+    ],
+)
+def test_a_seed_gives_what_it_gave_before_there_were_services(arguments, digest):
+    serialized = generate(**arguments).SerializeToString(deterministic=True)
+    assert hashlib.sha256(serialized).hexdigest().startswith(digest)
+
+
+def test_service_is_the_set_up_of_the_known_scenario():
+    known = read_scenario(FOLDER / "geant-service-200.json")
+    drawn = generate(commodities=200, service=True)
+    assert profile(drawn) == profile(known)
+    groups = [[each.diverse_group for each in s.commodities] for s in (known, drawn)]
+    assert groups[0] == groups[1]
+    for scenario in (known, drawn):
+        network, commodities = scenario.network, scenario.commodities
+        assert all(dict(node.resources) == {"memory_gib": 80} for node in network.nodes)
+        assert {each.resources["memory_gib"] for each in network.functions} <= {1, 2, 4, 8}
+        assert all(20 <= each.return_mbps <= 200 for each in commodities)
+        priorities = Counter(each.priority for each in commodities)
+        assert priorities == pytest.approx({0: 120, 3: 40, 7: 40}, abs=16)
+        commodities[21].id = "c20"
+        assert commodities[20] == commodities[21]
+
+
+def test_the_parts_of_a_service_leave_the_rest_as_it_is():
+    options = {"service": True, "diverse_pairs": 0, "exclusions": 0.5, "risks": 5}
+    scenario = generate(commodities=40, **options)
+    assert generate(commodities=80, **options).commodities[:40] == list(scenario.commodities)
+    avoiding = [each for each in scenario.commodities if each.avoid_nodes]
+    assert 10 < len(avoiding) < 30
+    for each in avoiding:
+        assert len(each.avoid_links) == 1
+        assert each.avoid_nodes[0] not in (each.source, each.destination)
+    network = scenario.network
+    for number in range(5):
+        one, other = (link for link in network.links if f"duct{number}" in link.risks)
+        assert {one.source, one.target} & {other.source, other.target}
+    for parts, names in (
+        (scenario.commodities, ("return_mbps", "priority", "avoid_nodes", "avoid_links")),
+        ((*network.nodes, *network.functions), ("resources",)),
+        (network.links, ("risks",)),
+    ):
+        for part in parts:
+            for name in names:
+                part.ClearField(name)
+    assert scenario == generate(commodities=40)
 
 
 def test_a_slack_of_a_fifth_is_the_rule_of_the_tight_latency_scenario():
@@ -112,6 +167,8 @@ def test_a_topology_is_named_as_in_an_import():
         ({"commodities": -1}, "commodities must be from 0 to 100,000"),
         ({"order_density": float("nan")}, "order density"),
         ({"anti_affinity": 46}, "from 0 to 45"),
+        ({"replies": 2}, "replies must be from 0 to 1"),
+        ({"risks": 22}, "risks must be from 0 to 12, one for each node with three links"),
         ({"data_centres": 23}, "from 1 to 22"),
         ({"data_centres": 2, "host_share": 0.5}, "not both"),
     ],

@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
+from chainplace_cli.commands.options import panel
 from chainplace_cli.terminal.output import to_json, write_file
 from chainplace_client import InvalidArgumentError
+
+_service = panel("Services")
 
 
 def generate(
@@ -38,6 +41,29 @@ def generate(
         float | None,
         typer.Option(help="Limit latency to (1 + slack) times the fastest path's, plus 5 ms."),
     ] = None,
+    service: Annotated[
+        bool,
+        _service("--service", help="--replies 1 --priorities 0.4 --diverse-pairs 0.1 --memory 4"),
+    ] = False,
+    replies: Annotated[
+        float | None, _service(metavar="SHARE", help="Commodities with 20 to 200 Mbit/s back.")
+    ] = None,
+    priorities: Annotated[
+        float | None, _service(metavar="SHARE", help="Commodities at priority 3 or 7, not 0.")
+    ] = None,
+    diverse_pairs: Annotated[
+        float | None, _service(metavar="SHARE", help="Commodities in a diverse pair of twins.")
+    ] = None,
+    exclusions: Annotated[
+        float, _service(metavar="SHARE", help="Commodities that avoid a node and a link.")
+    ] = 0,
+    risks: Annotated[
+        int, _service(metavar="N", help="Ducts, each with two links that leave one node.")
+    ] = 0,
+    memory: Annotated[
+        float | None,
+        _service(metavar="GIB", help="For each core of a host. An instance takes 1, 2, 4 or 8."),
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to write; stdout by default.")
     ] = None,
@@ -60,6 +86,13 @@ def generate(
             data_centres=data_centres,
             hairpin=hairpin,
             latency_slack=latency_slack,
+            service=service,
+            replies=replies,
+            priorities=priorities,
+            diverse_pairs=diverse_pairs,
+            exclusions=exclusions,
+            risks=risks,
+            memory=memory,
         )
     except ValueError as error:
         raise InvalidArgumentError(str(error)) from None

@@ -27,6 +27,7 @@ _COST_RANGE = (quantities.MONEY, 0.0, MAX_COST)
 QUANTITIES = {
     "bandwidth_mbps": _RATE_RANGE,
     "capacity_mbps": _RATE_RANGE,
+    "return_mbps": (quantities.RATE, 0.0, MAX_RATE_MBPS),
     "latency_ms": _LATENCY_RANGE,
     "max_latency_ms": _LATENCY_RANGE,
     "cost": _COST_RANGE,

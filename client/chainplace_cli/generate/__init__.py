@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.generate import services
 from chainplace_cli.importing.formats import topohub
 from chainplace_cli.importing.geography import FIBRE_KM_PER_MS
 
@@ -38,15 +39,28 @@ def generate(
     data_centres: int | None = None,
     hairpin: bool = False,
     latency_slack: float | None = None,
+    service: bool = False,
+    replies: float | None = None,
+    priorities: float | None = None,
+    diverse_pairs: float | None = None,
+    exclusions: float = 0,
+    risks: int = 0,
+    memory: float | None = None,
 ) -> pb.Scenario:
     """Draw a scenario. Raises ValueError for an unknown topology or a value out of range.
 
-    Prices, rules, hosts, demands and orders each have a random stream of their own, so a sweep
-    of one argument leaves the rest as it is, and more commodities extend fewer.
+    Prices, rules, hosts, demands, orders and each part of a service have a random stream of their
+    own, so a sweep of one argument leaves the rest as it is, and more commodities extend fewer.
 
     cores is for each node that hosts: 20 if None, or for data centres what the demand needs.
     latency_slack limits a commodity to (1 + slack) times its fastest path, plus 5 ms.
+    replies, priorities, diverse_pairs and exclusions are shares of the commodities, risks is a
+    count, and memory is in GiB for each core. `service` gives its own value to those that are None.
     """
+    replies = _or_service(replies, service, 1)
+    priorities = _or_service(priorities, service, 0.4)
+    diverse_pairs = _or_service(diverse_pairs, service, 0.1)
+    memory = _or_service(memory, service, 4)
     _check_range("commodities", commodities, 0, 100_000)
     _check_range("order density", order_density, 0, 1)
     _check_range("anti-affinity rules", anti_affinity, 0, len(_FUNCTION_PAIRS))
@@ -56,6 +70,12 @@ def generate(
     _check_range("link cost", link_cost, 0, 1e11)
     _check_range("host share", host_share, 0, 1)
     _check_range("latency slack", latency_slack, 0, 1000)
+    _check_range("replies", replies, 0, 1)
+    _check_range("priorities", priorities, 0, 1)
+    _check_range("diverse pairs", diverse_pairs, 0, 1)
+    _check_range("exclusions", exclusions, 0, 1)
+    _check_range("risks", risks, 0, 5000)
+    _check_range("memory", memory, 0, 1000)
     if data_centres is not None and host_share != 1:
         raise ValueError("give a host share or a number of data centres, not both")
 
@@ -72,6 +92,11 @@ def generate(
     for first, second in _shuffled(_FUNCTION_PAIRS, stream("rules"))[:anti_affinity]:
         network.anti_affinity.add(first=first, second=second)
     _add_commodities(scenario, commodities, order_density, stream("demands"), stream("orders"))
+    services.add_replies(scenario, replies, stream("replies"))
+    services.add_priorities(scenario, priorities, stream("priorities"))
+    services.add_exclusions(scenario, exclusions, stream("exclusions"))
+    services.add_twins(scenario, diverse_pairs)
+    services.add_risks(network, risks, stream("risks"))
     if latency_slack is not None:
         _limit_latencies(scenario, latency_slack)
 
@@ -83,7 +108,12 @@ def generate(
     for node in network.nodes:
         if node.id in hosts:
             node.cores = usual_cores if cores is None else cores
+    services.add_memory(network, memory, stream("memory"))
     return scenario
+
+
+def _or_service(given: float | None, service: bool, usual: float) -> float:
+    return given if given is not None else usual if service else 0
 
 
 def _check_range(name: str, value: float | None, least: float, most: float) -> None:
@@ -196,6 +226,9 @@ def _spread_hubs(network: pb.Network, count: int) -> set[str]:
 
 def _data_centre_cores(scenario: pb.Scenario, count: int) -> int:
     """A share of the load with headroom, and one part-filled instance of every function."""
-    load_mbps = sum(each.bandwidth_mbps * len(each.functions) for each in scenario.commodities)
+    load_mbps = sum(
+        (each.bandwidth_mbps + each.return_mbps) * len(each.functions)
+        for each in scenario.commodities
+    )
     share = _CORE_HEADROOM * load_mbps / _FUNCTION_CAPACITY_MBPS / count
     return max(_CORES, math.ceil(share) + len(_FUNCTIONS))
