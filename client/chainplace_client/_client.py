@@ -144,7 +144,7 @@ class Client:
     ) -> pb.RemoveCommodityResponse:
         """Free a commodity's bandwidth, and any instance that is no longer needed.
 
-        `retry_waiting` gives that room to what waits, oldest first, in the same revision.
+        `retry_waiting` gives that room to what waits, by priority and age, in the same revision.
         """
         fields = {"id": id, "retry_waiting": retry_waiting}
         return cast(pb.RemoveCommodityResponse, self._write("RemoveCommodity", fields, keywords))

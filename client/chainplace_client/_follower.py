@@ -102,7 +102,7 @@ class Follower:
             ),
             revision=self._revision,
             link_use=self._link_use(),
-            node_use=self._node_use(),
+            node_use=node_use(self._nodes.values(), self._network.functions, instances.values()),
             report=self._report,
         )
         state.scenario.network.nodes.extend(self._nodes.values())
@@ -133,9 +133,13 @@ class Follower:
     def _link_use(self) -> list[pb.LinkUse]:
         leaving_bps: Counter[tuple[str, str]] = Counter()
         for commodity, route in self._routes.items():
-            bps = _bps(self._commodities[commodity].bandwidth_mbps)
+            held = self._commodities[commodity]
+            bps = _bps(held.bandwidth_mbps)
             for link_and_node in zip(route.links, route.nodes, strict=False):
                 leaving_bps[link_and_node] += bps
+            if return_bps := _bps(held.return_mbps):
+                for link_and_node in zip(route.links, route.nodes[1:], strict=False):
+                    leaving_bps[link_and_node] += return_bps
         return [
             pb.LinkUse(
                 link=link.id,
@@ -146,15 +150,20 @@ class Follower:
             for link in self._links.values()
         ]
 
-    def _node_use(self) -> list[pb.NodeUse]:
-        cores = {f.id: f.cores if f.HasField("cores") else 1 for f in self._network.functions}
-        used: Counter[str] = Counter()
-        for (node, function), instance in self._instances.items():
-            used[node] += instance.count * cores[function]
-        return [
-            pb.NodeUse(node=node.id, cores_used=used[node.id], cores=node.cores)
-            for node in self._nodes.values()
-        ]
+
+def node_use(
+    nodes: Iterable[pb.Node], functions: Iterable[pb.Function], instances: Iterable[pb.Instance]
+) -> list[pb.NodeUse]:
+    """As GetState lists it: a resource appears only where the instances take any."""
+    uses = {node.id: pb.NodeUse(node=node.id, cores=node.cores) for node in nodes}
+    by_id = {function.id: function for function in functions}
+    for instance in instances:
+        use, function = uses[instance.node], by_id[instance.function]
+        use.cores_used += instance.count * (function.cores if function.HasField("cores") else 1)
+        for name, amount in function.resources.items():
+            if amount:
+                use.resources_used[name] += instance.count * amount
+    return list(uses.values())
 
 
 def _bps(mbps: float) -> int:

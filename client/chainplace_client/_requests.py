@@ -36,6 +36,7 @@ class SolveArguments(WriteArguments, total=False):
     move_cost: float | None
     shorten_routes: bool
     make_room: int | None
+    preempt: bool
 
 
 _OPTIONS = frozenset(pb.SolveOptions.DESCRIPTOR.fields_by_name)

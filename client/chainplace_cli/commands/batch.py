@@ -57,7 +57,8 @@ def batch(
         is_void = reply.declined or bool(reply.rejections and not held and not given.remove)
         write.record(reply, commodities=held, is_void=is_void)
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every, reply.routes, reply.rejections)
+        known = [*write.commodities, *given.add, *given.update]
+        tables.show_changes(reply.changes, output.every, reply.routes, reply.rejections, known)
     facts = {"Batch": _outcome(given, reply, served), "Cost": wording.cost(reply.cost)}
     write.report(facts)
     if reply.rejections:

@@ -1,30 +1,26 @@
 """The commands for one commodity."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.commodity_fields import CommodityFields
 from chainplace_cli.commands.options import (
     Admitting,
     Connection,
     Guards,
     JsonFlag,
-    OptionGroup,
     Output,
-    panel,
 )
 from chainplace_cli.commands.writes import Write, writing
 from chainplace_cli.exit_codes import ExitCode
-from chainplace_cli.files import message_from_data, read_message
+from chainplace_cli.files import read_message
 from chainplace_cli.files.commodities import read_commodity
-from chainplace_cli.files.notation import parse_order, parse_pairs
-from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal import services, tables, wording
 from chainplace_cli.terminal.draining import part_names
 from chainplace_cli.terminal.output import note, print_reply
 from chainplace_client import InvalidArgumentError
-from chainplace_client._dicts.errors import BadValue
 from chainplace_client._draining import draining_parts
 
 CommodityFile = Annotated[
@@ -32,65 +28,6 @@ CommodityFile = Annotated[
     typer.Argument(help='A commodity in JSON or YAML; "-" is stdin. Options override it.'),
 ]
 CommodityId = Annotated[str, typer.Argument(metavar="ID", help="The commodity's id.")]
-
-_field = panel("Commodity")
-_NONE = "none"
-
-
-@dataclass(frozen=True)
-class CommodityFields(OptionGroup):
-    id: Annotated[str | None, _field("--id", metavar="ID", help="Its id.")] = None
-    source: Annotated[
-        str | None, _field("--from", "--source", metavar="NODE", help="Where it starts.")
-    ] = None
-    destination: Annotated[
-        str | None, _field("--to", "--destination", metavar="NODE", help="Where it ends.")
-    ] = None
-    bandwidth_mbps: Annotated[
-        str | None,
-        _field("--bandwidth", metavar="RATE", help="In Mbit/s, or like 2.5G."),
-    ] = None
-    chain: Annotated[
-        str | None,
-        _field(metavar="ORDER", help="Like 'nat > fw > ids', or partly: 'fw > (ids, dpi) > nat'."),
-    ] = None
-    max_latency_ms: Annotated[
-        str | None,
-        _field("--max-latency", metavar="MS", help=f"Its latency limit, or {_NONE}."),
-    ] = None
-    pin: Annotated[
-        list[str] | None,
-        _field(metavar="FUNCTION=NODE", help=f"Where a function must run; {_NONE} drops all pins."),
-    ] = None
-    locked: Annotated[
-        bool | None,
-        _field("--locked/--unlocked", help="While a locked route is valid, nothing moves it."),
-    ] = None
-
-    def apply_to(self, commodity: pb.Commodity) -> pb.Commodity:
-        scalars = ("id", "source", "destination", "bandwidth_mbps", "max_latency_ms")
-        data: dict[str, Any] = {
-            name: value for name in scalars if (value := getattr(self, name)) is not None
-        }
-        replaced = list(data)
-        if self.max_latency_ms == _NONE:
-            del data["max_latency_ms"]
-        pins = self.pin or []
-        if _NONE in pins:
-            replaced.append("pins")
-        try:
-            if self.chain is not None:
-                data |= parse_order(self.chain)
-                replaced += ["chain", "functions", "order"]
-            data["pins"] = parse_pairs(";".join(pin for pin in pins if pin != _NONE))
-        except BadValue as fault:
-            raise InvalidArgumentError(str(fault)) from None
-        for name in replaced:
-            commodity.ClearField(name)  # type: ignore[arg-type]
-        commodity.MergeFrom(message_from_data(data, pb.Commodity))
-        if self.locked is not None:
-            commodity.locked = self.locked
-        return commodity
 
 
 def add(
@@ -105,7 +42,7 @@ def add(
     guards: Guards,
     connection: Connection,
 ) -> None:
-    """Add one commodity in the cheapest way. Nothing else moves, but with --make-room."""
+    """Add one commodity in the cheapest way. Others stay, but with --make-room or --preempt."""
     if file is None and None in (
         fields.id,
         fields.source,
@@ -167,7 +104,7 @@ def remove(
     id: CommodityId,
     *,
     retry_waiting: Annotated[
-        bool, typer.Option("--retry-waiting", help="Give its room to what waits, oldest first.")
+        bool, typer.Option("--retry-waiting", help="Give its room to what waits.")
     ] = False,
     output: Output,
     guards: Guards,
@@ -186,9 +123,9 @@ def show(id: CommodityId, *, as_json: JsonFlag = False, connection: Connection) 
     """Show one commodity, with its route or why it waits."""
     with connection.connect() as client:
         reply = client.get_commodity(id, timeout=connection.timeout)
-        network = pb.Network()
-        if reply.HasField("route") and not as_json:
-            network = client.get_state(timeout=connection.timeout).scenario.network
+        held = pb.Scenario()
+        if (reply.HasField("route") or reply.commodity.diverse_group) and not as_json:
+            held = client.get_state(timeout=connection.timeout).scenario
     if as_json:
         print_reply(reply)
         return
@@ -203,17 +140,19 @@ def show(id: CommodityId, *, as_json: JsonFlag = False, connection: Connection) 
         facts["Pins"] = ", ".join(map("=".join, sorted(commodity.pins.items())))
     if commodity.HasField("max_latency_ms"):
         facts["Latency limit"] = f"{wording.figure(commodity.max_latency_ms)} ms"
+    facts |= services.commodity_facts(commodity, held)
     if commodity.locked:
         facts["Locked"] = "yes: while its route is valid, nothing moves it"
     if reply.HasField("route"):
         facts["Route"] = wording.path(reply.route)
         facts["Links"] = ", ".join(reply.route.links) or "none"
         facts["Latency"] = f"{wording.figure(reply.route.latency_ms)} ms"
-        if parts := draining_parts(network).used_by(reply.route):
+        if parts := draining_parts(held.network).used_by(reply.route):
             facts["Remaining"] = f"on what is draining: {part_names(parts)}"
     else:
         facts["Waiting"] = f"{wording.reason(reply.rejection)}: {reply.rejection.message}"
     tables.show_facts(facts | {"Revision": str(reply.revision)})
+    services.show_labels(commodity)
 
 
 def _show_write(
@@ -222,7 +161,7 @@ def _show_write(
     is_served = reply.HasField("route")
     if not output.as_json:
         routes, rejections = ([reply.route], []) if is_served else ([], [reply.rejection])
-        tables.show_changes(reply.changes, output.every, routes, rejections)
+        tables.show_changes(reply.changes, output.every, routes, rejections, write.commodities)
     write.report({"Cost": wording.cost(reply.cost)})
     if not is_served:
         raise typer.Exit(ExitCode.REJECTED)

@@ -16,7 +16,7 @@ from chainplace_cli.importing.options import Coordinates, DecimalMark, Options
 from chainplace_cli.importing.parts import Kind
 from chainplace_cli.terminal.output import note, write_file
 from chainplace_client._dicts.errors import BadValue
-from chainplace_client._dicts.fields import Fields, typed_fields
+from chainplace_client._dicts.fields import MAX_PRIORITY, MEMORY_GIB, Fields, typed_fields
 
 T = TypeVar("T")
 
@@ -24,6 +24,7 @@ _default = panel("What the files lack")
 _interpretation = panel("In doubt")
 _table = panel("Tables by kind")
 _FUNCTION_KEYS = {"capacity": "capacity_mbps", "latency": "latency_ms"}
+_RESOURCE_KEYS = {"memory": MEMORY_GIB, "ram": MEMORY_GIB, MEMORY_GIB: MEMORY_GIB, "gpus": "gpus"}
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,14 @@ class Interpretation(OptionGroup):
     ] = None
     coordinates: Annotated[
         Coordinates | None, _interpretation(help="What the coordinates in SNDlib files are.")
+    ] = None
+    highest_priority: Annotated[
+        int | None,
+        _interpretation(metavar="7|1|0", help="The number that comes first in a table."),
+    ] = None
+    priority: Annotated[
+        list[str] | None,
+        _interpretation(metavar="WORD=N", help='What a table means, like "gold=7,silver=3".'),
     ] = None
     no_fold: Annotated[
         bool,
@@ -144,6 +153,9 @@ def import_files(
 def _options(defaults: Defaults, interpretation: Interpretation) -> Options:
     if not 0 < defaults.scale < math.inf:
         raise typer.BadParameter("it must be a number above 0", param_hint="--scale")
+    if interpretation.highest_priority not in (None, 0, 1, MAX_PRIORITY):
+        raise typer.BadParameter("it must be 7, 1 or 0", param_hint="--highest-priority")
+    words = _parsed("--priority", parse_pairs, ";".join(interpretation.priority or ()))
     return Options(
         cores=_field("--cores", pb.Node, "cores", defaults.cores),
         bandwidth_mbps=_field("--bandwidth", pb.Link, "bandwidth_mbps", defaults.bandwidth),
@@ -162,6 +174,11 @@ def _options(defaults: Defaults, interpretation: Interpretation) -> Options:
         encoding=interpretation.encoding,
         decimal=interpretation.decimal,
         coordinates=interpretation.coordinates,
+        highest_priority=interpretation.highest_priority,
+        priorities={
+            word.casefold(): _field("--priority", pb.Commodity, "priority", number)
+            for word, number in words.items()
+        },
         fold=not interpretation.no_fold,
         network_demands=interpretation.network_demands,
     )
@@ -187,5 +204,15 @@ def _function(text: str) -> Fields:
     name, _, settings = text.partition(":")
     if not name.strip() or "=" in name or "," in name:
         raise BadValue('write one function like "fw" or "fw:capacity=5G,cost=200,cores=2"')
-    fields = {_FUNCTION_KEYS.get(key, key): value for key, value in parse_pairs(settings).items()}
+    fields: Fields = {}
+    for key, value in parse_pairs(settings).items():
+        prefix, _, rest = key.partition(":")
+        if key in _RESOURCE_KEYS:
+            fields.setdefault("resources", {})[_RESOURCE_KEYS[key]] = value
+        elif rest and prefix in ("resource", "label"):
+            fields.setdefault(f"{prefix}s", {})[rest] = value
+        elif key in ("resources", "labels"):
+            raise BadValue(f"write each of the {key} like {key[:-1]}:NAME=VALUE")
+        else:
+            fields[_FUNCTION_KEYS.get(key, key)] = value
     return typed_fields(fields | {"id": name.strip()}, pb.Function.DESCRIPTOR)

@@ -99,7 +99,7 @@ def drain(
     here = [each.commodity for each in routes if each.commodity in listed and parts.used_by(each)]
     remedies = []
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every)
+        tables.show_changes(reply.changes, output.every, known=write.commodities)
         remedies = show_remaining(state, output.every)
     facts = _repair_facts(reply) | {"Remaining": tables.listed(here, output.every)}
     if elsewhere := sorted(listed.difference(here)):
@@ -124,7 +124,7 @@ def _mark(write: Write, marks: pb.SetAvailabilityRequest) -> pb.SetAvailabilityR
 
 def _show(write: Write, reply: _Repair, output: Output) -> None:
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every)
+        tables.show_changes(reply.changes, output.every, known=write.commodities)
     facts = _repair_facts(reply)
     if reply.remaining:
         facts["Remaining"] = tables.listed(reply.remaining, output.every)

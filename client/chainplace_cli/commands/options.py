@@ -231,6 +231,9 @@ class Solving(OptionGroup):
 _HitlessFlag = Annotated[
     bool, _solving("--hitless", help="Choose only among answers whose steps interrupt nothing.")
 ]
+_PreemptFlag = Annotated[
+    bool, _solving("--preempt", help="Stop serving lower priorities for what would be rejected.")
+]
 
 
 @dataclass(frozen=True)
@@ -242,6 +245,7 @@ class Admitting(Solving):
         int | None,
         _solving(min=0, metavar="N", help="Move up to so many others to make room, hitlessly."),
     ] = None
+    preempt: _PreemptFlag = False
 
 
 @dataclass(frozen=True)
@@ -251,6 +255,7 @@ class Reoptimizing(Solving):
         float | None,
         _solving(metavar="COST", help="Count this much for each move, beside the cost."),
     ] = None
+    preempt: _PreemptFlag = False
 
 
 @dataclass(frozen=True)

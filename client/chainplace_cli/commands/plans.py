@@ -41,7 +41,7 @@ def apply(
             raise _refusal(plan, write.client.get_state(timeout=connection.timeout)) from None
         write.record(reply, commodities=plan.scenario.commodities, network=plan.scenario.network)
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every)
+        tables.show_changes(reply.changes, output.every, known=write.commodities)
     write.report(tables.placement_facts(reply.placement))
 
 

@@ -24,6 +24,7 @@ from chainplace_cli.files import read_network, read_scenario
 from chainplace_cli.files.errors import counted
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import print_reply
+from chainplace_cli.terminal.placement import show_placement
 
 RequireAllFlag = Annotated[
     bool, typer.Option("--require-all", help="Exit with 3 if any commodity is not served.")
@@ -46,7 +47,7 @@ def solve(
     if as_json:
         print_reply(reply)
     else:
-        tables.show_placement(reply.placement, every)
+        show_placement(reply.placement, scenario, every)
         tables.show_facts(_facts(reply))
     _exit(reply, require_all)
 
@@ -78,16 +79,16 @@ def place(
         )
     if reply.declined:
         if not output.as_json:
-            tables.show_rejections(reply.placement.rejections, output.every)
+            tables.show_rejections(reply.placement.rejections, output.every, write.commodities)
         rejected = counted(len(reply.placement.rejections), "commodity")
         facts = {"Declined": f"{rejected} would not be served, so nothing has changed"}
         write.report(facts | {"Solve": wording.outcome(reply.report)})
         raise typer.Exit(ExitCode.REJECTED)
     if not output.as_json:
         if scenario is None:
-            tables.show_changes(reply.changes, output.every)
+            tables.show_changes(reply.changes, output.every, known=write.commodities)
         else:
-            tables.show_placement(reply.placement, output.every)
+            show_placement(reply.placement, scenario, output.every)
     write.report(_facts(reply))
     _exit(reply, require_all)
 
@@ -109,7 +110,7 @@ def reoptimize(
         reply = write.client.reoptimize(new_network, **write.keywords)
         write.record(reply, network=new_network)
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every)
+        tables.show_changes(reply.changes, output.every, known=write.commodities)
     write.report(_facts(reply))
     _exit(reply, require_all)
 

@@ -17,9 +17,10 @@ from chainplace_cli.commands.options import (
 from chainplace_cli.commands.writes import writing
 from chainplace_cli.files import FileError, read_message, read_scenario
 from chainplace_cli.files.errors import Location, counted
-from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal import services, tables, wording
 from chainplace_cli.terminal.draining import show_remaining
 from chainplace_cli.terminal.output import note, print_reply, say, to_json, write_file
+from chainplace_cli.terminal.placement import show_placement
 from chainplace_cli.terminal.steps import actions
 from chainplace_client import FailedPreconditionError
 
@@ -31,9 +32,11 @@ def state(*, every: AllFlag = False, as_json: JsonFlag = False, connection: Conn
     if as_json:
         print_reply(reply)
         return
-    tables.show_placement(reply.placement, every, reply.node_use)
+    show_placement(reply.placement, reply.scenario, every, reply.node_use)
     show_remaining(reply, every)
     tables.show_busiest_links(reply, every)
+    services.show_risks(reply.scenario.network, every)
+    services.show_all_labels(reply.scenario, every)
     facts = tables.network_facts(reply.scenario.network) | tables.placement_facts(reply.placement)
     if locked := [each.id for each in reply.scenario.commodities if each.locked]:
         facts["Locked"] = tables.listed(locked, every)
@@ -91,12 +94,12 @@ def _show_event(event: pb.WatchResponse, with_steps: bool) -> None:
     }
     for held in event.commodities:
         if held.id not in answered:
-            rate = wording.figure(held.bandwidth_mbps)
-            say(f"  updated   {held.id}: {rate} Mbit/s{', locked' if held.locked else ''}")
+            say(f"  updated   {held.id}: {services.summary(held)}")
     for route in changes.routes:
         say(f"  route     {route.commodity}: {wording.path(route)}")
     for rejection in changes.rejections:
-        say(f"  waiting   {rejection.commodity}: {rejection.message}", "yellow")
+        state = "preempted" if rejection.reason == pb.REASON_PREEMPTED else "waiting"
+        say(f"  {state:<9} {rejection.commodity}: {rejection.message}", "yellow")
     for commodity in changes.removed:
         say(f"  removed   {commodity}")
     for each in changes.instances:
@@ -155,7 +158,7 @@ def adopt(
         reply = write.client.adopt(scenario, saved.placement, replace=replace, **write.keywords)
         write.record(reply, commodities=scenario.commodities, network=scenario.network)
     if not output.as_json:
-        tables.show_placement(reply.placement, output.every)
+        show_placement(reply.placement, scenario, output.every)
     write.report(tables.placement_facts(reply.placement))
 
 

@@ -11,7 +11,7 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import solve_progress
 from chainplace_cli.commands.options import Connection, Guards, Output, Solving, check_output
 from chainplace_cli.files.plans import Plan, digest, plan_text
-from chainplace_cli.terminal import steps, tables
+from chainplace_cli.terminal import services, steps, tables
 from chainplace_cli.terminal.output import note, print_reply, write_file
 from chainplace_cli.terminal.preview import Preview, preview_facts, show_preview
 from chainplace_client import (
@@ -46,6 +46,7 @@ class Write:
         self.client, self.keywords = client, keywords
         self.preview: Preview | None = None
         self.is_saved = False
+        self.commodities: list[pb.Commodity] = []  # Those whose fields are known; the last counts.
         self._guards, self._output = guards, output
         self._before: pb.GetStateResponse | None = None
 
@@ -68,7 +69,9 @@ class Write:
 
         `is_void`: all of it was rejected or declined, so there is no plan.
         """
-        self._reply = reply
+        self._reply, commodities = reply, list(commodities)
+        read = () if self._before is None else self._before.scenario.commodities
+        self.commodities = [*read, *commodities]
         if is_void or not self._guards.is_dry_run or (before := self._state_at(reply)) is None:
             return
         event = pb.WatchResponse(
@@ -117,6 +120,9 @@ class Write:
             show_preview(self.preview)
             facts = {name: text for name, text in facts.items() if name not in _PREVIEWED}
             facts |= preview_facts(self.preview, output.every)
+        if preempted := services.preempted(reply.changes):
+            name = "Would be preempted" if self._guards.is_dry_run else "Preempted"
+            facts = facts | {name: tables.listed(preempted, output.every)}
         facts = facts | {"Changes": tables.change_summary(reply.changes)}
         facts |= steps.step_facts(reply.changes, output.every, output.steps)
         facts["Revision"] = str(reply.revision)

@@ -6,8 +6,8 @@ The daemon has the last word on a scenario, but it can only name a field's path.
 from collections.abc import Collection
 from graphlib import CycleError, TopologicalSorter
 
-from chainplace_cli.files.limits import MAX_CHAIN
-from chainplace_client._dicts.errors import BadValue, FieldPath, quoted, suggestion
+from chainplace_cli.files import limits
+from chainplace_client._dicts.errors import BadValue, FieldPath, quoted, some, suggestion
 from chainplace_client._dicts.fields import Fields
 
 _Ids = Collection[str]
@@ -18,11 +18,15 @@ def check_scenario(scenario: Fields) -> None:
     network = scenario.get("network", {})
     nodes = _ids(network.get("nodes", []), ("network", "nodes"))
     functions = _ids(network.get("functions", []), ("network", "functions"))
-    for kind, check in (("links", _check_link), ("functions", _check_function)):
-        _ids(network.get(kind, []), ("network", kind))
+    links = _ids(network.get("links", []), ("network", "links"))
+    resources: list[str] = []
+    for kind, check in (("nodes", None), ("links", _check_link), ("functions", _check_function)):
         for index, record in enumerate(network.get(kind, [])):
             try:
-                check(record, nodes)
+                if check:
+                    check(record, nodes)
+                _check_resources(record, resources)
+                _check_labels(record)
             except BadValue as fault:
                 raise fault.inside("network", kind, index) from None
     try:
@@ -33,6 +37,8 @@ def check_scenario(scenario: Fields) -> None:
     for index, commodity in enumerate(scenario.get("commodities", [])):
         try:
             _check_commodity(commodity, nodes, functions)
+            _check_exclusions(commodity, nodes, links)
+            _check_labels(commodity)
         except BadValue as fault:
             raise fault.inside("commodities", index) from None
 
@@ -66,6 +72,45 @@ def _check_link(link: Fields, nodes: _Ids) -> None:
     _known(link["target"], nodes, "a node", "target")
     if link["source"] == link["target"]:
         raise BadValue(f"{quoted(link['target'])} is also the source; drop the link", ("target",))
+    if "" in link.get("risks", ()):
+        raise BadValue("is empty; name the risk", ("risks", link["risks"].index("")))
+
+
+def _check_resources(owner: Fields, seen: list[str]) -> None:
+    """Adds the names that are new to `seen`."""
+    for name in owner.get("resources", ()):
+        if name in seen:
+            continue
+        if not name:
+            raise BadValue("has an amount without a name", ("resources",))
+        if name == "cores":
+            raise BadValue("is a field of its own; give it beside resources", ("resources", name))
+        if len(seen) == limits.MAX_RESOURCE_NAMES:
+            others = f"a network has at most {len(seen)}, and these are {some(seen, len(seen))}"
+            raise BadValue(f"is one resource too many; {others}", ("resources", name))
+        seen.append(name)
+
+
+def _check_labels(owner: Fields) -> None:
+    labels = owner.get("labels", {})
+    if len(labels) > limits.MAX_LABELS:
+        raise BadValue(f"has {len(labels):,} labels; the limit is {limits.MAX_LABELS}", ("labels",))
+    for key, value in labels.items():
+        if not key:
+            raise BadValue("has a value without a key", ("labels",))
+        for noun, text, most in (
+            ("key", key, limits.MAX_LABEL_KEY_BYTES),
+            ("value", value, limits.MAX_LABEL_VALUE_BYTES),
+        ):
+            if (size := len(text.encode())) > most:
+                cause = f"has a {noun} of {size:,} bytes; the limit is {most:,}"
+                raise BadValue(cause, ("labels", key))
+
+
+def _check_exclusions(commodity: Fields, nodes: _Ids, links: _Ids) -> None:
+    for field, known, noun in (("avoid_nodes", nodes, "a node"), ("avoid_links", links, "a link")):
+        for index, name in enumerate(commodity.get(field, ())):
+            _known(name, known, noun, field, index)
 
 
 def _check_function(function: Fields, nodes: _Ids) -> None:
@@ -88,8 +133,8 @@ def _check_commodity(commodity: Fields, nodes: _Ids, functions: _Ids) -> None:
         raise BadValue("give either chain, or functions with order, not both", ("chain",))
     field = "chain" if commodity.get("chain") else "functions"
     own = commodity.get(field, [])
-    if len(own) > MAX_CHAIN:
-        raise BadValue(f"has {len(own):,} functions; the limit is {MAX_CHAIN}", (field,))
+    if len(own) > limits.MAX_CHAIN:
+        raise BadValue(f"has {len(own):,} functions; the limit is {limits.MAX_CHAIN}", (field,))
     for index, name in enumerate(own):
         _known(name, functions, "a function", field, index)
         if field == "functions" and name in own[:index]:

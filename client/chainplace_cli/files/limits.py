@@ -18,3 +18,7 @@ TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit"
 # The daemon's own limits: a larger scenario could not be placed.
 MAX_RECORDS = {"nodes": 5_000, "links": 50_000, "commodities": 100_000}
 MAX_CHAIN = 32
+MAX_RESOURCE_NAMES = 8
+MAX_LABELS = 64
+MAX_LABEL_KEY_BYTES = 253
+MAX_LABEL_VALUE_BYTES = 1024

@@ -64,6 +64,29 @@ def parse_pairs(text: str) -> dict[str, str]:
     return pairs
 
 
+def parse_label(text: str) -> tuple[str, str]:
+    """The value is all that follows the first "=", to the letter."""
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise BadValue(f"{quoted(text)} is not a label of the form key=value")
+    return key, value
+
+
+def parse_labels(text: str) -> dict[str, str]:
+    """Entries like "vlan=100; prefix=2001:db8::/32". A comma parts them too, before a "key=".
+
+    Only where there is no semicolon, so that one can protect a value such as "cn=a,ou=b".
+    """
+    labels: dict[str, str] = {}
+    parting = r"[;\n]" if re.search(r"[;\n]", text) else r",(?=[^,=]*=)"
+    for entry in filter(str.strip, re.split(parting, text)):
+        key, value = map(str.strip, parse_label(entry.strip()))
+        if key in labels:
+            raise BadValue(f"{quoted(key)} is given twice")
+        labels[key] = value
+    return labels
+
+
 def parse_rules(text: str, first: str | None = None) -> list[dict[str, str]]:
     """Anti-affinity rules like "fw / ids, sbc / sbc (zone)". `first` stands for a missing half."""
     rules = []

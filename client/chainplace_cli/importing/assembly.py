@@ -10,6 +10,7 @@ from chainplace_cli.files.errors import FileError, Location, counted
 from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.assumptions import fill_missing
+from chainplace_cli.importing.exclusions import resolve_exclusions
 from chainplace_cli.importing.folding import fold_links
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
 from chainplace_cli.importing.merging import merge
@@ -33,6 +34,7 @@ def import_scenario(sources: Sequence[Source], options: Options, note: Note) -> 
         parts.append(part)
     whole = merge([*parts, *_flag_parts(options)], options, note)
     fill_missing(whole, options, note)
+    resolve_exclusions(whole, note)
     return _checked(whole)
 
 

@@ -1,5 +1,6 @@
 """What the files lack: taken from a flag, or else assumed and reported."""
 
+from collections import Counter
 from statistics import median
 
 from chainplace_cli.files.errors import FileError, Location, counted
@@ -32,6 +33,8 @@ def fill_missing(whole: Part, options: Options, note: Note) -> None:
     _report_oversized_rates(whole.records[Kind.COMMODITIES], links, note)
     _report_unlinked_nodes(nodes, links, note)
     _report_unknown_sites(whole.records[Kind.FUNCTIONS], nodes, note)
+    _report_missing_resources(whole.records[Kind.FUNCTIONS], nodes, note)
+    _report_lone_members(whole.records[Kind.COMMODITIES], note)
 
 
 def _lacking(records: list[Record], name: str, flag: object = None) -> list[Record]:
@@ -139,16 +142,22 @@ def _fill_latencies(
 
 def _scale_rates(commodities: list[Record], scale: float) -> None:
     for commodity in commodities:
-        if (rate := commodity.fields.get("bandwidth_mbps")) is None:
-            continue
-        if scale != 1:
-            rate = commodity.fields["bandwidth_mbps"] = float(f"{rate * scale:.12g}")
-        if not MIN_RATE_MBPS <= rate <= MAX_RATE_MBPS:
-            raise FileError(
-                commodity.locate(("bandwidth_mbps",)),
-                f"a rate of {rate:g} Mbit/s is out of range; it must be from {MIN_RATE_MBPS:g} "
-                f"to {MAX_RATE_MBPS:g}, which --scale may help with",
-            )
+        if "bandwidth_mbps" in commodity.fields:
+            _scale_rate(commodity, "bandwidth_mbps", scale)
+        if commodity.fields.get("return_mbps"):
+            _scale_rate(commodity, "return_mbps", scale)
+
+
+def _scale_rate(commodity: Record, name: str, scale: float) -> None:
+    rate = commodity.fields[name]
+    if scale != 1:
+        rate = commodity.fields[name] = float(f"{rate * scale:.12g}")
+    if not MIN_RATE_MBPS <= rate <= MAX_RATE_MBPS:
+        raise FileError(
+            commodity.locate((name,)),
+            f"a rate of {rate:g} Mbit/s is out of range; it must be from {MIN_RATE_MBPS:g} "
+            f"to {MAX_RATE_MBPS:g}, which --scale may help with",
+        )
 
 
 def _fill_chains(commodities: list[Record], options: Options, note: Note) -> None:
@@ -196,7 +205,11 @@ def _fill_functions(whole: Part, options: Options, note: Note) -> None:
 
 def _report_oversized_rates(commodities: list[Record], links: list[Record], note: Note) -> None:
     widest = max((link.fields["bandwidth_mbps"] for link in links), default=MAX_RATE_MBPS)
-    if count := sum(each.fields.get("bandwidth_mbps", 0) > widest for each in commodities):
+    rates = (
+        max(each.fields.get("bandwidth_mbps", 0), each.fields.get("return_mbps", 0))
+        for each in commodities
+    )
+    if count := sum(rate > widest for rate in rates):
         note(f"no link is wide enough for {counted(count, 'commodity')} (--scale, --bandwidth)")
 
 
@@ -217,3 +230,19 @@ def _report_unknown_sites(functions: list[Record], nodes: list[Record], note: No
     sites = dict.fromkeys(site for each in functions for site in each.fields.get("cost_at", ()))
     if unknown := [quoted(site) for site in sites if site not in ids]:
         note(f"site prices have no effect where no node has the name: {some(unknown)}")
+
+
+def _report_missing_resources(functions: list[Record], nodes: list[Record], note: Note) -> None:
+    def names(records: list[Record]) -> set[str]:
+        amounts = (each.fields.get("resources", {}) for each in records)
+        return {name for each in amounts for name, amount in each.items() if amount}
+
+    if missing := sorted(names(functions) - names(nodes)):
+        note(f"no node has any {some(missing)}, so a function that takes some can run nowhere")
+
+
+def _report_lone_members(commodities: list[Record], note: Note) -> None:
+    """A misspelt group shows up as two groups of one."""
+    sizes = Counter(each.fields.get("diverse_group") for each in commodities)
+    if lone := [quoted(group) for group, size in sizes.items() if group and size == 1]:
+        note(f"a diverse group of one commodity has no effect: {some(lone)}")

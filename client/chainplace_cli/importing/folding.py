@@ -7,6 +7,8 @@ from chainplace_cli.files.text import Note
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record
 from chainplace_client._dicts.errors import some
 
+_NOT_COMPARED = ("id", "source", "target", "labels")
+
 
 def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
     links = _without_self_loops(part, note)
@@ -20,6 +22,9 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
         return  # Here B-A beside A-B is a parallel link.
     pairs = _opposite_pairs(undecided) if fold_opposites else []
     if pairs:
+        for first, second in pairs:
+            first.folded_id = second.fields.get("id")
+        _keep_labels(part, pairs, note)
         seconds = {id(second) for _, second in pairs}
         part.records[Kind.LINKS] = [link for link in links if id(link) not in seconds]
         note(
@@ -45,6 +50,22 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
             )
 
 
+def _keep_labels(part: Part, pairs: list[tuple[Record, Record]], note: Note) -> None:
+    """Labels must not change the network, so they never keep two directions apart."""
+    renamed: dict[str, None] = {}
+    for first, second in pairs:
+        theirs = second.fields.get("labels", {})
+        for key, value in theirs.items():
+            own, name = first.fields.setdefault("labels", {}), key
+            while own.get(name, value) != value or (name != key and name in theirs):
+                name = f"reverse.{name}"
+            own[name] = value
+            if name != key:
+                renamed[name] = None
+    if renamed:
+        note(f"{part.name}: kept the second direction's own labels as {some(list(renamed))}")
+
+
 def _without_self_loops(part: Part, note: Note) -> list[Record]:
     links, loops = [], []
     for link in part.records[Kind.LINKS]:
@@ -59,12 +80,13 @@ def _without_self_loops(part: Part, note: Note) -> list[Record]:
 
 
 def _opposite_pairs(links: list[Record]) -> list[tuple[Record, Record]]:
-    """Pairs that differ in nothing but their id and direction."""
+    """Pairs that differ in nothing but their id, direction and labels."""
     unpaired: defaultdict[object, deque[Record]] = defaultdict(deque)
     pairs = []
     for link in links:
         source, target = _ends(link)
-        values = {k: v for k, v in link.fields.items() if k not in ("id", "source", "target")}
+        values = {k: v for k, v in link.fields.items() if k not in _NOT_COMPARED}
+        values["risks"] = frozenset(values.get("risks", ()))
         rest = (frozenset((link.hints | values).items()), link.distance_km)
         if opposites := unpaired[target, source, rest]:
             pairs.append((opposites.popleft(), link))

@@ -9,6 +9,9 @@ from chainplace_client._dicts.errors import quoted, some
 
 _ENDS = {Kind.LINKS: ("source", "target"), Kind.COMMODITIES: ("source", "destination")}
 _ORDER_FIELDS = ("chain", "functions", "order")
+# A later file adds to these, since each may know of other entries.
+_MAPS = ("resources", "labels")
+_SETS = ("risks", "avoid", "avoid_nodes", "avoid_links")
 
 
 def merge(parts: list[Part], options: Options, note: Note) -> Part:
@@ -84,13 +87,22 @@ def _amend(kind: Kind, record: Record, later: Record) -> list[str]:
             f"the id {quoted(new['id'])} belongs to a {kind.noun} between other nodes "
             f"({record.locate()}); rename one",
         )
-    changed = [name for name in new if name not in ends and old.get(name, new[name]) != new[name]]
+    new, changed = dict(new), []
+    for name, value in later.fields.items():
+        if name in _MAPS and name in old:
+            changed += [f"{name}.{k}" for k, v in value.items() if old[name].get(k, v) != v]
+            new[name] = old[name] | value
+        elif name in _SETS and name in old:
+            new[name] = list(dict.fromkeys([*old[name], *value]))
+        elif name not in ends and old.get(name, value) != value:
+            changed.append(name)
     if kind is Kind.COMMODITIES and any(name in new for name in _ORDER_FIELDS):
         for name in _ORDER_FIELDS:
             old.pop(name, None)
     old |= new
     record.hints |= later.hints
     record.amendments.append(later)
+    record.folded_id = record.folded_id or later.folded_id
     if later.distance_km is not None:
         record.distance_km = later.distance_km
     return changed

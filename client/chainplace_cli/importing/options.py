@@ -1,6 +1,6 @@
 """What the user says beside the files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from chainplace_client._dicts.fields import Fields
@@ -33,5 +33,7 @@ class Options:
     encoding: str | None = None
     decimal: DecimalMark | None = None
     coordinates: Coordinates | None = None
+    highest_priority: int | None = None
+    priorities: dict[str, int] = field(default_factory=dict)  # By their names, in small letters.
     fold: bool = True
     network_demands: bool | None = None

@@ -46,6 +46,7 @@ class Record:
     distance_km: float | None = None
     # What the file suggests for a field that it does not give; a flag outranks it.
     hints: Fields = field(default_factory=dict)
+    folded_id: str | None = None  # Of the opposite link, which was folded into this one.
     amendments: list["Record"] = field(default_factory=list)
 
     def locate(self, path: FieldPath = ()) -> Location:

@@ -23,6 +23,7 @@ _SCRIPTS = (
     "network.js",
     "summary.js",
     "rows.js",
+    "services.js",
     "details.js",
     "search.js",
     "main.js",

@@ -30,10 +30,19 @@ def describe(state: pb.GetStateResponse) -> Json:
         "report": _report(state.report) if state.HasField("report") else None,
         "waitingMbps": state.placement.rejected_mbps,
         "countries": draw_countries(positions) if located else None,
+        "functions": [
+            {"id": each.id, "resources": _pairs(each.resources), "labels": _pairs(each.labels)}
+            for each in network.functions
+        ],
         "nodes": _nodes(state, positions, located),
         "links": _links(state, ends),
         "commodities": _commodities(state, node_index),
     }
+
+
+def _pairs(entries: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """Not an object: JavaScript would reorder keys like "10", and a map has no fixed order."""
+    return sorted(entries.items())
 
 
 def _report(report: pb.SolveReport) -> Json:
@@ -49,7 +58,7 @@ def _nodes(
 ) -> list[Json]:
     network = state.scenario.network
     capacity = {function.id: function.capacity_mbps for function in network.functions}
-    cores_used = {use.node: use.cores_used for use in state.node_use}
+    uses = defaultdict(pb.NodeUse, {use.node: use for use in state.node_use})
     instances: defaultdict[str, list[Json]] = defaultdict(list)
     for instance in state.placement.instances:
         instances[instance.node].append(
@@ -70,7 +79,12 @@ def _nodes(
             "down": node.availability == pb.AVAILABILITY_DOWN,
             "draining": node.availability == pb.AVAILABILITY_DRAINING,
             "cores": node.cores,
-            "coresUsed": cores_used.get(node.id, 0),
+            "coresUsed": uses[node.id].cores_used,
+            "resources": [
+                {"name": name, "has": amount, "used": uses[node.id].resources_used.get(name, 0)}
+                for name, amount in _pairs(node.resources)
+            ],
+            "labels": _pairs(node.labels),
             "instances": instances[node.id],
         }
         for index, (node, position) in enumerate(zip(network.nodes, positions, strict=True))
@@ -91,6 +105,8 @@ def _links(state: pb.GetStateResponse, ends: list[tuple[int, int]]) -> list[Json
             "forwardMbps": uses[link.id].forward_mbps,
             "reverseMbps": uses[link.id].reverse_mbps,
             "latencyMs": link.latency_ms,
+            "risks": list(dict.fromkeys(link.risks)),
+            "labels": _pairs(link.labels),
         }
         for link, (source, target) in zip(state.scenario.network.links, ends, strict=True)
     ]
@@ -128,8 +144,24 @@ def _commodities(state: pb.GetStateResponse, node_index: Mapping[str, int]) -> l
             "route": routes.get(commodity.id),
             "rejection": rejections.get(commodity.id),
         }
+        | _service(commodity, node_index, link_index)
         for commodity in state.scenario.commodities
     ]
+
+
+def _service(
+    commodity: pb.Commodity, node_index: Mapping[str, int], link_index: Mapping[str, int]
+) -> Json:
+    """Only what is set, as there may be 100,000 commodities that set none of it."""
+    fields = {
+        "returnMbps": commodity.return_mbps,
+        "priority": commodity.priority,
+        "avoidNodes": sorted({node_index[id] for id in commodity.avoid_nodes}),
+        "avoidLinks": sorted({link_index[id] for id in commodity.avoid_links}),
+        "group": commodity.diverse_group,
+        "labels": _pairs(commodity.labels),
+    }
+    return {name: value for name, value in fields.items() if value}
 
 
 def _reason(rejection: pb.Rejection) -> str:

@@ -1,10 +1,11 @@
 """What a dry run would do: the state before it beside the state after it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal import services, tables, wording
 from chainplace_cli.terminal.output import say
 from chainplace_client._draining import remaining
 
@@ -23,7 +24,13 @@ class _Row(NamedTuple):
 
 def _served_mbps(state: pb.GetStateResponse) -> float:
     served = {route.commodity for route in state.placement.routes}
-    return sum(each.bandwidth_mbps for each in state.scenario.commodities if each.id in served)
+    return services.total_mbps(each for each in state.scenario.commodities if each.id in served)
+
+
+def _waiting_mbps(priority: int, state: pb.GetStateResponse) -> float:
+    waiting = {rejection.commodity for rejection in state.placement.rejections}
+    held = state.scenario.commodities
+    return services.total_mbps(c for c in held if c.priority == priority and c.id in waiting)
 
 
 _ROWS = (
@@ -41,7 +48,7 @@ _ROWS = (
 def show_preview(preview: Preview) -> None:
     headings = ("Before", "After", "Change")
     table = tables.new_table("", *headings, numeric=headings)
-    for row in _ROWS:
+    for row in _rows(preview):
         old, new = map(row.measure, preview)
         if old or new or not row.is_optional:
             change = "" if row.word(old) == row.word(new) else _signed(new - old, row.word)
@@ -50,6 +57,15 @@ def show_preview(preview: Preview) -> None:
             table.add_row(row.name, row.word(old), row.word(new), change)
     tables.print_table(table)
     say()
+
+
+def _rows(preview: Preview) -> Iterator[_Row]:
+    priorities = {each.priority for state in preview for each in state.scenario.commodities}
+    for row in _ROWS:
+        yield row
+        if row.name == "Waiting Mbit/s" and any(priorities):
+            for each in sorted(priorities, reverse=True):
+                yield _Row(f"  at priority {each}", partial(_waiting_mbps, each), is_optional=True)
 
 
 def preview_facts(preview: Preview, every: bool) -> tables.Facts:

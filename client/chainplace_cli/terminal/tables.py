@@ -1,7 +1,7 @@
 """Replies as tables for people."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rich import box
 from rich.table import Column, Table
@@ -17,6 +17,12 @@ Facts = dict[str, str]
 
 _ROWS = 15
 _NUMERIC = {"Latency ms", "Count", "Load Mbit/s", "Mbit/s", "Of", "Use", "Cores", "Step"}
+_NUMERIC |= {"Priority", "Replies Mbit/s", "Served", "Served Mbit/s", "Waiting", "Waiting Mbit/s"}
+_SERVICE_COLUMNS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
+    ("Priority", "priority", str),
+    ("Replies Mbit/s", "return_mbps", wording.figure),
+    ("Group", "diverse_group", str),
+)
 
 
 def show_facts(facts: Facts) -> None:
@@ -57,22 +63,47 @@ def show_rows(
     say()
 
 
-def show_routes(routes: Sequence[pb.Route], every: bool = True) -> None:
+def show_routes(
+    routes: Sequence[pb.Route], every: bool = True, known: Iterable[pb.Commodity] = ()
+) -> None:
+    headings, cells = _service_columns(routes, known)
     show_rows(
-        ("Commodity", "Latency ms", "Route (functions)"),
+        ("Commodity", *headings, "Latency ms", "Route (functions)"),
         routes,
-        lambda route: (route.commodity, f"{route.latency_ms:,.2f}", wording.path(route)),
+        lambda route: (*cells(route.commodity), f"{route.latency_ms:,.2f}", wording.path(route)),
         every,
     )
 
 
-def show_rejections(rejections: Sequence[pb.Rejection], every: bool = True) -> None:
+def show_rejections(
+    rejections: Sequence[pb.Rejection], every: bool = True, known: Iterable[pb.Commodity] = ()
+) -> None:
+    headings, cells = _service_columns(rejections, known)
     show_rows(
-        ("Not served", "Reason", "Why"),
+        ("Not served", *headings, "Reason", "Why"),
         rejections,
-        lambda rejection: (rejection.commodity, wording.reason(rejection), rejection.message),
+        lambda each: (*cells(each.commodity), wording.reason(each), each.message),
         every,
     )
+
+
+def _service_columns(
+    answers: Iterable[pb.Route | pb.Rejection], known: Iterable[pb.Commodity]
+) -> tuple[list[str], Callable[[str], list[str]]]:
+    """The headings of the fields that any row sets, and for an id, itself and those cells."""
+    by_id = {each.id: each for each in known}
+    shown = [by_id[each.commodity] for each in answers if each.commodity in by_id]
+    used = {
+        heading: (name, word)
+        for heading, name, word in _SERVICE_COLUMNS
+        if any(getattr(each, name) for each in shown)
+    }
+
+    def cells(id: str) -> list[str]:
+        held = by_id.get(id)
+        return [id, *(word(getattr(held, name)) if held else "" for name, word in used.values())]
+
+    return list(used), cells
 
 
 def show_changes(
@@ -80,35 +111,19 @@ def show_changes(
     every: bool,
     routes: Sequence[pb.Route] = (),
     rejections: Sequence[pb.Rejection] = (),
+    known: Sequence[pb.Commodity] = (),
 ) -> None:
     """A write's own answers come first. Its changes lack those that stay, or are not held."""
     all_routes = {each.commodity: each for each in (*routes, *changes.routes)}
     all_rejections = {each.commodity: each for each in (*rejections, *changes.rejections)}
-    show_routes(list(all_routes.values()), every)
+    show_routes(list(all_routes.values()), every, known)
     show_rows(
         ("Node", "Function", "Count", "Load Mbit/s"),
         changes.instances,
         lambda each: (each.node, each.function, str(each.count), wording.figure(each.load_mbps)),
         every,
     )
-    show_rejections(list(all_rejections.values()), every)
-
-
-def show_placement(
-    placement: pb.Placement, every: bool, node_use: Iterable[pb.NodeUse] = ()
-) -> None:
-    show_routes(placement.routes, every)
-    cores = {use.node: f"{use.cores_used} of {use.cores}" for use in node_use}
-    running: dict[str, list[str]] = {}
-    for each in placement.instances:
-        running.setdefault(each.node, []).append(f"{each.count} {each.function}")
-    show_rows(
-        ("Node", "Cores", "Instances") if cores else ("Node", "Instances"),
-        list(running),
-        lambda node: (node, *([cores[node]] if cores else []), ", ".join(running[node])),
-        every,
-    )
-    show_rejections(placement.rejections, every)
+    show_rejections(list(all_rejections.values()), every, known)
 
 
 def show_busiest_links(state: pb.GetStateResponse, every: bool) -> None:

@@ -21,6 +21,8 @@ def duration(seconds: float) -> str:
 
 
 def reason(rejection: pb.Rejection) -> str:
+    if rejection.reason not in pb.Reason.values():  # From a newer daemon.
+        return f"reason {rejection.reason}"
     return pb.Reason.Name(rejection.reason).removeprefix("REASON_").replace("_", " ").lower()
 
 

@@ -20,6 +20,10 @@ MAX_RATE_MBPS = 1e9
 MAX_LATENCY_MS = 1e9
 MAX_COST = 1e12
 MAX_COORDINATE = 1e6
+MAX_PRIORITY = 7
+_MAX_UINT32 = 2**32 - 1
+
+MEMORY_GIB = "memory_gib"  # The one resource whose amounts may carry a unit.
 
 _RATE_RANGE = (quantities.RATE, MIN_RATE_MBPS, MAX_RATE_MBPS)
 _LATENCY_RANGE = (quantities.TIME, 0.0, MAX_LATENCY_MS)
@@ -44,6 +48,10 @@ _SAVED_QUANTITIES = QUANTITIES | {
     for name in ("latitude", "longitude")
 }
 _SYNONYMS = {"target": "destination", "destination": "target", "name": "id", "edges": "links"}
+_SYNONYMS |= dict.fromkeys(["srlg", "srlgs"], "risks") | {"group": "diverse_group"}
+_SYNONYMS |= dict.fromkeys(["memory", MEMORY_GIB, "ram", "gpus"], "resources")
+# Here YAML's null is no name, or all that have it would share a zone or a group.
+_OPTIONAL_NAMES = ("zone", "diverse_group")
 _ANY_NUMBER = (quantities.NUMBER, -math.inf, math.inf)
 
 
@@ -94,13 +102,20 @@ def folded(name: str) -> str:
 def _readers(descriptor: Any, is_saved: bool = False) -> dict[str, tuple[str, _Reader, bool]]:
     readers: dict[str, tuple[str, _Reader, bool]] = {}
     for field in descriptor.fields:
-        is_name = field.type == field.TYPE_STRING and not field.is_repeated and field.name != "zone"
+        is_name = field.type == field.TYPE_STRING and not field.is_repeated
+        is_name = is_name and field.name not in _OPTIONAL_NAMES
         entry = (field.name, _field_reader(field, is_saved), is_name)
         readers |= dict.fromkeys([field.name, field.json_name, folded(field.name)], entry)
     return readers
 
 
 def _field_reader(field: Any, is_saved: bool) -> _Reader:
+    if field.name == "priority":
+        return _priority
+    if field.name == "labels":
+        return partial(_map, _label)
+    if field.name == "resources":
+        return _resources
     if field.message_type and field.message_type.GetOptions().map_entry:
         return partial(_map, _value_reader(field.message_type.fields_by_name["value"], field.name))
     read = _value_reader(field, field.name, is_saved)
@@ -122,7 +137,8 @@ def _value_reader(field: Any, name: str, is_saved: bool = False) -> _Reader:
         is_input = field.containing_type.name not in ("Route", "Cost", "LinkUse")
         ranges = _SAVED_QUANTITIES if is_saved else QUANTITIES
         return partial(_number, *(ranges.get(name, _ANY_NUMBER) if is_input else _ANY_NUMBER))
-    return partial(_integer, 2**64 - 1 if field.type == field.TYPE_UINT64 else 2**32 - 1)
+    most = 2**64 - 1 if field.type == field.TYPE_UINT64 else _MAX_UINT32
+    return partial(_integer, quantities.CORES, most)
 
 
 def _list(read: _Reader, values: object) -> list[Any]:
@@ -140,13 +156,41 @@ def _list(read: _Reader, values: object) -> list[Any]:
 def _map(read: _Reader, values: object) -> dict[str, Any]:
     if not isinstance(values, Mapping):
         raise BadValue(f"expected names with their values, but found {_described(values)}")
-    entries = {}
+    entries: dict[str, Any] = {}
     for key, value in values.items():
         try:
-            entries[_text(key)] = read(value)
+            if (name := _text(key)) in entries:
+                raise BadValue("is given twice")
+            entries[name] = read(value)
         except BadValue as fault:
             raise fault.inside(str(key)) from None
     return entries
+
+
+def _resources(values: object) -> dict[str, int]:
+    amounts = _map(lambda value: value, values)
+    for name, value in amounts.items():
+        measure = quantities.MEMORY if name == MEMORY_GIB else quantities.COUNT
+        try:
+            amounts[name] = _integer(measure, _MAX_UINT32, value)
+        except BadValue as fault:
+            raise fault.inside(name) from None
+    return amounts
+
+
+def _label(value: object) -> str:
+    """Files hand over numbers and dates as written. A float or a bool has lost its spelling."""
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise BadValue(f"expected text, but found {_described(value)}; write the label in quotes")
+    return _text(value)
+
+
+def _priority(value: object) -> int:
+    try:
+        return _integer(quantities.COUNT, MAX_PRIORITY, value)
+    except BadValue:
+        choices = f"a whole number from 0, the lowest, to {MAX_PRIORITY}, the highest"
+        raise BadValue(f"{_described(value)} is not a priority; give {choices}") from None
 
 
 def _text(value: object) -> str:
@@ -175,11 +219,11 @@ def _number(measure: quantities.Measure, least: float, most: float, value: objec
     return number
 
 
-def _integer(most: int, value: object) -> int:
+def _integer(measure: quantities.Measure, most: int, value: object) -> int:
     if re.fullmatch("[0-9]{1,20}", text := str(value) if isinstance(value, str | int) else ""):
         number: float = int(text)  # A float would round a large revision or seed.
     else:
-        number = _number(quantities.CORES, -math.inf, math.inf, value)
+        number = _number(measure, -math.inf, math.inf, value)
     if not 0 <= number <= most or number != int(number):
         raise BadValue(f"{number:g} is not a whole number from 0 to {most:,}")
     return int(number)

@@ -52,6 +52,16 @@ DISTANCE = Measure(
 )
 MONEY = Measure("an amount", dict.fromkeys(["€", "$", "£", "¥", "eur", "usd", "gbp"], Decimal(1)))
 CORES = Measure("a whole number", dict.fromkeys(["core", "cores", "vcpu", "vcpus"], Decimal(1)))
+# Memory is sold in powers of two, whichever way its unit is written.
+MEMORY = Measure(
+    "an amount of memory, such as 16 or 16 GiB",
+    {
+        prefix + ending: Decimal(1024) ** power
+        for prefix, power in {"m": -1, "g": 0, "t": 1}.items()
+        for ending in ("", "b", "i", "ib")
+    },
+)
+COUNT = Measure("a whole number", {})
 LATITUDE = Measure("a latitude", {"°": Decimal(1)} | _sizes(n="1", s="-1"))
 LONGITUDE = Measure("a longitude", {"°": Decimal(1)} | _sizes(e="1", w="-1"))
 

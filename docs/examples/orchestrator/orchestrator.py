@@ -18,6 +18,8 @@ from pathlib import Path
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_client import ChainplaceError, Client, Follower, OutOfRangeError
 
+Rates = tuple[float, float]  # Mbit/s along a route, and of the replies that take it in reverse.
+
 
 class Infrastructure:
     """Prints its orders. Put the calls to your VNF manager and your SDN controller here."""
@@ -25,17 +27,18 @@ class Infrastructure:
     def __init__(self) -> None:
         # What runs. Read both from your devices at the start.
         self.counts: dict[tuple[str, str], int] = {}  # By node and function.
-        self.flows: dict[str, tuple[pb.Route, float]] = {}  # By commodity, with Mbit/s.
+        self.flows: dict[str, tuple[pb.Route, Rates]] = {}  # By commodity.
 
     def scale(self, node: str, function: str, count: int) -> None:
         print(f"scale {function} on {node} to {count}")
         self.counts[node, function] = count
 
-    def steer(self, route: pb.Route, mbps: float) -> None:
+    def steer(self, route: pb.Route, rates: Rates) -> None:
         links = " ".join(route.links)
         stops = " ".join(f"{each.function}@{each.node}" for each in route.assignments)
-        print(f"steer {route.commodity} at {mbps} Mbit/s over [{links}] via [{stops}]")
-        self.flows[route.commodity] = route, mbps
+        back = f" and {rates[1]} Mbit/s back" if rates[1] else ""
+        print(f"steer {route.commodity} at {rates[0]} Mbit/s over [{links}] via [{stops}]{back}")
+        self.flows[route.commodity] = route, rates
 
     def withdraw(self, commodity: str) -> None:
         print(f"withdraw {commodity}")
@@ -73,10 +76,8 @@ def carry_out(steps: Sequence[pb.Step], held: Follower, infrastructure: Infrastr
         for commodity in step.steer:
             old_rates.pop(commodity, None)
         for route in (*step.detour, *(held.routes[commodity] for commodity in step.steer)):
-            mbps = (
-                old_rates.get(route.commodity) or held.commodities[route.commodity].bandwidth_mbps
-            )
-            infrastructure.steer(route, mbps)
+            rates = old_rates.get(route.commodity) or _rates(held.commodities[route.commodity])
+            infrastructure.steer(route, rates)
         for commodity in step.withdraw:
             infrastructure.withdraw(commodity)
         infrastructure.wait()
@@ -88,9 +89,9 @@ def steps_to(state: pb.GetStateResponse, running: Infrastructure) -> list[pb.Ste
 
     Freeing all that differs before taking anything overloads nothing. It interrupts what moves.
     """
-    rates = {each.id: each.bandwidth_mbps for each in state.scenario.commodities}
+    rates = {each.id: _rates(each) for each in state.scenario.commodities}
     flows = {route.commodity: (route, rates[route.commodity]) for route in state.placement.routes}
-    kept = {id for id, (route, mbps) in flows.items() if _runs(route, mbps, running)}
+    kept = {id for id, flow in flows.items() if _runs(*flow, running)}
     counts = dict.fromkeys(running.counts, 0)
     counts.update(((each.node, each.function), each.count) for each in state.placement.instances)
     stop, start = pb.Step(), pb.Step()
@@ -102,10 +103,14 @@ def steps_to(state: pb.GetStateResponse, running: Infrastructure) -> list[pb.Ste
     return [step for step in (withdraw, stop, start, steer) if step != pb.Step()]
 
 
-def _runs(route: pb.Route, mbps: float, running: Infrastructure) -> bool:
-    old, old_mbps = running.flows.get(route.commodity, (pb.Route(), 0))
+def _rates(commodity: pb.Commodity) -> Rates:
+    return commodity.bandwidth_mbps, commodity.return_mbps
+
+
+def _runs(route: pb.Route, rates: Rates, running: Infrastructure) -> bool:
+    old, old_rates = running.flows.get(route.commodity, (pb.Route(), None))
     same_way = (old.nodes, old.links) == (route.nodes, route.links)
-    return same_way and old.assignments == route.assignments and old_mbps == mbps
+    return same_way and old.assignments == route.assignments and old_rates == rates
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files import notation
 from chainplace_cli.files.errors import FileError, Location
+from chainplace_cli.importing.formats import service_cells
 from chainplace_cli.importing.formats.columns import Column, measure_of
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted
@@ -47,6 +48,8 @@ def read_record(kind: Kind, cells: Iterable[Cell], where: Location) -> Record:
 
 
 def is_blank(field: str, text: str) -> bool:
+    if field == "label":
+        return not text
     if field in _NAME_FIELDS or field == "zone":  # NA and None may be names.
         return not text or text in _DASHES or (field == "zone" and text.lower() == "n/a")
     return not text or text.lower() in _BLANKS
@@ -62,6 +65,8 @@ def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str
         fields[field] = notation.parse_rules(
             text, fields.get("id") if kind is Kind.FUNCTIONS else None
         )
+    elif field in service_cells.FIELDS:
+        service_cells.read_cell(fields, column, text, marks)
     elif field == "two_way":
         fields["one_way"] = not parse_boolean(text)
     elif field == "distance_km":

@@ -8,8 +8,8 @@ from functools import cache, lru_cache
 
 from chainplace_cli.importing.parts import Kind
 from chainplace_client._dicts.errors import BadValue, nearest, quoted
-from chainplace_client._dicts.fields import QUANTITIES
-from chainplace_client._dicts.quantities import CORES, DISTANCE, RATE, TIME, Measure
+from chainplace_client._dicts.fields import MEMORY_GIB, QUANTITIES
+from chainplace_client._dicts.quantities import CORES, COUNT, DISTANCE, MEMORY, RATE, TIME, Measure
 
 _SOURCE = "source, from, src, origin, ingress, start, a, a end, end a, node a, site a, node 1"
 _TARGET = "to, dst, dest, egress, end, b, z, b end, z end, end b, node b, site b, site z, node 2"
@@ -18,6 +18,22 @@ _LATENCY = "latency, delay"
 _CORES = "cores, core, cpu, cpus, vcpu, vcpus, cpu cores, core count, number of cores"
 _STATUS = "availability, status"
 _RULES = "anti affinity, apart, keep apart, apart from"
+_RESOURCES = {
+    "resources": "resources",
+    "memory": "memory, ram, mem, memory size",
+    "gpus": "gpus, gpu, gpu count, number of gpus",
+}
+_LABELS = {"labels": "labels"}
+
+
+def _pairings(firsts: str, seconds: str) -> str:
+    """Each first word with each second, in either order."""
+    pairs = [(first, second) for first in firsts.split() for second in seconds.split()]
+    return ", ".join(f"{a} {b}, {b} {a}" for a, b in pairs)
+
+
+_BACK = "return reverse reply replies response upstream backward"
+_AVOID = "avoid avoided exclude excluded forbidden"
 
 # Each field's names. For id and zone, the earliest one in a table is used.
 _NAMES = {
@@ -29,6 +45,8 @@ _NAMES = {
         "zone": "zone, availability zone, az, failure domain, region",
         "activation_cost": "activation cost, activation, fixed cost, site cost, opening cost",
         "availability": _STATUS,
+        **_RESOURCES,
+        **_LABELS,
     },
     Kind.LINKS: {
         "id": "id, link, circuit, name, label",
@@ -41,6 +59,10 @@ _NAMES = {
         "one_way": "one way, directed, unidirectional, simplex",
         "two_way": "two way, bidirectional, duplex",
         "availability": _STATUS,
+        "risks": "risks, risk, srlg, srlgs, srg, shared risk, shared risks, risk group, "
+        "risk groups, shared risk group, shared risk groups, shared risk link group, "
+        "shared risk link groups, duct, ducts, conduit, conduits",
+        **_LABELS,
     },
     Kind.FUNCTIONS: {
         "id": "id, function, vnf, nf, network function, name, type",
@@ -51,6 +73,8 @@ _NAMES = {
         "nodes": "nodes, allowed nodes, sites, allowed sites, runs on, hosts",
         "cost_at": "cost at, site prices, site costs",
         "anti_affinity": _RULES,
+        **_RESOURCES,
+        **_LABELS,
     },
     Kind.RULES: {
         "first": "first, function a, function 1",
@@ -61,7 +85,9 @@ _NAMES = {
         "id": "id, commodity, flow, demand id, name, service, label",
         "source": _SOURCE,
         "destination": f"destination, target, sink, {_TARGET}",
-        "bandwidth_mbps": f"{_RATE}, demand, traffic, volume, load, demand value",
+        "bandwidth_mbps": f"{_RATE}, demand, traffic, volume, load, demand value, forward, "
+        + _pairings("forward downstream", "bandwidth rate bw traffic")
+        + ", downstream",
         "max_latency_ms": f"max latency, maximum latency, max delay, latency limit, "
         f"latency budget, delay budget, sla, {_LATENCY}",
         "chain": "chain, service chain, function chain, sfc",
@@ -70,8 +96,22 @@ _NAMES = {
         "anti_affinity": _RULES,
         "pins": "pins, pin, pinned",
         "locked": "locked, lock, is locked, route locked, locked route, frozen, do not move",
+        "return_mbps": ", ".join([_pairings(_BACK, "bandwidth rate bw traffic"), *_BACK.split()]),
+        "priority": "priority, prio, class, priority class, priority level, traffic class, "
+        "service class, class of service, cos, qos class",
+        "avoid_nodes": _pairings(_AVOID, "nodes node sites site") + ", nodes to avoid",
+        "avoid_links": _pairings(_AVOID, "links link circuits circuit") + ", links to avoid",
+        "avoid": "avoid, avoids, exclude, excludes, excluded, exclusions",
+        "diverse_group": "diverse group, diverse, diversity, diversity group, protection group, "
+        "disjoint group, disjointness group, redundancy group",
+        **_LABELS,
     },
 }
+# Tables of other things have columns of such names too, so these say little about a table's kind.
+WEAK_FIELDS = frozenset(
+    ["locked", "return_mbps", "priority", "avoid_nodes", "avoid_links", "avoid", "diverse_group"]
+).union(["risks", "resource", "label"], _RESOURCES, _LABELS)
+_KEYED = re.compile(r"(label|resource)s? ?[:.] ?(\S.*)", re.IGNORECASE | re.DOTALL)
 # Words that add nothing to a name: "Source node", "Link capacity", "Cost per instance".
 _FILLER = re.compile(
     r"^(link|node|site|function|vnf|instance|commodity|demand|flow|service|total|available) "
@@ -79,6 +119,8 @@ _FILLER = re.compile(
 )
 # Columns that are kept for people, and that lie close to a field's name.
 _REMARKS = frozenset(["note", "notes", "code", "mode", "date", "state", "role", "owner", "no"])
+_MEASURES = {"cores": CORES, "distance_km": DISTANCE, "memory": MEMORY}
+_MEASURES |= {"gpus": COUNT, "resource": COUNT}
 
 
 @dataclass(frozen=True)
@@ -87,12 +129,18 @@ class Column:
     field: str
     rank: int = 0
     unit: Decimal | None = None
+    key: str = ""  # The NAME of label:NAME or resource:NAME.
+
+    @property
+    def slot(self) -> str:
+        """What it fills, which no other column may."""
+        return f"{self.field}:{self.key}" if self.key else self.field
 
 
 def measure_of(field: str) -> Measure | None:
     if field in QUANTITIES:
         return QUANTITIES[field][0]
-    return {"cores": CORES, "distance_km": DISTANCE}.get(field)
+    return _MEASURES.get(field)
 
 
 def assumed_unit(column: Column) -> str | None:
@@ -100,13 +148,17 @@ def assumed_unit(column: Column) -> str | None:
         return None
     if column.field == "cost_per_mbps":
         return "a cost for each Mbit/s"
-    units = ((RATE, "Mbit/s"), (TIME, "ms"), (DISTANCE, "km"))
+    units = ((RATE, "Mbit/s"), (TIME, "ms"), (DISTANCE, "km"), (MEMORY, "GiB"))
     return next((unit for measure, unit in units if measure is measure_of(column.field)), None)
 
 
 @lru_cache(maxsize=4096)
 def match_column(kind: Kind, header: str) -> Column | None:
     """The field that a header names. Raises BadValue if its unit cannot be one of that field."""
+    if (keyed := _KEYED.fullmatch(header)) and f"{keyed[1].lower()}s" in _NAMES[kind]:
+        if (keyed[1].lower(), keyed[2]) == ("resource", MEMORY_GIB):
+            return Column(header, "memory", unit=Decimal(1))
+        return Column(header, keyed[1].lower(), key=keyed[2])
     if len(header) > 100:
         return None
     for name, unit in _readings(header):
@@ -114,6 +166,8 @@ def match_column(kind: Kind, header: str) -> Column | None:
             if entry := _fields(kind).get(candidate.replace(" ", "")):
                 field, rank = entry
                 if unit and not measure_of(field) and not re.search(r"[(\[]", header):
+                    continue
+                if field == "gpus" and MEMORY.size_of(unit):  # Their memory, not their number.
                     continue
                 return Column(header, field, rank, _unit_size(field, unit or name, bool(unit)))
     return None
@@ -151,8 +205,8 @@ def _readings(header: str) -> list[tuple[str, str]]:
         return [(name, f"{unit} {bracket[2]}".strip())]
     suffix = re.fullmatch(
         r"(.+?)[\s_,./-]*?(?:[\s_-]in[\s_-])?((?:[€$£]|eur|usd|gbp)?[\s_-]*(?:per[\s_-]*|/ ?)?"
-        r"(?:[kmgt]?(?:bps|b(?:its?)?(?:[/_ ]s)?)|ms|[uμ]s|km|miles|month|deg|[€$£]|eur|usd|gbp"
-        r"|(?<=[\s_])(?:s|sec|seconds|m|g)))",
+        r"(?:[mgt]ib|[kmgt]?(?:bps|b(?:its?)?(?:[/_ ]s)?)|ms|[uμ]s|km|miles|month|deg"
+        r"|[€$£]|eur|usd|gbp|(?<=[\s_])(?:s|sec|seconds|m|g)))",
         text,
         re.IGNORECASE,
     )
@@ -174,6 +228,6 @@ def _unit_size(field: str, unit: str, is_stated: bool) -> Decimal | None:
     if measure is None:
         return None
     size = measure.size_of(re.sub("[_ ]s$", "/s", unit))
-    if size is None and is_stated and measure in (RATE, TIME, DISTANCE):
+    if size is None and is_stated and measure in (RATE, TIME, DISTANCE, MEMORY):
         raise BadValue(f"{quoted(unit)} is not a unit of {measure.expected.partition(',')[0]}")
     return size

@@ -3,13 +3,15 @@
 import html
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from chainplace_cli.files.limits import MAX_DEPTH, MAX_ELEMENTS, TOO_DEEP
 from chainplace_cli.files.text import Note, TextFile
+from chainplace_cli.importing.formats.columns import match_column
 from chainplace_cli.importing.formats.graphs import Element, graph_part
-from chainplace_cli.importing.parts import Part
-from chainplace_client._dicts.errors import quoted
+from chainplace_cli.importing.parts import Kind, Part
+from chainplace_client._dicts.errors import BadValue, quoted
 
 _TOKEN = re.compile(
     r"""(?P<comment>\#.*)
@@ -20,6 +22,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _KEY = re.compile(r"[^\W\d][\w.:-]*")
+_LIST_MARK = "_networkx_list_start"  # networkx writes it before the only item of a list.
+_EMPTY_LISTS = ("[]", "()")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
@@ -96,8 +100,20 @@ def _element(file: TextFile, entry: KeyValue, inherited: dict[str, str]) -> Elem
     for key, value, line in entry.value:
         if key in ("node", "edge"):
             raise file.error(f'not valid GML: a "]" is missing before this {key}', line)
+        if value in _EMPTY_LISTS and _is_risks(key):
+            continue
         if isinstance(value, str):
             if key in ("id", "source", "target") and attributes.get(key, value) != value:
                 raise file.error(f"this {entry.key} has a second {key}", line)
-            attributes[key] = value
+            # GML writes a list as a key that repeats.
+            is_list = attributes.get(key, _LIST_MARK) != _LIST_MARK and _is_risks(key)
+            attributes[key] = f"{attributes[key]};{value}" if is_list else value
+        elif key in ("labels", "resources"):
+            attributes |= {f"{key}:{k}": v for k, v, _ in value if isinstance(v, str)}
     return Element(file.line(entry.line), attributes)
+
+
+def _is_risks(key: str) -> bool:
+    with suppress(BadValue):
+        return getattr(match_column(Kind.LINKS, key), "field", None) == "risks"
+    return False

@@ -16,8 +16,10 @@ from chainplace_client._dicts.errors import BadValue, quoted, some
 from chainplace_client._dicts.fields import MAX_RATE_MBPS, MIN_RATE_MBPS
 from chainplace_client._dicts.quantities import LATITUDE, LONGITUDE, RATE, parse_quantity
 
-_NODE_FIELDS = ("cores", "zone", "activation_cost", "latitude", "longitude")
-_LINK_FIELDS = ("bandwidth_mbps", "latency_ms", "distance_km", "cost_per_mbps")
+_NODE_FIELDS: tuple[str, ...] = ("cores", "zone", "activation_cost", "latitude", "longitude")
+_NODE_FIELDS += ("resources", "resource", "memory", "gpus", "labels", "label")
+_LINK_FIELDS: tuple[str, ...] = ("bandwidth_mbps", "latency_ms", "distance_km", "cost_per_mbps")
+_LINK_FIELDS += ("risks", "labels", "label")
 _ZOO_SPEED = Column("LinkSpeedRaw", "bandwidth_mbps", unit=RATE.units["bps"])
 
 
@@ -131,7 +133,9 @@ def _known_attributes(
             # The Zoo's LinkSpeed is only the figure of a label, without its unit.
             column = None if name.startswith("LinkSpeed") else match_column(kind, name)
             if column and column.field in wanted and (text := element.get(name)):
-                known[column.field] = (column, text)
+                if column.field == "labels" and "=" not in text:  # Neo4j's types of node.
+                    continue
+                known[name if column.field == "risks" else column.slot] = (column, text)
                 if text[-1].isdigit() and (unit := assumed_unit(column)):
                     findings.assumed_units[name] = unit
     return known

@@ -11,6 +11,7 @@ from pathlib import PurePath
 from chainplace_cli.files.limits import MAX_VALUES
 from chainplace_cli.files.text import Note, TextFile
 from chainplace_cli.importing.formats.columns import (
+    WEAK_FIELDS,
     Column,
     match_column,
     nearest_column,
@@ -26,6 +27,7 @@ _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 30
 _MAX_COLUMNS = 200
 _SURELY_MISSPELT = 0.75
+_SURELY_MISSPELT_IF_WEAK = 0.85
 _KEYS = {
     Kind.NODES: ["id"],
     Kind.LINKS: ["source", "target"],
@@ -36,8 +38,11 @@ _KEYS = {
 _DISTINCTIVE_FIELDS = frozenset(
     ["cores", "latitude", "bandwidth_mbps", "capacity_mbps", "latency_ms", "chain", "first"]
 )
-# Links and sites have a column "Locked" too, and "Blocked" or "Clock" is no misspelling of it.
-_LOCKED = "locked"
+# "Blocked" or "Clock" is no misspelling of "Locked", nor "Label" of "Labels".
+_NEVER_MISSPELT = ("locked", "labels")
+# Columns that may stand side by side: the best name is taken, or all are.
+_RANKED = ("id", "zone")
+_ADDITIVE = ("risks",)
 _FILE_NAMES = {
     Kind.NODES: "node|site|pops?\\b|router",
     Kind.LINKS: "link|edge|circuit",
@@ -128,6 +133,10 @@ def _cell(text: str) -> str:
 
 
 def _named(kind: Kind, headers: list[str]) -> set[str]:
+    return _all_named(kind, headers) - WEAK_FIELDS
+
+
+def _all_named(kind: Kind, headers: list[str]) -> set[str]:
     fields = set()
     headers = headers[:_MAX_COLUMNS]
     if any(header[:1].isdigit() for header in headers):
@@ -138,7 +147,7 @@ def _named(kind: Kind, headers: list[str]) -> set[str]:
                 fields.add(column.field)
         except BadValue:  # A known name with a bad unit, which is reported later.
             fields.add(header)
-    return fields - {_LOCKED}
+    return fields
 
 
 def _kind(file_name: str, headers: list[str]) -> Kind:
@@ -147,14 +156,16 @@ def _kind(file_name: str, headers: list[str]) -> Kind:
     written = {header.lower() for header in headers}
     scores = {}
     for kind in Kind:
-        named = _named(kind, headers)
+        named, weak = _named(kind, headers), _all_named(kind, headers) & WEAK_FIELDS
         scores[kind] = (
             len(named)
             + 1.5 * bool(named and re.search(_FILE_NAMES[kind], stem))
             + 0.25 * written.issuperset(_KEYS[kind])
             - 0.5 * (not named.issuperset(_KEYS[kind]))
             + 0.25 * _has_distinctive_column(kind, named, headers)
-            + (kind is Kind.COMMODITIES and written - {""} == {"id", _LOCKED})
+            # Weak fields break a tie, or tell what a table of ids amends.
+            + (0.875 * bool(weak - {"label", "labels"}) if named == {"id"} else 0)
+            + len(weak) / 64
         )
     best = [kind for kind in Kind if scores[kind] == max(scores.values())]
     if len(best) > 1:
@@ -182,21 +193,22 @@ def _columns(kind: Kind, headers: list[str]) -> dict[int, Column]:
                 matched[position] = column
         except BadValue as fault:
             raise BadValue(f"{quoted(header)}: {fault.cause}") from None
-    chosen: dict[str, tuple[int, Column]] = {}
+    chosen: dict[object, tuple[int, Column]] = {}
     # A column "Demand" holds the rates, unless another does; then it holds the names.
     for position, column in sorted(matched.items(), key=lambda item: _is_demand(item[1])):
         if _is_demand(column) and column.field in chosen:
             column = replace(column, field="id")
-        other_position, other = chosen.setdefault(column.field, (position, column))
+        slot = position if column.field in _ADDITIVE else column.slot
+        other_position, other = chosen.setdefault(slot, (position, column))
         if other_position != position and (
-            column.field not in ("id", "zone") or other.rank == column.rank
+            column.field not in _RANKED or other.rank == column.rank
         ):
             raise BadValue(
                 f"{quoted(other.header)} and {quoted(column.header)} both give "
-                f"{column.field}; remove or rename one"
+                f"{column.slot}; remove or rename one"
             )
         if column.rank < other.rank:
-            chosen[column.field] = (position, column)
+            chosen[slot] = (position, column)
     return dict(sorted(chosen.values(), key=lambda item: item[0]))
 
 
@@ -213,7 +225,9 @@ def _report_unused_columns(
         if not header or position in columns:
             continue
         near = nearest_column(kind, header, _SURELY_MISSPELT)
-        if near and near.field not in present and near.field != _LOCKED:
+        if near and near.field in WEAK_FIELDS:
+            near = nearest_column(kind, header, _SURELY_MISSPELT_IF_WEAK)
+        if near and near.field not in present and near.field not in _NEVER_MISSPELT:
             raise BadValue(
                 f"{quoted(header)} is not a column of {kind}; did you mean {quoted(near.header)}?"
             )

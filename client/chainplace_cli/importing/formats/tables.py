@@ -8,6 +8,7 @@ from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import Note, TextFile
 from chainplace_cli.importing.formats.cells import is_blank, read_record
 from chainplace_cli.importing.formats.columns import Column, assumed_unit, measure_of
+from chainplace_cli.importing.formats.priorities import convert_priorities
 from chainplace_cli.importing.formats.table_layout import Layout, Row, find_layout, is_header, rows
 from chainplace_cli.importing.options import DecimalMark, Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record, too_many
@@ -26,6 +27,7 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
     marks = _number_marks(layout, body, options.decimal)
     _resolve_ambiguous_numbers(file, layout, body, marks, note)
     _note_units(file, layout, body, note)
+    convert_priorities(file, layout, body, options, note)
     part = Part(file.name, Listing.UNSTATED)
     for line, cells in body:
         record = read_record(
@@ -161,3 +163,6 @@ def _note_units(file: TextFile, layout: Layout, body: list[Row], note: Note) -> 
         unit = assumed_unit(column)
         if unit and any(text[-1].isdigit() or column.field == "cost_per_mbps" for text in texts):
             note(f"{file.name}: {quoted(column.header)} names no unit; assumed {unit}")
+        if column.field == "return_mbps" and "upstream" in column.header.lower():
+            way = "the replies, from destination to source"
+            note(f"{file.name}: took {quoted(column.header)} for {way}")

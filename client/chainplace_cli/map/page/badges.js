@@ -1,4 +1,5 @@
-// Small signs on nodes and links: how much remains on what is draining, and where locks are.
+// Small signs on nodes and links: how much remains on what is draining, where locks are,
+// and what the selected commodity avoids.
 
 const SHORTEST_PADLOCKED_LINK = 50; // On a shorter one it would cover the nodes.
 
@@ -23,6 +24,9 @@ const padlock = () =>
     svg("rect", { x: -3.6, y: -1, width: 7.2, height: 5.4, rx: 1 }),
   );
 
+const noEntry = () =>
+  svg("g", { class: "no-entry" }, svg("circle", { r: 7.5 }), svg("path", { d: "M-4.5 0h9" }));
+
 /** They have a layer of their own, so that they keep their size and no route covers them. */
 function drawBadges(space, slide) {
   const at = (point, sign) => {
@@ -30,10 +34,10 @@ function drawBadges(space, slide) {
     space.take(squareAround({ x, y }, 8));
     return fill(sign, { transform: `translate(${x} ${y})` }, []);
   };
-  const spotOf = (part) => {
-    if (part.kind === "link") return part.curve.pointAt(0.65);
+  const spotOf = (part, side = 1) => {
+    if (part.kind === "link") return part.curve.pointAt(side > 0 ? 0.65 : 0.5);
     const reach = part.disc.radius + 3;
-    return { x: part.disc.x - slide.x + reach, y: part.disc.y - slide.y - reach };
+    return { x: part.disc.x - slide.x + side * reach, y: part.disc.y - slide.y - reach };
   };
   replaceContent(
     byId("badges"),
@@ -43,5 +47,6 @@ function drawBadges(space, slide) {
     drainingParts
       .filter((part) => part.remaining.length)
       .map((part) => at(spotOf(part), remainingBadge(part.remaining.length))),
+    (selection.item?.avoids ?? []).map((part) => at(spotOf(part, -1), noEntry())),
   );
 }

@@ -36,6 +36,7 @@ function overview() {
     section("Waiting", waiting, ({ rejection }) =>
       [rejection?.reason, rejection?.message].filter(Boolean).join(": "),
     ),
+    hasPriorities && [html("h3", {}, "By priority"), priorityTable()],
     html("h3", {}, "Cost"),
     facts(
       ["Routing", number(cost.routing)],
@@ -63,12 +64,17 @@ function commodityDetails(commodity) {
       ["Source", jumpTo(commodity.source)],
       ["Destination", jumpTo(commodity.destination)],
       ["Bandwidth", rate(commodity.mbps)],
+      commodity.returnMbps > 0 && ["Replies", rate(commodity.returnMbps)],
+      hasPriorities && ["Priority", String(commodity.priority)],
+      commodity.group && ["Diverse group", isolated(commodity.group)],
       commodity.locked && ["Moves", tag("locked")],
       route && ["Latency", `${number(route.latencyMs)} ms`],
       maxLatencyMs !== null && ["Latency limit", `${number(maxLatencyMs)} ms`],
       !route && ["Functions", commodity.functions.join(", ") || "none"],
     ),
     section("Remains on", commodity.remainsOn),
+    section("Kept apart from", matesOf(commodity)),
+    section("Avoids", commodity.avoids),
     route?.steps.length > 0 && [html("h3", {}, "Functions, in order"), stepList(route)],
     html("h3", {}, route ? "Route" : "Waiting"),
     route
@@ -116,37 +122,40 @@ function remainingOn(part) {
   return section("Remaining", part.remaining) || html("p", { class: "hint" }, "Nothing remains.");
 }
 
+const avoidedBy = (part) =>
+  section(
+    "Avoided by",
+    commodities.filter(({ avoids }) => avoids.includes(part)),
+  );
+
 function nodeDetails(node) {
   const hostsFor = ({ route }) => route?.steps.some(({ hop }) => route.nodes[hop] === node);
   return [
     facts(
       ["State", stateTag(node) || "up"],
-      ["Cores", meter(node.use, `${number(node.coresUsed)} of ${number(node.cores)}`)],
+      ["Cores", meter(node.coreUse, `${number(node.coresUsed)} of ${number(node.cores)}`)],
+      ...resourceFacts(node),
       node.zone && ["Zone", node.zone],
       node.estimated && ["Position", "estimated"],
     ),
     remainingOn(node),
     node.instances.length > 0 && [html("h3", {}, "Instances"), instanceTable(node.instances)],
     section("Runs functions for", commodities.filter(hostsFor)),
+    avoidedBy(node),
     section("Links", ranked(node.links, severity)),
   ];
 }
 
 function instanceTable(instances) {
-  const line = (kind, ...cells) =>
-    html(
-      "tr",
-      {},
-      cells.map((cell) => html(kind, {}, cell)),
-    );
   const instanceLine = ({ function: name, count, loadMbps, capacityMbps }) =>
-    line(
+    tableLine(
       "td",
-      html("bdi", {}, name),
+      [isolated(name), functionNote(name)],
       number(count),
       meter(loadMbps / capacityMbps, rate(loadMbps)),
     );
-  return html("table", {}, line("th", "Function", "Count", "Load"), instances.map(instanceLine));
+  const head = tableLine("th", "Function", "Count", "Load");
+  return html("table", {}, head, instances.map(instanceLine));
 }
 
 function linkDetails(link) {
@@ -161,12 +170,17 @@ function linkDetails(link) {
       ["Latency", `${number(link.latencyMs)} ms`],
       direction(link.target, link.forwardMbps),
       !link.oneWay && direction(link.source, link.reverseMbps),
+      link.risks.length > 0 && ["Risks", commaList(link.risks)],
     ),
     remainingOn(link),
+    section("Shares a risk with", sharingRisks(link), (other) =>
+      commaList(other.risks.filter((risk) => link.risks.includes(risk))),
+    ),
     section(
       "Carries",
       commodities.filter(({ route }) => route?.links.includes(link)),
     ),
+    avoidedBy(link),
   ];
 }
 
@@ -188,6 +202,7 @@ function showDetails(item) {
           html("p", { class: "kind" }, item.kind),
           html("h2", {}, nameOf(item)),
           detailsOf[item.kind](item),
+          labelList(item),
         ]
       : overview(),
   );

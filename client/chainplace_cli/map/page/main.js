@@ -9,7 +9,7 @@ function startMap() {
     drawing.highlight(item);
     // What was picked on the map is in view already, and must not slip from under the pointer.
     if (item && !(item.symbol?.matches(":hover") && document.activeElement === map))
-      viewport.reveal(nodesOf(item));
+      viewport.reveal([item, ...matesOf(item)].flatMap(nodesOf));
     drawing.draw(viewport);
   });
 }

@@ -42,6 +42,7 @@ function linkSymbol(link) {
         link.draining && "draining",
         cutOff && "cut-off",
         link.oneWay && "one-way",
+        link.sharesRisk && "shares-risk",
       ),
     },
     svg("path", { class: "reach" }),
@@ -62,6 +63,7 @@ function tooltip(item) {
   const instances = item.instances.map((instance) => `${instance.count} × ${instance.function}`);
   return [
     `${item.id}: ${number(item.coresUsed)} of ${count(item.cores, "core")}`,
+    ...item.resources.map(resourceText),
     ...instances,
   ].join("\n");
 }
@@ -108,12 +110,15 @@ class NetworkDrawing {
   }
 
   highlight(item) {
-    for (const { symbol } of this.#marked) symbol.classList.remove("lit", "selected");
-    const lit = item?.kind === "commodity" ? [...nodesOf(item), ...(item.route?.links ?? [])] : [];
+    for (const { symbol } of this.#marked) symbol.classList.remove("lit", "selected", "shares-risk");
+    const members = item?.kind === "commodity" ? [item, ...matesOf(item)] : [];
+    const lit = members.flatMap((member) => [...nodesOf(member), ...(member.route?.links ?? [])]);
+    const sharing = item?.kind === "link" ? sharingRisks(item) : [];
+    for (const { symbol } of sharing) symbol.classList.add("shares-risk");
     for (const { symbol } of lit) symbol.classList.add("lit");
     item?.symbol?.classList.add("selected");
     map.classList.toggle("focused", lit.length > 0);
-    this.#marked = item?.symbol ? [item] : lit;
+    this.#marked = item?.symbol ? [item, ...sharing] : lit;
   }
 
   draw(viewport) {

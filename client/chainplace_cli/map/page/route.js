@@ -6,10 +6,15 @@ const CARD_PADDING = 6;
 const ROUTE_PENALTY = 4;
 const CARD_PENALTY = 30;
 
+const matePass = (path) => svg("path", { class: "mate", d: path });
+
 function drawRoute(item, space, globeWidth) {
   const shown = item?.kind === "commodity";
   replaceContent(
     byId("route"),
+    matesOf(item)
+      .flatMap(({ route }) => (route ? passesOf(route, globeWidth) : []))
+      .map(({ path }) => [svg("path", { class: "casing", d: path }), matePass(path)]),
     shown && (item.route ? served(item.route, space, globeWidth) : unserved(item, globeWidth)),
   );
 }

@@ -3,6 +3,17 @@
 const tag = (name) => html("span", { class: `tag ${name}` }, name);
 const stateTag = (part) => (part.down ? tag("down") : part.draining && tag("draining"));
 
+const priorityTag = ({ priority }) =>
+  html("span", { class: "tag priority", title: `Priority ${priority}` }, `P${priority}`);
+
+/** The cores, or the resource that is fuller. */
+function fullestText(node) {
+  const fullest = node.use > node.coreUse && node.resources.find(({ use }) => use === node.use);
+  return fullest
+    ? resourceText(fullest)
+    : `${number(node.coresUsed)} of ${count(node.cores, "core")}`;
+}
+
 function meter(share, text = percent(share)) {
   const bar = html("span", { style: `width: ${100 * Math.min(share, 1)}%` });
   return [text, html("span", { class: `meter ${useClass(share)}` }, bar)];
@@ -12,14 +23,20 @@ function meter(share, text = percent(share)) {
 const ROW_PARTS = {
   commodity: (commodity) => [
     [
+      commodity.priority > 0 && [priorityTag(commodity), " "],
       commodity.locked && [tag("locked"), " "],
       commodity.route ? rate(commodity.mbps) : tag("waiting"),
     ],
-    [nameOf(commodity.source), " → ", nameOf(commodity.destination)],
+    [
+      nameOf(commodity.source),
+      commodity.returnMbps ? " ⇄ " : " → ",
+      nameOf(commodity.destination),
+      commodity.group && [", group ", html("bdi", {}, commodity.group)],
+    ],
   ],
   node: (node) => [
     stateTag(node) || (node.cores > 0 && meter(node.use)),
-    `${count(node.instanceCount, "instance")}, ${number(node.coresUsed)} of ${count(node.cores, "core")}`,
+    [count(node.instanceCount, "instance"), ", ", html("bdi", {}, fullestText(node))],
   ],
   link: (link) => [
     stateTag(link) || meter(link.use),

@@ -6,8 +6,8 @@ const stateWords = (part) =>
 const CATALOGUES = [
   {
     title: "Commodities",
-    hint: "Search by id, end or function",
-    items: ranked(commodities, (c) => 2 * !c.route + (c.remainsOn.length > 0)),
+    hint: "Search by id, end, function or label",
+    items: ranked(commodities, (c) => 2 * !c.route + (c.remainsOn.length > 0) + c.priority / 8),
     words: (c) => [
       c.source.id,
       c.destination.id,
@@ -15,23 +15,34 @@ const CATALOGUES = [
       c.route ? "" : `waiting ${c.rejection?.reason ?? ""}`,
       c.locked ? "locked" : "",
       c.remainsOn.length ? "remaining draining" : "",
+      hasPriorities ? `priority=${c.priority}` : "",
+      c.returnMbps ? "replies" : "",
+      c.group ? `diverse group=${c.group}` : "",
+      ...c.avoids.map((part) => `avoids=${part.id}`),
     ],
   },
   {
     title: "Nodes",
-    hint: "Search by id, zone or function",
+    hint: "Search by id, zone, function or label",
     items: ranked(nodes, severity),
     words: (node) => [
       node.zone,
       ...node.instances.map((instance) => instance.function),
+      ...node.instances.flatMap((instance) => labelTexts(functions.get(instance.function))),
+      ...node.resources.filter(({ has }) => has).map(({ name }) => name),
       stateWords(node),
     ],
   },
   {
     title: "Links",
-    hint: "Search by id or end",
+    hint: "Search by id, end, risk or label",
     items: ranked(links, severity),
-    words: (link) => [link.source.id, link.target.id, stateWords(link)],
+    words: (link) => [
+      link.source.id,
+      link.target.id,
+      stateWords(link),
+      ...link.risks.map((risk) => `risk=${risk}`),
+    ],
   },
 ];
 
@@ -41,9 +52,9 @@ const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCas
 function matching({ items, words }, typed) {
   const query = folded(typed).trim();
   if (!query) return items;
-  const terms = query.split(/\s+/);
+  const terms = query.replace(/\bpriority\s+(?=\d\b)/, "priority=").split(/\s+/);
   const found = items.filter((item) => {
-    item.searchText ??= folded([item.id, ...words(item)].join("\n"));
+    item.searchText ??= folded([item.id, ...words(item), ...labelTexts(item)].join("\n"));
     return terms.every((term) => item.searchText.includes(term));
   });
   return ranked(found, (item) => (item.id === typed) + item.searchText.startsWith(`${query}\n`));

@@ -13,9 +13,16 @@ const useClass = (share) => `use-${USE_LIMITS.findIndex((limit) => share <= limi
 /** Of a node or link: what is down comes first, then what is draining, then what is full. */
 const severity = (item) => item.use + 2 * item.draining + 4 * item.down;
 
+const functions = new Map(content.functions.map((each) => [each.id, each]));
+const linksByRisk = new Map();
+const groups = new Map();
+const addTo = (index, key, item) => index.get(key)?.push(item) ?? index.set(key, [item]);
+
 for (const node of nodes) {
   node.kind = "node";
-  node.use = node.cores ? node.coresUsed / node.cores : 0;
+  node.coreUse = node.cores ? node.coresUsed / node.cores : 0;
+  for (const resource of node.resources) resource.use = resource.used / (resource.has || 1);
+  node.use = Math.max(node.coreUse, ...node.resources.map((resource) => resource.use));
   node.instanceCount = sum(node.instances, (instance) => instance.count);
   node.links = [];
   node.remaining = [];
@@ -29,12 +36,21 @@ for (const link of links) {
   link.remaining = [];
   link.source.links.push(link);
   link.target.links.push(link);
+  for (const risk of link.risks) addTo(linksByRisk, risk, link);
 }
 
 for (const commodity of commodities) {
   commodity.kind = "commodity";
   commodity.source = nodes[commodity.source];
   commodity.destination = nodes[commodity.destination];
+  commodity.returnMbps ??= 0;
+  commodity.priority ??= 0;
+  commodity.labels ??= [];
+  commodity.avoids = [
+    ...(commodity.avoidNodes ?? []).map((index) => nodes[index]),
+    ...(commodity.avoidLinks ?? []).map((index) => links[index]),
+  ];
+  if (commodity.group) addTo(groups, commodity.group, commodity);
   const { route } = commodity;
   commodity.remainsOn = [
     ...(route?.drainingNodes ?? []).map((index) => nodes[index]),
@@ -47,7 +63,18 @@ for (const commodity of commodities) {
   route.steps = route.steps.map(([name, hop], index) => ({ name, hop, position: index + 1 }));
 }
 
-const waiting = commodities.filter((commodity) => !commodity.route);
+/** With the replies, as the daemon counts what waits. */
+const totalMbps = (items) => sum(items, (commodity) => commodity.mbps + commodity.returnMbps);
+const matesOf = (item) => (groups.get(item?.group) ?? []).filter((member) => member !== item);
+const sharingRisks = (link) =>
+  [...new Set(link.risks.flatMap((risk) => linksByRisk.get(risk)))].filter((each) => each !== link);
+
+const hasPriorities = commodities.some((commodity) => commodity.priority);
+const hasResources = nodes.some((node) => node.resources.length);
+const waiting = ranked(
+  commodities.filter((commodity) => !commodity.route),
+  (commodity) => commodity.priority,
+);
 const downNodes = nodes.filter((node) => node.down);
 const downLinks = links.filter((link) => link.down);
 const drainingParts = [...nodes, ...links].filter((part) => part.draining);

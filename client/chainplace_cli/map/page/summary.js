@@ -31,7 +31,7 @@ function showFigures() {
     byId("figures"),
     figure("Cost", number(content.cost.total), `${number(content.cost.routing)} for routing`),
     gapFigure(content.report),
-    figure("Served", number(served.length), rate(sum(served, (commodity) => commodity.mbps))),
+    figure("Served", number(served.length), rate(totalMbps(served))),
     figure("Waiting", number(waiting.length), rate(content.waitingMbps), waiting.length > 0),
     figure(
       "Instances",
@@ -60,7 +60,7 @@ function showLegend() {
     html("span", {}, svg("svg", { width: 22, height: 22, viewBox: "-11 -11 22 22" }, symbol), text);
   const linkEntry = (link, text) => {
     const symbol = linkSymbol({ use: 0, ...link });
-    for (const line of symbol.querySelectorAll(".line, .halo")) line.setAttribute("d", "M-8 0H0 8");
+    for (const line of symbol.querySelectorAll(".line, .halo, .shares-risk .reach")) line.setAttribute("d", "M-8 0H0 8");
     return entry(symbol, text);
   };
   const nodeEntry = (node, size, text) =>
@@ -74,6 +74,8 @@ function showLegend() {
       : limit
         ? `to ${percent(limit)}`
         : "idle";
+  const hasExclusions = commodities.some((commodity) => commodity.avoids.length);
+  const ring = hasResources ? "the fullest resource" : "cores in use";
   replaceContent(
     byId("legend"),
     html(
@@ -84,25 +86,28 @@ function showLegend() {
       linkEntry({ down: true }, "down"),
       links.some((link) => link.draining) && linkEntry({ draining: true }, "draining"),
       links.some((link) => link.oneWay) && linkEntry({ oneWay: true }, "one way"),
+      linksByRisk.size > 0 && linkEntry({ sharesRisk: true }, "shares a risk with the picked link"),
     ),
     html(
       "div",
       {},
       html("b", {}, "Nodes"),
-      nodeEntry({ instanceCount: 3, use: 0.4 }, 1, "instances, ringed by cores in use"),
+      nodeEntry({ instanceCount: 3, use: 0.4 }, 1, `instances, ringed by ${ring}`),
       nodeEntry({}, 0.6, "idle"),
       nodes.some((node) => !node.cores) && nodeEntry({ cores: 0 }, 0.5, "no cores"),
       nodeEntry({ down: true }, 0.75, "down"),
       nodes.some((node) => node.draining) && nodeEntry({ draining: true }, 0.65, "draining"),
       nodes.some((node) => node.estimated) && nodeEntry({ estimated: true }, 0.6, "no coordinates"),
     ),
-    remaining.length + lockedLinks.length > 0 &&
+    remaining.length + lockedLinks.length + groups.size + hasExclusions > 0 &&
       html(
         "div",
         {},
         html("b", {}, "Commodities"),
         remaining.length > 0 && entry(remainingBadge(2), "remaining on a draining part"),
         lockedLinks.length > 0 && entry(padlock(), "a locked one takes this link"),
+        groups.size > 0 && entry(matePass("M-9 0H9"), "in the picked one's diverse group"),
+        hasExclusions && entry(noEntry(), "avoided by the picked one"),
       ),
   );
 }

@@ -1,0 +1,64 @@
+"""A table's priorities as 0 to 7. Planners also write them as words, or count down from 1."""
+
+import re
+
+from chainplace_cli.files.text import Note, TextFile
+from chainplace_cli.importing.formats.cells import is_blank
+from chainplace_cli.importing.formats.table_layout import Layout, Row
+from chainplace_cli.importing.options import Options
+from chainplace_client._dicts.errors import quoted
+from chainplace_client._dicts.fields import MAX_PRIORITY
+
+_NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
+# "1 = highest" or "highest: 1", in a header.
+_STATED = re.compile(r"(\d) ?(?:=|:|is)? ?(high|low)|(high|low)(?:est)? ?(?:=|:|is)? ?(\d)")
+
+
+def convert_priorities(
+    file: TextFile, layout: Layout, body: list[Row], options: Options, note: Note
+) -> None:
+    """Rewrites the column's cells, or refuses those whose meaning is in doubt."""
+    at = next((at for at, each in layout.columns.items() if each.field == "priority"), None)
+    if at is None:
+        return
+    header = quoted(layout.columns[at].header)
+    numbered = []
+    for line, cells in body:
+        if (named := options.priorities.get(cells[at].casefold())) is not None:
+            cells[at] = str(named)
+        elif number := _NUMBER.fullmatch(cells[at]):
+            numbered.append((line, cells, int(number[1])))
+        elif not is_blank("priority", cells[at]):
+            raise file.error(
+                f"{header}: {quoted(cells[at])} is not a priority from 0 to {MAX_PRIORITY}; say "
+                f"which it is, as in --priority '{cells[at][:60]}=5', or rename the column",
+                line,
+            )
+    highest = _stated_highest(layout.columns[at].header)
+    highest = options.highest_priority if highest is None else highest
+    values = {value for _, _, value in numbered}
+    if highest is None and len(values) > 1:
+        if min(values) == 1 and max(values) < MAX_PRIORITY:
+            raise file.error(
+                f"{header} counts from 1, which may be the highest priority or the lowest; give "
+                f"--highest-priority 1, or --highest-priority {MAX_PRIORITY} to take it as it is",
+                layout.line,
+            )
+        note(f"{file.name}: in {header}, a larger number is served first (--highest-priority)")
+    for line, cells, value in numbered:
+        least = 1 if highest == 1 else 0
+        if not least <= value <= least + MAX_PRIORITY:
+            choices = f"from {least} to {least + MAX_PRIORITY}"
+            raise file.error(f"{header}: {value} is not a priority {choices}", line)
+        cells[at] = str(MAX_PRIORITY + least - value if highest in (0, 1) else value)
+    if highest in (0, 1) and numbered:
+        note(f"{file.name}: in {header}, {highest} is the highest, so it became {MAX_PRIORITY}")
+
+
+def _stated_highest(header: str) -> int | None:
+    if not (stated := _STATED.search(header.lower())):
+        return None
+    number, end = int(stated[1] or stated[4]), stated[2] or stated[3]
+    if end == "high":
+        return number if number <= 1 else MAX_PRIORITY
+    return MAX_PRIORITY if number <= 1 else 0 if "0" in header else 1

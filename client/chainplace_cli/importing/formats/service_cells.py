@@ -1,0 +1,75 @@
+"""Cells with resources, labels, risks, exclusions and diverse groups."""
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.files import notation
+from chainplace_cli.importing.formats.columns import Column
+from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_client._dicts.fields import MEMORY_GIB, Fields, typed_fields
+from chainplace_client._dicts.quantities import COUNT, MEMORY, parse_quantity
+
+_RESOURCES = ("resources", "resource", "memory", "gpus")
+_LISTS = ("risks", "avoid", "avoid_nodes", "avoid_links")
+FIELDS = frozenset([*_RESOURCES, *_LISTS, "labels", "label", "diverse_group"])
+
+# Taken for names, these would tie together all the rows that have them.
+_ANSWERS = frozenset(["yes", "no", "y", "n", "true", "false", "ja", "nein", "oui", "non"])
+_GRADES = _ANSWERS | {"low", "medium", "high"}
+_PROTECTIONS = _ANSWERS | {"0", "x", "required", "protected", "unprotected", "1+1", "1:1"}
+_PROTECTIONS |= {"node", "link", "srlg", "primary", "backup", "secondary"}
+
+
+def read_cell(fields: Fields, column: Column, text: str, marks: str) -> None:
+    field = column.field
+    if field in _RESOURCES:
+        given = typed_fields({"resources": _amounts(column, text, marks)}, pb.Node.DESCRIPTOR)
+        _add_entries(fields, "resources", given["resources"])
+    elif field == "label":
+        _add_entries(fields, "labels", {column.key: text})
+    elif field == "labels":
+        _add_entries(fields, "labels", notation.parse_labels(text))
+    elif field == "diverse_group":
+        if text.lower() in _PROTECTIONS:
+            raise BadValue(
+                f"{quoted(text)} does not name a group; give the commodities that must stay apart "
+                "one name, such as voice, and leave the others empty"
+            )
+        fields[field] = text
+    else:
+        names = notation.parse_list(text)
+        if field == "risks":
+            names = _risks(names)
+        fields[field] = list(dict.fromkeys([*fields.get(field, ()), *names]))
+
+
+def _amounts(column: Column, text: str, marks: str) -> Fields:
+    if column.field == "resources":
+        return notation.parse_pairs(text)
+    if column.field != "memory":
+        return {column.key or column.field: parse_quantity(text, COUNT, marks=marks)}
+    gib = parse_quantity(text, MEMORY, marks=marks, unit=column.unit)
+    if not gib.is_integer():
+        raise BadValue(
+            f"{quoted(text)} is {gib:g} GiB, and amounts are whole; round it, or count in MiB "
+            'under "resource:memory_mib", for nodes and functions alike'
+        )
+    return {MEMORY_GIB: gib}
+
+
+def _risks(names: list[str]) -> list[str]:
+    """Routers list their numbered groups with spaces between."""
+    risks = []
+    for name in names:
+        if name.lower() in _GRADES:
+            raise BadValue(
+                f"{quoted(name)} does not name a risk; name what links share and fail with, "
+                "such as duct-7, or rename the column"
+            )
+        risks += name.split() if all(map(str.isdigit, name.split())) else [name]
+    return risks
+
+
+def _add_entries(fields: Fields, field: str, entries: Fields) -> None:
+    held = fields.setdefault(field, {})
+    if twice := held.keys() & entries.keys():
+        raise BadValue(f"another column already gives {quoted(min(twice))}")
+    held |= entries
