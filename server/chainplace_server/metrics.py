@@ -18,6 +18,7 @@ from prometheus_client.registry import Collector
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_solver.model import Algorithm, Cost, Instance, Network, SolveReport, Termination
+from chainplace_solver.model.problem import PRIORITIES
 
 _CALL_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5, 15, 60, 300)
 _SOLVE_SECONDS = (0.01, 0.05, 0.1, 0.5, 1, 2.5, 5, 10, 15, 30, 60, 300, 1800)
@@ -30,6 +31,20 @@ _FAILURES = (
 )
 
 
+class Traffic(NamedTuple):
+    """Each list goes by priority, from 0 up. The rates include replies."""
+
+    commodities: list[int]
+    bps: list[int]
+
+    @staticmethod
+    def none() -> "Traffic":
+        return Traffic([0] * PRIORITIES, [0] * PRIORITIES)
+
+    def copy(self) -> "Traffic":
+        return Traffic(self.commodities.copy(), self.bps.copy())
+
+
 @dataclass(frozen=True, slots=True)
 class Usage:
     """The held state at one revision, as far as the gauges show it."""
@@ -37,14 +52,14 @@ class Usage:
     revision: int = 0
     network: Network = field(default_factory=Network)
     cost: Cost = field(default_factory=Cost)
-    served: int = 0
-    waiting: int = 0
-    waiting_bps: int = 0
+    served: Traffic = field(default_factory=Traffic.none)
+    waiting: Traffic = field(default_factory=Traffic.none)
     instances: Sequence[Instance] = ()
     link_load_bps: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     cores_used: Mapping[str, int] = field(default_factory=dict)
     locked: int = 0
     remaining: int = 0  # Commodities on draining parts.
+    resources_used: Mapping[str, Mapping[str, int]] = field(default_factory=dict)  # By node.
 
 
 class Rollout(NamedTuple):
@@ -53,6 +68,7 @@ class Rollout(NamedTuple):
     steps: int
     moves: int
     interruptions: int
+    preempted: Sequence[int] = ()  # The priority of each commodity that gave way.
 
 
 class Metrics:
@@ -145,6 +161,14 @@ class Metrics:
             "Commodities that a revision's steps withdraw, and then carry again.",
             registry=registry,
         )
+        self._preemptions = Counter(
+            "chainplace_preemptions_total",
+            "Served commodities that gave way to a higher priority, by their own.",
+            ["priority"],
+            registry=registry,
+        )
+        for priority in range(PRIORITIES):
+            self._preemptions.labels(priority)
         self._state = _StateCollector()
         registry.register(self._state)
 
@@ -170,6 +194,8 @@ class Metrics:
             self._moves.inc(rollout.moves)
         if rollout.interruptions:
             self._interruptions.inc(rollout.interruptions)
+        for priority in rollout.preempted:
+            self._preemptions.labels(priority).inc()
 
     def show_state(self, read: Callable[[], Usage | None]) -> None:
         """Have each scrape call `read`, which gives None while no state is held."""
@@ -184,7 +210,9 @@ class _StateCollector(Collector):
         usage = self.read()
         if usage is not None:
             yield from _placement_gauges(usage)
+            yield from _priority_gauges(usage)
             yield from _network_gauges(usage)
+            yield from _resource_gauges(usage)
 
 
 def _gauge(
@@ -214,12 +242,12 @@ def _placement_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
         "chainplace_commodities",
         "Held commodities.",
         ["state"],
-        {("served",): usage.served, ("waiting",): usage.waiting},
+        {("served",): sum(usage.served.commodities), ("waiting",): sum(usage.waiting.commodities)},
     )
     yield GaugeMetricFamily(
         "chainplace_waiting_bytes_per_second",
-        "Bandwidth of the commodities that wait.",
-        usage.waiting_bps / 8,
+        "Bandwidth of the commodities that wait, with their replies.",
+        sum(usage.waiting.bps) / 8,
     )
     yield GaugeMetricFamily(
         "chainplace_locked_commodities", "Held commodities that are locked.", usage.locked
@@ -234,6 +262,44 @@ def _placement_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
         "Running instances.",
         ["node", "function"],
         {(each.node, each.function): each.count for each in usage.instances},
+    )
+
+
+def _priority_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
+    counts: dict[tuple[str, ...], float] = {}
+    rates: dict[tuple[str, ...], float] = {}
+    for state, traffic in (("served", usage.served), ("waiting", usage.waiting)):
+        for priority in range(PRIORITIES):
+            counts[str(priority), state] = traffic.commodities[priority]
+            rates[str(priority), state] = traffic.bps[priority] / 8
+    labels = ["priority", "state"]
+    yield _gauge(
+        "chainplace_priority_commodities", "Held commodities, by priority.", labels, counts
+    )
+    yield _gauge(
+        "chainplace_priority_bytes_per_second",
+        "Bandwidth of the held commodities, with their replies, by priority.",
+        labels,
+        rates,
+    )
+
+
+def _resource_gauges(usage: Usage) -> Iterator[GaugeMetricFamily]:
+    used: dict[tuple[str, ...], float] = {}
+    offered: dict[tuple[str, ...], float] = {}
+    for node in usage.network.nodes:
+        for name, amount in node.resources.items():
+            used[node.id, name] = usage.resources_used.get(node.id, {}).get(name, 0)
+            offered[node.id, name] = amount if node.up else 0
+    labels = ["node", "resource"]
+    yield _gauge(
+        "chainplace_resources_used", "What instances take of a node's resources.", labels, used
+    )
+    yield _gauge(
+        "chainplace_resources",
+        "A node's resources beside cores; 0 while it is down.",
+        labels,
+        offered,
     )
 
 

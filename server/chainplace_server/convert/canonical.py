@@ -10,6 +10,7 @@ from typing import Any
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import Message
 
+from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.wire import joined
 
 
@@ -19,12 +20,26 @@ def canonical(message: Message) -> bytes:
     The order is the C back end's, which most stores hold: a key comes after those that extend it.
     """
     message.DiscardUnknownFields()
-    return _serialize(message, lambda key: key.encode() + b"\xff")
+    if _back_end_keeps_order():
+        return message.SerializeToString(deterministic=True)
+    return _serialize(message, _longer_first)
 
 
 def with_sorted_maps(message: Message) -> bytes:
     """What the pure-Python back end calls deterministic, and version 0.1.0 stored with it."""
     return _serialize(message, str.encode)
+
+
+def _longer_first(key: str) -> bytes:
+    return key.encode() + b"\xff"
+
+
+@cache
+def _back_end_keeps_order() -> bool:
+    """If it does, it is far quicker. Protobuf promises no order, so this is tested."""
+    keys = ("", "a", "ab", "abc", "b", "B", "aa", "z", "\u00e9", "a\u20ac", "a\0")
+    sample = pb.Node(id="n", cores=1, labels=dict.fromkeys(keys, ""), resources={"a": 0, "b": 1})
+    return sample.SerializeToString(deterministic=True) == _serialize(sample, _longer_first)
 
 
 def _serialize(message: Message, rank: Callable[[str], bytes]) -> bytes:

@@ -50,5 +50,5 @@ def _ids(network: Network) -> tuple[list[str], list[str]]:
 
 def _differing(before: _Parts, after: _Parts) -> list[bytes]:
     # As bytes, since messages are equal even if one has 0.0 where the other has -0.0.
-    old, new = ([part.SerializeToString() for part in parts] for parts in (before, after))
+    old, new = (list(map(canonical, parts)) for parts in (before, after))
     return [part for was, part in zip(old, new, strict=True) if was != part]

@@ -1,6 +1,6 @@
 """Networks, commodities and options as the solver's types. Nothing here validates.
 
-Those types leave out what the solver does not read, such as coordinates. So the daemon uses
+Those types leave out what the solver does not read, such as labels. So the daemon uses
 subclasses that carry the caller's message along, to be stored and returned as it was sent.
 """
 
@@ -108,6 +108,7 @@ def options_from(message: pb.SolveOptions) -> SolveOptions:
         message.hitless,
         message.move_cost,
         message.shorten_routes,
+        message.preempt,
     )
 
 
@@ -125,6 +126,11 @@ def _commodity(message: pb.Commodity, serialized: bytes) -> Commodity:
         _rules(message.anti_affinity),
         dict(sorted(message.pins.items())) or _NO_PINS,
         message.locked,
+        _bps(message.return_mbps) if message.return_mbps else 0,
+        message.priority,
+        tuple(map(intern, message.avoid_nodes)) if message.avoid_nodes else (),
+        tuple(map(intern, message.avoid_links)) if message.avoid_links else (),
+        message.diverse_group,
         serialized=serialized,
     )
 
@@ -142,7 +148,8 @@ def _pair(before: str, after: str) -> tuple[str, str]:
 def _node(node: pb.Node) -> Node:
     up = node.availability != pb.AVAILABILITY_DOWN
     draining = node.availability == pb.AVAILABILITY_DRAINING
-    return Node(intern(node.id), node.cores, up, node.zone, node.activation_cost, draining)
+    has = dict(sorted(node.resources.items()))
+    return Node(intern(node.id), node.cores, up, node.zone, node.activation_cost, draining, has)
 
 
 def _link(link: pb.Link) -> Link:
@@ -156,6 +163,7 @@ def _link(link: pb.Link) -> Link:
         link.one_way,
         link.availability != pb.AVAILABILITY_DOWN,
         link.availability == pb.AVAILABILITY_DRAINING,
+        tuple(link.risks),
     )
 
 
@@ -168,6 +176,7 @@ def _function(function: pb.Function) -> Function:
         function.latency_ms,
         tuple(function.nodes),
         dict(sorted(function.cost_at.items())),
+        dict(sorted(function.resources.items())),
     )
 
 

@@ -1,6 +1,7 @@
 """Converts and validates what a caller sent. Sizes are refused before anything is built."""
 
 from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 from google.protobuf.descriptor import EnumDescriptor
@@ -15,6 +16,7 @@ from chainplace_server.convert.problem import (
     network_from,
     options_from,
 )
+from chainplace_server.convert.sizes import commodity_size_faults, network_size_faults
 from chainplace_server.planning.batch import Batch
 from chainplace_server.planning.plan import MoveOptions
 from chainplace_solver.model import (
@@ -121,7 +123,7 @@ def read_options(message: pb.SolveOptions) -> SolveOptions:
 
 
 def read_move_options(message: pb.SolveOptions) -> MoveOptions:
-    return MoveOptions(message.hitless, message.make_room)
+    return MoveOptions(message.hitless, message.make_room, message.preempt)
 
 
 def read_id(value: str, field: str) -> str:
@@ -176,6 +178,7 @@ def _network_faults(message: pb.Network, network: Network, path: str) -> Iterato
         at = f"{path}.functions[{index}]"
         yield from _rate_faults(function.capacity_mbps, at, "capacity_mbps")
     yield from _scope_faults(message.anti_affinity, path)
+    yield from network_size_faults(message, path)
 
 
 def _commodity_faults(
@@ -183,7 +186,11 @@ def _commodity_faults(
 ) -> Iterator[Fault]:
     yield from validation.commodity_faults(commodity, names, path)
     yield from _rate_faults(message.bandwidth_mbps, path, "bandwidth_mbps")
+    if message.return_mbps:
+        for fault in _rate_faults(message.return_mbps, path, "return_mbps"):
+            yield replace(fault, description=f"{fault.description}, or 0 for no replies")
     yield from _scope_faults(message.anti_affinity, path)
+    yield from commodity_size_faults(message, path)
 
 
 def _rate_faults(mbps: float, path: str, name: str) -> tuple[Fault, ...]:

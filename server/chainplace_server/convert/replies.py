@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.answer import cost_message, instance_message, mbps, report_message
+from chainplace_server.convert.canonical import canonical
 from chainplace_server.convert.entries import listing_fields, outcome_fields
 from chainplace_server.convert.problem import commodity_bytes, network_bytes
 from chainplace_server.convert.wire import joined
@@ -95,10 +96,10 @@ def state_reply(entries: Collection[Entry], usage: Usage | None, report: bytes |
         network=[network_bytes(usage.network)],
         commodities=[commodity_bytes(entry.commodity) for entry in entries],
     )
-    return joined(
-        _revision_and_use(usage),
+    return canonical(_revision_and_use(usage)) + joined(
+        pb.GetStateResponse(),
         scenario=[scenario],
-        placement=[_placement(entries, usage.instances, usage.cost, usage.waiting_bps)],
+        placement=[_placement(entries, usage.instances, usage.cost, sum(usage.waiting.bps))],
         report=[] if report is None else [report],
     )
 
@@ -130,5 +131,9 @@ def _revision_and_use(usage: Usage) -> pb.GetStateResponse:
             bandwidth_mbps=mbps(link.bandwidth_bps),
         )
     for node in usage.network.nodes:
-        reply.node_use.add(node=node.id, cores_used=usage.cores_used[node.id], cores=node.cores)
+        use = reply.node_use.add(
+            node=node.id, cores_used=usage.cores_used[node.id], cores=node.cores
+        )
+        if node.id in usage.resources_used:
+            use.resources_used.update(usage.resources_used[node.id])
     return reply

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from chainplace_server.errors import DefectError
 from chainplace_solver.check import Audit, Violation
 from chainplace_solver.model import Commodity, Network, Reason, Rejection, Route, ranking
+from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.model.transition import Flow
 
 _OUT_OF_TIME = "the time limit ended before the search came to it; allow more time"
@@ -20,6 +21,7 @@ class MoveOptions(NamedTuple):
 
     hitless: bool = False
     make_room: int = 0
+    preempt: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,15 +72,19 @@ class Plan:
         self.router = Router(network)
         self.audit = Audit(network)
         self.entries: dict[str, Entry] = {}
-        self.rejected_bps = 0
+        self.rejected = [0] * PRIORITIES  # In bit/s.
         self.remaining: set[str] = set()  # The ids whose routes use a draining part.
         self.edited: set[str] = set()  # The ids put or taken, until the plan's owner clears it.
+
+    @property
+    def rejected_bps(self) -> int:
+        return sum(self.rejected)
 
     def copy(self) -> "Plan":
         duplicate = copy.copy(self)
         duplicate.router, duplicate.audit = self.router.copy(), self.audit.copy()
         duplicate.entries, duplicate.edited = self.entries.copy(), set()
-        duplicate.remaining = self.remaining.copy()
+        duplicate.remaining, duplicate.rejected = self.remaining.copy(), self.rejected.copy()
         return duplicate
 
     def put(self, entry: Entry) -> None:
@@ -107,7 +113,7 @@ class Plan:
                 self.router.release(entry.commodity, route)
                 self.remaining.discard(commodity_id)
             else:
-                self.rejected_bps -= entry.commodity.bandwidth_bps
+                self.rejected[entry.commodity.priority] -= entry.commodity.total_bps
         return entry
 
     def put_back(self, entry: Entry) -> None:
@@ -150,7 +156,7 @@ class Plan:
 
     def _rank(self, move_charge: float) -> ranking.Rank:
         return ranking.Rank(
-            rejected=(self.rejected_bps, *[0] * 7),
+            rejected=tuple(self.rejected),
             draining=len(self.remaining),
             cost=self.cost(),
             move_charge=move_charge,
@@ -169,7 +175,7 @@ class Plan:
             if self.audit.rules.uses_draining(route):
                 self.remaining.add(entry.id)
         else:
-            self.rejected_bps += entry.commodity.bandwidth_bps
+            self.rejected[entry.commodity.priority] += entry.commodity.total_bps
         self.entries[entry.id] = entry
         self.edited.add(entry.id)
 

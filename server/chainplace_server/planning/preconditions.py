@@ -51,20 +51,24 @@ def require_still_served(held: Iterable[Entry], plan: Plan) -> None:
 
 
 def require_still_named(held: Iterable[Entry], before: Network | None, after: Network) -> None:
-    """Refuse a network that lacks a node or a function that a held commodity names."""
+    """Refuse a network that lacks a node, a link or a function that a held commodity names."""
     if before is None or before is after:
         return
     old, new = Names(before), Names(after)
-    if not (old.nodes <= new.nodes and old.functions <= new.functions):
+    if not (old.nodes <= new.nodes and old.links <= new.links and old.functions <= new.functions):
         refuse_any(fault for entry in held for fault in missing_name_faults(entry.commodity, new))
 
 
 def missing_name_faults(commodity: Commodity, names: Names) -> Iterator[Fault]:
-    nodes = dict.fromkeys(commodity.pins.values(), "has a pin to")
+    nodes = dict.fromkeys(commodity.avoid_nodes, "has avoid_nodes with")
+    nodes |= dict.fromkeys(commodity.pins.values(), "has a pin to")
     nodes |= {commodity.destination: "ends at", commodity.source: "starts at"}
     for node, use in nodes.items():
         if node not in names.nodes:
             yield _in_use("node", node, commodity, use)
+    for link in dict.fromkeys(commodity.avoid_links):
+        if link not in names.links:
+            yield _in_use("link", link, commodity, "has avoid_links with")
     functions = [*commodity.chain, *commodity.functions, *commodity.pins]
     functions += [side for rule in commodity.anti_affinity for side in (rule.first, rule.second)]
     for function in dict.fromkeys(functions):

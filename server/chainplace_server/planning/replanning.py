@@ -12,7 +12,13 @@ from chainplace_server.planning.preconditions import (
     require_supported,
 )
 from chainplace_solver.check.route import RouteRules
-from chainplace_solver.model import Commodity, Network, SolveOptions, UnsupportedScenarioError
+from chainplace_solver.model import (
+    Commodity,
+    Network,
+    Rates,
+    SolveOptions,
+    UnsupportedScenarioError,
+)
 from chainplace_solver.model.validation import demand_bps, limit_demand, refuse_unsupported
 
 
@@ -85,10 +91,10 @@ class Problem:
         held = {} if self.limits.starts_afresh else self.held
         return [entry for key, entry in held.items() if entry.route and key in self.commodities]
 
-    def changed_rates(self) -> dict[str, int]:
+    def changed_rates(self) -> dict[str, Rates]:
         """What the starting routes carry now, where their commodities get another rate."""
-        rates = ((entry.id, entry.commodity.bandwidth_bps) for entry in self.starting_routes())
-        return {key: bps for key, bps in rates if bps != self.commodities[key].bandwidth_bps}
+        rates = ((entry.id, entry.commodity.rates) for entry in self.starting_routes())
+        return {key: old for key, old in rates if old != self.commodities[key].rates}
 
 
 def require_allowed(

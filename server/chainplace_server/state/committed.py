@@ -1,10 +1,11 @@
 """What readers see: the latest stored revision, and never a write that is under way."""
 
 import threading
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from chainplace_server.metrics import Usage
+from chainplace_server.metrics import Traffic, Usage
 from chainplace_server.planning.plan import Entry
 from chainplace_server.planning.preconditions import require_held
 from chainplace_server.planning.transition import BeforeAndAfter
@@ -74,8 +75,8 @@ class CommittedState:
         self.totals = Totals()
         self._link_loads: dict[str, tuple[int, int]] = {}
         self._cost = Cost()
-        self._waiting = self._locked = self._remaining = 0
-        self._rejected_bps = 0
+        self._served, self._waiting = Traffic.none(), Traffic.none()
+        self._locked = self._remaining = 0
         self._report: bytes | None = None
 
     def read_all(self) -> tuple[list[Entry], Usage | None, bytes | None]:
@@ -95,7 +96,7 @@ class CommittedState:
     def advance(self, revision: int, difference: Difference, report: bytes | None) -> None:
         with self._lock:
             self.revision, self._report, self.totals = revision, report, difference.totals
-            self._cost, self._rejected_bps = difference.cost, difference.rejected_bps
+            self._cost = difference.cost
             if difference.network is not None:
                 self.network, self._link_loads = difference.network, {}
                 self.pool_order = PoolOrder(difference.network)
@@ -115,27 +116,34 @@ class CommittedState:
                     del self.instances[instance.node, instance.function]
 
     def _count(self, entry: Entry, sign: int) -> None:
-        self._waiting += sign * (not entry.route)
+        traffic, priority = self._served if entry.route else self._waiting, entry.commodity.priority
+        traffic.commodities[priority] += sign
+        traffic.bps[priority] += sign * entry.commodity.total_bps
         self._locked += sign * entry.commodity.locked
 
     def _usage(self) -> Usage | None:
         if (network := self.network) is None:
             return None
         instances = [self.instances[pool] for pool in self.pool_order.sorted(self.instances)]
-        cores = {function.id: function.cores for function in network.functions}
+        functions = {function.id: function for function in network.functions}
         cores_used = {node.id: 0 for node in network.nodes}
+        resources_used: dict[str, Counter[str]] = defaultdict(Counter)
         for instance in instances:
-            cores_used[instance.node] += instance.count * cores[instance.function]
+            function = functions[instance.function]
+            cores_used[instance.node] += instance.count * function.cores
+            for name, amount in function.resources.items():
+                if amount:
+                    resources_used[instance.node][name] += instance.count * amount
         return Usage(
             self.revision,
             network,
             self._cost,
-            len(self.entries) - self._waiting,
-            self._waiting,
-            self._rejected_bps,
+            self._served.copy(),
+            self._waiting.copy(),
             instances,
             self._link_loads.copy(),
             cores_used,
             self._locked,
             self._remaining,
+            dict(resources_used),
         )

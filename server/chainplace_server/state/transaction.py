@@ -23,7 +23,7 @@ from chainplace_server.state.committed import Difference
 from chainplace_server.state.comparing import compare
 from chainplace_server.state.held import HeldState
 from chainplace_server.store import Receipt
-from chainplace_solver.model import Network, SolveReport, Transition
+from chainplace_solver.model import Network, Reason, SolveReport, Transition
 from chainplace_solver.model.transition import SafeOrder
 
 _NO_STEPS = Transition()
@@ -137,8 +137,9 @@ class Transaction:
             receipt = Receipt(guards.request_id, guards.fingerprint, reply)
         if difference is not None and result.revision > self.revision:
             self._advance(result, difference, report, receipt)
-            moves = sum(is_moved(old, new) for old, new in difference.pairs if old and new)
-            call.rollout = Rollout(len(transition.steps), moves, len(transition.interrupted))
+            call.rollout = _rollout(difference, transition)
+            if call.rollout.preempted:
+                call.log_fields["preempted"] = len(call.rollout.preempted)
         elif receipt is not None:
             self._check_cancelled()
             self._held.store.commit_receipt(receipt)
@@ -176,3 +177,13 @@ class Transaction:
         limits.limit_stored(len(event))
         self._check_cancelled()
         self._held.advance(result.plan, difference, event, kept_report, receipt)
+
+
+def _rollout(difference: Difference, transition: Transition) -> Rollout:
+    moves, preempted = 0, []
+    for old, new in difference.pairs:
+        if old and new and old.route:
+            moves += is_moved(old, new)
+            if new.reason is Reason.PREEMPTED:
+                preempted.append(new.commodity.priority)
+    return Rollout(len(transition.steps), moves, len(transition.interrupted), preempted)

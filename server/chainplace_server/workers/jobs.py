@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
-from chainplace_solver.model import Commodity, Network, SolveOptions, SolveReport
+from chainplace_solver.model import Commodity, Network, Rates, SolveOptions, SolveReport
 from chainplace_solver.model.transition import SafeOrder
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class SolveJob:
     network: bytes
     commodities: list[bytes]
     routes: list[bytes]
-    changed_rates: dict[str, int]
+    changed_rates: dict[str, Rates]
     keep_served: bool
     routes_fixed: bool
     options: SolveOptions
