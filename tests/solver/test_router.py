@@ -22,7 +22,7 @@ from chainplace_solver.model import (
 )
 from chainplace_solver.routing import Router
 from tests.support.brute_force import every_route
-from tests.support.random_scenarios import random_scenario
+from tests.support.random_scenarios import random_scenario, random_service_scenario
 from tests.support.scenarios import load_scenario
 
 MBPS = 10**6
@@ -78,11 +78,12 @@ def valid_routes(network, commodity, audit=None):
     return [route for route in every_route(network, commodity) if not audit.check(commodity, route)]
 
 
+@pytest.mark.parametrize("kind", [random_scenario, random_service_scenario])
 @pytest.mark.parametrize("hairpin", [False, True])
-def test_a_step_equals_enumeration_under_every_rule(hairpin):
+def test_a_step_equals_enumeration_under_every_rule(hairpin, kind):
     for seed in range(60):
         nodes = 3 if hairpin else 5  # Walks are many more than paths.
-        scenario = random_scenario(seed, extended=True, hairpin=hairpin, nodes=nodes, commodities=4)
+        scenario = kind(seed, extended=True, hairpin=hairpin, nodes=nodes, commodities=4)
         for audit, commodity, step in steps(scenario):
             routes = valid_routes(scenario.network, commodity, audit)
             assert_is_cheapest(step, [added_cost(audit, commodity, route) for route in routes])

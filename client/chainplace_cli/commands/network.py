@@ -98,7 +98,7 @@ def drain(
     here = [each.commodity for each in routes if each.commodity in listed and parts.used_by(each)]
     remedies = []
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every)
+        tables.show_changes(reply.changes, output.every, known=write.commodities)
         is_cut_off = reply.report.termination == pb.TERMINATION_TIME_LIMIT
         made_room = bool(solving.make_room)
         remedies = show_remaining(state, output.every, is_cut_off=is_cut_off, made_room=made_room)
@@ -139,7 +139,7 @@ def _mark(write: Write, marks: pb.SetAvailabilityRequest) -> pb.SetAvailabilityR
 
 def _show(write: Write, reply: _Repair, output: Output) -> None:
     if not output.as_json:
-        tables.show_changes(reply.changes, output.every)
+        tables.show_changes(reply.changes, output.every, known=write.commodities)
     facts = _repair_facts(reply)
     if reply.remaining:
         facts["Remaining"] = tables.listed(reply.remaining, output.every)
