@@ -12,7 +12,7 @@ from chainplace_solver.model import Algorithm, Held, Reason, Rejection, SolveOpt
 from chainplace_solver.solve import reoptimize, solve
 from chainplace_solver.steps import plan_steps
 from tests.support.brute_force import every_route, is_moved
-from tests.support.random_scenarios import random_scenario
+from tests.support.random_scenarios import random_scenario, random_service_scenario
 from tests.support.scenarios import load_scenario, with_capacities
 
 PROOF = SolveOptions(gap=0, time_limit_seconds=300)
@@ -142,17 +142,15 @@ def assert_hitless(before, held, after, solution):
 
 
 @pytest.mark.parametrize("algorithm", [Algorithm.AUTO, Algorithm.GREEDY])
-def test_a_hitless_answer_interrupts_nothing_even_on_a_changed_network(algorithm):
+@pytest.mark.parametrize("kind", [random_scenario, random_service_scenario])
+def test_a_hitless_answer_interrupts_nothing_even_on_a_changed_network(algorithm, kind):
     options, moved = replace(PROOF, algorithm=algorithm, hitless=True), 0
     for seed in SEEDS:
         rng = random.Random(seed)
-        before = random_scenario(seed, extended=seed % 2, nodes=4, commodities=5)
+        before = kind(seed, extended=seed % 2, nodes=4, commodities=5)
         routes = solve(before, SolveOptions(Algorithm.GREEDY)).placement.routes
         rates = {each.id: each.rates for each in before.commodities}
-        held = Held(
-            {route.commodity: route for route in routes},
-            rates=rates,
-        )
+        held = Held({route.commodity: route for route in routes}, rates=rates)
         after = shaken(rng, before)
         for solution in (solve(after, options, held=held), reoptimize(after, held, options)):
             assert_hitless(before, held, after, solution)
