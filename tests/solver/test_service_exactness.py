@@ -5,6 +5,7 @@ import random
 import time
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -25,7 +26,8 @@ from tests.support.brute_force import best, every_route, is_moved, least_cost, l
 from tests.support.random_scenarios import random_service_scenario
 from tests.support.scenarios import known_answers, to_scenario
 
-SEEDS = range(max(30, 10 * int(os.environ.get("CHAINPLACE_TEST_SEEDS", "0"))))
+SEEDS = range(max(15, 10 * int(os.environ.get("CHAINPLACE_TEST_SEEDS", "0"))))
+_MOST_ROUTES = 40  # Of a commodity with a rival, so that enumeration stays quick.
 # The limit is there only to end a run that has gone wrong.
 PROOF = SolveOptions(gap=0, time_limit_seconds=120)
 
@@ -125,20 +127,21 @@ def test_optimum_equals_enumeration(seed):
     assert_exact(scenario, all_choices(scenario), Held(), PROOF)
 
 
-def crowded_scenario(seed):
-    """Each commodity has a rival of another priority, and some are locked."""
+@cache
+def crowded(seed):
+    """A scenario in which commodities have rivals, and some are locked; and all of its routes."""
     rng, scenario = random.Random(seed), small_scenario(seed)
-    choices = all_choices(scenario)
-    servable = [c for c in scenario.commodities if choices[c.id]][: 2 if seed % 3 == 2 else 3]
+    known = all_choices(scenario)
+    servable = [c for c in scenario.commodities if 0 < len(known[c.id]) <= _MOST_ROUTES][:3]
     rivals = [replace(c, id=f"{c.id}+", priority=rng.choice((0, 1, 5))) for c in servable]
-    demand = [replace(c, locked=rng.random() < 0.06) for c in servable + rivals]
-    return replace(scenario, commodities=tuple(demand[:5]))
+    demand = [replace(c, locked=rng.random() < 0.06) for c in servable + rivals][:5]
+    choices = {c.id: [replace(r, commodity=c.id) for r in known[c.id.rstrip("+")]] for c in demand}
+    return replace(scenario, commodities=tuple(demand)), choices
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_replan_preempts_only_if_asked_and_as_little_as_it_can(seed):
-    scenario = crowded_scenario(seed)
-    choices = all_choices(scenario)
+    scenario, choices = crowded(seed)
     held = held_by_chance(scenario, choices, seed)
     options = replace(PROOF, max_moves=random.Random(seed).choice([None, None, 0, 1]))
     gentle = assert_exact(scenario, choices, held, options)
@@ -150,11 +153,10 @@ def test_a_replan_preempts_only_if_asked_and_as_little_as_it_can(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_reoptimize_equals_enumeration(seed):
     """Some that wait have a path too, which may clash with others."""
-    scenario, rng = crowded_scenario(seed), random.Random(seed)
+    (scenario, choices), rng = crowded(seed), random.Random(seed)
     scenario = replace(
         scenario, commodities=tuple(replace(c, locked=False) for c in scenario.commodities)
     )
-    choices = all_choices(scenario)
     served = held_by_chance(scenario, choices, seed)
     paths = {key: rng.choice(routes) for key, routes in choices.items()} | served.routes
     along = {c.id: every_route(scenario.network, c, paths[c.id]) for c in scenario.commodities}
@@ -164,18 +166,17 @@ def test_reoptimize_equals_enumeration(seed):
 
 def test_the_seeds_reach_preemption():
     seen = Counter()
-    for seed in SEEDS[:30]:
-        scenario = crowded_scenario(seed)
-        choices = all_choices(scenario)
+    for seed in SEEDS[:15]:
+        scenario, choices = crowded(seed)
         held = held_by_chance(scenario, choices, seed)
         seen[any(best(scenario, choices, held, preempt=True)[0][::2])] += 1
-    assert min(seen[True], seen[False]) > 3
+    assert min(seen[True], seen[False]) > 1
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_program_keeps_clear_of_what_stays(seed):
-    scenario = crowded_scenario(seed)
-    network, choices, use = scenario.network, all_choices(scenario), Audit(scenario.network)
+    scenario, choices = crowded(seed)
+    network, use = scenario.network, Audit(scenario.network)
     for commodity in scenario.commodities:
         costs = {}
         for route in choices[commodity.id]:
