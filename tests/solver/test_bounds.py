@@ -12,7 +12,7 @@ from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.proved import ProvedBounds
-from chainplace_solver.bound.unservable import price_each_alone
+from chainplace_solver.bound.unservable import least_routing_cost, price_each_alone
 from chainplace_solver.check import placement_of
 from chainplace_solver.ilp import IlpTask, solve_ilp, solve_walks
 from chainplace_solver.model import (
@@ -55,6 +55,7 @@ def bounds_of(scenario, rejected, cost):
     groups = GroupPricing(task, searcher.best, inf)
     list(groups.run())
     columns = max(ColumnGeneration(task, searcher.best, inf, groups.tolls).relax(spare))
+    columns = max(columns, least_routing_cost(task, spare))
     if not any(spare):
         columns = max(columns, task.info["least_routing_cost"].sum() + groups.gain)
     tree, branching = BranchAndBound(Lagrangian(task, inf, groups.tolls)), 0.0

@@ -8,6 +8,7 @@ from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.diving import dive, warm_start_of
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.proved import ProvedBounds
+from chainplace_solver.bound.unservable import least_routing_cost
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority, Rank, is_within
 from chainplace_solver.routing.rules.bandwidth import free_bps
 from chainplace_solver.routing.rules.hosts import has_cores
@@ -55,7 +56,10 @@ class Prover:
 
     def bound_for(self, rejected: ByPriority) -> float:
         """A bound on the cost of every placement that rejects no more, at any priority."""
-        return self._bounds.covering(self._beyond_the_least(rejected)) or 0.0
+        spare = self._beyond_the_least(rejected)
+        if self._bounds.covering(spare) is None:
+            self._bounds.add(least_routing_cost(self._task, spare), spare)
+        return self._bounds.covering(spare) or 0.0
 
     def has_finished_for(self, best: CompactSolution) -> bool:
         return self._finished_at is not None and is_within(best.rank.rejected, self._finished_at)
@@ -105,6 +109,8 @@ class Prover:
         if task.graph.pool_cost.size <= _MOST_POOLS_IN_LP and self._is_crowded():
             columns = ColumnGeneration(task, self._best_known, deadline, groups.tolls)
             self._parts.append(columns)
+            if task.size > _FEW_COMMODITIES:  # Seeking to serve all may take the whole time.
+                yield from self._bound_the_rejection(columns)
             yield from self._generate_columns(columns, 0)
         lagrangian = Lagrangian(task, deadline, groups.tolls)
         lagrangian.load(self._best_known, CURRENT)
@@ -161,6 +167,9 @@ class Prover:
         yield from columns.dive(attempt)
         if columns.solved:
             yield from self._try(columns.warm_start(), 0)
+        yield from self._bound_the_rejection(columns)
+
+    def _bound_the_rejection(self, columns: ColumnGeneration) -> Iterator[None]:
         if any(spare := self._spare):
             self._last_bounded = self._best_known.rank.rejected
             yield from self._take_bounds(columns.relax(spare), spare)

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from chainplace_solver.bound.pricer import Pricer
+from chainplace_solver.model.ranking import ByPriority
 from chainplace_solver.routing.finder import RouteFinder
 from chainplace_solver.routing.groups import are_twins, cannot_fit_together
 from chainplace_solver.routing.query import true_prices
@@ -47,3 +48,15 @@ def rule_out_by_diversity(task: Task, best: CompactSolution, deadline: float) ->
             continue
         if cannot_fit_together(finder, task.base, [*mates, commodities[index]], deadline):
             info["unservable"][index], info["least_routing_cost"][index] = True, 0.0
+
+
+def least_routing_cost(task: Task, spare: ByPriority) -> float:
+    """If the dearest Mbit/s at each priority are those rejected, in fractions of commodities."""
+    costs, total = task.info["least_routing_cost"], 0.0
+    for priority, bps in enumerate(spare):
+        own = np.flatnonzero(task.priorities == priority)
+        own = own[np.argsort(-costs[own] / task.bps[own], kind="stable")]
+        rates = np.where(task.info["keep_served"][own], 0, task.demand.commodities["bps"][own])
+        spared = np.clip(bps - (np.cumsum(rates) - rates), 0, rates)
+        total += float((costs[own] * (1 - spared / task.bps[own])).sum())
+    return total
