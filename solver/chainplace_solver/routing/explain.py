@@ -9,6 +9,7 @@ import numpy as np
 from chainplace_solver._jit import Array, as_int64, kernel, reference
 from chainplace_solver.model import AntiAffinity, Commodity, Reason, Rejection, Route, Scope
 from chainplace_solver.model.problem import CORES
+from chainplace_solver.model.transition import Bottleneck
 from chainplace_solver.routing.arcs import is_open
 from chainplace_solver.routing.finder import RouteFinder, SearchLimits, SearchResult
 from chainplace_solver.routing.lacking import lacking_on
@@ -188,18 +189,22 @@ class _Diagnosis:
         return f"{why}. Its choice is narrowed because {_some(rules)}" if rules else why
 
     def _resources_lacking(self, route: Route) -> str:
-        topology, short, kinds = self._topology, dict[str, None](), dict[str, None]()
-        hosts = (topology.network.nodes[topology.node_index[m.node]] for m in route.assignments)
-        forwarders = {host.id for host in hosts if not host.cores}
+        topology, short, kinds = self._topology, [], []
         lacking = lacking_on(topology, self._use, self._commodity, route)
-        for met in route.assignments:
-            if met.node in forwarders and self._instances_to_add(route, met.node, met.function):
-                short[f'node "{met.node}" has no cores, and only forwards'] = kinds[CORES] = None
-        for (node, link, name), amount in lacking.items():
-            if link is None and not (name == CORES and node in forwarders):
-                short[self._shortage(route, node, name, amount)] = kinds[name] = None
-        lack = _some(list(short)) or "a function would need more instances than one node can count"
-        what = " and ".join(kinds) or CORES
+        growing = (
+            m for m in route.assignments if self._instances_to_add(route, m.node, m.function)
+        )
+        for node in dict.fromkeys(met.node for met in growing):
+            if not topology.network.nodes[topology.node_index[node]].cores:
+                short.append(f'node "{node}" has no cores, and only forwards')
+                kinds.append(CORES)
+                continue
+            for name in topology.resource_names:
+                if amount := lacking.get(Bottleneck(node, None, name)):
+                    short.append(self._shortage(route, node, name, amount))
+                    kinds.append(name)
+        lack = _some(short) or "a function would need more instances than one node can count"
+        what = " and ".join(dict.fromkeys(kinds)) or CORES
         why = f"no {self._route} has the {what} for {self._rate()}; on the cheapest, {lack}"
         rules = [
             *self._placement_rules(),

@@ -6,13 +6,12 @@ import numpy as np
 
 from chainplace_solver._jit import Array, precompile
 from chainplace_solver.model.ranking import Rank
-from chainplace_solver.model.transition import Flow
-from chainplace_solver.routing.finder import QUICK_EFFORT, RouteFinder
-from chainplace_solver.routing.groups import route_together
+from chainplace_solver.routing.finder import QUICK_EFFORT
 from chainplace_solver.routing.query import true_prices
 from chainplace_solver.routing.rules.resources import free_amounts, reserve_instances
 from chainplace_solver.search.anneal import SCHEDULE, anneal
 from chainplace_solver.search.fill import BREAK_TIES, INSERT, REINSERT, SHORTEN, fill
+from chainplace_solver.search.groups import WaitingGroups
 from chainplace_solver.search.paths import NO_PATH
 from chainplace_solver.search.ruin import OPENING, TRIAL, Ruin
 from chainplace_solver.search.task import UNRANKED, CompactSolution, Task
@@ -262,43 +261,16 @@ class Searcher(Workspace):
 
     def _serve(self, order: Array, action: int) -> None:
         """Insert those that wait. A diverse group is routed together, at its first one's turn."""
-        task, done = self.task, 0
-        if task.groups and not task.paths_fixed:
-            finder, turn = RouteFinder(task.topology), np.full(task.size, -1)
-            turn[order] = np.arange(len(order))
-            waits = (self.working.path[CURRENT] == NO_PATH) & ~self.working.info["unservable"]
-            group_of = {index: group for group in task.groups for index in group}
-            for index in order[waits[order] & (task.info["next_mate"][order] != order)].tolist():
-                members = [each for each in group_of[index] if waits[each] and turn[each] >= 0]
-                if waits[index] and len(members) > 1 and not self.out_of_time:
-                    self._fill(order[done : turn[index]], HELD, ANY_ROUTE, action)
-                    done, members = turn[index], sorted(members, key=turn.__getitem__)
-                    waits[self._serve_together(finder, members, group_of[index])] = False
+        done = 0
+        if self.task.groups and not self.task.paths_fixed:
+            groups = WaitingGroups(self, order)
+            for turn in groups.turns():
+                self._fill(order[done:turn], HELD, ANY_ROUTE, action)
+                done = turn
+                for index, route in groups.routes_at(turn):
+                    self.load_route(index, route, OFFERED)
+                    self._fill(np.array([index]), OFFERED, PREFERRED_PATH)
         self._fill(order[done:], HELD, ANY_ROUTE, action)
-
-    def _serve_together(
-        self, finder: RouteFinder, members: list[int], group: list[int]
-    ) -> list[int]:
-        """Returns those whose turn it was. The others, of lower priority, are only left a way."""
-        task, commodities = self.task, self.task.scenario.commodities
-        routes = ((commodities[each], self.route_of(each, CURRENT)) for each in group)
-        mates = tuple(Flow(commodity, route) for commodity, route in routes if route)
-        mates += task.groups_beside.mates_of(commodities[members[0]])
-        wanted = [commodities[each] for each in members]
-        found = route_together(finder, self.routing.use, wanted, mates, self.deadline)
-        standing = task.info[["keep_served", "preemptible"]]
-        due = [
-            each
-            for each in members
-            if task.priorities[each] == task.priorities[members[0]]
-            if standing[each] == standing[members[0]]
-        ]
-        index_of = {commodities[each].id: each for each in due}
-        for route in found:
-            if (index := index_of.get(route.commodity)) is not None:
-                self.load_route(index, route, OFFERED)
-                self._fill(np.array([index]), OFFERED, PREFERRED_PATH)
-        return due
 
     def _repeat(self, order: Array, preferred: int, insertion_mode: int, action: int) -> None:
         """Fill for as long as that changes anything: one move may make room for another."""
