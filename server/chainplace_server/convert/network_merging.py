@@ -1,4 +1,4 @@
-"""Joins the network that a long solve brought with the changes made to the held one meanwhile."""
+"""Joins the network and labels that a long solve brought with the changes made meanwhile."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
@@ -7,15 +7,23 @@ from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.availability import inherit_availability, state_of
-from chainplace_server.convert.problem import network_bytes, network_message
+from chainplace_server.convert.problem import (
+    commodity_bytes,
+    commodity_from,
+    network_bytes,
+    network_message,
+)
 from chainplace_server.convert.reading import read_network
+from chainplace_server.convert.sizes import MAX_LABELS
 from chainplace_server.errors import MergeConflictError
-from chainplace_solver.model import Network
+from chainplace_solver.model import Commodity, Network
 from chainplace_solver.model.faults import InvalidInputError, shown
 
 _Part = TypeVar("_Part", pb.Node, pb.Link, pb.Function)
 _Message = TypeVar("_Message", bound=Message)
 _Values = dict[str, Any]
+
+_NOT_DEFINING = ("availability", "labels")  # A change of these does not keep a part from removal.
 
 
 def merge_networks(base: Network | None, ours: Network, theirs: Network) -> Network:
@@ -36,6 +44,20 @@ def merge_networks(base: Network | None, ours: Network, theirs: Network) -> Netw
     except InvalidInputError as error:
         raise MergeConflictError(f"the two networks do not go together: {error}") from None
     return theirs if network_bytes(network) == network_bytes(theirs) else network
+
+
+def merge_labels(base: Commodity, ours: Commodity, theirs: Commodity) -> Commodity:
+    """`ours`, with the changes that lead from the labels of `base` to those of `theirs`."""
+    if ours == base:
+        return theirs
+    old, merged, held = (pb.Commodity.FromString(commodity_bytes(c)) for c in (base, ours, theirs))
+    name = f"labels of commodity {shown(base.id)}"
+    labels = _merge_values(dict(old.labels), dict(merged.labels), dict(held.labels), name)
+    if len(labels) > MAX_LABELS:
+        raise MergeConflictError(f"together, the {name} pass the limit of {MAX_LABELS}")
+    merged.labels.clear()
+    merged.labels.update(labels)
+    return commodity_from(merged)
 
 
 def _merge_parts(
@@ -96,4 +118,4 @@ def _plain(value: object) -> object:
 
 
 def _definition(part: Message) -> list[object]:
-    return [value for value in part.ListFields() if value[0].name != "availability"]
+    return [value for value in part.ListFields() if value[0].name not in _NOT_DEFINING]

@@ -79,6 +79,20 @@ def network_message(network: Network) -> pb.Network:
     return pb.Network.FromString(network_bytes(network))
 
 
+def is_relabelled_network(old: Network, new: Network) -> bool:
+    """Whether a label has changed, and nothing that the solver reads."""
+    return old is not new and old == new and _labels(old) != _labels(new)
+
+
+def _labels(network: Network) -> list[dict[str, str]]:
+    message = network_message(network)
+    return [
+        dict(part.labels)
+        for parts in (message.nodes, message.links, message.functions)
+        for part in parts
+    ]
+
+
 def names_of(network: Network) -> Names:
     assert isinstance(network, _SentNetwork)
     return network.names

@@ -1,6 +1,6 @@
 """The limits on the labels, names and lists of one part. Most parts have none, and cost little."""
 
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_solver.model.faults import Fault, shown
@@ -13,7 +13,11 @@ MAX_RISKS = 64
 
 
 def network_size_faults(network: pb.Network, path: str) -> Iterator[Fault]:
-    for kind, parts in (("nodes", network.nodes), ("functions", network.functions)):
+    hosting: dict[str, Sequence[pb.Node | pb.Function]] = {
+        "nodes": network.nodes,
+        "functions": network.functions,
+    }
+    for kind, parts in hosting.items():
         for index, part in enumerate(parts):
             if part.labels or part.resources:
                 at = f"{path}.{kind}[{index}]"

@@ -23,17 +23,16 @@ def change_commodities(
         plan, deadline = draft.plan, state.deadline(call, budget.search_until)
         if plan.network is not network:
             read_batch(request, plan.network)
-        entries, safe_order = change(plan, draft.entries, batch, deadline)
+        entries, safe_order, rejections = change(plan, draft.entries, batch, deadline)
         ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
-        if rejections := [entry for entry in entries if not entry.route]:
+        if rejections:
             call.log_fields["rejections"] = len(rejections)
         if declined := request.all_or_nothing and bool(rejections):
             result, entries = draft.prepare_nothing(), rejections
         else:
+            kept = {entry.id for entry in entries if plan.entries.get(entry.id) is entry}
             result = draft.prepare(plan, (each.id for each in batch.add), safe_order=safe_order)
             # What is held is encoded, and a rejection has its revision.
-            held = {entry.id: entry for entry in result.entries}
-            waiting = {each.id for each in batch.add if batch.keep_waiting}
-            entries = [held[e.id] if e.route or e.id in waiting else e for e in entries]
+            entries = [plan.entries[each.id] if each.id in kept else each for each in entries]
         report = SolveReport(router_algorithm(batch.options), ending, seconds=call.seconds())
         return draft.commit(batch_reply(result, entries, report, declined=declined))

@@ -69,7 +69,9 @@ def _admit(
     options, network = read_options(request.options), state.require_network()
     commodity = read_commodity(request.commodity, network)
     moves = read_move_options(request.options)
-    admission = Admission(commodity, options, is_update, keep_waiting, moves)
+    admission = Admission(
+        commodity, options, is_update, keep_waiting, moves, state.committed.entries
+    )
     budget = TimeBudget(call, options.time_limit_seconds)
 
     with state.transaction(call, budget) as draft:

@@ -3,15 +3,16 @@
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert import reading, replies
 from chainplace_server.convert.availability import inherit_availability, with_availability
+from chainplace_server.convert.problem import is_relabelled_network
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.preconditions import require_still_named
-from chainplace_server.planning.repair import repair
+from chainplace_server.planning.repair import Repaired, repair
 from chainplace_server.planning.reports import router_algorithm
 from chainplace_server.state.call import Call, TimeBudget
 from chainplace_server.state.manager import StateManager
 from chainplace_server.state.transaction import Transaction
 from chainplace_server.workers.pool import Workers
-from chainplace_solver.model import Network, SolveReport
+from chainplace_solver.model import Network, SolveReport, Termination
 
 
 def update_network(
@@ -54,7 +55,10 @@ def _repair(
 ) -> tuple[replies.WriteResult, SolveReport]:
     held = draft.plan if draft.network else None
     entries, moves = list(draft.entries.values()), reading.read_move_options(sent)
-    plan, termination, safe_order = repair(held, entries, network, deadline, moves)
+    if held and is_relabelled_network(held.network, network):
+        plan, termination, safe_order = Repaired(held.relabelled(network), Termination.FINISHED, [])
+    else:
+        plan, termination, safe_order = repair(held, entries, network, deadline, moves)
     result = draft.prepare(plan, safe_order=safe_order)
     if plan.remaining:
         call.log_fields["remaining"] = len(plan.remaining)

@@ -5,16 +5,17 @@ from dataclasses import replace
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_server.convert.availability import inherit_availability, with_switches
 from chainplace_server.convert.entries import encoded, parse_answer
-from chainplace_server.convert.network_merging import merge_networks
-from chainplace_server.convert.problem import commodity_bytes, network_bytes
+from chainplace_server.convert.network_merging import merge_labels, merge_networks
+from chainplace_server.convert.problem import commodity_bytes, is_relabelled_network, network_bytes
 from chainplace_server.convert.reading import read_network, read_options, read_scenario
 from chainplace_server.convert.replies import declined_place_reply, solve_reply
 from chainplace_server.planning import replanning
 from chainplace_server.planning.answers import hitless_part, plan_from_answer, plan_without_answer
+from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.merging import merge
 from chainplace_server.planning.plan import Plan
 from chainplace_server.planning.proof import report_after_merge
-from chainplace_server.planning.rebasing import require_named
+from chainplace_server.planning.rebasing import require_named, take_in_labels
 from chainplace_server.planning.replanning import Problem, SolveRequest
 from chainplace_server.planning.transition import hitless_transition
 from chainplace_server.state.call import Call, TimeBudget
@@ -83,9 +84,12 @@ class _LongSolve:
         # The slot is kept until the commit, so the next solve starts from this one's result.
         with workers.solves.slot(state.deadline(call, budget.solve_until)) as has_worker:
             problem = self._take_snapshot()
+            if relabelled := _if_only_relabelled(problem):
+                report = SolveReport(problem.options.algorithm, Termination.FINISHED)
+                return self._merge_and_commit(problem, relabelled, report, kind)
             result: Result[SolveAnswer] = Result(None, Termination.TIME_LIMIT)
             if has_worker:
-                job = _job(problem, budget.solve_until)
+                job = _job(problem, state.deadline(call, budget.solve_until))
                 result = workers.solve(job, state.deadline(call, budget.kill_at))
             return self._merge_and_commit(problem, *self._plan_of(problem, result), kind)
 
@@ -135,7 +139,7 @@ class _LongSolve:
     def _merge_and_commit(
         self, problem: Problem, plan: Plan, report: SolveReport, kind: _ReplyKind
     ) -> bytes:
-        call, solved_at, rejected_bps = self._call, self._seen_revision, plan.rejected_bps
+        call, solved_at, rejected = self._call, self._seen_revision, tuple(plan.rejected)
         plan = self._merge_beside_writes(problem, plan)
         with self._state.transaction(call, self._budget, first=True) as draft:
             if draft.revision != self._seen_revision:
@@ -146,7 +150,7 @@ class _LongSolve:
             if problem.limits.hitless and draft.network:
                 plan, transition = self._without_interruption(problem, plan, draft.plan)
             if draft.revision != solved_at or plan is not merged:
-                report = report_after_merge(problem, report, rejected_bps, plan, draft.entries)
+                report = report_after_merge(problem, report, rejected, plan, draft.entries)
             reply, call.report = self._commit(draft, problem, plan, transition, report, kind)
         return reply
 
@@ -212,19 +216,31 @@ class _LongSolve:
 
     def _merge(self, problem: Problem, plan: Plan, now: Plan, revision: int) -> Plan:
         network = merge_networks(self._seen_network, plan.network, now.network)
-        seen = self._seen.entries if self._seen else {}
+        seen = take_in_labels(plan, self._seen.entries if self._seen else {}, now, merge_labels)
         self._seen, self._seen_revision = now, revision
         return merge(plan, seen, now, network, problem.limits, self._late_ids, self._deadline)
 
 
-def _job(problem: Problem, deadline: float) -> SolveJob:
+def _if_only_relabelled(problem: Problem) -> Plan | None:
+    """A change of labels alone moves nothing, so nothing is solved."""
+    base, commodities = problem.base, problem.commodities
+    if base is None or problem.limits.is_replan or not problem.is_as_held():
+        return None
+    changed = [new for key, new in commodities.items() if new != problem.held[key].commodity]
+    if changed or is_relabelled_network(base.network, problem.network):
+        return base.relabelled(problem.network, changed)
+    return None
+
+
+def _job(problem: Problem, deadline: Deadline) -> SolveJob:
     return SolveJob(
         network_bytes(problem.network),
         [commodity_bytes(commodity) for commodity in problem.commodities.values()],
         [encoded(entry).serialized for entry in problem.starting_routes()],
         problem.changed_rates(),
-        keep_served=problem.limits.is_replan,
+        keep_served=problem.limits.keeps_served,
+        unprotected=problem.unprotected(deadline),
         routes_fixed=problem.limits.routes_fixed,
         options=problem.options,
-        deadline=deadline,
+        deadline=deadline.at,
     )

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.hitless import why_not_moved
 from chainplace_server.planning.moving import Mover
-from chainplace_server.planning.plan import Entry, MoveOptions, Plan, is_cheaper
+from chainplace_server.planning.plan import Entry, MoveOptions, Plan, is_cheaper, is_relabelled
 from chainplace_server.planning.preconditions import require_held, require_new, require_supported
+from chainplace_server.planning.preemption import Preemption
 from chainplace_server.planning.reports import router_algorithm, with_bound
 from chainplace_server.planning.rerouting import reroute
 from chainplace_server.planning.room import RoomMaker
@@ -32,6 +33,7 @@ class Admission(NamedTuple):
     is_update: bool = False
     keep_waiting: bool = False
     moves: MoveOptions = MoveOptions()
+    ages: Iterable[str] = ()  # The held ids, in the order first held.
 
     @property
     def by_ilp(self) -> bool:
@@ -39,7 +41,7 @@ class Admission(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """The route or the rejection. There is no report if an update keeps its route."""
+    """The route or the rejection. There is no report if an update keeps its outcome."""
 
     entry: Entry
     report: SolveReport | None = None
@@ -53,7 +55,7 @@ def admit(plan: Plan, admission: Admission, deadline: Deadline) -> Decision | No
     then left without the commodity, which is how that search must see it.
     """
     held = _free_own_room(plan, admission)
-    if kept := _keep_route(plan, admission, held):
+    if kept := _keep_outcome(plan, admission, held):
         return kept
     if admission.by_ilp:
         return None
@@ -75,7 +77,7 @@ def admit_after_search(
 ) -> Decision:
     """Decide with what the exact search found, which `is_stale` if other writes came meanwhile."""
     held = _free_own_room(plan, admission)
-    if kept := _keep_route(plan, admission, held):
+    if kept := _keep_outcome(plan, admission, held):
         return kept
     if exact and exact.complete and not is_stale:
         return _decide(plan, admission, held, exact, Termination.OPTIMAL, deadline)
@@ -89,7 +91,7 @@ def admit_after_search(
 
 
 def remove(plan: Plan, commodity_id: str, retried: Iterable[Entry], deadline: Deadline) -> None:
-    """`retried` wait, and are offered the room in this order."""
+    """`retried` wait, and are offered the room by priority, and then in this order."""
     plan.take(commodity_id)
     reroute(plan, [entry for entry in retried if entry.id != commodity_id], deadline)
 
@@ -105,8 +107,10 @@ def _free_own_room(plan: Plan, admission: Admission) -> Entry | None:
     return None
 
 
-def _keep_route(plan: Plan, admission: Admission, held: Entry | None) -> Decision | None:
-    if held and held.route and not plan.try_put(held.for_commodity(admission.commodity)):
+def _keep_outcome(plan: Plan, admission: Admission, held: Entry | None) -> Decision | None:
+    """A route stays if it is still valid, and a rejection if only labels change."""
+    may_stay = held and (held.route or is_relabelled(held.commodity, admission.commodity))
+    if held and may_stay and not plan.try_put(held.for_commodity(admission.commodity)):
         return Decision(plan.entries[held.id])
     return None
 
@@ -133,16 +137,20 @@ def _decide(
     """Take the search's outcome, unless it would interrupt or room may be made."""
     entry, moves = Entry(admission.commodity, step.outcome), admission.moves
     old = held.flow if held else None
-    if not (moves.hitless and old if entry.route else moves.make_room and entry.lacks_room):
+    may_make_room = moves.make_room or (moves.preempt and entry.commodity.priority)
+    if not (moves.hitless and old if entry.route else may_make_room and entry.lacks_room):
         return _apply(plan, admission, held, step, if_unproved)
     mover = Mover(plan, deadline, lingering=[old] if old else [])
     if entry.route and not mover.unsafe_at(entry.commodity, entry.route):
         return _apply(plan, admission, held, step, if_unproved)._replace(safe_order=[entry.id])
-    is_served = RoomMaker(mover, moves.make_room).serve(entry.commodity)
+    maker = RoomMaker(mover, moves.make_room)
+    preemption = Preemption(plan, admission.ages, moves, deadline)
+    is_served = maker.serve(entry.commodity) or preemption.serve(maker, entry.commodity)
     ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
     if is_served:
+        preemption.give_back(mover.order)
         report = SolveReport(_algorithm(admission), ending)
-        return Decision(plan.entries[entry.id], report, list(mover.order))
+        return Decision(plan.entries[entry.id], report, preemption.still_moving(mover.order))
     rejection = why_not_moved(plan, entry.commodity, deadline) if entry.route else entry
     return _apply(plan, admission, held, Step(rejection.outcome, 0.0, None, False), ending)
 

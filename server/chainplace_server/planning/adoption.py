@@ -1,6 +1,6 @@
 """Takes over a running deployment as it is."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.plan import Entry, Plan
@@ -24,21 +24,23 @@ def adopt(
     if not replace:
         require_none_dropped(held, commodities)
     plan = Plan(scenario.network)
-    refuse_any(_put_routes(plan, commodities, deadline.cancellable(given.routes)))
+    refuse_any(_put_routes(plan, commodities, given.routes, deadline))
     for rejection in given.rejections:
         plan.put(Entry(commodities[rejection.commodity], rejection, keeps_message=True))
-    for commodity in scenario.commodities:
+    for commodity in sorted(scenario.commodities, key=lambda each: -each.priority):
         if commodity.id not in plan.entries:
             plan.put(_explain(plan, commodity, deadline))
     if not replace:
-        require_still_served(held.values(), plan)
+        require_still_served(held, plan)
     return plan
 
 
 def _put_routes(
-    plan: Plan, commodities: Mapping[str, Commodity], routes: Iterable[Route]
+    plan: Plan, commodities: Mapping[str, Commodity], routes: Sequence[Route], deadline: Deadline
 ) -> Iterator[Fault]:
-    for index, route in enumerate(routes):
+    """Of two routes that do not go together, the fault is that of the lower or the later."""
+    listed = sorted(enumerate(routes), key=lambda each: -commodities[each[1].commodity].priority)
+    for index, route in deadline.cancellable(listed):
         for violation in plan.try_put(Entry(commodities[route.commodity], route)):
             problem = f"{violation.message}; mend this route, or leave it out so that it waits"
             yield Fault(f"placement.routes[{index}]", "INVALID_ROUTE", problem)

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from chainplace_server.errors import WrongAnswerError
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.hitless import NOT_HITLESS, approach
-from chainplace_server.planning.plan import Entry, Plan, is_moved, locked_first
-from chainplace_server.planning.preconditions import no_longer_served
+from chainplace_server.planning.plan import Entry, Plan, by_precedence, is_alike, is_moved
+from chainplace_server.planning.preconditions import wrongly_stopped
+from chainplace_server.planning.preemption import give_back
 from chainplace_server.planning.replanning import Problem, SolveLimits
 from chainplace_server.planning.reports import with_bound
 from chainplace_server.planning.rerouting import keep_valid, reroute
@@ -44,7 +45,7 @@ def plan_without_answer(problem: Problem, deadline: Deadline) -> Plan:
         return problem.base.copy()
     plan = Plan(problem.network)
     entries = [_held_or_undecided(problem, each) for each in problem.commodities.values()]
-    broken = keep_valid(plan, locked_first(entries), deadline)
+    broken = keep_valid(plan, by_precedence(entries), deadline)
     movable = [] if limits.routes_fixed else broken[: limits.max_moves]
     for entry in broken[len(movable) :]:
         plan.put(Entry.undecided(entry.commodity, _limit_in_the_way(limits, entry)))
@@ -65,9 +66,10 @@ def hitless_part(
             plan.put(Entry.undecided(entry.commodity, NOT_HITLESS))
     else:
         reroute(plan, displaced, deadline)
-    is_worse = no_longer_served(held.entries.values(), plan) or not limits.prefers(
-        plan, held, held.entries
-    )
+    if limits.may_preempt:
+        give_back(plan, held.entries, order)
+    stopped = wrongly_stopped(held.entries, plan, may_preempt=limits.may_preempt)
+    is_worse = stopped or not limits.prefers(plan, held, held.entries)
     return (held.copy(), []) if limits.is_replan and is_worse else (plan, order)
 
 
@@ -98,14 +100,14 @@ def _best_explained(problem: Problem, entry: Entry, held: Entry | None) -> Entry
     is_undecided = entry.reason is Reason.SEARCH_LIMIT
     says_less = problem.limits.routes_fixed or is_undecided
     if says_less and held and held.reason and _is_unchanged(problem, held, entry):
-        return held
+        return held.for_commodity(entry.commodity)
     if is_undecided and (why := _limit_in_the_way(problem.limits, held)):
         return Entry.undecided(entry.commodity, why)
-    return entry
+    return entry.after(held) if held else entry
 
 
 def _is_unchanged(problem: Problem, held: Entry, entry: Entry) -> bool:
-    return problem.is_on_held_network and held.commodity is entry.commodity
+    return problem.is_on_held_network and is_alike(held.commodity, entry.commodity)
 
 
 def _limit_in_the_way(limits: SolveLimits, held: Entry | None) -> str | None:
@@ -124,13 +126,13 @@ def _was_served(held: Entry | None) -> bool:
 
 def _held_or_undecided(problem: Problem, commodity: Commodity) -> Entry:
     held = problem.held.get(commodity.id)
-    if held and (held.route or held.commodity is commodity):
+    if held and (held.route or is_alike(held.commodity, commodity)):
         return held.for_commodity(commodity)
     return Entry.undecided(commodity)
 
 
 def _unless_no_better(plan: Plan, base: Plan, limits: SolveLimits) -> Plan:
-    if no_longer_served(base.entries.values(), plan):
+    if wrongly_stopped(base.entries, plan, may_preempt=limits.may_preempt):
         raise WrongAnswerError("it stops serving a commodity")
     # With the very same routes, the answer still knows better why the others wait.
     is_better = limits.prefers(plan, base, base.entries)
@@ -158,7 +160,7 @@ def _with_held_routes(problem: Problem, result: Plan, deadline: Deadline) -> Pla
             has_moves = has_moves or held.outcome != entry.outcome
             entry = held.for_commodity(entry.commodity)
         elif held and _is_unchanged(problem, held, entry):
-            entry = held
+            entry = held.for_commodity(entry.commodity)
         entries.append(entry)
     if not has_moves:
         return None

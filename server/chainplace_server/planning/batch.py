@@ -1,15 +1,16 @@
 """Adds, updates and removes many commodities at once."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from chainplace_server.errors import PreconditionError
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.hitless import move_to, why_not_moved
 from chainplace_server.planning.moving import Mover
-from chainplace_server.planning.plan import Entry, MoveOptions, Plan
+from chainplace_server.planning.plan import Entry, MoveOptions, Plan, is_relabelled
 from chainplace_server.planning.preconditions import require_held, require_new
+from chainplace_server.planning.preemption import Preemption
 from chainplace_server.planning.rerouting import keep_valid, reroute
 from chainplace_server.planning.room import RoomMaker
 from chainplace_solver.model import Algorithm, Commodity, SolveOptions
@@ -31,6 +32,7 @@ class Batch:
 class BatchDecision(NamedTuple):
     entries: list[Entry]  # The route or the rejection of each add, and then of each update.
     safe_order: list[str]
+    rejections: list[Entry]  # Not of one that waits, and of which only the labels change.
 
 
 def change(
@@ -38,13 +40,21 @@ def change(
 ) -> BatchDecision:
     """Edit `plan`, which has the entries `held`."""
     _require_possible(held, batch)
+    relabelled = {c.id: c for c in batch.update if is_relabelled(held[c.id].commodity, c)}
+    rest = replace(batch, update=[each for each in batch.update if each.id not in relabelled])
     rejected: dict[str, Entry] = {}
-    while True:
-        attempt = _Attempt(plan, held, batch, deadline, rejected)
-        if attempt.place():
-            return attempt.finish()
+    while not (attempt := _Attempt(plan, held, rest, deadline, rejected)).place():
         # Others took the room of an update that was then rejected, and has to keep its old route.
         plan.revert(held)
+    order = attempt.make_room()
+    for commodity in relabelled.values():
+        plan.relabel(commodity)
+    entries = [rejected.get(c.id) or plan.entries[c.id] for c in (*batch.add, *batch.update)]
+    for entry in entries[: len(batch.add)]:
+        if not entry.route and not batch.keep_waiting:
+            plan.take(entry.id)
+    rejections = [each for each in entries if not each.route and each.id not in relabelled]
+    return BatchDecision(entries, order, rejections)
 
 
 def _require_possible(held: Mapping[str, Entry], batch: Batch) -> None:
@@ -78,7 +88,7 @@ class _Attempt:
         self._rejected = rejected
         self._updates = [each for each in batch.update if each.id not in rejected]
         self._order: list[str] = []
-        self._placed: list[str] = []
+        self._placed: dict[str, Commodity] = {}
         self._moves_left = batch.moves.make_room
 
     def place(self) -> bool:
@@ -86,36 +96,52 @@ class _Attempt:
         plan, held = self._plan, self._held
         for commodity_id in (*self._batch.remove, *(each.id for each in self._updates)):
             plan.take(commodity_id)
-        # What grows must not take the route of what does not.
-        served = sorted(
-            (each for each in self._updates if held[each.id].route),
-            key=lambda new: (
-                new.bandwidth_bps > held[new.id].commodity.bandwidth_bps,
-                not new.locked,
-            ),
-        )
+        served = self._by_claim([each for each in self._updates if held[each.id].route])
         in_place = [held[each.id].for_commodity(each) for each in served]
         if not self._batch.moves.hitless:
             keep_valid(plan, in_place, self._deadline)
         elif in_place and not self._keep_old(self._move_safely(in_place)):
             return False
         pending = [c for c in (*self._updates, *self._batch.add) if c.id not in plan.entries]
-        self._place_together(pending, frozenset(each.id for each in served))
-        entries = (plan.entries[each.id] for each in pending if each.id in held)
-        return self._keep_old([entry for entry in entries if not entry.route])
+        return self._place_together(pending, frozenset(each.id for each in served))
 
-    def finish(self) -> BatchDecision:
-        plan, batch = self._plan, self._batch
-        if batch.moves.make_room:
-            self._make_room()
-        entries = [
-            self._rejected.get(each.id) or plan.entries[each.id]
-            for each in (*batch.add, *batch.update)
+    def make_room(self) -> list[str]:
+        """Serve more by moves and preemption, the highest priority first. Returns the moves."""
+        plan, batch, moves = self._plan, self._batch, self._batch.moves
+        asked = (*batch.update, *batch.add)
+        if not (moves.make_room or moves.preempt) or not (wanting := self._wanting(asked)):
+            return self._order
+        preemption = Preemption(plan, self._held, moves, self._deadline)
+        highest = max(each.priority for each in wanting)
+        # Lower priorities that had no service give their room back, and come again in their turn.
+        lower = [
+            c for c in self._placed.values() if c.priority < highest and not self._had_route(c)
         ]
-        for entry in entries[: len(batch.add)]:
-            if not entry.route and not batch.keep_waiting:
-                plan.take(entry.id)
-        return BatchDecision(entries, self._order)
+        for commodity in lower:
+            plan.take(self._placed.pop(commodity.id).id)
+        is_stale = bool(lower)
+        for priority in sorted({each.priority for each in (*wanting, *lower)}, reverse=True):
+            self._place_together([c for c in lower if c.priority == priority], frozenset())
+            level = self._wanting(each for each in asked if each.priority == priority)
+            is_stale |= self._serve(
+                [c for c in level if not preemption.has_stopped(c.id)], preemption
+            )
+        if is_stale:  # The loads have changed, and so has why the others are rejected.
+            adds = (plan.entries[each.id] for each in batch.add)
+            reroute(plan, [entry for entry in adds if not entry.route], self._deadline)
+        return preemption.still_moving(self._order)
+
+    def _by_claim(self, updates: list[Commodity]) -> list[Commodity]:
+        """Who keeps a route where not all can. What grows must not take that of what does not."""
+        held, has_groups = self._held, any(each.diverse_group for each in updates)
+        ages = {key: age for age, key in enumerate(held)} if has_groups else {}
+
+        def claim(new: Commodity) -> tuple[bool, bool, int, int]:
+            old = held[new.id].commodity
+            grows = new.bandwidth_bps > old.bandwidth_bps or new.return_bps > old.return_bps
+            return grows, not new.locked, -new.priority, ages.get(new.id, 0)
+
+        return sorted(updates, key=claim)
 
     def _move_safely(self, in_place: list[Entry]) -> list[Entry]:
         """Returns the rejections of the updates that found no safe way."""
@@ -127,7 +153,8 @@ class _Attempt:
         self._order, self._moves_left = list(mover.order), maker.moves_left
         return [why_not_moved(plan, commodity, deadline) for commodity in stuck]
 
-    def _place_together(self, pending: list[Commodity], preferred: frozenset[str]) -> None:
+    def _place_together(self, pending: list[Commodity], preferred: frozenset[str]) -> bool:
+        """False as for `place`."""
         from chainplace_solver.batch import place_together  # Late, as in `Plan`.
 
         plan, deadline = self._plan, self._deadline
@@ -138,7 +165,9 @@ class _Attempt:
             if commodity.id in routes:
                 plan.put(Entry(commodity, routes[commodity.id]))
         reroute(plan, [Entry.undecided(c) for c in pending if c.id not in routes], deadline)
-        self._placed = [each.id for each in pending if plan.entries[each.id].route]
+        self._placed.update({each.id: each for each in pending if plan.entries[each.id].route})
+        entries = (plan.entries[each.id] for each in pending if each.id in self._held)
+        return self._keep_old([entry for entry in entries if not entry.route])
 
     def _keep_old(self, rejections: Iterable[Entry]) -> bool:
         olds = []
@@ -148,19 +177,29 @@ class _Attempt:
             olds.append(self._held[entry.id])
         return not keep_valid(self._plan, olds, self._deadline)
 
-    def _make_room(self) -> None:
-        plan, batch, rejected = self._plan, self._batch, self._rejected
-        outcomes = (rejected.get(c.id) or plan.entries[c.id] for c in (*batch.update, *batch.add))
-        if not (wanting := [entry for entry in outcomes if entry.lacks_room]):
-            return
+    def _had_route(self, commodity: Commodity) -> bool:
+        return commodity.id in self._held and bool(self._held[commodity.id].route)
+
+    def _wanting(self, asked: Iterable[Commodity]) -> list[Commodity]:
+        outcomes = (self._rejected.get(c.id) or self._plan.entries[c.id] for c in asked)
+        return [entry.commodity for entry in outcomes if entry.lacks_room]
+
+    def _serve(self, wanting: list[Commodity], preemption: Preemption) -> bool:
+        """Says whether anything changed."""
+        if not wanting:
+            return False
         # A route that an update has kept may carry another rate yet, so it cannot move again.
-        fixed = {each.id for each in batch.update}.difference(self._placed).union(self._order)
-        mover = Mover(plan, self._deadline, unsettled=self._placed)
+        fixed = {each.id for each in self._batch.update}.difference(self._placed).union(self._order)
+        mover = Mover(self._plan, self._deadline, unsettled=self._placed)
         maker = RoomMaker(mover, self._moves_left, fixed)
-        for entry in wanting:
-            if entry.id not in self._order and maker.serve(entry.commodity):
-                rejected.pop(entry.id, None)
+        left = [each for each in wanting if each.id not in self._order]
+        served = {c.id: c for c in left if self._batch.moves.make_room and maker.serve(c)}
+        served |= {c.id: c for c in left if c.id not in served and preemption.serve(maker, c)}
+        for key, commodity in served.items():
+            self._rejected.pop(key, None)
+            if key in mover.unsettled:
+                self._placed[key] = commodity
         self._order += mover.order
-        if mover.mark():  # The loads have changed, and so has why the others are rejected.
-            adds = (plan.entries[each.id] for each in batch.add)
-            reroute(plan, [entry for entry in adds if not entry.route], self._deadline)
+        self._moves_left = maker.moves_left
+        preemption.give_back(self._order)
+        return bool(served)

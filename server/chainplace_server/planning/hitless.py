@@ -1,10 +1,11 @@
 """Moves without interruption for commodities whose old routes still carry traffic."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from chainplace_server.planning.deadline import Deadline
+from chainplace_server.planning.footprints import bps_at
 from chainplace_server.planning.moving import Mover
-from chainplace_server.planning.plan import Entry, Plan, locked_first
+from chainplace_server.planning.plan import Entry, Plan, by_precedence, by_priority
 from chainplace_server.planning.room import RoomMaker
 from chainplace_solver.model import Commodity, Rejection, Route
 
@@ -20,9 +21,14 @@ def move_to(mover: Mover, targets: Sequence[Entry]) -> list[Entry]:
     return left
 
 
-def move_or_withdraw(mover: Mover, maker: RoomMaker, commodities: list[Commodity]) -> None:
-    """Find safe routes for commodities that linger. Those left must wait, the youngest first."""
-    stuck, withdrawn = maker.serve_all(commodities), []
+def move_or_withdraw(
+    maker: RoomMaker,
+    commodities: list[Commodity],
+    last_resort: Callable[[Commodity], bool] = lambda _: False,
+) -> None:
+    """Find safe routes for commodities that linger. Those left must wait, the last first."""
+    mover, withdrawn = maker.mover, []
+    stuck = [each for each in maker.serve_all(commodities) if not last_resort(each)]
     while stuck:
         hopeless = [each for each in stuck if not _may_fit(mover, each)]
         for commodity in hopeless or stuck[-1:]:
@@ -31,6 +37,32 @@ def move_or_withdraw(mover: Mover, maker: RoomMaker, commodities: list[Commodity
         stuck = maker.serve_all([each for each in stuck if each.id in mover.lingering])
     for commodity in withdrawn:
         mover.plan.put(why_not_moved(mover.plan, commodity, mover.deadline))
+
+
+def pass_lower(mover: Mover, commodity: Commodity) -> bool:
+    """Move one that lingers, once the lower priorities that linger in its way have left.
+
+    Their routes are no longer valid either. One that cannot move is withdrawn, and stays out of
+    the plan.
+    """
+    lower = [
+        each for each in mover.lingering.values() if each.commodity.priority < commodity.priority
+    ]
+    if not lower or mover.deadline.has_passed():
+        return False
+    if (route := mover.at_the_end.free_route(commodity, mover.deadline.at)) is None:
+        return False
+    mark = mover.mark()
+    lower.sort(key=lambda each: -each.commodity.priority)
+    for flow in reversed(lower):
+        if any(bps_at(flow, bottleneck) for bottleneck in mover.unsafe_at(commodity, route)):
+            with mover.plan.router.charged(commodity, route):
+                if not mover.reroute(flow.commodity):
+                    mover.withdraw(flow.commodity.id)
+    if mover.put(commodity, route):
+        return True
+    mover.undo_to(mark)
+    return False
 
 
 def why_not_moved(plan: Plan, commodity: Commodity, deadline: Deadline) -> Entry:
@@ -57,9 +89,9 @@ def approach(
         if old.route and rules.carries(old.route) and _route_in(target.entries, key)
     ]
     lingering = []
-    for old in deadline.cancellable(locked_first(carried)):
+    for old in deadline.cancellable(by_precedence(carried)):
         commodity = target.entries[old.id].commodity
-        is_same_rate = commodity.bandwidth_bps == old.commodity.bandwidth_bps
+        is_same_rate = commodity.rates == old.commodity.rates
         if old.flow and (not is_same_rate or plan.try_put(old.for_commodity(commodity))):
             lingering.append(old.flow)
     retired = [each for each in held.network.functions if each.id not in rules.functions]
@@ -70,14 +102,15 @@ def approach(
         for key in dict.fromkeys([*order, *(old.id for old in carried)])
         if key in ids and _route_in(plan.entries, key) != target.entries[key].route
     ]
-    stuck = [each.commodity for each in move_to(mover, moves) if each.id in mover.lingering]
+    left = by_priority(move_to(mover, moves))
+    stuck = [each.commodity for each in left if each.id in mover.lingering]
     if may_search:
-        move_or_withdraw(mover, RoomMaker(mover, 0), stuck)
+        move_or_withdraw(RoomMaker(mover, 0), stuck)
     for commodity in stuck:
         if commodity.id not in plan.entries:
             plan.put(Entry.undecided(commodity, NOT_HITLESS))
     rest = [entry for key, entry in target.entries.items() if key not in plan.entries]
-    return plan, rest, list(mover.order)
+    return plan, by_priority(rest), list(mover.order)
 
 
 def _try_move(mover: Mover, target: Entry) -> bool:

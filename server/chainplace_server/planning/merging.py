@@ -8,18 +8,21 @@ from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.plan import (
     Entry,
     Plan,
+    by_precedence,
+    by_priority,
     count_moves,
     is_cheaper,
     is_moved,
     locked_first,
 )
-from chainplace_server.planning.preconditions import no_longer_served
+from chainplace_server.planning.preconditions import no_longer_served, wrongly_stopped
+from chainplace_server.planning.preemption import give_back
 from chainplace_server.planning.rebasing import Rebased, as_held, rebase
 from chainplace_server.planning.replanning import SolveLimits
 from chainplace_server.planning.rerouting import keep_valid, reroute
 from chainplace_server.planning.transition import has_forbidden_moves
 from chainplace_server.planning.undoing import undo_gainless_moves
-from chainplace_solver.model import Network, Route
+from chainplace_solver.model import Network, Reason, Route
 
 # Each round of a merge checks every route, and other writes may be waiting for it.
 _SECONDS_FOR_ROUNDS = 0.5
@@ -56,7 +59,7 @@ class _Merge:
         late_ids: set[str],
         deadline: Deadline,
     ) -> None:
-        self._rebased, self._proposed = rebased, rebased.proposed()
+        self._rebased, self._proposed = rebased, by_priority(rebased.proposed())
         self._network, self._now = rebased.valid.network, now
         self._limits, self._late_ids, self._deadline = limits, late_ids, deadline
 
@@ -67,7 +70,9 @@ class _Merge:
             if plan is not None and self._spare_moves(plan) >= 0:
                 self._finish(plan)
                 is_better = not baseline or self._limits.prefers(plan, baseline, self._now.entries)
-                if is_better and not has_forbidden_moves(plan, self._now):
+                # The one that a commodity gave way to may be gone, or have lost its room.
+                is_unjust = self._limits.may_preempt and self._stops_serving(plan)
+                if is_better and not is_unjust and not has_forbidden_moves(plan, self._now):
                     return plan
         if baseline is self._now:
             return self._now.copy()
@@ -80,7 +85,7 @@ class _Merge:
 
     def _candidates(self, baseline: Plan | None) -> Iterator[Plan | None]:
         rebased = self._rebased
-        yield self._fit(rebased.valid, rebased.late + rebased.fallbacks)
+        yield self._fit(rebased.valid, rebased.late + by_priority(rebased.fallbacks))
         if not self._deadline.has_passed():
             others = sorted(self._proposed, key=lambda entry: entry.id not in self._late_ids)
             yield self._fit(Plan(self._network), rebased.late + others)
@@ -166,11 +171,13 @@ class _Merge:
         entries = self._rebased.late + self._proposed
         served = [each for each in entries if each.id in held and held[each.id].route]
         unmoved = [held[each.id].for_commodity(each.commodity) for each in served]
-        broken = keep_valid(plan, locked_first(unmoved), self._deadline)
+        broken = keep_valid(plan, by_precedence(unmoved), self._deadline)
         if limits.max_moves is not None:
             for entry in broken[limits.max_moves :]:
                 plan.put(Entry.undecided(entry.commodity, limits.why_not_moved()))
         pending = [each for each in entries if each.id not in plan.entries]
+        if limits.may_stop_serving:
+            pending = by_priority(pending)
         displaced = keep_valid(plan, pending, self._deadline)
         if limits.routes_fixed:
             for entry in displaced:
@@ -185,6 +192,8 @@ class _Merge:
         Each part takes at most half of the time that is left, as another merge may follow.
         """
         limits, held = self._limits, self._now.entries
+        if limits.may_preempt:
+            give_back(plan, held)
         if self._rebased.is_repaired:
             undo_gainless_moves(plan, held, limits, self._deadline.halfway())
         retried = []
@@ -199,12 +208,14 @@ class _Merge:
             reroute(plan, retried, self._deadline.halfway())
 
     def _stops_serving(self, plan: Plan) -> bool:
-        protected = (
-            entry
-            for key, entry in self._now.entries.items()
-            if key in self._late_ids or not self._limits.may_stop_serving
-        )
-        return bool(no_longer_served(protected, plan))
+        limits, held = self._limits, self._now.entries
+        if no_longer_served((held[key] for key in self._late_ids if key in held), plan):
+            return True
+        stopped = wrongly_stopped(held, plan, may_preempt=limits.may_preempt)
+        if limits.may_stop_serving:  # Then only the reason can be wrong.
+            now = filter(None, map(plan.entries.get, stopped))
+            return any(entry.reason is Reason.PREEMPTED for entry in now)
+        return bool(stopped)
 
     def _spare_moves(self, plan: Plan) -> int:
         if self._limits.max_moves is None:

@@ -104,6 +104,13 @@ class Mover:
         self._undoing.append(partial(self.lingering.__setitem__, commodity_id, old))
         self._release(old)
 
+    def reject(self, entry: Entry) -> None:
+        """Have a commodity that is out of the plan wait. The steps withdraw it before any move."""
+        if entry.id in self.lingering:
+            self.withdraw(entry.id)
+        self.plan.put(entry)
+        self._undoing.append(partial(self.plan.take, entry.id))
+
     def unsafe_at(self, commodity: Commodity, route: Route) -> list[Bottleneck]:
         """Where a move to this route would find no room now."""
         if (old := self.lingering.get(commodity.id)) is None:

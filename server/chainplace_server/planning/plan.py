@@ -1,7 +1,7 @@
 """A placement under work. No route enters it without passing the independent checker."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from chainplace_solver.model.transition import Flow
 _OUT_OF_TIME = "the time limit ended before the search came to it; allow more time"
 
 Outcome = Route | Rejection
+
+# The reasons that other traffic causes.
+SHORTAGES = (Reason.LINK_CAPACITY, Reason.CORES, Reason.RESOURCES, Reason.DIVERSITY)
 
 
 class MoveOptions(NamedTuple):
@@ -55,7 +58,14 @@ class Entry:
     @property
     def lacks_room(self) -> bool:
         """Whether it waits, and might not if others moved."""
-        return self.reason in (Reason.LINK_CAPACITY, Reason.CORES, Reason.SEARCH_LIMIT)
+        return self.reason in (*SHORTAGES, Reason.SEARCH_LIMIT, Reason.PREEMPTED)
+
+    def after(self, earlier: "Entry") -> "Entry":
+        """One that was preempted keeps that rejection until it is served, or defined anew."""
+        if earlier.reason is not Reason.PREEMPTED or self.route or self.keeps_message:
+            return self
+        is_same = is_alike(earlier.commodity, self.commodity)
+        return earlier.for_commodity(self.commodity) if is_same else self
 
     def for_commodity(self, commodity: Commodity) -> "Entry":
         """The same outcome for a commodity that may have changed."""
@@ -86,6 +96,20 @@ class Plan:
         duplicate.entries, duplicate.edited = self.entries.copy(), set()
         duplicate.remaining, duplicate.rejected = self.remaining.copy(), self.rejected.copy()
         return duplicate
+
+    def relabelled(self, network: Network, commodities: Iterable[Commodity] = ()) -> "Plan":
+        """A copy with these definitions, which must be the same to the solver."""
+        duplicate = self.copy()
+        duplicate.network = network
+        for commodity in commodities:
+            duplicate.relabel(commodity)
+        return duplicate
+
+    def relabel(self, commodity: Commodity) -> Entry:
+        """Give an entry a definition that is the same to the solver."""
+        self.restate(entry := self.entries[commodity.id].for_commodity(commodity))
+        self.edited.add(entry.id)
+        return entry
 
     def put(self, entry: Entry) -> None:
         """Add what an algorithm has answered, for an id that is not here."""
@@ -142,9 +166,13 @@ class Plan:
     def cost(self) -> float:
         return self.audit.cost().total
 
-    def saves_on(self, other: "Plan", move_charge: float = 0.0) -> bool:
-        """`move_charge` is what its moves cost beyond the other's, and may be negative."""
-        ours, theirs = self._rank(max(move_charge, 0.0)), other._rank(max(-move_charge, 0.0))
+    def saves_on(self, other: "Plan", move_charge: float = 0.0, served: Sequence[str] = ()) -> bool:
+        """`move_charge` is what its moves cost beyond the other's, and may be negative.
+
+        Each of the `served` ids that waits counts as preempted.
+        """
+        ours = self._rank(max(move_charge, 0.0), served)
+        theirs = other._rank(max(-move_charge, 0.0), served)
         return ours.saves_on(theirs, ranking.LEAST_SAVING)
 
     def count_links(self) -> int:
@@ -154,8 +182,10 @@ class Plan:
         """The two must hold the same commodities."""
         return all(entry.route == other.entries[key].route for key, entry in self.entries.items())
 
-    def _rank(self, move_charge: float) -> ranking.Rank:
+    def _rank(self, move_charge: float, served: Iterable[str]) -> ranking.Rank:
+        entries = filter(None, map(self.entries.get, served))
         return ranking.Rank(
+            preempted=ranking.count_by_priority(e.commodity for e in entries if not e.route),
             rejected=tuple(self.rejected),
             draining=len(self.remaining),
             cost=self.cost(),
@@ -190,6 +220,25 @@ def is_moved(before: Entry, after: Entry) -> bool:
     if old is None or new is None or old is new:
         return False
     return old.links != new.links or _hosts(old) != _hosts(new)
+
+
+def is_alike(ours: Commodity, theirs: Commodity) -> bool:
+    """Whether they are the same to the solver. The daemon's also have labels, which `==` sees."""
+    return ours is theirs or Commodity.__eq__(ours, theirs) is True
+
+
+def is_relabelled(old: Commodity, new: Commodity) -> bool:
+    return is_alike(old, new) and old != new
+
+
+def by_priority(entries: Iterable[Entry]) -> list[Entry]:
+    """The highest first, and otherwise as given."""
+    return sorted(entries, key=lambda entry: -entry.commodity.priority)
+
+
+def by_precedence(entries: Iterable[Entry]) -> list[Entry]:
+    """Who keeps a route where not all can: the locked, the higher, and then the earlier."""
+    return sorted(entries, key=lambda each: (not each.commodity.locked, -each.commodity.priority))
 
 
 def locked_first(entries: Iterable[Entry]) -> list[Entry]:

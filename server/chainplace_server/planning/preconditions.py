@@ -3,8 +3,8 @@
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 from chainplace_server.errors import AlreadyExistsError, NotFoundError, PreconditionError
-from chainplace_server.planning.plan import Entry, Plan
-from chainplace_solver.model import Algorithm, Commodity, Network
+from chainplace_server.planning.plan import Entry, Plan, is_alike, is_moved
+from chainplace_solver.model import Algorithm, Commodity, Network, Reason
 from chainplace_solver.model.faults import Fault, refuse_any, shown
 from chainplace_solver.model.validation import Names
 
@@ -45,8 +45,35 @@ def no_longer_served(held: Iterable[Entry], plan: Plan) -> list[str]:
     ]
 
 
-def require_still_served(held: Iterable[Entry], plan: Plan) -> None:
-    if stopped := no_longer_served(held, plan):
+def wrongly_stopped(held: Mapping[str, Entry], plan: Plan, *, may_preempt: bool) -> list[str]:
+    """`no_longer_served`, but for those that gave way to a higher priority, as they may."""
+    stopped = no_longer_served(held.values(), plan)
+    if not (may_preempt and stopped):
+        return stopped
+    highest = max(
+        (new.commodity.priority for key, new in plan.entries.items() if _gains(held.get(key), new)),
+        default=0,
+    )
+
+    def gave_way(entry: Entry | None) -> bool:
+        if entry is None or entry.reason is not Reason.PREEMPTED:
+            return False
+        return entry.commodity.priority < highest and not entry.commodity.locked
+
+    return [key for key in stopped if not gave_way(plan.entries.get(key))]
+
+
+def _gains(old: Entry | None, new: Entry) -> bool:
+    """Whether it may have taken room that it did not have."""
+    if not new.route or old is None or not old.route:
+        return bool(new.route)
+    return is_moved(old, new) or not is_alike(old.commodity, new.commodity)
+
+
+def require_still_served(
+    held: Mapping[str, Entry], plan: Plan, *, may_preempt: bool = False
+) -> None:
+    if stopped := wrongly_stopped(held, plan, may_preempt=may_preempt):
         raise _needs_replace(f"stop serving {_listing(stopped)}")
 
 

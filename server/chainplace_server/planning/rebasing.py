@@ -1,11 +1,18 @@
 """The first half of a merge: sorts a solve's result by what later writes have done to it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from chainplace_server.errors import MergeConflictError
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.plan import Entry, Plan, is_moved
+from chainplace_server.planning.plan import (
+    Entry,
+    Plan,
+    by_priority,
+    is_alike,
+    is_moved,
+    is_relabelled,
+)
 from chainplace_server.planning.preconditions import missing_name_faults
 from chainplace_server.planning.replanning import SolveLimits
 from chainplace_server.planning.rerouting import keep_valid
@@ -51,17 +58,38 @@ def rebase(
         result.network = network  # They differ only in what the solver does not read.
     else:
         rebased.valid = Plan(network)
-        for broken in keep_valid(rebased.valid, result.entries.values(), deadline):
+        for broken in keep_valid(rebased.valid, by_priority(result.entries.values()), deadline):
             rebased.fallbacks.append(as_held(now, broken) or broken)
     _drop_forbidden_moves(rebased, now)
     _require_compatible(rebased, limits)
     return rebased
 
 
+def take_in_labels(
+    result: Plan,
+    seen: Mapping[str, Entry],
+    now: Plan,
+    merge_labels: Callable[[Commodity, Commodity, Commodity], Commodity],
+) -> Mapping[str, Entry]:
+    """Give `result` the labels that were changed meanwhile. Returns `seen` with them too."""
+    known = {}
+    for key, entry in now.entries.items():
+        before = seen.get(key)
+        if before is entry or before is None or key not in result.entries:
+            continue
+        if is_relabelled(before.commodity, entry.commodity):
+            solved = result.entries[key].commodity
+            result.relabel(merge_labels(before.commodity, solved, entry.commodity))
+            is_same = before.outcome == entry.outcome
+            known[key] = entry if is_same else before.for_commodity(entry.commodity)
+    return {**seen, **known} if known else seen
+
+
 def as_held(now: Plan, entry: Entry) -> Entry | None:
     """The held entry of the same commodity, unless that is defined otherwise."""
     held = now.entries.get(entry.id)
-    return held if held and held.commodity == entry.commodity else None
+    is_same = held and is_alike(held.commodity, entry.commodity)
+    return held.for_commodity(entry.commodity) if held and is_same else None
 
 
 def require_named(commodities: Iterable[Commodity], network: Network) -> None:

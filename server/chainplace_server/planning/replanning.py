@@ -4,13 +4,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from chainplace_server.errors import PreconditionError, WrongAnswerError
-from chainplace_server.planning.plan import Entry, Plan, count_moves
+from chainplace_server.planning.deadline import Deadline
+from chainplace_server.planning.plan import Entry, Plan, count_moves, is_alike
 from chainplace_server.planning.preconditions import (
     require_none_dropped,
     require_still_named,
     require_still_served,
     require_supported,
 )
+from chainplace_server.planning.rerouting import keep_valid
 from chainplace_solver.check.route import RouteRules
 from chainplace_solver.model import (
     Commodity,
@@ -44,21 +46,29 @@ class SolveLimits:
     move_cost: float = 0.0
     shortens_routes: bool = False
     has_bound_routes: bool = False  # Some held routes are locked, or on draining parts.
+    # There are several priorities, so what is served is not left to lose to any higher one.
+    protects_intact: bool = False
+    may_preempt: bool = False
+
+    @property
+    def keeps_served(self) -> bool:
+        return self.is_replan or self.protects_intact
 
     @property
     def starts_afresh(self) -> bool:
         """With `replace`, a scenario's search does not start from what was held before."""
         weighs_moves = self.max_moves is not None or self.move_cost or self.shortens_routes
         is_bound = self.routes_fixed or self.hitless or self.has_bound_routes
-        return self.may_stop_serving and not (weighs_moves or is_bound)
+        return self.may_stop_serving and not (weighs_moves or is_bound or self.protects_intact)
 
     def prefers(self, plan: Plan, other: Plan, held: Mapping[str, Entry]) -> bool:
         """Whether `plan` is worth the moves by which it differs from `other`."""
         moves = count_moves(held, plan) - count_moves(held, other) if self.move_cost else 0
-        if plan.saves_on(other, moves * self.move_cost):
+        served = [key for key, entry in held.items() if entry.route] if self.may_preempt else []
+        if plan.saves_on(other, moves * self.move_cost, served):
             return True
         is_shorter = self.shortens_routes and plan.count_links() < other.count_links()
-        return is_shorter and not other.saves_on(plan)
+        return is_shorter and not other.saves_on(plan, served=served)
 
     def why_not_moved(self) -> str:
         """Why a commodity waits whose route is broken."""
@@ -78,10 +88,27 @@ class Problem:
     held: Mapping[str, Entry]  # In the order first held.
     options: SolveOptions
     limits: SolveLimits
+    is_on_held_network: bool  # As far as the solver can tell.
 
-    @property
-    def is_on_held_network(self) -> bool:
-        return self.base is not None and self.network is self.base.network
+    def is_as_held(self) -> bool:
+        """Whether the solver sees nothing new in it."""
+        held, asked = self.held, self.commodities
+        if not self.is_on_held_network or held.keys() != asked.keys():
+            return False
+        return all(is_alike(entry.commodity, asked[key]) for key, entry in held.items())
+
+    def unprotected(self, deadline: Deadline) -> frozenset[str]:
+        """The starting routes that are not intact. What has changed comes last for the room."""
+        if self.limits.is_replan or not self.limits.protects_intact:
+            return frozenset()
+
+        def claim(entry: Entry) -> tuple[bool, bool, int]:
+            new, old = entry.commodity, self.held[entry.id].commodity
+            return not new.locked, new.rates != old.rates, -new.priority
+
+        entries = (each.for_commodity(self.commodities[each.id]) for each in self.starting_routes())
+        broken = keep_valid(Plan(self.network), sorted(entries, key=claim), deadline)
+        return frozenset(entry.id for entry in broken)
 
     def is_rejected_by(self, plan: Plan) -> bool:
         """Whether any of its commodities waits. The plan may hold later ones too."""
@@ -133,6 +160,9 @@ def problem_of(
             base.take(commodity_id)
     limit_demand(sum(map(demand_bps, commodities.values())), "scenario")
     is_replan = base is not None and request.network is base.network and request.commodities is None
+    has_priorities = len({each.priority for each in commodities.values()}) > 1
+    may_preempt = has_priorities and request.options.preempt
+    is_replaced = request.may_replace and not request.routes_fixed
     limits = SolveLimits(
         is_replan,
         request.routes_fixed,
@@ -142,8 +172,13 @@ def problem_of(
         move_cost=request.options.move_cost,
         shortens_routes=request.options.shorten_routes,
         has_bound_routes=_has_bound_routes(request.network, commodities, held),
+        protects_intact=may_preempt or (has_priorities and not is_replaced),
+        may_preempt=may_preempt,
     )
-    return Problem(request.network, commodities, base, held, request.options, limits)
+    is_same = base is not None and (
+        request.network is base.network or request.network == base.network
+    )
+    return Problem(request.network, commodities, base, held, request.options, limits, is_same)
 
 
 def _has_bound_routes(
@@ -160,6 +195,6 @@ def _has_bound_routes(
 def require_within_limits(plan: Plan, held: Mapping[str, Entry], limits: SolveLimits) -> None:
     """The last check before a result replaces what is `held`."""
     if not limits.may_stop_serving:
-        require_still_served(held.values(), plan)
+        require_still_served(held, plan, may_preempt=limits.may_preempt)
     if limits.max_moves is not None and (moves := count_moves(held, plan)) > limits.max_moves:
         raise WrongAnswerError(f"it makes {moves} moves, past max_moves of {limits.max_moves}")

@@ -7,7 +7,7 @@ from math import inf
 from chainplace_server.errors import DefectError, WrongAnswerError
 from chainplace_server.planning.plan import Entry, Plan
 from chainplace_solver.check import Violation
-from chainplace_solver.check.moves import move_violations
+from chainplace_solver.check.moves import has_same_definition, move_violations
 from chainplace_solver.check.route import RouteRules
 from chainplace_solver.check.steps import interrupted_by, step_violations
 from chainplace_solver.model import Network, Route, Transition, TransitionStep
@@ -66,7 +66,8 @@ def _forbidden_moves(change: Change, plan: Plan) -> list[Violation]:
     removed = {
         key
         for key, old in change.old.items()
-        if key not in plan.entries or plan.entries[key].commodity != old.commodity
+        if key not in plan.entries
+        or not has_same_definition(plan.entries[key].commodity, old.commodity)
     }
     flows = filter(None, (entry.flow for entry in plan.entries.values()))
     return move_violations(change, plan.audit, flows, removed)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.plan import Entry, Plan, is_cheaper, is_moved
+from chainplace_server.planning.plan import Entry, Plan, is_alike, is_cheaper, is_moved
 from chainplace_server.planning.replanning import SolveLimits
 
 
@@ -15,10 +15,10 @@ def undo_gainless_moves(
     Says whether any went back.
     """
     left = moved = [
-        before
+        before.for_commodity(entry.commodity)
         for key, before in held.items()
         if (entry := plan.entries.get(key))
-        and entry.commodity is before.commodity
+        and is_alike(entry.commodity, before.commodity)
         and is_moved(before, entry)
         and not _gains_more_than_cost(plan, before, entry, limits)
     ]

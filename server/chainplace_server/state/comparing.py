@@ -24,6 +24,8 @@ def compare(before: CommittedState, plan: Plan, ids: Iterable[str]) -> Differenc
         old, new = before.entries.get(commodity_id), plan.entries.get(commodity_id)
         if old is new:
             continue
+        if old and new:
+            new = new.after(old)
         if old and new and _repeats(old, new):
             kept.append(old)
         else:

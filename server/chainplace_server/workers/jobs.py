@@ -45,6 +45,7 @@ class SolveJob:
     routes: list[bytes]
     changed_rates: dict[str, Rates]
     keep_served: bool
+    unprotected: frozenset[str]  # The routes that `keep_served` leaves out.
     routes_fixed: bool
     options: SolveOptions
     deadline: float

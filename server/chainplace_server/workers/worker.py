@@ -52,7 +52,8 @@ def _solve(job: SolveJob, offer: Callable[[SolveAnswer], None]) -> SolveAnswer:
     )
     routes = [parse_route(each) for each in job.routes]
     by_commodity = {route.commodity: route for route in routes}
-    held = Held(by_commodity, frozenset(by_commodity if job.keep_served else ()), job.changed_rates)
+    kept = frozenset(by_commodity if job.keep_served else ()) - job.unprotected
+    held = Held(by_commodity, kept, job.changed_rates)
     encoder = _Encoder(routes, job.routes)
     seconds = max(job.deadline - time.monotonic(), _LEAST_SECONDS)
     options = replace(job.options, time_limit_seconds=seconds)

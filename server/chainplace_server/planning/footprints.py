@@ -1,0 +1,32 @@
+"""Where a served commodity can be in another's way."""
+
+from chainplace_solver.model.transition import Bottleneck, Flow
+
+Place = tuple[str, str]
+"""A "link", a "host" or a diverse "group", and its name."""
+
+
+def places_of(flow: Flow) -> set[Place]:
+    places = {("link", link) for link in flow.route.links}
+    places.update(("host", met.node) for met in flow.route.assignments)
+    if flow.commodity.diverse_group:
+        places.add(("group", flow.commodity.diverse_group))
+    return places
+
+
+def place_of(bottleneck: Bottleneck) -> Place:
+    return ("host", bottleneck.node) if bottleneck.link is None else ("link", bottleneck.link)
+
+
+def bps_at(flow: Flow, bottleneck: Bottleneck) -> int:
+    """What it sends that way over the link, replies included, or through the node's functions."""
+    (commodity, route), (node, link, _) = flow, bottleneck
+    if node not in route.nodes:
+        return 0
+    if link is None:
+        return commodity.total_bps * sum(met.node == node for met in route.assignments)
+    return sum(
+        commodity.bandwidth_bps if tail == node else commodity.return_bps
+        for taken, tail in zip(route.links, route.nodes, strict=False)
+        if taken == link
+    )
