@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import NamedTuple
 
 from chainplace_server.errors import PreconditionError
@@ -14,7 +15,10 @@ from chainplace_server.planning.preemption import Preemption
 from chainplace_server.planning.rerouting import keep_valid, reroute
 from chainplace_server.planning.room import RoomMaker
 from chainplace_solver.model import Algorithm, Commodity, SolveOptions
+from chainplace_solver.model.ranking import Rank, bps_by_priority
 from chainplace_solver.model.validation import limit_commodities
+
+_MOST_JOINT_ATTEMPTS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,19 +46,53 @@ def change(
     _require_possible(held, batch)
     relabelled = {c.id: c for c in batch.update if is_relabelled(held[c.id].commodity, c)}
     rest = replace(batch, update=[each for each in batch.update if each.id not in relabelled])
-    rejected: dict[str, Entry] = {}
-    while not (attempt := _Attempt(plan, held, rest, deadline, rejected)).place():
-        # Others took the room of an update that was then rejected, and has to keep its old route.
-        plan.revert(held)
+    attempt = _best_attempt(plan, held, rest, deadline)
     order = attempt.make_room()
     for commodity in relabelled.values():
         plan.relabel(commodity)
-    entries = [rejected.get(c.id) or plan.entries[c.id] for c in (*batch.add, *batch.update)]
+    entries = [attempt.outcome_of(each) for each in (*batch.add, *batch.update)]
     for entry in entries[: len(batch.add)]:
         if not entry.route and not batch.keep_waiting:
             plan.take(entry.id)
     rejections = [each for each in entries if not each.route and each.id not in relabelled]
     return BatchDecision(entries, order, rejections)
+
+
+def _best_attempt(
+    plan: Plan, held: Mapping[str, Entry], batch: Batch, deadline: Deadline
+) -> "_Attempt":
+    if batch.moves.hitless or not batch.update:
+        attempt = _first_that_stands(plan, held, batch, deadline, count())
+        assert attempt is not None  # Each failure sets one more update aside.
+        return attempt
+    in_turn = _Attempt(plan, held, batch, deadline, {})
+    if in_turn.place_in_turn():
+        return in_turn
+    rank, edits = in_turn.rank(), {key: plan.entries.get(key) for key in plan.edited}
+    plan.revert(held)
+    tries = (each for each in range(_MOST_JOINT_ATTEMPTS) if not deadline.has_passed())
+    joint = _first_that_stands(plan, held, batch, deadline, tries)
+    if joint and not rank.saves_on(joint.rank()):
+        return joint
+    plan.revert(held)
+    for commodity_id in edits:
+        plan.take(commodity_id)
+    for entry in filter(None, edits.values()):
+        plan.put_back(entry)
+    return in_turn
+
+
+def _first_that_stands(
+    plan: Plan, held: Mapping[str, Entry], batch: Batch, deadline: Deadline, tries: Iterable[int]
+) -> "_Attempt | None":
+    rejected: dict[str, Entry] = {}
+    for _ in tries:
+        attempt = _Attempt(plan, held, batch, deadline, rejected)
+        if attempt.place():
+            return attempt
+        # Others took the room of an update that was then rejected, and has to keep its old route.
+        plan.revert(held)
+    return None
 
 
 def _require_possible(held: Mapping[str, Entry], batch: Batch) -> None:
@@ -90,13 +128,15 @@ class _Attempt:
         self._order: list[str] = []
         self._placed: dict[str, Commodity] = {}
         self._moves_left = batch.moves.make_room
+        has_groups = any(each.diverse_group for each in batch.update)
+        self._ages = {key: age for age, key in enumerate(held)} if has_groups else {}
 
     def place(self) -> bool:
         """False if a rejected update cannot have its old route back."""
         plan, held = self._plan, self._held
         for commodity_id in (*self._batch.remove, *(each.id for each in self._updates)):
             plan.take(commodity_id)
-        served = self._by_claim([each for each in self._updates if held[each.id].route])
+        served = sorted((each for each in self._updates if held[each.id].route), key=self._claim)
         in_place = [held[each.id].for_commodity(each) for each in served]
         if not self._batch.moves.hitless:
             keep_valid(plan, in_place, self._deadline)
@@ -104,6 +144,36 @@ class _Attempt:
             return False
         pending = [c for c in (*self._updates, *self._batch.add) if c.id not in plan.entries]
         return self._place_together(pending, frozenset(each.id for each in served))
+
+    def place_in_turn(self) -> bool:
+        """Update as single calls would, and then add. True if every update keeps its route."""
+        plan, deadline, all_stay = self._plan, self._deadline, True
+        for commodity_id in self._batch.remove:
+            plan.take(commodity_id)
+        moved = {}
+        for new in deadline.cancellable(sorted(self._updates, key=self._turn)):
+            old = self._held[new.id]
+            plan.take(new.id)
+            if old.route and not plan.try_put(old.for_commodity(new)):
+                continue
+            all_stay = False
+            reroute(plan, [Entry.undecided(new)], deadline)
+            if plan.entries[new.id].route:
+                moved[new.id] = new
+            else:
+                self._keep_old([plan.entries[new.id]])
+        self._place_together(list(self._batch.add), frozenset())
+        self._placed |= moved
+        return all_stay
+
+    def rank(self) -> Rank:
+        adds = (self._plan.entries[each.id] for each in self._batch.add)
+        rejections = [*self._rejected.values(), *(each for each in adds if not each.route)]
+        rejected = bps_by_priority(each.commodity for each in rejections)
+        return Rank(rejected=rejected, cost=self._plan.cost())
+
+    def outcome_of(self, asked: Commodity) -> Entry:
+        return self._rejected.get(asked.id) or self._plan.entries[asked.id]
 
     def make_room(self) -> list[str]:
         """Serve more by moves and preemption, the highest priority first. Returns the moves."""
@@ -131,17 +201,17 @@ class _Attempt:
             reroute(plan, [entry for entry in adds if not entry.route], self._deadline)
         return preemption.still_moving(self._order)
 
-    def _by_claim(self, updates: list[Commodity]) -> list[Commodity]:
+    def _turn(self, new: Commodity) -> tuple[bool, int, int]:
+        """By priority. In a diverse group, where the first stays, also the locked and older."""
+        if not new.diverse_group:
+            return True, -new.priority, 0
+        return not new.locked, -new.priority, self._ages[new.id]
+
+    def _claim(self, new: Commodity) -> tuple[bool, bool, tuple[bool, int, int]]:
         """Who keeps a route where not all can. What grows must not take that of what does not."""
-        held, has_groups = self._held, any(each.diverse_group for each in updates)
-        ages = {key: age for age, key in enumerate(held)} if has_groups else {}
-
-        def claim(new: Commodity) -> tuple[bool, bool, int, int]:
-            old = held[new.id].commodity
-            grows = new.bandwidth_bps > old.bandwidth_bps or new.return_bps > old.return_bps
-            return grows, not new.locked, -new.priority, ages.get(new.id, 0)
-
-        return sorted(updates, key=claim)
+        old = self._held[new.id].commodity
+        grows = new.bandwidth_bps > old.bandwidth_bps or new.return_bps > old.return_bps
+        return grows, not new.locked, self._turn(new)
 
     def _move_safely(self, in_place: list[Entry]) -> list[Entry]:
         """Returns the rejections of the updates that found no safe way."""
@@ -181,8 +251,7 @@ class _Attempt:
         return commodity.id in self._held and bool(self._held[commodity.id].route)
 
     def _wanting(self, asked: Iterable[Commodity]) -> list[Commodity]:
-        outcomes = (self._rejected.get(c.id) or self._plan.entries[c.id] for c in asked)
-        return [entry.commodity for entry in outcomes if entry.lacks_room]
+        return [each for each in asked if self.outcome_of(each).lacks_room]
 
     def _serve(self, wanting: list[Commodity], preemption: Preemption) -> bool:
         """Says whether anything changed."""
