@@ -13,16 +13,21 @@ def write_at_random(client, rng, held, name):
     def drawn(id):
         # The rates are no whole bit/s, and some go against the links' direction.
         ends = rng.choice([{}, {"source": "d", "destination": "a"}])
-        return commodity(id, rng.uniform(50, 500), locked=rng.random() < 0.2, **ends)
+        service = {"return_mbps": rng.choice([0, rng.uniform(1, 300)]), "labels": {"at": name}}
+        service |= {"priority": rng.choice([0, 5]), "diverse_group": rng.choice(["", "", "g"])}
+        return commodity(id, rng.uniform(50, 500), locked=rng.random() < 0.2, **ends, **service)
 
     network = diamond()["network"]
     rng.shuffle(network["nodes"])
     rng.shuffle(network["links"])
     network["links"][0]["bandwidth_mbps"] = rng.uniform(500, 1000)
     network["functions"][0] |= {"cores": rng.choice([None, 0, 2]), "capacity_mbps": 400}
+    network["functions"][0]["resources"] = {"memory_gib": rng.choice([0, 2]), "gpus": 0}
+    for node in network["nodes"]:
+        node |= {"resources": {"memory_gib": 7, "ssd": 1}, "labels": {"at": name}}
     part = rng.choice([{"nodes": rng.choice("bc")}, {"links": rng.choice(["ab", "cd"])}])
     writes = [
-        lambda: client.add_commodity(drawn(name), keep_waiting=True),
+        lambda: client.add_commodity(drawn(name), keep_waiting=True, preempt=rng.random() < 0.5),
         lambda: client.set_availability(rng.choice(["up", "down", "draining"]), **part),
         lambda: client.update_network(network),
         lambda: client.place(algorithm="greedy"),

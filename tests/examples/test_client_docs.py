@@ -53,14 +53,33 @@ def test_a_live_network_changes_as_shown(address, capsys, monkeypatch, tmp_path)
     chainplace = command_runner(capsys, monkeypatch, address)
     for text in blocks("live-network.md", "yaml"):
         Path(re.search(r"# (\S+)", text)[1]).write_text(text)
-    session = "".join(blocks("live-network.md", "console"))
+    assert follow_session("live-network.md", chainplace) > 20
+
+
+def test_protected_voice_outlasts_an_outage_as_shown(address, capsys, monkeypatch):
+    monkeypatch.chdir(DOCS / "examples" / "protected-voice")
+    chainplace = command_runner(capsys, monkeypatch, address)
+    assert follow_session("examples/protected-voice/README.md", chainplace) > 3
+
+
+def test_the_services_page_runs_as_shown(address, capsys, monkeypatch):
+    monkeypatch.chdir(DOCS / "examples" / "protected-voice")
+    chainplace = command_runner(capsys, monkeypatch, address)
+    assert chainplace("place", "scenario.yaml").code == 0
+    assert follow_session("services.md", chainplace) > 3
+
+
+def follow_session(page, chainplace):
+    """Each command must print the lines shown below it. Returns how many there were."""
+    session = "".join(blocks(page, "console"))
     runs = re.findall(
         r"^\$ chainplace (.*)\n([^$]*)(?:\$ echo \$\?\n(\d+))?", session, re.MULTILINE
     )
-    assert len(runs) == session.count("$ chainplace") > 20
+    assert len(runs) == session.count("$ chainplace")
     for arguments, shown, code in runs:
         result = chainplace(*shlex.split(arguments))
         assert result.code == int(code or 0), (arguments, result)
         printed = [line.split() for line in result.out.splitlines()]
         missing = [line for line in shown.splitlines() if line.split() not in printed]
         assert not missing, f"{arguments}\n{result.out}"
+    return len(runs)

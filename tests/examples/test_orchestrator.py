@@ -177,6 +177,17 @@ def test_a_detour_keeps_the_old_rate(daemon):
     assert deployment.withdrawn == []
 
 
+def test_a_change_of_the_replies_alone_is_steered(daemon):
+    with Client(daemon.address) as client:
+        adopt(client, "swap-links")
+        with orchestrator(daemon.address) as (process, deployment):
+            deployment.catch_up(client)
+            small = client.get_commodity("small").commodity
+            small.return_mbps = 5
+            client.update_commodity(small)
+            assert process.stdout.readline().endswith(" and 5.0 Mbit/s back\n")
+
+
 def test_the_replay_finds_a_swap_in_one_step(daemon):
     orders = [
         "steer small at 600.0 Mbit/s over [cheap] via []\n",

@@ -50,12 +50,14 @@ def settle(state):
     """Fill in the functions, instances and use that follow from the routes."""
     network = state.scenario.network
     leaving, load, cores = Counter(), Counter(), Counter()
-    mbps = {commodity.id: commodity.bandwidth_mbps for commodity in state.scenario.commodities}
+    held = {commodity.id: commodity for commodity in state.scenario.commodities}
     for route in state.placement.routes:
-        for node, link in zip(route.nodes, route.links, strict=False):
-            leaving[node, link] += mbps[route.commodity]
+        out, back = held[route.commodity].bandwidth_mbps, held[route.commodity].return_mbps
+        for (near, far), link in zip(pairwise(route.nodes), route.links, strict=False):
+            leaving[near, link] += out
+            leaving[far, link] += back
         for step in route.assignments:
-            load[step.node, step.function] += mbps[route.commodity]
+            load[step.node, step.function] += out + back
     for function in sorted({function for _, function in load}):
         network.functions.add(id=function, capacity_mbps=FUNCTION_MBPS)
     for (node, function), load_mbps in load.items():

@@ -72,8 +72,13 @@ def _check_link(link: Fields, nodes: _Ids) -> None:
     _known(link["target"], nodes, "a node", "target")
     if link["source"] == link["target"]:
         raise BadValue(f"{quoted(link['target'])} is also the source; drop the link", ("target",))
-    if "" in link.get("risks", ()):
-        raise BadValue("is empty; name the risk", ("risks", link["risks"].index("")))
+    risks = link.get("risks", ())
+    if len(risks) > limits.MAX_RISKS:
+        raise BadValue(f"has {len(risks):,} risks; the limit is {limits.MAX_RISKS}", ("risks",))
+    for index, risk in enumerate(risks):
+        if not risk:
+            raise BadValue("is empty; name the risk", ("risks", index))
+        _check_size(risk, ("risks", index))
 
 
 def _check_resources(owner: Fields, seen: list[str]) -> None:
@@ -88,6 +93,7 @@ def _check_resources(owner: Fields, seen: list[str]) -> None:
         if len(seen) == limits.MAX_RESOURCE_NAMES:
             others = f"a network has at most {len(seen)}, and these are {some(seen, len(seen))}"
             raise BadValue(f"is one resource too many; {others}", ("resources", name))
+        _check_size(name, ("resources", name))
         seen.append(name)
 
 
@@ -98,13 +104,15 @@ def _check_labels(owner: Fields) -> None:
     for key, value in labels.items():
         if not key:
             raise BadValue("has a value without a key", ("labels",))
-        for noun, text, most in (
-            ("key", key, limits.MAX_LABEL_KEY_BYTES),
-            ("value", value, limits.MAX_LABEL_VALUE_BYTES),
-        ):
-            if (size := len(text.encode())) > most:
-                cause = f"has a {noun} of {size:,} bytes; the limit is {most:,}"
-                raise BadValue(cause, ("labels", key))
+        _check_size(key, ("labels", key), "key")
+        _check_size(value, ("labels", key), "value", limits.MAX_LABEL_VALUE_BYTES)
+
+
+def _check_size(
+    text: str, path: FieldPath, noun: str = "name", most: int = limits.MAX_NAME_BYTES
+) -> None:
+    if (size := len(text.encode())) > most:
+        raise BadValue(f"has a {noun} of {size:,} bytes; the limit is {most:,}", path)
 
 
 def _check_exclusions(commodity: Fields, nodes: _Ids, links: _Ids) -> None:
@@ -142,6 +150,8 @@ def _check_commodity(commodity: Fields, nodes: _Ids, functions: _Ids) -> None:
     if commodity.get("order"):
         _check_order(commodity["order"], own)
     _check_rules(commodity, functions)
+    if "diverse_group" in commodity:
+        _check_size(commodity["diverse_group"], ("diverse_group",))
     for name, node in commodity.get("pins", {}).items():
         _known(name, own, "a function of this commodity", "pins", name)
         _known(node, nodes, "a node", "pins", name)

@@ -20,5 +20,6 @@ MAX_RECORDS = {"nodes": 5_000, "links": 50_000, "commodities": 100_000}
 MAX_CHAIN = 32
 MAX_RESOURCE_NAMES = 8
 MAX_LABELS = 64
-MAX_LABEL_KEY_BYTES = 253
+MAX_RISKS = 64
+MAX_NAME_BYTES = 253  # Of a label's key, a risk, a resource and a diverse group.
 MAX_LABEL_VALUE_BYTES = 1024

@@ -28,16 +28,15 @@ def read_cell(fields: Fields, column: Column, text: str, marks: str) -> None:
     elif field == "labels":
         _add_entries(fields, "labels", notation.parse_labels(text))
     elif field == "diverse_group":
-        if text.lower() in _PROTECTIONS:
+        is_letter_of_group = len(text) == 1 and "group" in column.header.lower()
+        if text.lower() in _PROTECTIONS and not is_letter_of_group:
             raise BadValue(
                 f"{quoted(text)} does not name a group; give the commodities that must stay apart "
                 "one name, such as voice, and leave the others empty"
             )
         fields[field] = text
     else:
-        names = notation.parse_list(text)
-        if field == "risks":
-            names = _risks(names)
+        names = _risks(text) if field == "risks" else notation.parse_list(text)
         fields[field] = list(dict.fromkeys([*fields.get(field, ()), *names]))
 
 
@@ -55,15 +54,15 @@ def _amounts(column: Column, text: str, marks: str) -> Fields:
     return {MEMORY_GIB: gib}
 
 
-def _risks(names: list[str]) -> list[str]:
-    """Routers list their numbered groups with spaces between."""
+def _risks(text: str) -> list[str]:
+    if text.lower() in _GRADES:
+        raise BadValue(
+            f"{quoted(text)} does not name a risk; name what links share and fail with, "
+            "such as duct-7, or rename the column"
+        )
     risks = []
-    for name in names:
-        if name.lower() in _GRADES:
-            raise BadValue(
-                f"{quoted(name)} does not name a risk; name what links share and fail with, "
-                "such as duct-7, or rename the column"
-            )
+    for name in notation.parse_list(text):
+        # Routers list their numbered groups with spaces between.
         risks += name.split() if all(map(str.isdigit, name.split())) else [name]
     return risks
 
