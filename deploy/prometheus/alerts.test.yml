@@ -98,6 +98,26 @@ tests:
               runbook: docs/operations.md#chainplacecommoditieswaiting
       - {alertname: ChainplaceCommoditiesWaiting, eval_time: 16m, exp_alerts: []}
 
+  - name: a low priority waits throughout, and a high one for a while
+    interval: 1m
+    input_series:
+      - series: 'chainplace_priority_commodities{job="chainplace", instance="a", priority="3", state="waiting"}'
+        values: 9x10
+      - series: 'chainplace_priority_commodities{job="chainplace", instance="a", priority="4", state="waiting"}'
+        values: 0x2 2x3 0x3
+      - series: 'chainplace_priority_commodities{job="chainplace", instance="a", priority="7", state="served"}'
+        values: 5x10
+    alert_rule_test:
+      - {alertname: ChainplaceHighPriorityWaiting, eval_time: 3m, exp_alerts: []}
+      - alertname: ChainplaceHighPriorityWaiting
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: chainplace, priority: "4", severity: critical}
+            exp_annotations:
+              summary: "Commodities of priority 4 are not served: 2."
+              runbook: docs/operations.md#chainplacehighprioritywaiting
+      - {alertname: ChainplaceHighPriorityWaiting, eval_time: 8m, exp_alerts: []}
+
   - name: commodities remain on a draining node, through a failover, and then move off it
     interval: 1m
     input_series:

@@ -35,6 +35,16 @@ groups:
           summary: "Commodities are held but not served: {{ $value }}."
           runbook: docs/operations.md#chainplacecommoditieswaiting
 
+      - alert: ChainplaceHighPriorityWaiting
+        expr: |
+          max by (job, priority) (chainplace_priority_commodities{state="waiting", priority=~"[4-7]"}) > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Commodities of priority {{ $labels.priority }} are not served: {{ $value }}."
+          runbook: docs/operations.md#chainplacehighprioritywaiting
+
       - alert: ChainplaceDrainIncomplete
         expr: max by (job) (chainplace_remaining_commodities) > 0
         for: 30m

@@ -83,6 +83,7 @@ def work(client, daemon, seed):
     """A solve that leaves a commodity waiting, a good call and a failed one."""
     scenario = scenario_dict("geant-10")
     scenario["commodities"][0] |= {"max_latency_ms": 0.001 * seed}
+    scenario["network"]["nodes"][0] |= {"resources": {"memory_gib": 64}}
     client.place(scenario, replace=True, gap=0.2)
     client.get_state()
     with pytest.raises(grpc.RpcError):

@@ -17,20 +17,20 @@ def by_id(parts):
 
 
 def flows_of(state):
-    """The route and the rate of each served commodity."""
-    held = by_id(state.scenario.commodities)
-    return {r.commodity: (r, bps(held[r.commodity].bandwidth_mbps)) for r in state.placement.routes}
+    """The route of each served commodity, and its rates out and back."""
+    rates = {c.id: (bps(c.bandwidth_mbps), bps(c.return_mbps)) for c in state.scenario.commodities}
+    return {route.commodity: (route, rates[route.commodity]) for route in state.placement.routes}
 
 
 def counts_of(state):
     return Counter({(each.node, each.function): each.count for each in state.placement.instances})
 
 
-def carries(network, route):
+def carries(network, route, replies=0):
     up = {node.id for node in network.nodes if node.availability != pb.AVAILABILITY_DOWN}
     arcs = set()
     for link in network.links:
-        if link.availability != pb.AVAILABILITY_DOWN:
+        if link.availability != pb.AVAILABILITY_DOWN and not (replies and link.one_way):
             arcs.add((link.source, link.id, link.target))
             if not link.one_way:
                 arcs.add((link.target, link.id, link.source))
@@ -52,20 +52,37 @@ def uses_draining(network, route):
 def _load(network, flow):
     load = Counter()
     if flow is not None and carries(network, flow[0]):
-        route, rate = flow
-        for tail, link in zip(route.nodes, route.links, strict=False):
-            load["link", link, tail] += rate
+        route, (out, back) = flow
+        for tail, link, head in zip(route.nodes, route.links, route.nodes[1:], strict=False):
+            load["link", link, tail] += out
+            load["link", link, head] += back
         for met in route.assignments:
-            load["pool", met.node, met.function] += rate
-    return load
+            load["pool", met.node, met.function] += out + back
+    return +load
 
 
-def _cores(counts, functions):
-    cores = Counter()
+def _taken(counts, functions):
+    """By node and resource. That of cores is None."""
+    taken = Counter()
     for (node, function), count in counts.items():
         kind = functions[function]
-        cores[node] += count * (kind.cores if kind.HasField("cores") else 1)
-    return cores
+        taken[node, None] += count * (kind.cores if kind.HasField("cores") else 1)
+        for name, amount in kind.resources.items():
+            taken[node, name] += count * amount
+    return +taken
+
+
+def assert_use_adds_up(state):
+    """`link_use` and `node_use` are sums over the routes and the instances."""
+    network = state.scenario.network
+    load = sum((_load(network, flow) for flow in flows_of(state).values()), Counter())
+    for link, use in zip(network.links, state.link_use, strict=True):
+        ways = load["link", link.id, link.source], load["link", link.id, link.target]
+        assert (bps(use.forward_mbps), bps(use.reverse_mbps)) == ways
+    stated = {(use.node, None): use.cores_used for use in state.node_use if use.cores_used}
+    for use in state.node_use:
+        stated.update({(use.node, name): used for name, used in use.resources_used.items()})
+    assert stated == dict(_taken(counts_of(state), by_id(network.functions)))
 
 
 def _assert_safe(network, functions, flows, counts, next_flows, next_counts):
@@ -82,9 +99,11 @@ def _assert_safe(network, functions, flows, counts, next_flows, next_counts):
             pool = key[1:]
             fits = load <= fewest[pool] * bps(functions[pool[1]].capacity_mbps)
             assert fits or (load == now[key] and fewest[pool] == counts[pool]), key
-    cores = _cores(counts, functions)
-    for node, needed in _cores(counts | next_counts, functions).items():
-        assert needed == cores[node] or needed <= nodes[node].cores, node
+    taken = _taken(counts, functions)
+    for (node, name), needed in _taken(counts | next_counts, functions).items():
+        if needed != taken[node, name]:
+            has = nodes[node].cores if name is None else nodes[node].resources.get(name, 0)
+            assert needed <= has, (node, name)
 
 
 def _services(flows):
@@ -98,6 +117,7 @@ def assert_safe_steps(before, after, changes):
     """`before` and `after` are replies of GetState."""
     network = after.scenario.network
     functions = by_id(before.scenario.network.functions) | by_id(network.functions)
+    held = by_id(before.scenario.commodities) | by_id(after.scenario.commodities)
     first, last = flows_of(before), flows_of(after)
     flows, counts, withdrawn = first, counts_of(before), set()
     rates = {name: rate for name, (_, rate) in (last | first).items()}
@@ -109,7 +129,11 @@ def assert_safe_steps(before, after, changes):
         for name in step.steer:
             next_flows[name], rates[name] = last[name], last[name][1]
         for route in step.detour:
-            assert carries(network, route) and not uses_draining(network, route)
+            assert carries(network, route, rates[route.commodity][1])
+            assert not uses_draining(network, route)
+            own = held[route.commodity]
+            assert set(own.avoid_nodes).isdisjoint(route.nodes)
+            assert set(own.avoid_links).isdisjoint(route.links)
             next_flows[route.commodity] = route, rates[route.commodity]
         for name in step.withdraw:
             del next_flows[name]

@@ -13,8 +13,9 @@ from chainplace_server.store.errors import UnusableStoreError
 from chainplace_server.store.interface import Record, Snapshot
 from chainplace_server.store.retention import Retention, Window, receipt_size
 
-# Format 2 has the tables of format 1. Its values may hold locks and draining parts, which a daemon
-# of format 1 would misread, and its events have steps, which that daemon would not write.
+# Format 2 has the tables of format 1. Its values may hold locks, draining parts, replies,
+# priorities, exclusions, diverse groups, resources and labels, which a daemon of format 1 would
+# misread or drop. Its events have steps, which that daemon would not write.
 FORMAT_VERSION = 2
 
 Row = tuple[Any, ...]

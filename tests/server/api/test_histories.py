@@ -29,19 +29,20 @@ LOST_RACES = (
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_a_random_history_and_a_watcher_that_rebuilds_it(api, seed):
-    history = History(api, seed)
+    history = History(api, seed, has_services=bool(seed % 2))
     for _ in range(120):
         history.step()
     assert len(history.states) > 30
+    assert history.seen["preempted"] or seed != 1
     assert_watch_rebuilds(api, history.states)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_racing_writers_leave_valid_states_that_a_watcher_can_rebuild(api, seed):
-    writers = [Writes(random.Random(seed * 10 + number)) for number in range(4)]
+    writers = [Writes(random.Random(seed * 10 + number), bool(seed % 2)) for number in range(4)]
     for writer in writers:
         writer.network = network("ab", "bc", "cd", "de")  # What every random network has.
-    api.hold(random_network(writers[0].rng))
+    api.hold(random_network(writers[0].rng, bool(seed % 2)))
     states = [api.GetState()]
     solves = ["replan", "replan", "reoptimize", "place"]
     edits = ["add"] * 24 + ["update", "remove", "batch"] * 8 + ["switch"] * 2
@@ -106,7 +107,7 @@ def _is_safe(before, after, changes):
 
 @pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_the_daemon_and_the_replayer_refuse_the_same_steps(api, seed):
-    writes, verdicts = Writes(random.Random(seed)), Counter()
+    writes, verdicts = Writes(random.Random(seed), bool(seed % 2)), Counter()
     for _ in range(60):
         write, before = writes.adopt(), api.GetState()
         planned = api.Adopt(**write.fields, dry_run=True).changes

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_server.convert.canonical import canonical
+from chainplace_server.convert.canonical import _longer_first, _serialize, canonical
 from chainplace_server.store import Receipt
 from chainplace_server.store.sqlite import SqliteSource
 from tests.support.api import Api, commodity, network, reason_of
@@ -32,14 +32,20 @@ def test_canonical_bytes_are_those_that_the_c_back_end_has_stored(pins, cost_at)
     functions = [{"id": "nat"}, {"id": "fw", "cost_at": cost_at, "cores": 0, "nodes": ["a", "b"]}]
     scenario = {"network": {"functions": functions}, "commodities": [commodity("x", pins=pins)]}
     request = pb.PlaceRequest(scenario=scenario, options={}, expected_revision=0, request_id="r")
-    assert canonical(request) == request.SerializeToString(deterministic=True)
+    request.scenario.network.links.add(labels=pins)
+    in_any_back_end = _serialize(request, _longer_first)
+    assert canonical(request) == in_any_back_end == request.SerializeToString(deterministic=True)
 
 
 def place_request(request_id):
     """The back ends order keys differently where one begins with another."""
     line = network("ab", "bc")
     line.functions[0].cost_at.update({"b": 1, "b1": 2, "b10": 0, "": 3})
-    demand = commodity("x", chain=["fw"], pins={"fw": "b"})
+    for part in (line.nodes[1], line.functions[0]):
+        part.resources.update({"ram": 1, "ram2": 1, "gpus": 0})
+    labels = {"k": "", "k1": "é", "a": "1"}
+    line.links[0].labels.update(labels)
+    demand = commodity("x", chain=["fw"], pins={"fw": "b"}, labels=labels)
     return pb.PlaceRequest(
         scenario={"network": line, "commodities": [demand]}, request_id=request_id
     )

@@ -45,7 +45,7 @@ def test_a_follower_rebuilds_every_revision(request, start_daemon, tmp_path, dat
     else:
         daemons = failovers(start_daemon, request.getfixturevalue(database).new_database(), kills)
     api = DyingApi(daemons.__next__, random.Random(database))
-    history = History(api, database)
+    history = History(api, database, has_services=database == "sqlite")
     for number in range(40 * (kills + 1)):
         history.step()
         if number % 40 == 39:

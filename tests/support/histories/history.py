@@ -11,8 +11,9 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_client import apply_event
 from tests.support.api import UP, Follower, assert_valid, reason_of
 from tests.support.histories.outcome import Outcome
+from tests.support.histories.priorities import assert_no_victim_fits, assert_preempts_fairly
 from tests.support.histories.writes import Write, Writes
-from tests.support.replay import assert_safe_steps
+from tests.support.replay import assert_safe_steps, assert_use_adds_up
 
 SEEDS = int(os.environ.get("CHAINPLACE_TEST_SEEDS", "4"))  # Raise it for a long run.
 _KINDS = (
@@ -22,19 +23,23 @@ _KINDS = (
     *["remove", "replan", "rewire", "adopt"] * 2,
     *["reoptimize", "place"],
 )
+_MORE_WITH_SERVICES = ("relabel", "relabel", "retry")
 _SOLVES = ("Place", "Reoptimize")
 
 
 class History:
-    def __init__(self, api, seed):
+    """`has_services` brings replies, priorities, groups, exclusions, resources and labels."""
+
+    def __init__(self, api, seed, has_services):
         self.api, self.rng = api, random.Random(seed)
-        self.model = Writes(self.rng)
+        self.model = Writes(self.rng, has_services)
+        self._kinds = _KINDS + _MORE_WITH_SERVICES * has_services
         api.hold(self.model.network)
         self.states = [api.GetState()]  # One for each revision.
         self.seen = Counter()  # What has happened, so that a test can tell that it tests something.
 
     def step(self):
-        write, before = getattr(self.model, self.rng.choice(_KINDS))(), self.states[-1]
+        write, before = getattr(self.model, self.rng.choice(self._kinds))(), self.states[-1]
         foretold = None
         if self.rng.random() < 0.25:
             foretold = self._send(write, dry_run=True)
@@ -91,15 +96,20 @@ class History:
             self.states.append(after)
         assert Follower(before.placement).apply(reply.changes) == Follower(after.placement)
         assert_safe_steps(before, after, reply.changes)
+        assert_use_adds_up(after)
         if write.fields.get("options", {}).get("hitless"):
             assert not reply.changes.interrupted
         outcome = Outcome(before, after, reply)
         if write.rpc != "Adopt":
             outcome.assert_keeps_locks_and_avoids_draining()
+            assert_preempts_fairly(outcome, write.fields.get("options", {}))
+        if write.rpc not in ("Adopt", *_SOLVES):
+            assert_no_victim_fits(outcome)
         write.on_success(outcome)
         self._assert_holds_the_model(after.scenario)
         self.seen.update(
             moved=len(outcome.moved),
+            preempted=len(outcome.preempted),
             interrupted=len(reply.changes.interrupted),
             detours=sum(len(step.detour) for step in reply.changes.steps),
             declined=getattr(reply, "declined", 0),

@@ -7,9 +7,10 @@ from chainplace_solver.check import Audit
 from tests.support.api import commodity, link, network, solver_route, solver_scenario
 
 NODES = "abcde"
+_LINKS_OF_EVERY_NETWORK = ("ab", "bc", "cd", "de")
 
 
-def random_network(rng):
+def random_network(rng, has_services=False):
     links = [
         link(a + b, rng.choice((300, 600, 1000)), rng.randint(0, 3), latency_ms=rng.randint(1, 3))
         for a, b in combinations(NODES, 2)
@@ -26,10 +27,33 @@ def random_network(rng):
     made.functions[0].capacity_mbps = rng.choice((250, 1000))
     made.functions[1].cores = rng.choice((1, 1, 2))
     made.nodes[1].activation_cost = rng.choice((0, 30))
+    if has_services:
+        for each in made.links:
+            each.risks.extend(rng.sample(("duct", "bridge"), rng.choice((0, 0, 0, 1))))
+        for each in made.nodes:
+            each.resources.update({"ram": rng.choice((2, 4, 8)), "gpus": rng.randint(0, 2)})
+        made.functions[0].resources["ram"] = rng.choice((1, 2))
+        made.functions[1].resources.update({"ram": 2, "gpus": rng.choice((0, 0, 1))})
+        for each in rng.sample([*made.nodes, *made.links, *made.functions], 3):
+            relabel(rng, each)
     return made
 
 
-def retuned(rng, old):
+def relabel(rng, part):
+    """Change its labels, in place."""
+    before = dict(part.labels)
+    while dict(part.labels) == before:
+        part.labels.clear()
+        for key in rng.sample(("a", "ab", "vlan", "Zürich"), rng.randint(0, 3)):
+            part.labels[key] = rng.choice(("", "7", "<b>\n"))
+    return part
+
+
+def copy_of(message):
+    return type(message).FromString(message.SerializeToString())
+
+
+def retuned(rng, old, has_services=False):
     """The same nodes and links, with other prices, and a few of them larger or smaller."""
     new = pb.Network()
     new.CopyFrom(old)
@@ -37,6 +61,10 @@ def retuned(rng, old):
         each.cost_per_mbps = rng.randint(0, 3)
     rng.choice(new.links).bandwidth_mbps = rng.choice((300, 600, 1000))
     rng.choice(new.nodes).cores = rng.randint(0, 3)
+    if has_services:
+        rng.choice(new.nodes).resources["ram"] = rng.choice((0, 2, 8))
+        for each in rng.sample(list(new.links), 2):
+            each.risks[:] = rng.sample(("duct", "bridge"), rng.randint(0, 1))
     return new
 
 
@@ -67,18 +95,32 @@ def _random_walk(rng, on, wanted):
     return route
 
 
-def random_commodity(rng, name):
+def random_commodity(rng, name, has_services=False):
     functions = {rng.choice(("chain", "functions")): rng.sample(("fw", "nat"), rng.randint(0, 2))}
     mbps, limit = rng.choice((0.064, 100, 250.5, 400)), rng.choice((None, None, 4))
     more = {"max_latency_ms": limit, "locked": rng.random() < 0.15, **functions}
-    return commodity(name, rng.choices(NODES, k=2), mbps, **more)
+    made = commodity(name, rng.choices(NODES, k=2), mbps, **more)
+    if has_services:
+        made.return_mbps = rng.choice((0, 0, 50, 300))
+        made.priority = rng.choice((0, 0, 1, 4, 7))
+        made.diverse_group = rng.choice(("", "", "", "g", "g", "h"))
+        if made.diverse_group and rng.random() < 0.7:
+            made.source, made.destination = "bd"
+        if rng.random() < 0.1:
+            made.avoid_nodes.append(rng.choice(NODES))
+        if rng.random() < 0.15:
+            made.avoid_links.append(rng.choice(_LINKS_OF_EVERY_NETWORK))
+        if rng.random() < 0.3:
+            relabel(rng, made)
+    return made
 
 
-def small_write_options(rng):
-    return {"make_room": rng.choice((0, 0, 1, 3)), "hitless": rng.random() < 0.3}
+def small_write_options(rng, has_services=False):
+    options = {"make_room": rng.choice((0, 0, 1, 3)), "hitless": rng.random() < 0.3}
+    return {**options, "preempt": has_services and rng.random() < 0.6}
 
 
-def solve_options(rng):
+def solve_options(rng, has_services=False):
     algorithm = rng.choice(["AUTO"] * 6 + ["GREEDY"] * 2 + ["ILP", "LP_HEURISTIC"])
     return {
         "algorithm": f"ALGORITHM_{algorithm}",
@@ -87,4 +129,5 @@ def solve_options(rng):
         "hitless": rng.random() < 0.4,
         "move_cost": rng.choice((0, 0, 0, 5, 150)),
         "shorten_routes": rng.random() < 0.25,
+        "preempt": has_services and rng.random() < 0.6,
     }

@@ -7,14 +7,17 @@ from chainplace.v1 import placement_pb2 as pb
 from tests.support.api import DOWN, DRAINING, UP, ids
 from tests.support.histories.inputs import (
     NODES,
+    copy_of,
     random_commodity,
     random_network,
     random_routes,
+    relabel,
     retuned,
     small_write_options,
     solve_options,
 )
 from tests.support.histories.outcome import remaining
+from tests.support.histories.priorities import assert_retried_by_priority
 
 UNSUPPORTED = "UNSUPPORTED_BY_ALGORITHM"
 _BY_SCIP = ("ALGORITHM_ILP", "ALGORITHM_LP_HEURISTIC")
@@ -32,17 +35,19 @@ class Write(NamedTuple):
 class Writes:
     """The model: the network, what is not up, and which commodities are held, in what order."""
 
-    def __init__(self, rng):
-        self.rng, self.network = rng, random_network(rng)
+    def __init__(self, rng, has_services=False):
+        self.rng, self.has_services = rng, has_services
+        self.network = random_network(rng, has_services)
         self.demand, self.not_up = {}, {}
 
     def add(self):
-        wanted = random_commodity(self.rng, self._name(is_held=False))
-        keep, options = self.rng.random() < 0.5, small_write_options(self.rng)
+        wanted = self._commodity(self._name(is_held=False))
+        keep, options = self.rng.random() < 0.5, self._small_write_options()
 
         def on_success(outcome):
             is_served = outcome.reply.HasField("route")
             outcome.assert_gentle(options["make_room"] * is_served)
+            assert is_served or not outcome.preempted
             if keep or is_served:
                 self.demand[wanted.id] = wanted
 
@@ -50,10 +55,10 @@ class Writes:
         return Write("AddCommodity", fields, on_success, self._refusal(new=[wanted.id]))
 
     def update(self):
-        wanted, options = self._changed(self._name(is_held=True)), small_write_options(self.rng)
+        wanted, options = self._changed(self._name(is_held=True)), self._small_write_options()
 
         def on_success(outcome):
-            if outcome.reply.HasField("route"):
+            if outcome.reply.HasField("route") or self._is_relabelled(wanted):
                 outcome.assert_gentle(options["make_room"])
                 self.demand[wanted.id] = wanted
             else:
@@ -68,18 +73,20 @@ class Writes:
         def on_success(outcome):
             outcome.assert_gentle()
             assert retries or outcome.new.keys() <= outcome.old.keys()
+            if retries:
+                assert_retried_by_priority(outcome)
             del self.demand[gone]
 
         fields = {"id": gone, "retry_waiting": retries}
         return Write("RemoveCommodity", fields, on_success, self._refusal(held=[gone]))
 
     def batch(self):
-        rng, options = self.rng, small_write_options(self.rng)
+        rng, options = self.rng, self._small_write_options()
         names = list(
             dict.fromkeys(self._name(rng.random() < 0.5) for _ in range(rng.randint(1, 6)))
         )
         is_new = {name: (name not in self.demand) != (rng.random() < 0.02) for name in names}
-        added = [random_commodity(rng, name) for name in names if is_new[name]]
+        added = [self._commodity(name) for name in names if is_new[name]]
         held = [name for name in names if not is_new[name]]
         removed = [name for name in held if rng.random() < 0.4]
         updated = [self._changed(name) for name in held if name not in removed]
@@ -88,7 +95,8 @@ class Writes:
 
         def on_success(outcome):
             reply, asked = outcome.reply, [each.id for each in (*added, *updated)]
-            assert reply.declined == (is_whole and bool(reply.rejections))
+            relabelled = {each.id for each in updated if self._is_relabelled(each)}
+            assert reply.declined == (is_whole and bool(set(ids(reply.rejections)) - relabelled))
             if reply.declined:
                 assert outcome.changes_nothing and not reply.routes
                 return
@@ -96,12 +104,18 @@ class Writes:
             assert reply.routes == [outcome.new[name] for name in asked if name not in rejected]
             assert reply.cost == outcome.after.placement.cost
             assert outcome.dropped <= set(removed)
-            assert all(outcome.old.get(name) == outcome.new.get(name) for name in rejected)
+            kept = set(rejected) - outcome.preempted
+            assert all(outcome.old.get(name) == outcome.new.get(name) for name in kept)
             outcome.assert_gentle(options["make_room"])
             for name in removed:
                 del self.demand[name]
             for each in (*added, *updated):
-                if each.id not in rejected or (keep and is_new[each.id]):
+                # An update that succeeds may yet give way to a higher priority in its batch.
+                gave_way = (
+                    each.id in outcome.preempted and each in outcome.after.scenario.commodities
+                )
+                is_kept = each.id in relabelled or gave_way or (keep and is_new[each.id])
+                if each.id not in rejected or is_kept:
                     self.demand[each.id] = each
 
         fields = {"add": added, "update": updated, "remove": removed, "options": options}
@@ -115,7 +129,7 @@ class Writes:
         return Write("ChangeCommodities", fields, on_success, next(iter(reasons), None), reasons)
 
     def switch(self):
-        rng, options = self.rng, small_write_options(self.rng)
+        rng, options = self.rng, self._small_write_options()
         if self.not_up and rng.random() < 0.6:
             part, to = rng.choice(sorted(self.not_up)), rng.choice((UP, UP, UP, DOWN, DRAINING))
         else:
@@ -133,8 +147,39 @@ class Writes:
         fields = {"nodes" if part in list(NODES) else "links": [part], "options": options}
         return Write("SetAvailability", {**fields, "availability": to}, on_success)
 
+    def retry(self):
+        options = self._small_write_options()
+        fields = {"availability": UP, "options": options}
+        return Write("SetAvailability", fields, lambda outcome: _assert_repaired(outcome, options))
+
+    def relabel(self):
+        """Only labels change, by any write that can bring them, and with any options."""
+        rng, network = self.rng, copy_of(self.network)
+        names = rng.sample(list(self.demand), min(len(self.demand), rng.randint(1, 3)))
+        changed = [relabel(rng, copy_of(self.demand[name])) for name in names]
+        of_commodities = ["UpdateCommodity", "ChangeCommodities", "Place"] * bool(names)
+        rpc = rng.choice(["UpdateNetwork", "Reoptimize", "Place", *of_commodities])
+        changed = changed[: {"UpdateCommodity": 1, "UpdateNetwork": 0, "Reoptimize": 0}.get(rpc)]
+        if not changed or (rpc == "Place" and rng.random() < 0.5):
+            relabel(rng, rng.choice([*network.nodes, *network.links, *network.functions]))
+        demand = self.demand | {each.id: each for each in changed}
+        fields = {
+            "UpdateCommodity": {"commodity": next(iter(changed), None)},
+            "ChangeCommodities": {"update": changed, "all_or_nothing": True},
+            "Place": {"scenario": {"network": network, "commodities": list(demand.values())}},
+        }.get(rpc, {"network": network})
+
+        def on_success(outcome):
+            assert outcome.after.revision == outcome.before.revision + 1
+            assert outcome.after.placement == outcome.before.placement
+            assert not outcome.reply.changes.steps
+            self.network, self.demand = network, demand
+
+        options = {**self._small_write_options(), "time_limit_seconds": 0.1}
+        return Write(rpc, {**fields, "options": options}, on_success)
+
     def rewire(self):
-        new, options = self._other_network(), small_write_options(self.rng)
+        new, options = self._other_network(), self._small_write_options()
 
         def on_success(outcome):
             self.network = new
@@ -143,7 +188,7 @@ class Writes:
         return Write("UpdateNetwork", {"network": new, "options": options}, on_success)
 
     def replan(self):
-        options, is_whole = solve_options(self.rng), self.rng.random() < 0.15
+        options, is_whole = solve_options(self.rng, self.has_services), self.rng.random() < 0.15
 
         def on_success(outcome):
             if _is_held(outcome, is_whole):
@@ -152,7 +197,7 @@ class Writes:
         return self._solve("Place", {"options": options, "all_or_nothing": is_whole}, on_success)
 
     def reoptimize(self):
-        options = solve_options(self.rng)
+        options = solve_options(self.rng, self.has_services)
         new = self._other_network() if self.rng.random() < 0.3 else None
 
         def on_success(outcome):
@@ -169,7 +214,10 @@ class Writes:
 
     def place(self):
         fields, hold = self._scenario()
-        fields.update(options=solve_options(self.rng), all_or_nothing=self.rng.random() < 0.15)
+        fields.update(
+            options=solve_options(self.rng, self.has_services),
+            all_or_nothing=self.rng.random() < 0.15,
+        )
 
         def on_success(outcome):
             if _is_held(outcome, fields["all_or_nothing"]):
@@ -193,8 +241,22 @@ class Writes:
         return Write("Adopt", {**fields, "placement": {"routes": routes}}, on_success)
 
     def _other_network(self):
-        rng = self.rng
-        return retuned(rng, self.network) if rng.random() < 0.6 else random_network(rng)
+        if self.rng.random() < 0.6:
+            return retuned(self.rng, self.network, self.has_services)
+        return random_network(self.rng, self.has_services)
+
+    def _commodity(self, name):
+        return random_commodity(self.rng, name, self.has_services)
+
+    def _small_write_options(self):
+        return small_write_options(self.rng, self.has_services)
+
+    def _is_relabelled(self, new):
+        old, bare = copy_of(self.demand[new.id]), copy_of(new)
+        is_changed = old != new
+        old.ClearField("labels")
+        bare.ClearField("labels")
+        return is_changed and old == bare
 
     def _scenario(self):
         """Some of what is held, some of it changed, and some more, often on another network."""
@@ -218,6 +280,8 @@ class Writes:
                 refusal = UNSUPPORTED
             elif (network or self.network).allow_hairpin:
                 may_refuse = (UNSUPPORTED,)
+        if self.has_services and options["algorithm"] == "ALGORITHM_LP_HEURISTIC":
+            may_refuse = (UNSUPPORTED,)
         return Write(rpc, fields, on_success, refusal, may_refuse)
 
     def _name(self, is_held):
@@ -226,13 +290,15 @@ class Writes:
         return self.rng.choice(fitting if fitting and self.rng.random() < 0.9 else _NAMES)
 
     def _changed(self, name):
-        """Often only its rate or its lock, so that its route may stay."""
-        rng, new = self.rng, random_commodity(self.rng, name)
+        """Often only one field, so that its route may stay."""
+        rng, new = self.rng, self._commodity(name)
         if name in self.demand and rng.random() < 0.6:
-            mbps = new.bandwidth_mbps
-            new.CopyFrom(self.demand[name])
-            if rng.random() < 0.7:
-                new.bandwidth_mbps = mbps
+            drawn, new = new, copy_of(self.demand[name])
+            if self.has_services and rng.random() < 0.5:
+                field = rng.choice(("return_mbps", "priority", "diverse_group"))
+                setattr(new, field, getattr(drawn, field))
+            elif rng.random() < 0.7:
+                new.bandwidth_mbps = drawn.bandwidth_mbps
             else:
                 new.locked = not new.locked
         return new
@@ -246,6 +312,8 @@ class Writes:
 def _assert_repaired(outcome, options):
     outcome.assert_gentle(options["make_room"], drains=True)
     assert outcome.reply.remaining == remaining(outcome.after)
+    if not options["hitless"] and not options["make_room"]:
+        assert_retried_by_priority(outcome)
 
 
 def _is_held(outcome, all_or_nothing):

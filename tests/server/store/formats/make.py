@@ -21,8 +21,14 @@ def scenario():
     network.functions[0].cost_at["b"] = 4
     network.nodes[1].MergeFrom(pb.Node(zone="north", activation_cost=3, latitude=48.8, longitude=2))
     network.links.add(id="ac", source="a", target="c", bandwidth_mbps=10, one_way=True)
+    network.nodes[1].resources.update({"memory_gib": 64, "gpus": 1})
+    network.functions[2].resources["memory_gib"] = 4
+    network.links[0].risks.extend(["duct 7", "bridge"])
+    for part in (network.nodes[0], network.links[0], network.functions[0]):
+        part.labels.update({"site": "Zürich", "site/rack": "", "owner": "ops"})
     voice = pb.Commodity(id="voice", source="a", destination="d", bandwidth_mbps=0.064)
     voice.chain.extend(["nat", "fw", "nat"])
+    voice.MergeFrom(pb.Commodity(return_mbps=0.032, priority=7, labels={"vlan": "12", "v": "1"}))
     office = pb.Commodity(id="Zürich office", source="e", destination="b", bandwidth_mbps=70)
     office.functions.extend(["fw", "ids"])
     office.order.add(before="fw", after="ids")
@@ -38,6 +44,14 @@ def fill(stub):
     stub.AddCommodity(pb.AddCommodityRequest(commodity=commodity("huge", 2e6), keep_waiting=True))
     stub.RemoveCommodity(pb.RemoveCommodityRequest(id="removed"))
     stub.UpdateCommodity(pb.UpdateCommodityRequest(commodity=commodity("video", 8)))
+    for name, priority in (("preempted", 1), ("protected", 5)):
+        member = pb.Commodity(id=name, source="b", destination="c", bandwidth_mbps=1)
+        rules = {"diverse_group": "pair", "avoid_nodes": ["a"], "avoid_links": ["cd"]}
+        member.MergeFrom(pb.Commodity(priority=priority, **rules))
+        added = stub.AddCommodity(
+            pb.AddCommodityRequest(commodity=member, options={"preempt": True})
+        )
+    assert added.changes.rejections[0].reason == pb.REASON_PREEMPTED
     kept = commodity("kept")
     kept.locked = True
     (route,) = stub.ChangeCommodities(pb.ChangeCommoditiesRequest(add=[kept])).routes
