@@ -1,6 +1,7 @@
 """What every write promises about priorities and preemption."""
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_server.convert.problem import network_from
 from chainplace_solver.check import Audit
 from chainplace_solver.model import Rejection
 from chainplace_solver.routing import Router
@@ -39,8 +40,9 @@ def assert_retried_by_priority(outcome):
     scenario, kept = solver_scenario(outcome.after.scenario), outcome.still_valid()
     if outcome.preempted or kept & outcome.moved:
         return
+    network = network_from(outcome.after.scenario.network)  # With what is draining.
     for waiting in (each for each in scenario.commodities if each.id not in outcome.new):
-        router = Router(scenario.network)
+        router = Router(network)
         for each in scenario.commodities:
             if each.id in outcome.new and (each.id in kept or each.priority >= waiting.priority):
                 router.charge(each, solver_route(outcome.new[each.id]))
