@@ -53,6 +53,12 @@ def copy_of(message):
     return type(message).FromString(message.SerializeToString())
 
 
+def without_labels(message):
+    bare = copy_of(message)
+    bare.ClearField("labels")
+    return bare
+
+
 def retuned(rng, old, has_services=False):
     """The same nodes and links, with other prices, and a few of them larger or smaller."""
     new = pb.Network()

@@ -3,6 +3,7 @@
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_solver.check import Audit
 from tests.support.api import by_commodity, solver_route, solver_scenario
+from tests.support.histories.inputs import without_labels
 from tests.support.replay import bps, by_id, uses_draining
 
 
@@ -37,7 +38,7 @@ class Outcome:
     def unchanged(self):
         """The commodities of which at most the labels have changed."""
         was, now = (
-            by_id(solver_scenario(s.scenario).commodities) for s in (self.before, self.after)
+            by_id(map(without_labels, s.scenario.commodities)) for s in (self.before, self.after)
         )
         return {name for name, each in now.items() if was.get(name) == each}
 
@@ -45,7 +46,8 @@ class Outcome:
         """Unchanged commodities whose routes fit the new network: by lock, priority and age."""
         scenario, unchanged = solver_scenario(self.after.scenario), self.unchanged()
         audit, valid = Audit(scenario.network), set()
-        for each in sorted(scenario.commodities, key=lambda c: (not c.locked, -c.priority)):
+        locked = {each.id for each in self.after.scenario.commodities if each.locked}
+        for each in sorted(scenario.commodities, key=lambda c: (c.id not in locked, -c.priority)):
             if each.id in self.old and each.id in unchanged:
                 route = solver_route(self.old[each.id])
                 if not audit.check(each, route, stated_latency=False):

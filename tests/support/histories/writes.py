@@ -15,6 +15,7 @@ from tests.support.histories.inputs import (
     retuned,
     small_write_options,
     solve_options,
+    without_labels,
 )
 from tests.support.histories.outcome import remaining
 from tests.support.histories.priorities import assert_retried_by_priority
@@ -252,11 +253,8 @@ class Writes:
         return small_write_options(self.rng, self.has_services)
 
     def _is_relabelled(self, new):
-        old, bare = copy_of(self.demand[new.id]), copy_of(new)
-        is_changed = old != new
-        old.ClearField("labels")
-        bare.ClearField("labels")
-        return is_changed and old == bare
+        old = self.demand[new.id]
+        return old != new and without_labels(old) == without_labels(new)
 
     def _scenario(self):
         """Some of what is held, some of it changed, and some more, often on another network."""
