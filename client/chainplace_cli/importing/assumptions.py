@@ -9,7 +9,7 @@ from chainplace_cli.importing.geography import FIBRE_KM_PER_MS, distance_km
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part, Record
 from chainplace_client._dicts.errors import nearest, quoted, some
-from chainplace_client._dicts.fields import MAX_RATE_MBPS, MIN_RATE_MBPS
+from chainplace_client._dicts.fields import MAX_RATE_MBPS, MIN_RATE_MBPS, folded
 
 _CORES = 20
 _BANDWIDTH_MBPS = 10_000
@@ -35,6 +35,7 @@ def fill_missing(whole: Part, options: Options, note: Note) -> None:
     _report_unknown_sites(whole.records[Kind.FUNCTIONS], nodes, note)
     _report_missing_resources(whole.records[Kind.FUNCTIONS], nodes, note)
     _report_lone_members(whole.records[Kind.COMMODITIES], note)
+    _report_like_risks(links, note)
 
 
 def _lacking(records: list[Record], name: str, flag: object = None) -> list[Record]:
@@ -246,3 +247,13 @@ def _report_lone_members(commodities: list[Record], note: Note) -> None:
     sizes = Counter(each.fields.get("diverse_group") for each in commodities)
     if lone := [quoted(group) for group, size in sizes.items() if group and size == 1]:
         note(f"a diverse group of one commodity has no effect: {some(lone)}")
+
+
+def _report_like_risks(links: list[Record], note: Note) -> None:
+    """Spelt in two ways, one duct would pass for two, and its links for diverse."""
+    spellings: dict[str, dict[str, None]] = {}
+    for link in links:
+        for risk in link.fields.get("risks", ()):
+            spellings.setdefault(folded(risk), {})[quoted(risk)] = None
+    if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
+        note(f"took for different risks, as they are spelt differently: {some(alike)}")

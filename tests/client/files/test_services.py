@@ -194,6 +194,13 @@ def test_resources_and_risks(write, imported, refused):
     assert "does not name a risk" in refused(files[2], write("u.csv", "id,Risk\nab,High\n"))
 
 
+def test_names_that_may_be_misspelt_are_reported(write, imported, demands):
+    risks = write("u.csv", "id,duct\nab,duct-1\nbc,Duct 1\n")
+    notes = imported(*demands("Diverse group", "voice", "Voice", "x", "x"), risks).notes
+    assert 'spelt differently: "duct-1" and "Duct 1"\n' in notes
+    assert 'has no effect: "voice", "Voice"\n' in notes
+
+
 def test_an_id_of_both_a_node_and_a_link_needs_its_own_column(write, refused, demands):
     files = demands("Avoid", "b")
     write("links.csv", LINKS.replace("bc,", "b,"))
