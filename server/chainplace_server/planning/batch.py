@@ -1,7 +1,7 @@
 """Adds, updates and removes many commodities at once."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
 
@@ -9,12 +9,13 @@ from chainplace_server.errors import PreconditionError
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.hitless import move_to, why_not_moved
 from chainplace_server.planning.moving import Mover
-from chainplace_server.planning.plan import Entry, MoveOptions, Plan
+from chainplace_server.planning.plan import Entry, MoveOptions, Plan, is_relabelled
 from chainplace_server.planning.preconditions import require_held, require_new
+from chainplace_server.planning.preemption import Preemption
 from chainplace_server.planning.rerouting import keep_valid, reroute
 from chainplace_server.planning.room import RoomMaker
 from chainplace_solver.model import Algorithm, Commodity, SolveOptions
-from chainplace_solver.model.ranking import Rank
+from chainplace_solver.model.ranking import Rank, bps_by_priority
 from chainplace_solver.model.validation import limit_commodities
 
 _MOST_JOINT_ATTEMPTS = 3
@@ -35,6 +36,7 @@ class Batch:
 class BatchDecision(NamedTuple):
     entries: list[Entry]  # The route or the rejection of each add, and then of each update.
     safe_order: list[str]
+    rejections: list[Entry]  # Not of one that waits, and of which only the labels change.
 
 
 def change(
@@ -42,25 +44,42 @@ def change(
 ) -> BatchDecision:
     """Edit `plan`, which has the entries `held`."""
     _require_possible(held, batch)
+    relabelled = {c.id: c for c in batch.update if is_relabelled(held[c.id].commodity, c)}
+    rest = replace(batch, update=[each for each in batch.update if each.id not in relabelled])
+    attempt = _best_attempt(plan, held, rest, deadline)
+    order = attempt.make_room()
+    for commodity in relabelled.values():
+        plan.relabel(commodity)
+    entries = [attempt.outcome_of(each) for each in (*batch.add, *batch.update)]
+    for entry in entries[: len(batch.add)]:
+        if not entry.route and not batch.keep_waiting:
+            plan.take(entry.id)
+    rejections = [each for each in entries if not each.route and each.id not in relabelled]
+    return BatchDecision(entries, order, rejections)
+
+
+def _best_attempt(
+    plan: Plan, held: Mapping[str, Entry], batch: Batch, deadline: Deadline
+) -> "_Attempt":
     if batch.moves.hitless or not batch.update:
         attempt = _first_that_stands(plan, held, batch, deadline, count())
         assert attempt is not None  # Each failure sets one more update aside.
-        return attempt.finish()
+        return attempt
     in_turn = _Attempt(plan, held, batch, deadline, {})
     if in_turn.place_in_turn():
-        return in_turn.finish()
+        return in_turn
     rank, edits = in_turn.rank(), {key: plan.entries.get(key) for key in plan.edited}
     plan.revert(held)
     tries = (each for each in range(_MOST_JOINT_ATTEMPTS) if not deadline.has_passed())
     joint = _first_that_stands(plan, held, batch, deadline, tries)
     if joint and not rank.saves_on(joint.rank()):
-        return joint.finish()
+        return joint
     plan.revert(held)
     for commodity_id in edits:
         plan.take(commodity_id)
     for entry in filter(None, edits.values()):
         plan.put_back(entry)
-    return in_turn.finish()
+    return in_turn
 
 
 def _first_that_stands(
@@ -107,39 +126,32 @@ class _Attempt:
         self._rejected = rejected
         self._updates = [each for each in batch.update if each.id not in rejected]
         self._order: list[str] = []
-        self._placed: list[str] = []
+        self._placed: dict[str, Commodity] = {}
         self._moves_left = batch.moves.make_room
+        has_groups = any(each.diverse_group for each in batch.update)
+        self._ages = {key: age for age, key in enumerate(held)} if has_groups else {}
 
     def place(self) -> bool:
         """False if a rejected update cannot have its old route back."""
         plan, held = self._plan, self._held
         for commodity_id in (*self._batch.remove, *(each.id for each in self._updates)):
             plan.take(commodity_id)
-        # What grows must not take the route of what does not.
-        served = sorted(
-            (each for each in self._updates if held[each.id].route),
-            key=lambda new: (
-                new.bandwidth_bps > held[new.id].commodity.bandwidth_bps,
-                not new.locked,
-            ),
-        )
+        served = sorted((each for each in self._updates if held[each.id].route), key=self._claim)
         in_place = [held[each.id].for_commodity(each) for each in served]
         if not self._batch.moves.hitless:
             keep_valid(plan, in_place, self._deadline)
         elif in_place and not self._keep_old(self._move_safely(in_place)):
             return False
         pending = [c for c in (*self._updates, *self._batch.add) if c.id not in plan.entries]
-        self._place_together(pending, frozenset(each.id for each in served))
-        entries = (plan.entries[each.id] for each in pending if each.id in held)
-        return self._keep_old([entry for entry in entries if not entry.route])
+        return self._place_together(pending, frozenset(each.id for each in served))
 
     def place_in_turn(self) -> bool:
         """Update as single calls would, and then add. True if every update keeps its route."""
         plan, deadline, all_stay = self._plan, self._deadline, True
         for commodity_id in self._batch.remove:
             plan.take(commodity_id)
-        moved = []
-        for new in deadline.cancellable(self._updates):
+        moved = {}
+        for new in deadline.cancellable(sorted(self._updates, key=self._turn)):
             old = self._held[new.id]
             plan.take(new.id)
             if old.route and not plan.try_put(old.for_commodity(new)):
@@ -147,31 +159,59 @@ class _Attempt:
             all_stay = False
             reroute(plan, [Entry.undecided(new)], deadline)
             if plan.entries[new.id].route:
-                moved.append(new.id)
+                moved[new.id] = new
             else:
                 self._keep_old([plan.entries[new.id]])
         self._place_together(list(self._batch.add), frozenset())
-        self._placed += moved
+        self._placed |= moved
         return all_stay
 
     def rank(self) -> Rank:
         adds = (self._plan.entries[each.id] for each in self._batch.add)
         rejections = [*self._rejected.values(), *(each for each in adds if not each.route)]
-        rejected_bps = sum(each.commodity.bandwidth_bps for each in rejections)
-        return Rank(rejected_bps=rejected_bps, cost=self._plan.cost())
+        rejected = bps_by_priority(each.commodity for each in rejections)
+        return Rank(rejected=rejected, cost=self._plan.cost())
 
-    def finish(self) -> BatchDecision:
-        plan, batch = self._plan, self._batch
-        if batch.moves.make_room:
-            self._make_room()
-        entries = [
-            self._rejected.get(each.id) or plan.entries[each.id]
-            for each in (*batch.add, *batch.update)
+    def outcome_of(self, asked: Commodity) -> Entry:
+        return self._rejected.get(asked.id) or self._plan.entries[asked.id]
+
+    def make_room(self) -> list[str]:
+        """Serve more by moves and preemption, the highest priority first. Returns the moves."""
+        plan, batch, moves = self._plan, self._batch, self._batch.moves
+        asked = (*batch.update, *batch.add)
+        if not (moves.make_room or moves.preempt) or not (wanting := self._wanting(asked)):
+            return self._order
+        preemption = Preemption(plan, self._held, moves, self._deadline)
+        highest = max(each.priority for each in wanting)
+        # Lower priorities that had no service give their room back, and come again in their turn.
+        lower = [
+            c for c in self._placed.values() if c.priority < highest and not self._had_route(c)
         ]
-        for entry in entries[: len(batch.add)]:
-            if not entry.route and not batch.keep_waiting:
-                plan.take(entry.id)
-        return BatchDecision(entries, self._order)
+        for commodity in lower:
+            plan.take(self._placed.pop(commodity.id).id)
+        is_stale = bool(lower)
+        for priority in sorted({each.priority for each in (*wanting, *lower)}, reverse=True):
+            self._place_together([c for c in lower if c.priority == priority], frozenset())
+            level = self._wanting(each for each in asked if each.priority == priority)
+            is_stale |= self._serve(
+                [c for c in level if not preemption.has_stopped(c.id)], preemption
+            )
+        if is_stale:  # The loads have changed, and so has why the others are rejected.
+            adds = (plan.entries[each.id] for each in batch.add)
+            reroute(plan, [entry for entry in adds if not entry.route], self._deadline)
+        return preemption.still_moving(self._order)
+
+    def _turn(self, new: Commodity) -> tuple[bool, int, int]:
+        """By priority. In a diverse group, where the first stays, also the locked and older."""
+        if not new.diverse_group:
+            return True, -new.priority, 0
+        return not new.locked, -new.priority, self._ages[new.id]
+
+    def _claim(self, new: Commodity) -> tuple[bool, bool, tuple[bool, int, int]]:
+        """Who keeps a route where not all can. What grows must not take that of what does not."""
+        old = self._held[new.id].commodity
+        grows = new.bandwidth_bps > old.bandwidth_bps or new.return_bps > old.return_bps
+        return grows, not new.locked, self._turn(new)
 
     def _move_safely(self, in_place: list[Entry]) -> list[Entry]:
         """Returns the rejections of the updates that found no safe way."""
@@ -183,7 +223,8 @@ class _Attempt:
         self._order, self._moves_left = list(mover.order), maker.moves_left
         return [why_not_moved(plan, commodity, deadline) for commodity in stuck]
 
-    def _place_together(self, pending: list[Commodity], preferred: frozenset[str]) -> None:
+    def _place_together(self, pending: list[Commodity], preferred: frozenset[str]) -> bool:
+        """False as for `place`."""
         from chainplace_solver.batch import place_together  # Late, as in `Plan`.
 
         plan, deadline = self._plan, self._deadline
@@ -194,7 +235,9 @@ class _Attempt:
             if commodity.id in routes:
                 plan.put(Entry(commodity, routes[commodity.id]))
         reroute(plan, [Entry.undecided(c) for c in pending if c.id not in routes], deadline)
-        self._placed = [each.id for each in pending if plan.entries[each.id].route]
+        self._placed.update({each.id: each for each in pending if plan.entries[each.id].route})
+        entries = (plan.entries[each.id] for each in pending if each.id in self._held)
+        return self._keep_old([entry for entry in entries if not entry.route])
 
     def _keep_old(self, rejections: Iterable[Entry]) -> bool:
         olds = []
@@ -204,19 +247,28 @@ class _Attempt:
             olds.append(self._held[entry.id])
         return not keep_valid(self._plan, olds, self._deadline)
 
-    def _make_room(self) -> None:
-        plan, batch, rejected = self._plan, self._batch, self._rejected
-        outcomes = (rejected.get(c.id) or plan.entries[c.id] for c in (*batch.update, *batch.add))
-        if not (wanting := [entry for entry in outcomes if entry.lacks_room]):
-            return
+    def _had_route(self, commodity: Commodity) -> bool:
+        return commodity.id in self._held and bool(self._held[commodity.id].route)
+
+    def _wanting(self, asked: Iterable[Commodity]) -> list[Commodity]:
+        return [each for each in asked if self.outcome_of(each).lacks_room]
+
+    def _serve(self, wanting: list[Commodity], preemption: Preemption) -> bool:
+        """Says whether anything changed."""
+        if not wanting:
+            return False
         # A route that an update has kept may carry another rate yet, so it cannot move again.
-        fixed = {each.id for each in batch.update}.difference(self._placed).union(self._order)
-        mover = Mover(plan, self._deadline, unsettled=self._placed)
+        fixed = {each.id for each in self._batch.update}.difference(self._placed).union(self._order)
+        mover = Mover(self._plan, self._deadline, unsettled=self._placed)
         maker = RoomMaker(mover, self._moves_left, fixed)
-        for entry in wanting:
-            if entry.id not in self._order and maker.serve(entry.commodity):
-                rejected.pop(entry.id, None)
+        left = [each for each in wanting if each.id not in self._order]
+        served = {c.id: c for c in left if self._batch.moves.make_room and maker.serve(c)}
+        served |= {c.id: c for c in left if c.id not in served and preemption.serve(maker, c)}
+        for key, commodity in served.items():
+            self._rejected.pop(key, None)
+            if key in mover.unsettled:
+                self._placed[key] = commodity
         self._order += mover.order
-        if mover.mark():  # The loads have changed, and so has why the others are rejected.
-            adds = (plan.entries[each.id] for each in batch.add)
-            reroute(plan, [entry for entry in adds if not entry.route], self._deadline)
+        self._moves_left = maker.moves_left
+        preemption.give_back(self._order)
+        return bool(served)
