@@ -269,7 +269,9 @@ class Searcher(Workspace):
                 done = turn
                 for index, route in groups.routes_at(turn):
                     self.load_route(index, route, OFFERED)
-                    self._fill(np.array([index]), OFFERED, PREFERRED_PATH)
+                    is_spent = self.working.ranks["moves"][CURRENT] >= self.task.max_moves
+                    version = HELD if is_spent and self.task.info["held"][index] else OFFERED
+                    self._fill(np.array([index]), version, PREFERRED_PATH)
         self._fill(order[done:], HELD, ANY_ROUTE, action)
 
     def _repeat(self, order: Array, preferred: int, insertion_mode: int, action: int) -> None:

@@ -230,6 +230,14 @@ def test_of_two_that_come_to_clash_the_locked_higher_or_older_stays(api, younger
     assert ids(reply.changes.routes) == [moved]
 
 
+def test_broken_members_count_towards_max_moves(api):
+    api.hold(THREE_WAYS, member("x"), member("y"))
+    other = network("ae", "ec", "af", "fc")
+    scenario = {"network": other, "commodities": [member("x"), member("y"), commodity("z")]}
+    reply = api.Place(scenario=scenario, replace=True, options={"max_moves": 0})
+    assert ids(reply.placement.routes) == ["z"]
+
+
 def test_adopt_refuses_members_that_share_a_link(api):
     scenario = {"network": THREE_WAYS, "commodities": [member("x"), member("y")]}
     placement = {"routes": [route("x", "ac"), route("y", "ac")]}
