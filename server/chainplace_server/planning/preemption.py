@@ -59,7 +59,7 @@ class Preemption:
         mates = (flow.commodity for flow in self._plan.router.groups.mates_of(own))
         new = [c for c in mates if c.id in mover.unsettled and c.priority >= own.priority]
         if 0 < len(new) < MOST_TOGETHER:
-            yield [*sorted(new, key=lambda each: each.id), own]
+            yield [*new, own]
 
     def _take_room(
         self, maker: RoomMaker, members: Sequence[Commodity], moves: int, *, hitless: bool

@@ -86,7 +86,7 @@ class RoomMaker:
     def _regroup(self, commodity: Commodity) -> bool:
         """Route it together with one member of its diverse group, or else with all."""
         mover, router = self.mover, self._plan.router
-        served = sorted(router.groups.mates_of(commodity), key=lambda flow: flow.commodity.id)
+        served = router.groups.mates_of(commodity)
         mates = [self._plan.entries[flow.commodity.id].commodity for flow in served]
         mates = [each for each in mates if self.may_move(each)][: MOST_TOGETHER - 1]
         for some in [[each] for each in mates] + [mates] * (len(mates) > 1):

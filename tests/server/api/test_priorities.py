@@ -165,6 +165,24 @@ def test_shrunk_capacity_and_repairs_go_by_priority_and_then_age(api, options):
     assert list(waiting(api)) == ["c0"]
 
 
+@pytest.mark.parametrize(("way_out", "waits"), [("be", ["low"]), ("ae", [])])
+def test_a_hitless_repair_clears_a_broken_lower_route_out_of_the_way(api, way_out, waits):
+    def with_both_at(mbps):
+        return network("ab", "bc", "ed", way_out, link("ac", mbps), link("bd", mbps))
+
+    api.Adopt(
+        scenario={
+            "network": with_both_at(1000),
+            "commodities": [commodity("low", "ad", 900), HIGH],
+        },
+        placement={"routes": [route("low", "abd"), route("high", "ac")]},
+    )
+    before = api.GetState()
+    reply = api.UpdateNetwork(network=with_both_at(1), options={"hitless": True})
+    assert list(waiting(api)) == waits and not reply.changes.interrupted
+    assert_safe_steps(before, api.GetState(), reply.changes)
+
+
 @pytest.mark.parametrize("preempt", [False, True])
 def test_an_outage_takes_an_intact_route_only_with_preempt(api, preempt):
     api.hold(network("ab", "bc", "ac"), HIGH, commodity("bulk", mbps=900))

@@ -230,6 +230,15 @@ def test_of_two_that_come_to_clash_the_locked_higher_or_older_stays(api, younger
     assert ids(reply.changes.routes) == [moved]
 
 
+def test_a_rejection_names_members_in_one_order_whatever_came_before(api):
+    api.hold(network("ab", "bc", "ac"), member("x"), member("y"))
+    third = commodity("z", "ba", diverse_group="g")
+    before = api.AddCommodity(commodity=third).rejection
+    assert '"x"' in before.message and '"y"' in before.message
+    api.RemoveCommodity(id="x", dry_run=True)
+    assert api.AddCommodity(commodity=third).rejection == before
+
+
 def test_broken_members_count_towards_max_moves(api):
     api.hold(THREE_WAYS, member("x"), member("y"))
     other = network("ae", "ec", "af", "fc")

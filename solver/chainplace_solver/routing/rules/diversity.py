@@ -36,7 +36,7 @@ class Groups:
 
     def mates_of(self, commodity: Commodity) -> tuple[Flow, ...]:
         if members := self._members.get(commodity.diverse_group):
-            return tuple(flow for key, flow in members.items() if key != commodity.id)
+            return tuple(flow for key, flow in sorted(members.items()) if key != commodity.id)
         return ()
 
 
