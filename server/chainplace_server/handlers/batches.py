@@ -23,8 +23,9 @@ def change_commodities(
         plan, deadline = draft.plan, state.deadline(call, budget.search_until)
         if plan.network is not network:
             read_batch(request, plan.network)
-        entries, safe_order, rejections = change(plan, draft.entries, batch, deadline)
-        ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
+        entries, safe_order, rejections, is_late = change(plan, draft.entries, batch, deadline)
+        is_late |= deadline.has_passed()
+        ending = Termination.TIME_LIMIT if is_late else Termination.FINISHED
         if rejections:
             call.log_fields["rejections"] = len(rejections)
         if declined := request.all_or_nothing and bool(rejections):

@@ -146,7 +146,8 @@ def _decide(
     maker = RoomMaker(mover, moves.make_room)
     preemption = Preemption(plan, admission.ages, moves, deadline)
     is_served = maker.serve(entry.commodity) or preemption.serve(maker, entry.commodity)
-    ending = Termination.TIME_LIMIT if deadline.has_passed() else Termination.FINISHED
+    is_late = deadline.has_passed() or preemption.is_cut_short
+    ending = Termination.TIME_LIMIT if is_late else Termination.FINISHED
     if is_served:
         preemption.give_back(mover.order)
         report = SolveReport(_algorithm(admission), ending)

@@ -37,6 +37,7 @@ class BatchDecision(NamedTuple):
     entries: list[Entry]  # The route or the rejection of each add, and then of each update.
     safe_order: list[str]
     rejections: list[Entry]  # Not of one that waits, and of which only the labels change.
+    is_cut_short: bool
 
 
 def change(
@@ -55,7 +56,7 @@ def change(
         if not entry.route and not batch.keep_waiting:
             plan.take(entry.id)
     rejections = [each for each in entries if not each.route and each.id not in relabelled]
-    return BatchDecision(entries, order, rejections)
+    return BatchDecision(entries, order, rejections, attempt.is_cut_short)
 
 
 def _best_attempt(
@@ -126,6 +127,7 @@ class _Attempt:
         self._rejected = rejected
         self._updates = [each for each in batch.update if each.id not in rejected]
         self._order: list[str] = []
+        self.is_cut_short = False  # Its preemption has run out of time.
         self._placed: dict[str, Commodity] = {}
         self._moves_left = batch.moves.make_room
         has_groups = any(each.diverse_group for each in batch.update)
@@ -199,6 +201,7 @@ class _Attempt:
         if is_stale:  # The loads have changed, and so has why the others are rejected.
             adds = (plan.entries[each.id] for each in batch.add)
             reroute(plan, [entry for entry in adds if not entry.route], self._deadline)
+        self.is_cut_short = preemption.is_cut_short
         return preemption.still_moving(self._order)
 
     def _turn(self, new: Commodity) -> tuple[bool, int, int]:

@@ -23,7 +23,10 @@ class Deadline:
 
     def halfway(self) -> "Deadline":
         """Leaves half of the time for what follows."""
-        return replace(self, at=(time.monotonic() + self.at) / 2)
+        return self.leaving(0.5)
+
+    def leaving(self, share: float) -> "Deadline":
+        return replace(self, at=share * time.monotonic() + (1 - share) * self.at)
 
     def within(self, seconds: float) -> "Deadline":
         return replace(self, at=min(self.at, time.monotonic() + seconds))

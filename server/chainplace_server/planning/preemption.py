@@ -13,6 +13,8 @@ from chainplace_solver.model import Commodity, Reason
 from chainplace_solver.model.preemption import Preemptors
 from chainplace_solver.model.transition import Flow
 
+_TIME_FOR_THE_REST = 0.25  # A share of what the write has.
+
 
 class Preemption:
     """That of one add, update, batch or repair. It does nothing unless the options ask for it.
@@ -23,7 +25,10 @@ class Preemption:
     def __init__(
         self, plan: Plan, ages: Iterable[str], options: MoveOptions, deadline: Deadline
     ) -> None:
-        self._plan, self._ages, self._options, self._deadline = plan, ages, options, deadline
+        self._plan, self._ages, self._options = plan, ages, options
+        # Lower priorities that fit in free room must not be left undecided.
+        self._deadline = deadline.leaving(_TIME_FOR_THE_REST)
+        self.is_cut_short = False
         self._preemptible: Preemptible | None = None  # Slow to make, and seldom needed.
         self._before: dict[str, Entry] = {}  # As they were served. Some may be served again.
 
@@ -32,17 +37,11 @@ class Preemption:
 
     def serve(self, maker: RoomMaker, commodity: Commodity) -> bool:
         """As `RoomMaker.serve`. While the maker has moves left, victims move instead of waiting."""
-        if not (self._options.preempt and commodity.priority) or self._deadline.has_passed():
+        if not (self._options.preempt and commodity.priority):
             return False
-        if maker.serve(commodity, with_room=False):  # An earlier victim may have left enough.
-            return True
-        earlier = len(maker.mover.order)
-        for members in self._alone_and_with_mates(maker.mover, commodity):
-            if self._take_room(maker, members, maker.moves_left, hitless=self._options.hitless):
-                moved = list(maker.mover.order)[earlier:]
-                maker.spend(len(moved) - (commodity.id in moved))
-                return True
-        return False
+        is_served = not self._deadline.has_passed() and self._serve(maker, commodity)
+        self.is_cut_short |= not is_served and self._deadline.has_passed()
+        return is_served
 
     def give_back(self, moved: Iterable[str]) -> None:
         """No `Mover` may be at work. `moved` has the moves that must stay safe."""
@@ -52,6 +51,17 @@ class Preemption:
     def still_moving(self, order: Iterable[str]) -> list[str]:
         """One that has moved in this write may have been preempted since."""
         return [key for key in order if not self.has_stopped(key)]
+
+    def _serve(self, maker: RoomMaker, commodity: Commodity) -> bool:
+        if maker.serve(commodity, with_room=False):  # An earlier victim may have left enough.
+            return True
+        earlier = len(maker.mover.order)
+        for members in self._alone_and_with_mates(maker.mover, commodity):
+            if self._take_room(maker, members, maker.moves_left, hitless=self._options.hitless):
+                moved = list(maker.mover.order)[earlier:]
+                maker.spend(len(moved) - (commodity.id in moved))
+                return True
+        return False
 
     def _alone_and_with_mates(self, mover: Mover, own: Commodity) -> Iterator[list[Commodity]]:
         """The route that a mate has just been given may leave this one none."""

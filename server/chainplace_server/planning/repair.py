@@ -77,6 +77,7 @@ class _Repair:
             left = (plan.entries[entry.id] for entry in self._unrouted)
             reroute(plan, [entry for entry in left if not entry.route], deadline)
             in_time = not deadline.has_passed()
+        in_time &= not self._preemption.is_cut_short
         ending = Termination.FINISHED if in_time else Termination.TIME_LIMIT
         return Repaired(plan, ending, self._preemption.still_moving(self._order))
 

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from chainplace_server.planning.deadline import Deadline
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_ROUTES = 8  # That give a first choice.
 _MOST_TO_BRANCH_ON = 200  # Commodities.
-# The branch and bound's caps, for one choice and for one write. Charging a route counts 1.
+# The caps on improving, for one choice and for one write. Charging a route counts 1.
 _WORK_OF_A_CHOICE, _WORK_OF_A_WRITE, _WORK_OF_A_SEARCH = 8_000, 100_000, 10
 
 
@@ -149,11 +150,26 @@ class _Search:
     def run(self, possible: list[Route]) -> Choice | None:
         """`possible` are routes that fit if all give way."""
         try:
-            choices = [self._clear(routes) for routes in (possible, *self._least_blocked())]
-            best = min(filter(None, choices), key=lambda each: _loss(each.victims), default=None)
-            return self._branch(best) if best else None
+            if not (choices := self._first_choices(possible)):
+                return None
+            fewest = min(_loss(each.victims)[::2] for each in choices)
+            choices = [self._with_smaller(c) for c in choices if _loss(c.victims)[::2] == fewest]
+            return self._branch(min(choices, key=lambda each: _loss(each.victims)))
         finally:
             self._take_out(())
+            self._known.work_left -= self._work
+
+    def _first_choices(self, possible: list[Route]) -> list[Choice]:
+        choices, tried = [], []
+        for routes in chain([possible], self._least_blocked()):
+            if routes not in tried and (choice := self._clear(routes)):
+                choices.append(choice)
+                # None has fewer, and a write that preempts much has no time to look for a smaller.
+                if len(choice.victims) == 1 and self._known.work_left <= 0:
+                    break
+            tried.append(routes)
+            self._take_out(())
+        return choices
 
     def _least_blocked(self) -> Iterator[list[Route]]:
         """The route that lacks least, and then those around its bottlenecks."""
@@ -170,7 +186,6 @@ class _Search:
 
     def _clear(self, routes: list[Route]) -> Choice | None:
         """Those who must leave these routes, or better ones that turn up on the way."""
-        self._take_out(())
         mates = self._users([("group", self._group)])
         users = self._users(map(place_of, self._lacking(routes)))
         count = 0
@@ -181,8 +196,7 @@ class _Search:
             if count == len(users):
                 return None
             count = min(2 * count or 1, len(users))
-        choice = self._spare(self._known.in_order_to_spare(self._out.values()), routes)
-        return self._with_smaller(choice, users)
+        return self._spare(self._known.in_order_to_spare(self._out.values()), routes)
 
     def _spare(self, flows: list[Flow], routes: list[Route]) -> Choice:
         """Put back in turn each of these that leaves some route. `routes` fit without them."""
@@ -200,13 +214,14 @@ class _Search:
                     victims.append(flow)
         return Choice(victims, routes)
 
-    def _with_smaller(self, choice: Choice, users: list[Flow]) -> Choice:
+    def _with_smaller(self, choice: Choice) -> Choice:
         """In the place of each victim, the smallest of its priority that frees as much."""
 
         def is_enough(other: Flow) -> bool:
             with self._loads.router.released(*other):
                 return not self._lacking(choice.routes)
 
+        self._take_out(choice.victims)
         for victim in choice.victims:
             own = victim.commodity
             if self._deadline.has_passed() or (self._group and own.diverse_group == self._group):
@@ -215,13 +230,13 @@ class _Search:
             lacking = self._lacking(choice.routes)
             smaller = [
                 each
-                for each in users
-                if each.commodity.priority == own.priority
-                and each.commodity.total_bps < own.total_bps
-                and each.commodity.id not in self._out
-                and all(bps_at(each, bottleneck) for bottleneck in lacking)
+                for bottleneck in lacking[:1]
+                for key, each in self._known.at[place_of(bottleneck)].items()
+                if each.commodity.priority == own.priority and key not in self._out
+                if each.commodity.total_bps < own.total_bps
+                if all(bps_at(each, short) for short in lacking)
             ]
-            smaller.reverse()  # Of equals, the younger gives way.
+            smaller = self._known.in_order_to_spare(smaller)[::-1]  # Of equals, the younger goes.
             smaller.sort(key=lambda each: each.commodity.total_bps)
             first = bisect_left(smaller, True, key=is_enough)
             self._release(smaller[first] if first < len(smaller) else victim)
@@ -235,7 +250,7 @@ class _Search:
         if sum(map(len, listings)) <= _MOST_TO_BRANCH_ON:
             flows = (flow for listing in listings for flow in listing.values())
             branches.append(([], known.in_order_to_spare(flows)))
-        self._work, most = 0, min(_WORK_OF_A_CHOICE, known.work_left)
+        most = self._work + min(_WORK_OF_A_CHOICE, known.work_left)
         while branches and self._work < most and not self._deadline.has_passed():
             (certain, possible), least = branches.pop(), _loss(best.victims)
             if _loss(certain) >= least:
@@ -249,13 +264,13 @@ class _Search:
                 for index, spared in enumerate(victims):
                     possible = [each for each in possible if each is not spared]
                     branches.append(([*certain, *victims[:index]], possible))
-        known.work_left -= self._work
         self._take_out(best.victims)
         return self._spare(*best)
 
     def _users(self, places: Iterable[Place]) -> list[Flow]:
         users = {key: flow for place in places for key, flow in self._known.at[place].items()}
         lowest = (each for each in users.values() if each.commodity.priority <= self._priority)
+        self._work += len(users)
         return self._known.in_order_to_spare(lowest)
 
     def _places(self, routes: list[Route]) -> set[Place]:
