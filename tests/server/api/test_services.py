@@ -231,8 +231,8 @@ def test_of_two_that_come_to_clash_the_locked_higher_or_older_stays(api, younger
 
 
 def test_a_rejection_names_members_in_one_order_whatever_came_before(api):
-    api.hold(network("ab", "bc", "ac"), member("x"), member("y"))
-    third = commodity("z", "ba", diverse_group="g")
+    api.hold(network("ab", "bc", "cd"), member("x", ends="ab"), member("y", ends="cd"))
+    third = member("z", ends="ad")
     before = api.AddCommodity(commodity=third).rejection
     assert '"x"' in before.message and '"y"' in before.message
     api.RemoveCommodity(id="x", dry_run=True)
