@@ -67,6 +67,12 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, jit(function))
 
 
+def hot(function: _Function) -> _Function:
+    """A short `inner` function in the hottest loops, where a call would cost more than its work."""
+    jit = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(_Function, jit(function))
+
+
 def jitable(function: _Function) -> _Function:
     """A plain function that kernels may call too. Python reads a record as `record["name"]`."""
     register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)

@@ -1,19 +1,19 @@
 """Whether a commodity may take an arc, and what it pays there. Every search asks here."""
 
-from chainplace_solver._jit import Record, Ref, inner
+from chainplace_solver._jit import Record, Ref, hot, inner
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.bandwidth import has_way_back
 from chainplace_solver.routing.rules.draining import avoids_draining
 from chainplace_solver.routing.rules.exclusions import avoids_closed
 
 
-@inner
+@hot
 def is_open(routing: Ref[Routing], commodity: Record, arc: int) -> bool:
     """Under the rules that depend neither on the loads nor on the route so far."""
     return (
         avoids_draining(routing, commodity, arc)
         and has_way_back(routing, commodity, arc)
-        and avoids_closed(routing, arc)
+        and (not routing.scratch.query[0].has_closed or avoids_closed(routing, arc))
     )
 
 
@@ -30,7 +30,7 @@ def _group_toll(routing: Ref[Routing], arc: int) -> float:
     return 0.0
 
 
-@inner
+@hot
 def arc_rate(routing: Ref[Routing], commodity: Record, arc: int) -> float:
     """The price of an open arc, for each Mbit/s of both rates together."""
     way, prices = routing.graph.arcs[arc], routing.prices

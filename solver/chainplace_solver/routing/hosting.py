@@ -44,6 +44,7 @@ def price_node(routing: Ref[Routing], node: int) -> None:
     most_needed = query.most_needed
     for resource in range(graph.resources):
         most_needed[resource] = 0.0
+        is_open &= amount_fits(routing, node, resource, 0.0)
     for index in range(commodity.stage_count):
         stage = demand.stages[commodity.first_stage + index]
         scratch.least_prices[index, node] = np.inf
@@ -51,11 +52,12 @@ def price_node(routing: Ref[Routing], node: int) -> None:
             continue
         pool, kind = use.pools[node, stage.function], graph.functions[stage.function]
         added = instances_to_add(pool, kind, commodity.bps)
-        if not instances_fit(routing, node, pool, kind, added):
-            continue
-        most_added = most_added_by_stage(stage, kind, commodity.bps, added)
-        for resource in range(graph.resources):
-            most_needed[resource] += most_added * kind.needs[resource]
+        if added or stage.repeats:
+            if not instances_fit(routing, node, pool, kind, added):
+                continue
+            most_added = most_added_by_stage(stage, kind, commodity.bps, added)
+            for resource in range(graph.resources):
+                most_needed[resource] += most_added * kind.needs[resource]
         if stage.repeats:
             added = _least_added(pool, kind, commodity.bps, stage.repeats & ((1 << index) - 1))
         price = query.instance_weight * added * graph.pool_cost[node, stage.function]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, as_int64, inlined, inner
+from chainplace_solver._jit import Array, Record, Ref, as_int64, hot, inlined, inner
 from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route
@@ -93,7 +93,7 @@ def highest_avoidable(working: Ref[WorkingSolution]) -> int:
     return priority
 
 
-@inner
+@hot
 def count_served(rank: Record, commodity: Record, info: Record, sign: int) -> None:
     """Count a commodity as served (+1), or as rejected again (-1)."""
     rank.rejected[commodity.priority] -= sign * commodity.bps
@@ -101,7 +101,7 @@ def count_served(rank: Record, commodity: Record, info: Record, sign: int) -> No
     rank.dropped -= sign * info.keep_served
 
 
-@inner
+@hot
 def _start_beside_mates(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> None:
     """Start a query that keeps clear of the CURRENT routes of the commodity's diverse group."""
     start_query(routing, index, np.inf)

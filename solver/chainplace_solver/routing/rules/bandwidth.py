@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from chainplace_solver._jit import Array, Record, Ref, as_int64, inner, jitable
+from chainplace_solver._jit import Array, Record, Ref, as_int64, hot, jitable
 from chainplace_solver.model import Rates
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import Graph
@@ -17,12 +17,12 @@ def free_bps(routing: Ref[Routing], arc: int | slice) -> Any:
     return routing.graph.arcs[arc]["capacity"] - routing.use.arc_load[arc]
 
 
-@inner
+@hot
 def has_way_back(routing: Ref[Routing], commodity: Record, arc: int) -> bool:
     return bool(not commodity.return_bps or routing.graph.arcs[arc].reverse >= 0)
 
 
-@inner
+@hot
 def fits_on_arc(
     routing: Ref[Routing], commodity: Record, arc: int, passes: int, passes_back: int
 ) -> bool:
@@ -35,7 +35,7 @@ def fits_on_arc(
     return bool(fits or routing.scratch.query[0].any_bandwidth)
 
 
-@inner
+@hot
 def charge_arcs(graph: Graph, use: Use, arcs: Array, forward_bps: int, return_bps: int) -> None:
     """Add the rates, which may be negative, for each pass over an arc."""
     for arc in arcs:

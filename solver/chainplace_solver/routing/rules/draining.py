@@ -1,10 +1,10 @@
 """No new route takes a draining link, crosses a draining node, or runs a function on one."""
 
-from chainplace_solver._jit import Record, Ref, inner
+from chainplace_solver._jit import Record, Ref, hot, inner
 from chainplace_solver.routing.query import Routing
 
 
-@inner
+@hot
 def avoids_draining(routing: Ref[Routing], commodity: Record, arc: int) -> bool:
     """A route may still leave its source and reach its destination."""
     way, nodes = routing.graph.arcs[arc], routing.graph.nodes

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, as_int64, inlined, inner
+from chainplace_solver._jit import Array, Record, Ref, as_int64, hot, inlined, inner
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.bandwidth import fits_on_arc
 from chainplace_solver.routing.topology import Graph
@@ -34,7 +34,7 @@ def passes_of_label(labels: Array, last: int, arc: int) -> int:
     return passes
 
 
-@inner
+@hot
 def fits_on_path(routing: Ref[Routing], commodity: Record, path: Array, arc: int) -> bool:
     """Whether one of a valid path's arcs has the bandwidth for all its passes."""
     passes, passes_back = 1, 0

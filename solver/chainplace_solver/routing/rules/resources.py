@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, as_int64, inner, jitable
+from chainplace_solver._jit import Array, Record, Ref, as_int64, hot, inner, jitable
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.topology import Graph
 from chainplace_solver.routing.use import Use
@@ -36,7 +36,7 @@ def free_amount(routing: Ref[Routing], node: int, resource: int) -> int:
     return int(supply - routing.use.hosts[node]["taken"][resource])
 
 
-@inner
+@hot
 def amount_fits(routing: Ref[Routing], node: int, resource: int, amount: float) -> bool:
     query = routing.scratch.query[0]
     is_waived = query.any_resources if resource else query.any_cores
@@ -55,7 +55,7 @@ def is_full(routing: Ref[Routing], node: int) -> bool:
     return full
 
 
-@inner
+@hot
 def instances_fit(routing: Ref[Routing], node: int, pool: Record, kind: Record, added: int) -> bool:
     """Whether a pool on `node` can run `added` more instances."""
     query = routing.scratch.query[0]
@@ -104,7 +104,7 @@ def stages_fit(routing: Ref[Routing], stages: Array, bps: int, node: int, togeth
     return True
 
 
-@inner
+@hot
 def charge_pool(graph: Graph, use: Use, node: int, function: int, bps: int) -> float:
     """Add `bps`, which may be negative, to a function on a node; return the change in cost."""
     pool, host, kind = use.pools[node, function], use.hosts[node], graph.functions[function]
