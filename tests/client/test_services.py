@@ -105,6 +105,8 @@ def test_exports_plans_and_batches_keep_every_field(client, chainplace):
     client.place(full_scenario(), replace=True)
     held = client.get_state()
     assert chainplace("export", "saved.json").code == 0
+    labels = json.loads(Path("saved.json").read_text())["scenario"]["commodities"][0]["labels"]
+    assert list(labels) == ["empty", "e\u0301", "note", "vlan"]
     entry = commodity("new", return_mbps=5, priority=2, labels={"k": "1.10"})
     Path("batch.json").write_text(json.dumps({"add": [entry], "remove": ["two"]}))
     assert chainplace("batch", "batch.json", "--save", "plan.json").code == 0

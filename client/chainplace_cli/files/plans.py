@@ -5,12 +5,12 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from google.protobuf import json_format
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.documents import Document, collector_paused
 from chainplace_cli.files.messages import PLAN_KEY, open_document, read_fields
+from chainplace_cli.files.writing import message_data
 from chainplace_client._dicts.errors import BadValue, quoted
 
 FORMAT = 1
@@ -43,7 +43,7 @@ def plan_text(plan: Plan) -> str:
         scenario=plan.scenario,
         placement=plan.placement,
     )
-    data = json_format.MessageToDict(body, preserving_proto_field_name=True)
+    data = message_data(body)
     head = {
         PLAN_KEY: FORMAT,
         "checksum": digest(body, plan.state_digest),

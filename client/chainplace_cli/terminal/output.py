@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from google.protobuf import json_format
 from google.protobuf.message import Message
 from rich.console import Console
 from rich.text import Text
 
+from chainplace_cli.files.writing import message_data
 from chainplace_client._dicts.errors import printable
 
 # A pipe has no width, and a program that reads it wants one row on one line.
@@ -49,12 +49,7 @@ def note(text: str, style: str = "") -> None:
 
 def to_json(message: Message, *, with_defaults: bool = False, indent: int | None = 2) -> str:
     """With the field names of the proto. ASCII alone, so it cannot drive a terminal."""
-    data = json_format.MessageToDict(
-        message,
-        preserving_proto_field_name=True,
-        always_print_fields_with_no_presence=with_defaults,
-    )
-    return json.dumps(data, indent=indent)
+    return json.dumps(message_data(message, with_defaults=with_defaults), indent=indent)
 
 
 def print_reply(reply: Message, *, indent: int | None = 2) -> None:

@@ -140,6 +140,7 @@ def test_a_column_of_commodities(imported, demands, header, cell, field, value):
     [
         ("Priority", ["high"], "--priority 'high=5'"),
         ("Priority", ["1", "2", "3"], "--highest-priority 1"),
+        ("Priority (1-5 high to low)", ["1", "5"], "--highest-priority 1"),
         ("Priority", ["0", "8"], "8 is not a priority from 0 to 7"),
         ("Priorty", ["0"], 'did you mean "priority"?'),
         ("Diverse", ["no"], "does not name a group"),

@@ -46,7 +46,7 @@ def test_the_overview(show, services):
     page = show(services)
     expect(page.locator("#figures")).to_contain_text("Served2800 Mbit/s")
     expect(page.locator("#details .priorities tr + tr")).to_have_text(
-        ["72, 800 Mbit/snone", "0none1, 70 Mbit/s"]
+        ["72 (800 Mbit/s)none", "0none1 (70 Mbit/s)"]
     )
     expect(page.locator("#details .why")).to_have_text("preempted: it gave way to voice-a")
     expect(page.locator("#list .tag.priority")).to_have_text(["P7", "P7"])

@@ -10,8 +10,8 @@ from chainplace_client._dicts.errors import quoted
 from chainplace_client._dicts.fields import MAX_PRIORITY
 
 _NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
-# "1 = highest" or "highest: 1", in a header.
-_STATED = re.compile(r"(\d) ?(?:=|:|is)? ?(high|low)|(high|low)(?:est)? ?(?:=|:|is)? ?(\d)")
+# "1 = highest" or "highest: 1", in a header; but not "1-5, high to low".
+_STATED = re.compile(r"(\d) ?(?:=|:|is) ?(high|low)|(high|low)(?:est)? ?(?:=|:|is) ?(\d)")
 
 
 def convert_priorities(

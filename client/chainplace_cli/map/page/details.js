@@ -147,13 +147,10 @@ function nodeDetails(node) {
 }
 
 function instanceTable(instances) {
-  const instanceLine = ({ function: name, count, loadMbps, capacityMbps }) =>
-    tableLine(
-      "td",
-      [isolated(name), functionNote(name)],
-      number(count),
-      meter(loadMbps / capacityMbps, rate(loadMbps)),
-    );
+  const instanceLine = ({ function: name, count, loadMbps, capacityMbps }) => [
+    tableLine("td", isolated(name), number(count), meter(loadMbps / capacityMbps, rate(loadMbps))),
+    functionNote(name),
+  ];
   const head = tableLine("th", "Function", "Count", "Load");
   return html("table", {}, head, instances.map(instanceLine));
 }

@@ -6,7 +6,7 @@ const stateWords = (part) =>
 const CATALOGUES = [
   {
     title: "Commodities",
-    hint: "Search by id, end, function or label",
+    hint: "Id, end, function, group or label",
     items: ranked(commodities, (c) => 2 * !c.route + (c.remainsOn.length > 0) + c.priority / 8),
     words: (c) => [
       c.source.id,
@@ -23,7 +23,7 @@ const CATALOGUES = [
   },
   {
     title: "Nodes",
-    hint: "Search by id, zone, function or label",
+    hint: "Id, zone, function or label",
     items: ranked(nodes, severity),
     words: (node) => [
       node.zone,
@@ -35,7 +35,7 @@ const CATALOGUES = [
   },
   {
     title: "Links",
-    hint: "Search by id, end, risk or label",
+    hint: "Id, end, risk or label",
     items: ranked(links, severity),
     words: (link) => [
       link.source.id,

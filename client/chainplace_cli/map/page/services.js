@@ -12,7 +12,7 @@ const tableLine = (kind, ...cells) =>
 
 function priorityTable() {
   const share = (items) =>
-    items.length ? `${number(items.length)}, ${rate(totalMbps(items))}` : "none";
+    items.length ? `${number(items.length)} (${rate(totalMbps(items))})` : "none";
   const line = (priority) => {
     const level = commodities.filter((commodity) => commodity.priority === priority);
     const [served, waits] = [true, false].map((is) => level.filter((c) => Boolean(c.route) === is));
@@ -38,7 +38,8 @@ function functionNote(name) {
   const described = functions.get(name);
   const amounts = described.resources.map(([resource, amount]) => `${amount} ${resource} each`);
   const texts = [...amounts, ...labelTexts(described)];
-  return texts.length > 0 && html("p", { class: "hint" }, commaList(texts));
+  const cell = html("td", { class: "hint", colspan: 3 }, commaList(texts));
+  return texts.length > 0 && html("tr", { class: "note" }, cell);
 }
 
 function labelList({ labels }) {
