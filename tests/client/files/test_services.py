@@ -48,8 +48,15 @@ def test_a_scenario_file(write):
     assert dict(scenario.network.nodes[0].resources) == {"memory_gib": 1024, "gpus": 2}
     assert scenario.network.links[0].risks == ["007"]
     assert scenario.commodities[0] == pb.Commodity(
-        **{"id": "c", "source": "a", "destination": "b", "bandwidth_mbps": 1, "return_mbps": 2500},
-        **{"priority": 7, "avoid_nodes": ["b"], "avoid_links": ["ab"], "labels": {"k": "v"}},
+        id="c",
+        source="a",
+        destination="b",
+        bandwidth_mbps=1,
+        return_mbps=2500,
+        priority=7,
+        avoid_nodes=["b"],
+        avoid_links=["ab"],
+        labels={"k": "v"},
     )
 
 
