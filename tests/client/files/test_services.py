@@ -48,8 +48,15 @@ def test_a_scenario_file(write):
     assert dict(scenario.network.nodes[0].resources) == {"memory_gib": 1024, "gpus": 2}
     assert scenario.network.links[0].risks == ["007"]
     assert scenario.commodities[0] == pb.Commodity(
-        **{"id": "c", "source": "a", "destination": "b", "bandwidth_mbps": 1, "return_mbps": 2500},
-        **{"priority": 7, "avoid_nodes": ["b"], "avoid_links": ["ab"], "labels": {"k": "v"}},
+        id="c",
+        source="a",
+        destination="b",
+        bandwidth_mbps=1,
+        return_mbps=2500,
+        priority=7,
+        avoid_nodes=["b"],
+        avoid_links=["ab"],
+        labels={"k": "v"},
     )
 
 
@@ -140,6 +147,7 @@ def test_a_column_of_commodities(imported, demands, header, cell, field, value):
     [
         ("Priority", ["high"], "--priority 'high=5'"),
         ("Priority", ["1", "2", "3"], "--highest-priority 1"),
+        ("Priority (1-5 high to low)", ["1", "5"], "--highest-priority 1"),
         ("Priority", ["0", "8"], "8 is not a priority from 0 to 7"),
         ("Priorty", ["0"], 'did you mean "priority"?'),
         ("Diverse", ["no"], "does not name a group"),
