@@ -145,16 +145,15 @@ def test_a_column_of_commodities(imported, demands, header, cell, field, value):
 @pytest.mark.parametrize(
     ("header", "cells", "cause"),
     [
-        ("Priority", ["high"], "--priority 'high=5'"),
-        ("Priority", ["1", "2", "3"], "--highest-priority 1"),
-        ("Priority (1-5 high to low)", ["1", "5"], "--highest-priority 1"),
+        ("Priority", ["3", "high"], "--priority 'high=5'"),
+        ("Priority", ["-1"], "not a priority from 0 to 7"),
         ("Priority", ["0", "8"], "8 is not a priority from 0 to 7"),
         ("Priorty", ["0"], 'did you mean "priority"?'),
-        ("Diverse", ["no"], "does not name a group"),
+        ("Diverse", ["voice", "no"], "does not name a group"),
         ("Return", ["-5"], "out of range"),
         ("Avoid", ["abb"], 'neither a node nor a link; did you mean "ab"?'),
         ("Avoid nodes", ["ab"], '"ab" is not a node'),
-        ("Labels", ["core"], "key=value"),
+        ("Labels", ["a=1", "core"], "key=value"),
         ("Labels,label:a", ["a=1,2"], 'another column already gives "a"'),
         ("label:a,label:a", ["1,2"], "both give label:a"),
     ],
@@ -182,7 +181,28 @@ def test_priorities(imported, demands, header, cells, options, priorities):
     assert result.column("commodities", "priority") == priorities
 
 
-def test_resources_and_risks(write, imported, refused):
+@pytest.mark.parametrize(
+    ("header", "cells", "remedy"),
+    [
+        ("Class", ["gold", "", "silver"], "--priority 'gold=5'"),
+        ("Diverse", ["no", "yes"], "does not name a group"),
+        ("Labels", ["core"], "label:KEY"),
+    ],
+)
+def test_a_column_about_something_else_is_left_out(imported, demands, header, cells, remedy):
+    result = imported(*demands(header, *cells))
+    assert f'ignored the column "{header}"' in result.notes and remedy in result.notes
+    for field in ("priority", "diverse_group", "labels"):
+        assert not any(result.column("commodities", field))
+
+
+def test_priorities_from_1_are_taken_as_written_with_a_note(imported, demands):
+    result = imported(*demands("Priority", "1", "3"))
+    assert result.column("commodities", "priority") == [1, 3]
+    assert "give --highest-priority 1" in result.notes
+
+
+def test_resources_and_risks(write, imported):
     nodes = "Site,Cores,RAM (MB),GPUs,resource:ssd,GPU (GB)\na,8,2048,1,3,80\nb,8,1 TB,,\nc,0\n"
     functions = "VNF,Capacity,Memory,Resources\nfw,1G,4,fpga=1\n"
     links = "id,SRLG,Duct\nab,10 20,north bank\n"
@@ -199,7 +219,7 @@ def test_resources_and_risks(write, imported, refused):
     assert '"Memory" names no unit; assumed GiB' in result.notes
     assert "no node has any fpga" in result.notes
     assert "0.5 GiB, and amounts are whole" in refused(write("n.csv", nodes.replace("2048", "512")))
-    assert "does not name a risk" in refused(files[2], write("u.csv", "id,Risk\nab,High\n"))
+    assert "does not name a risk" in imported(files[2], write("u.csv", "id,Risk\nab,High\n")).notes
 
 
 def test_names_that_may_be_misspelt_are_reported(write, imported, demands):

@@ -133,7 +133,7 @@ def _known_attributes(
             # The Zoo's LinkSpeed is only the figure of a label, without its unit.
             column = None if name.startswith("LinkSpeed") else match_column(kind, name)
             if column and column.field in wanted and (text := element.get(name)):
-                if column.field == "labels" and "=" not in text:  # Neo4j's types of node.
+                if other_meaning(column, text):  # Such as Neo4j's labels, which are types.
                     continue
                 known[name if column.field == "risks" else column.slot] = (column, text)
                 if text[-1].isdigit() and (unit := assumed_unit(column)):

@@ -14,10 +14,19 @@ _NUMBER = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
 _STATED = re.compile(r"(\d) ?(?:=|:|is) ?(high|low)|(high|low)(?:est)? ?(?:=|:|is) ?(\d)")
 
 
+def why_no_priority(text: str, options: Options) -> str | None:
+    if text.casefold() in options.priorities or _NUMBER.fullmatch(text):
+        return None
+    return (
+        f"{quoted(text)} is not a priority from 0 to {MAX_PRIORITY}; say which it is, as in "
+        f"--priority '{text[:60]}=5'"
+    )
+
+
 def convert_priorities(
     file: TextFile, layout: Layout, body: list[Row], options: Options, note: Note
 ) -> None:
-    """Rewrites the column's cells, or refuses those whose meaning is in doubt."""
+    """Rewrites the column's cells, or refuses those that are no priority."""
     at = next((at for at, each in layout.columns.items() if each.field == "priority"), None)
     if at is None:
         return
@@ -29,22 +38,13 @@ def convert_priorities(
         elif number := _NUMBER.fullmatch(cells[at]):
             numbered.append((line, cells, int(number[1])))
         elif not is_blank("priority", cells[at]):
-            raise file.error(
-                f"{header}: {quoted(cells[at])} is not a priority from 0 to {MAX_PRIORITY}; say "
-                f"which it is, as in --priority '{cells[at][:60]}=5', or rename the column",
-                line,
-            )
+            raise file.error(f"{header}: {why_no_priority(cells[at], options)}", line)
     highest = _stated_highest(layout.columns[at].header)
     highest = options.highest_priority if highest is None else highest
     values = {value for _, _, value in numbered}
     if highest is None and len(values) > 1:
-        if min(values) == 1 and max(values) < MAX_PRIORITY:
-            raise file.error(
-                f"{header} counts from 1, which may be the highest priority or the lowest; give "
-                f"--highest-priority 1, or --highest-priority {MAX_PRIORITY} to take it as it is",
-                layout.line,
-            )
-        note(f"{file.name}: in {header}, a larger number is served first (--highest-priority)")
+        remedy = f"if {min(*values, 1)} is the highest, give --highest-priority {min(*values, 1)}"
+        note(f"{file.name}: in {header}, a larger number is served first; {remedy}")
     for line, cells, value in numbered:
         least = 1 if highest == 1 else 0
         if not least <= value <= least + MAX_PRIORITY:

@@ -18,8 +18,27 @@ _PROTECTIONS = _ANSWERS | {"0", "x", "required", "protected", "unprotected", "1+
 _PROTECTIONS |= {"node", "link", "srlg", "primary", "backup", "secondary"}
 
 
+def other_meaning(column: Column, text: str) -> str | None:
+    """Why a cell shows that its column, for all its name, is about something else."""
+    word = text.lower()
+    if column.field == "risks" and word in _GRADES:
+        remedy = "name what links share and fail with, such as duct-7"
+        return f"{quoted(text)} does not name a risk; {remedy}"
+    is_letter_of_group = len(text) == 1 and "group" in column.header.lower()
+    if column.field == "diverse_group" and word in _PROTECTIONS and not is_letter_of_group:
+        return (
+            f"{quoted(text)} does not name a group; give the commodities that must stay apart "
+            "one name, such as voice, and leave the others empty"
+        )
+    if column.field == "labels" and "=" not in text:
+        return f"{quoted(text)} is not key=value; or name the column label:KEY"
+    return None
+
+
 def read_cell(fields: Fields, column: Column, text: str, marks: str) -> None:
     field = column.field
+    if why := other_meaning(column, text):
+        raise BadValue(why)
     if field in _RESOURCES:
         given = typed_fields({"resources": _amounts(column, text, marks)}, pb.Node.DESCRIPTOR)
         _add_entries(fields, "resources", given["resources"])
@@ -28,12 +47,6 @@ def read_cell(fields: Fields, column: Column, text: str, marks: str) -> None:
     elif field == "labels":
         _add_entries(fields, "labels", notation.parse_labels(text))
     elif field == "diverse_group":
-        is_letter_of_group = len(text) == 1 and "group" in column.header.lower()
-        if text.lower() in _PROTECTIONS and not is_letter_of_group:
-            raise BadValue(
-                f"{quoted(text)} does not name a group; give the commodities that must stay apart "
-                "one name, such as voice, and leave the others empty"
-            )
         fields[field] = text
     else:
         names = _risks(text) if field == "risks" else notation.parse_list(text)
@@ -55,11 +68,6 @@ def _amounts(column: Column, text: str, marks: str) -> Fields:
 
 
 def _risks(text: str) -> list[str]:
-    if text.lower() in _GRADES:
-        raise BadValue(
-            f"{quoted(text)} does not name a risk; name what links share and fail with, "
-            "such as duct-7, or rename the column"
-        )
     risks = []
     for name in notation.parse_list(text):
         # Routers list their numbered groups with spaces between.

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import takewhile
 
 from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import Note, TextFile
 from chainplace_cli.importing.formats.cells import is_blank, read_record
 from chainplace_cli.importing.formats.columns import Column, assumed_unit, measure_of
-from chainplace_cli.importing.formats.priorities import convert_priorities
+from chainplace_cli.importing.formats.priorities import convert_priorities, why_no_priority
+from chainplace_cli.importing.formats.service_cells import other_meaning
 from chainplace_cli.importing.formats.table_layout import Layout, Row, find_layout, is_header, rows
 from chainplace_cli.importing.options import DecimalMark, Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record, too_many
@@ -17,6 +19,7 @@ from chainplace_client._dicts.quantities import decimal_mark, is_ambiguous
 
 _BOTH_MARKS = {".": ".,", ",": ",."}
 _SECOND_TABLE = "a second table starts here; save each table as a file of its own"
+_SIGNED = re.compile(r"[-+]?[0-9.,]+")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
@@ -24,6 +27,7 @@ def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) 
     layout = find_layout(file, kind, note)
     _check_title(file, layout, note)
     body = _without_total(file, layout, list(_body(file, layout, note)), note)
+    layout = _without_other_meanings(file, layout, body, options, note)
     marks = _number_marks(layout, body, options.decimal)
     _resolve_ambiguous_numbers(file, layout, body, marks, note)
     _note_units(file, layout, body, note)
@@ -103,6 +107,24 @@ def _without_total(file: TextFile, layout: Layout, body: list[Row], note: Note) 
         return body
     note(f"{file.line(line)}: skipped as a row of totals")
     return body[:-1]
+
+
+def _without_other_meanings(
+    file: TextFile, layout: Layout, body: list[Row], options: Options, note: Note
+) -> Layout:
+    """A column "Risk" of grades, or "Class" of words, is left out like any that is not known."""
+    columns = {}
+    for at, column in layout.columns.items():
+        texts = (cells[at] for _, cells in body if not is_blank(column.field, cells[at]))
+        if column.field == "priority":
+            whys = (None if _SIGNED.fullmatch(t) else why_no_priority(t, options) for t in texts)
+        else:
+            whys = (other_meaning(column, text) for text in texts)
+        if (why := next(whys, None)) and all(whys):
+            note(f"{file.name}: ignored the column {quoted(column.header)}: {why}")
+        else:
+            columns[at] = column
+    return replace(layout, columns=columns)
 
 
 def _number_marks(layout: Layout, body: list[Row], given: DecimalMark | None) -> dict[int, str]:
