@@ -202,7 +202,7 @@ def test_priorities_from_1_are_taken_as_written_with_a_note(imported, demands):
     assert "give --highest-priority 1" in result.notes
 
 
-def test_resources_and_risks(write, imported):
+def test_resources_and_risks(write, imported, refused):
     nodes = "Site,Cores,RAM (MB),GPUs,resource:ssd,GPU (GB)\na,8,2048,1,3,80\nb,8,1 TB,,\nc,0\n"
     functions = "VNF,Capacity,Memory,Resources\nfw,1G,4,fpga=1\n"
     links = "id,SRLG,Duct\nab,10 20,north bank\n"

@@ -9,6 +9,7 @@ from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import read_record
 from chainplace_cli.importing.formats.columns import Column, assumed_unit, match_column
 from chainplace_cli.importing.formats.link_speeds import speed_in
+from chainplace_cli.importing.formats.service_cells import other_meaning
 from chainplace_cli.importing.geography import on_earth
 from chainplace_cli.importing.naming import node_ids
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record, faults_at
