@@ -18,6 +18,9 @@ from chainplace_client._errors import (
     UnavailableError,
 )
 from chainplace_client._follower import Follower, apply_event
+from chainplace_client._reconciling.driver import Deployment, Driver
+from chainplace_client._reconciling.reconciler import Reconciler
+from chainplace_client._reconciling.status import ReconcilerStatus
 from chainplace_client._watch import Watch
 
 __all__ = [
@@ -26,6 +29,8 @@ __all__ = [
     "ChainplaceError",
     "Client",
     "DeadlineExceededError",
+    "Deployment",
+    "Driver",
     "FailedPreconditionError",
     "FieldViolation",
     "Follower",
@@ -33,6 +38,8 @@ __all__ = [
     "NotFoundError",
     "OutOfRangeError",
     "PermissionDeniedError",
+    "Reconciler",
+    "ReconcilerStatus",
     "ResourceExhaustedError",
     "UnauthenticatedError",
     "UnavailableError",

@@ -134,10 +134,10 @@ class Follower:
         leaving_bps: Counter[tuple[str, str]] = Counter()
         for commodity, route in self._routes.items():
             held = self._commodities[commodity]
-            bps = _bps(held.bandwidth_mbps)
+            bps = to_bps(held.bandwidth_mbps)
             for link_and_node in zip(route.links, route.nodes, strict=False):
                 leaving_bps[link_and_node] += bps
-            if return_bps := _bps(held.return_mbps):
+            if return_bps := to_bps(held.return_mbps):
                 for link_and_node in zip(route.links, route.nodes[1:], strict=False):
                     leaving_bps[link_and_node] += return_bps
         return [
@@ -145,7 +145,7 @@ class Follower:
                 link=link.id,
                 forward_mbps=leaving_bps[link.id, link.source] / _BPS_PER_MBPS,
                 reverse_mbps=leaving_bps[link.id, link.target] / _BPS_PER_MBPS,
-                bandwidth_mbps=_bps(link.bandwidth_mbps) / _BPS_PER_MBPS,
+                bandwidth_mbps=to_bps(link.bandwidth_mbps) / _BPS_PER_MBPS,
             )
             for link in self._links.values()
         ]
@@ -166,7 +166,7 @@ def node_use(
     return list(uses.values())
 
 
-def _bps(mbps: float) -> int:
+def to_bps(mbps: float) -> int:
     """The daemon sums whole bit/s."""
     return round(mbps * _BPS_PER_MBPS)
 

@@ -1,0 +1,1 @@
+"""Keeps a real network as the daemon holds it, through a driver."""

@@ -1,0 +1,110 @@
+"""What one connection to a daemon tells: its state, and then each revision until it breaks."""
+
+import queue
+import threading
+from collections.abc import Iterator
+
+import grpc
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_client._client import Client
+from chainplace_client._errors import OutOfRangeError, from_rpc_error
+from chainplace_client._reconciling.status import Progress
+from chainplace_client._watch import Watch
+
+_MOST_QUEUED = 10_000  # Revisions. Further behind, it is better to start from the state.
+_RECENT = (1000, 30, 1)  # How far back to ask for history, as a daemon may keep little.
+
+
+class FeedEndedError(Exception):
+    """No revision follows. The cause is the daemon's error, if there was one."""
+
+
+class _Stream(Watch):
+    """A watch that does not resume: the next daemon may have another history."""
+
+    def __init__(self, client: Client, after_revision: int) -> None:
+        super().__init__(client._transport, after_revision)
+
+    def __next__(self) -> pb.WatchResponse:
+        try:
+            return self._receive()
+        except grpc.RpcError as error:
+            raise from_rpc_error(error, "") from None
+
+
+class Feed:
+    """Reads on a thread of its own, so that the lag is known while a step is stuck."""
+
+    def __init__(self, client: Client, progress: Progress) -> None:
+        self._client, self._progress = client, progress
+        self._items: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._stream: _Stream | None = None
+        self._is_closed = False
+        threading.Thread(target=self._read, name="chainplace-feed", daemon=True).start()
+
+    @property
+    def news(self) -> int:
+        """How many revisions wait, with the end of the feed as one."""
+        return self._items.qsize()
+
+    def state(self) -> pb.GetStateResponse:
+        state = self._next()
+        assert isinstance(state, pb.GetStateResponse)
+        return state
+
+    def event(self) -> pb.WatchResponse:
+        event = self._next()
+        assert isinstance(event, pb.WatchResponse)
+        return event
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._items.put(None)
+        if (stream := self._stream) is not None:
+            stream.close()
+
+    def _next(self) -> object:
+        item = self._items.get()
+        if item is None or isinstance(item, Exception):
+            raise FeedEndedError from item
+        return item
+
+    def _read(self) -> None:
+        try:
+            state = self._client.get_state()
+            with _Stream(self._client, state.revision) as self._stream:
+                self._put(state, afresh=True)
+                while not self._is_closed and self.news < _MOST_QUEUED:
+                    self._put(next(self._stream))
+            self._items.put(None)
+        except Exception as error:
+            if not self._is_closed:
+                self._progress.update(is_connected=False)
+            self._items.put(error)
+
+    def _put(self, item: pb.GetStateResponse | pb.WatchResponse, *, afresh: bool = False) -> None:
+        if not self._is_closed:
+            self._progress.hear_of(item.revision, afresh=afresh)
+            self._items.put(item)
+
+
+def events_between(client: Client, after: int, last: int) -> Iterator[pb.WatchResponse]:
+    with _Stream(client, after) as stream:
+        while stream.revision < last:
+            yield next(stream)
+
+
+def recent_history(client: Client, last: int) -> tuple[set[str], list[pb.Step]]:
+    """The ids that the latest revisions removed, and the steps of the last one that had any."""
+    removed: set[str] = set()
+    steps: list[pb.Step] = []
+    for count in _RECENT:
+        try:
+            for event in events_between(client, max(last - count, 0), last):
+                removed.update(event.changes.removed)
+                steps = list(event.changes.steps) or steps
+        except OutOfRangeError:
+            continue
+        break
+    return removed, steps
