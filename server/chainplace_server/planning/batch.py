@@ -1,21 +1,23 @@
 """Adds, updates and removes many commodities at once."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
 
 from chainplace_server.errors import PreconditionError
+from chainplace_server.planning.arrangement import Arrangement, grows
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.planning.hitless import move_to, why_not_moved
 from chainplace_server.planning.moving import Mover
 from chainplace_server.planning.plan import Entry, MoveOptions, Plan, is_relabelled
 from chainplace_server.planning.preconditions import require_held, require_new
 from chainplace_server.planning.preemption import Preemption
-from chainplace_server.planning.rerouting import keep_valid, reroute
+from chainplace_server.planning.rerouting import MOST_TOGETHER, keep_valid, reroute
 from chainplace_server.planning.room import RoomMaker
-from chainplace_solver.model import Algorithm, Commodity, SolveOptions
-from chainplace_solver.model.ranking import Rank, bps_by_priority
+from chainplace_solver.model import Algorithm, Commodity, Route, SolveOptions
+from chainplace_solver.model.ranking import Rank, bps_by_priority, compare_service
 from chainplace_solver.model.validation import limit_commodities
 
 _MOST_JOINT_ATTEMPTS = 3
@@ -62,38 +64,44 @@ def change(
 def _best_attempt(
     plan: Plan, held: Mapping[str, Entry], batch: Batch, deadline: Deadline
 ) -> "_Attempt":
-    if batch.moves.hitless or not batch.update:
-        attempt = _first_that_stands(plan, held, batch, deadline, count())
-        assert attempt is not None  # Each failure sets one more update aside.
-        return attempt
-    in_turn = _Attempt(plan, held, batch, deadline, {})
-    if in_turn.place_in_turn():
-        return in_turn
-    rank, edits = in_turn.rank(), {key: plan.entries.get(key) for key in plan.edited}
-    plan.revert(held)
-    tries = (each for each in range(_MOST_JOINT_ATTEMPTS) if not deadline.has_passed())
-    joint = _first_that_stands(plan, held, batch, deadline, tries)
-    if joint and not rank.saves_on(joint.rank()):
-        return joint
-    plan.revert(held)
-    for commodity_id in edits:
-        plan.take(commodity_id)
-    for entry in filter(None, edits.values()):
-        plan.put_back(entry)
-    return in_turn
+    def jointly(arrangement: Arrangement, tries: Iterable[int]) -> _Attempt | None:
+        rejected: dict[str, Entry] = {}
+        for _ in tries:
+            attempt = _Attempt(plan, held, batch, deadline, rejected)
+            if attempt.place(arrangement):
+                return attempt
+            # Others took the room of an update that was then rejected, and keeps its old route.
+            plan.revert(held)
+        return None
 
-
-def _first_that_stands(
-    plan: Plan, held: Mapping[str, Entry], batch: Batch, deadline: Deadline, tries: Iterable[int]
-) -> "_Attempt | None":
-    rejected: dict[str, Entry] = {}
-    for _ in tries:
-        attempt = _Attempt(plan, held, batch, deadline, rejected)
-        if attempt.place():
-            return attempt
-        # Others took the room of an update that was then rejected, and has to keep its old route.
+    def better_of(best: _Attempt, arrangement: Arrangement) -> _Attempt:
+        """Leaves the plan as the winner had it. Only serving more is worth another arrangement."""
+        rank, edits = best.rank(), {key: plan.entries.get(key) for key in plan.edited}
         plan.revert(held)
-    return None
+        tries = (each for each in range(_MOST_JOINT_ATTEMPTS) if not deadline.has_passed())
+        if other := jointly(arrangement, tries):
+            serves_more = compare_service(other.rank(), rank) < 0
+            if serves_more or (arrangement == Arrangement() and not rank.saves_on(other.rank())):
+                return other
+        plan.revert(held)
+        for commodity_id in edits:
+            plan.take(commodity_id)
+        for entry in filter(None, edits.values()):
+            plan.put_back(entry)
+        return best
+
+    arrangement = Arrangement()
+    if batch.moves.hitless or not batch.update:
+        best = jointly(arrangement, count())
+        assert best is not None  # Each failure sets one more update aside.
+    elif not (best := _Attempt(plan, held, batch, deadline, {})).place_in_turn():
+        best = better_of(best, arrangement)
+    while batch.update and not deadline.has_passed():
+        outcomes = [best.outcome_of(each) for each in (*batch.update, *batch.add)]
+        if (wider := arrangement.widened(outcomes, held)) == arrangement:
+            break
+        best, arrangement = better_of(best, wider), wider
+    return best
 
 
 def _require_possible(held: Mapping[str, Entry], batch: Batch) -> None:
@@ -129,23 +137,49 @@ class _Attempt:
         self._order: list[str] = []
         self.is_cut_short = False  # Its preemption has run out of time.
         self._placed: dict[str, Commodity] = {}
+        self._settled: set[str] = set()  # The updates of other rounds, which may not move in this.
         self._moves_left = batch.moves.make_room
         has_groups = any(each.diverse_group for each in batch.update)
         self._ages = {key: age for age, key in enumerate(held)} if has_groups else {}
 
-    def place(self) -> bool:
+    def place(self, arrangement: Arrangement) -> bool:
         """False if a rejected update cannot have its old route back."""
+        for commodity_id in self._batch.remove:
+            self._plan.take(commodity_id)
+        rounds = defaultdict(list)
+        for commodity in (*self._updates, *self._batch.add):
+            rounds[arrangement.round_of(commodity, self._held)].append(commodity)
+        return all(self._place_round(rounds[each], arrangement.groups) for each in sorted(rounds))
+
+    def _place_round(self, asked: list[Commodity], groups: frozenset[str]) -> bool:
         plan, held = self._plan, self._held
-        for commodity_id in (*self._batch.remove, *(each.id for each in self._updates)):
-            plan.take(commodity_id)
-        served = sorted((each for each in self._updates if held[each.id].route), key=self._claim)
-        in_place = [held[each.id].for_commodity(each) for each in served]
+        for commodity in asked:
+            plan.take(commodity.id)
+        self._settled = {each.id for each in self._updates}.difference(c.id for c in asked)
+        served = sorted(filter(self._had_route, asked), key=self._claim)
+        new_routes = self._routes_together([c for c in asked if c.diverse_group in groups])
+        in_place = [
+            Entry(c, new_routes[c.id]) if c.id in new_routes else held[c.id].for_commodity(c)
+            for c in served
+        ]
         if not self._batch.moves.hitless:
             keep_valid(plan, in_place, self._deadline)
         elif in_place and not self._keep_old(self._move_safely(in_place)):
             return False
-        pending = [c for c in (*self._updates, *self._batch.add) if c.id not in plan.entries]
+        pending = [c for c in asked if c.id not in plan.entries]
         return self._place_together(pending, frozenset(each.id for each in served))
+
+    def _routes_together(self, members: list[Commodity]) -> dict[str, Route]:
+        """For the groups with no member that is locked on a route."""
+        groups = defaultdict(list)
+        for member in sorted(members, key=lambda c: (not self._had_route(c), -c.priority)):
+            groups[member.diverse_group].append(member)
+        return {
+            route.commodity: route
+            for group in groups.values()
+            if not any(each.locked and self._had_route(each) for each in group)
+            for route in self._plan.router.find_together(group[:MOST_TOGETHER], self._deadline.at)
+        }
 
     def place_in_turn(self) -> bool:
         """Update as single calls would, and then add. True if every update keeps its route."""
@@ -212,18 +246,16 @@ class _Attempt:
 
     def _claim(self, new: Commodity) -> tuple[bool, bool, tuple[bool, int, int]]:
         """Who keeps a route where not all can. What grows must not take that of what does not."""
-        old = self._held[new.id].commodity
-        grows = new.bandwidth_bps > old.bandwidth_bps or new.return_bps > old.return_bps
-        return grows, not new.locked, self._turn(new)
+        return grows(self._held[new.id].commodity, new), not new.locked, self._turn(new)
 
     def _move_safely(self, in_place: list[Entry]) -> list[Entry]:
         """Returns the rejections of the updates that found no safe way."""
         plan, deadline = self._plan, self._deadline
         flows = (self._held[entry.id].flow for entry in in_place)
         mover = Mover(plan, deadline, lingering=filter(None, flows))
-        maker = RoomMaker(mover, self._moves_left)
+        maker = RoomMaker(mover, self._moves_left, {*self._order, *self._placed, *self._settled})
         stuck = maker.serve_all([entry.commodity for entry in move_to(mover, in_place)])
-        self._order, self._moves_left = list(mover.order), maker.moves_left
+        self._order, self._moves_left = [*self._order, *mover.order], maker.moves_left
         return [why_not_moved(plan, commodity, deadline) for commodity in stuck]
 
     def _place_together(self, pending: list[Commodity], preferred: frozenset[str]) -> bool:

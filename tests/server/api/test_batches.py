@@ -128,3 +128,29 @@ def test_a_bad_entry_is_named_by_its_index(api, fields, at, status):
 def test_the_papers_programs_refuse_a_batch(api, algorithm):
     error = api.refusal("ChangeCommodities", options={"algorithm": algorithm})
     assert reason_of(error) == "UNSUPPORTED_BY_ALGORITHM"
+
+
+OPTIONS = pytest.mark.parametrize(
+    "options", [{}, {"hitless": True}, {"preempt": True}, {"algorithm": pb.ALGORITHM_GREEDY}]
+)
+
+
+@OPTIONS
+@pytest.mark.parametrize("locked", [False, True])
+def test_an_update_leaves_its_route_so_that_its_new_mate_has_one(api, options, locked):
+    trap = network("sa", "ab", "bt", link("sb", cost=5), link("at", cost=5))
+    api.hold(trap, commodity("x", "st", locked=locked))
+    x, y = (commodity(name, "st", diverse_group="g", locked=locked) for name in "xy")
+    reply = change(api, update=[x], add=[y], options=options)
+    assert ids(reply.rejections) == (["y"] if locked else [])
+    assert not reply.changes.interrupted
+
+
+@OPTIONS
+def test_a_low_update_does_not_take_the_room_of_a_high_add(api, options):
+    api.hold(network("ac"), commodity("low", mbps=400), commodity("other", mbps=300))
+    updates = [commodity("low", mbps=800), commodity("other", mbps=100)]
+    adds = [commodity("high", mbps=500, priority=7)]
+    reply = change(api, update=updates, add=adds, options=options)
+    assert ids(reply.rejections) == ["low"]
+    assert list(links_of(api)) == ["low", "other", "high"]
