@@ -150,7 +150,7 @@ def test_an_edit_to_any_source_of_the_kernels_gives_them_a_new_folder(tmp_path):
         )
 
     seen = {folder()}
-    for name in ("model/ranking.py", "routing/rules/cores.py"):
+    for name in ("model/ranking.py", "routing/rules/resources.py"):
         (solver / name).write_text((solver / name).read_text() + "# Edited.\n")
         seen.add(folder())
     assert len(seen) == 3

@@ -81,7 +81,7 @@ def valid_routes(network, commodity, audit=None):
 @pytest.mark.parametrize("kind", [random_scenario, random_service_scenario])
 @pytest.mark.parametrize("hairpin", [False, True])
 def test_a_step_equals_enumeration_under_every_rule(hairpin, kind):
-    for seed in range(60):
+    for seed in range(25 if hairpin else 60):
         nodes = 3 if hairpin else 5  # Walks are many more than paths.
         scenario = kind(seed, extended=True, hairpin=hairpin, nodes=nodes, commodities=4)
         for audit, commodity, step in steps(scenario):

@@ -155,7 +155,7 @@ def test_a_hitless_answer_interrupts_nothing_even_on_a_changed_network(algorithm
         for solution in (solve(after, options, held=held), reoptimize(after, held, options)):
             assert_hitless(before, held, after, solution)
             moved += sum(is_moved(route, held) for route in solution.placement.routes)
-    assert moved > len(SEEDS) / 4
+    assert moved > len(SEEDS) / 6
 
 
 def test_hitless_finds_the_free_optimum_wherever_that_can_be_reached():

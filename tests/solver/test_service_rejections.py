@@ -125,3 +125,14 @@ def test_bad_input_names_its_field(network, commodity, field):
     with pytest.raises(InvalidInputError) as caught:
         solve(Scenario(network, (commodity,)))
     assert [fault.field for fault in caught.value.faults] == [field]
+
+
+@pytest.mark.parametrize("forwarder_has", [{}, MEMORY])
+def test_a_node_that_only_forwards_is_not_blamed_for_a_lack_of_memory(forwarder_has):
+    network = triangle(direct={"up": False}, needs=MEMORY)
+    nodes = tuple(replace(n, resources=forwarder_has) if n.id == "b" else n for n in network.nodes)
+    functions = (replace(network.functions[0], cost=5, cost_at={"b": 0}),)
+    router = Router(replace(network, nodes=nodes, functions=functions))
+    rejection = router.find(wanted(chain=("dpi",))).outcome
+    assert rejection.reason is Reason.RESOURCES
+    assert 'node "c" has 0 of 0 memory_gib free' in rejection.message

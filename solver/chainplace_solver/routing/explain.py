@@ -85,7 +85,11 @@ class _Diagnosis:
         for reason, describe, limits in self._relaxations():
             relaxed = self._finder.search(self._commodity, self._use, limits)
             if relaxed.route is not None:
-                if result.complete:
+                if reason is Reason.CORES and (
+                    route := self._rather_than_forwarders(relaxed.route)
+                ):
+                    reason, relaxed = Reason.RESOURCES, relaxed._replace(route=route)
+                if result.complete and relaxed.route:
                     return reason, describe(relaxed.route)
                 break
             result = relaxed
@@ -105,8 +109,20 @@ class _Diagnosis:
         limits = limits._replace(any_cores=True)
         yield Reason.CORES, self._resources_lacking, limits
         if self._topology.graph.resources > 1:
-            yield Reason.RESOURCES, self._resources_lacking, limits._replace(any_resources=True)
+            limits = limits._replace(any_resources=True)
+            yield Reason.RESOURCES, self._resources_lacking, limits._replace(any_cores=False)
+            yield Reason.RESOURCES, self._resources_lacking, limits
         yield Reason.LINK_CAPACITY, self._links_full, self._without_capacities()
+
+    def _rather_than_forwarders(self, route: Route) -> Route | None:
+        """Cores on a node that has none are no remedy if the real hosts only lack a resource."""
+        nodes, index = self._topology.network.nodes, self._topology.node_index
+        if self._topology.graph.resources == 1 or all(
+            nodes[index[m.node]].cores for m in route.assignments
+        ):
+            return None
+        limits = self._limits._replace(any_resources=True, mates=())
+        return self._finder.search(self._commodity, self._use, limits).route
 
     def _without_capacities(self) -> SearchLimits:
         lifted = self._limits._replace(any_bandwidth=True, any_cores=True, any_resources=True)
@@ -195,11 +211,10 @@ class _Diagnosis:
             m for m in route.assignments if self._instances_to_add(route, m.node, m.function)
         )
         for node in dict.fromkeys(met.node for met in growing):
-            if not topology.network.nodes[topology.node_index[node]].cores:
+            if only_forwards := not topology.network.nodes[topology.node_index[node]].cores:
                 short.append(f'node "{node}" has no cores, and only forwards')
                 kinds.append(CORES)
-                continue
-            for name in topology.resource_names:
+            for name in topology.resource_names[only_forwards:]:
                 if amount := lacking.get(Bottleneck(node, None, name)):
                     short.append(self._shortage(route, node, name, amount))
                     kinds.append(name)

@@ -19,7 +19,7 @@ def why_no_priority(text: str, options: Options) -> str | None:
         return None
     return (
         f"{quoted(text)} is not a priority from 0 to {MAX_PRIORITY}; say which it is, as in "
-        f"--priority '{text[:60]}=5'"
+        f"--priority '{text[:60]}=5', or rename the column"
     )
 
 
@@ -48,8 +48,9 @@ def convert_priorities(
     for line, cells, value in numbered:
         least = 1 if highest == 1 else 0
         if not least <= value <= least + MAX_PRIORITY:
+            remedy = f"say which it is, as in --priority '{value}=5', or rename the column"
             choices = f"from {least} to {least + MAX_PRIORITY}"
-            raise file.error(f"{header}: {value} is not a priority {choices}", line)
+            raise file.error(f"{header}: {value} is not a priority {choices}; {remedy}", line)
         cells[at] = str(MAX_PRIORITY + least - value if highest in (0, 1) else value)
     if highest in (0, 1) and numbered:
         note(f"{file.name}: in {header}, {highest} is the highest, so it became {MAX_PRIORITY}")
