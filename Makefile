@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test test-bounds lint stubs benchmarks evaluation
+.PHONY: demo lab test test-bounds lint stubs benchmarks evaluation
 
 demo: $(VENV)/.installed
 	$(BIN)/chainplace demo
+
+lab: $(VENV)/.installed
+	$(BIN)/chainplace lab demo
 
 # The kernels are compiled first, or each of the first tests would wait for them.
 test: $(VENV)/.installed-dev
@@ -35,6 +38,7 @@ benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.benchmarks.solver
 	$(BIN)/python -m tests.benchmarks.daemon
 	$(BIN)/python -m tests.benchmarks.failover
+	$(BIN)/python -m tests.benchmarks.lab
 
 evaluation: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.benchmarks.evaluation --jobs 2

@@ -15,6 +15,8 @@ from chainplace_cli.commands import (
     demo,
     generate,
     import_files,
+    lab,
+    lab_demo,
     network,
     plans,
     solve,
@@ -24,6 +26,7 @@ from chainplace_cli.commands import (
 from chainplace_cli.commands.options import expand_groups
 from chainplace_cli.exit_codes import BY_STATUS, ExitCode
 from chainplace_cli.files import FileError
+from chainplace_cli.lab.errors import LabError, NoLabError, RefusedError
 from chainplace_cli.terminal.output import note
 from chainplace_client import ChainplaceError, UnauthenticatedError
 
@@ -58,6 +61,13 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("apply",): plans.apply,
     },
 }
+_LAB_COMMANDS: dict[str, Callable[..., None]] = {
+    "up": lab.up,
+    "status": lab.status,
+    "exec": lab.execute,
+    "probe": lab.probe,
+    "demo": lab_demo.demo,
+}
 _CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 # The options that take no value.
 _FLAGS = (
@@ -83,6 +93,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     arguments = _command_first(list(sys.argv[1:] if arguments is None else arguments))
+    if arguments[:1] == ["lab"]:
+        arguments[1:] = _command_first(arguments[1:]) or ["--help"]
     try:
         return _run(arguments or ["--help"])
     except BrokenPipeError:
@@ -112,12 +124,13 @@ def _run(arguments: list[str]) -> int:
     return ExitCode.OK
 
 
-def _hide_flag_types(group: Any) -> None:
+def _hide_flag_types(command: Any) -> None:
     """The help would show <bool> after each flag, as if it took a value."""
-    for command in (group, *group.commands.values()):
-        for option in command.get_params(typer.Context(command, **_CONTEXT)):
-            if getattr(option, "is_flag", False):
-                option.metavar = ""
+    for option in command.get_params(typer.Context(command, **_CONTEXT)):
+        if getattr(option, "is_flag", False):
+            option.metavar = ""
+    for each in getattr(command, "commands", {}).values():
+        _hide_flag_types(each)
 
 
 def _app(chosen: str) -> typer.Typer:
@@ -131,6 +144,10 @@ def _app(chosen: str) -> typer.Typer:
             app.command(name, rich_help_panel=heading, help=f"{function.__doc__}{also}")(expanded)
             for alias in aliases:
                 app.command(alias, hidden=True)(expanded)
+    group = typer.Typer(help="Send real packets along the placement, in Linux namespaces.")
+    for name, function in _LAB_COMMANDS.items() if chosen == "lab" else ():
+        group.command(name)(expand_groups(function))
+    app.add_typer(group, name="lab", rich_help_panel="On their own")
     return app
 
 
@@ -152,7 +169,9 @@ def _root(
 
 
 def _is_command(word: str) -> bool:
-    return any(word in names for commands in _COMMANDS.values() for names in commands)
+    return word == "lab" or any(
+        word in names for commands in _COMMANDS.values() for names in commands
+    )
 
 
 def _command_first(arguments: list[str]) -> list[str]:
@@ -172,9 +191,14 @@ def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list
             return ExitCode.INTERRUPTED, ["interrupted"]
         case typer.TyperException():
             command = f" {arguments[0]}" if arguments and _is_command(arguments[0]) else ""
+            if command == " lab" and arguments[1] in _LAB_COMMANDS:
+                command += f" {arguments[1]}"
             return ExitCode.BAD_INPUT, [error.format_message(), f"See: chainplace{command} --help"]
         case FileError():
             return ExitCode.BAD_INPUT, [str(error)]
+        case LabError():
+            codes = {NoLabError: ExitCode.UNAVAILABLE, RefusedError: ExitCode.REFUSED}
+            return codes.get(type(error), ExitCode.FAILED), [str(error)]
         case ChainplaceError():
             more = [
                 f"{fault.field}: {fault.description}"

@@ -152,24 +152,27 @@ class Connection(OptionGroup):
         bool, _connection("--insecure", help="Allow a token to leave this machine without TLS.")
     ] = False
 
+    def settings(self) -> dict[str, Any]:
+        """The arguments of a `Client`."""
+        return {
+            "addresses": parse_addresses(self.server or DEFAULT_ADDRESS),
+            "retry_seconds": self.retry,
+            "tls": self.tls,
+            "ca_file": self.ca,
+            "cert_file": self.cert,
+            "key_file": self.key,
+            "server_name": self.server_name,
+            # Never an option, since other users can read a command line.
+            "token": None if self.token_file else os.environ.get("CHAINPLACE_TOKEN") or None,
+            "token_file": self.token_file,
+            "insecure": self.insecure,
+        }
+
     def connect(self, *, wait_for_restart: bool = False) -> Client:
         """`wait_for_restart` retries a single daemon for as long as a failover would get."""
-        addresses = parse_addresses(self.server or DEFAULT_ADDRESS)
-        client = Client(
-            addresses,
-            retry_seconds=self.retry,
-            tls=self.tls,
-            ca_file=self.ca,
-            cert_file=self.cert,
-            key_file=self.key,
-            server_name=self.server_name,
-            # Never an option, since other users can read a command line.
-            token=None if self.token_file else os.environ.get("CHAINPLACE_TOKEN") or None,
-            token_file=self.token_file,
-            insecure=self.insecure,
-        )
+        client = Client(**self.settings())
         client._transport.on_starting = start_notices()
-        if len(addresses) == 1 and not wait_for_restart:
+        if len(client._transport.peers) == 1 and not wait_for_restart:
             client._transport.seconds_after_contact = _SINGLE_DAEMON_RETRY_SECONDS
         return client
 

@@ -1,0 +1,1 @@
+"""A network of Linux namespaces in which real packets follow the placement."""

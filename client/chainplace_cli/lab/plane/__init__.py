@@ -1,0 +1,1 @@
+"""What runs inside the lab's user namespace. It needs only the standard library."""
