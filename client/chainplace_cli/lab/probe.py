@@ -76,7 +76,8 @@ def _trace(
 ) -> dict[str, tuple[Trace, Trace]]:
     """This knows each commodity's addresses, and nothing of its route."""
     allow_many_files()
-    marker, ids, traces = os.urandom(4), list(commodities), {}
+    marker, ids = os.urandom(4), list(commodities)
+    traces: dict[str, tuple[Trace, Trace]] = {}
     with closing(Capture(lab, namespaces, marker)) as capture:
         for first in range(0, len(ids), _AT_ONCE):
             batch = ids[first : first + _AT_ONCE]

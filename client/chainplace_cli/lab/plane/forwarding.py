@@ -1,11 +1,12 @@
 """Puts commodities on routes, and makes each new route before it breaks the old one."""
 
 import itertools
-import sched
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from chainplace_cli.lab.plane.delays import Delayed
 from chainplace_cli.lab.plane.devices import (
     DESTINATIONS,
     NO_ROUTE,
@@ -18,7 +19,7 @@ from chainplace_cli.lab.plane.devices import (
 from chainplace_cli.lab.plane.paths import Path, both_ways
 from chainplace_cli.lab.plane.topology import Link, Topology, namespace_name
 
-LINGER_SECONDS = 1.0  # An old route or pool outlasts the packets that are on it.
+_LINGER_SECONDS = 1.0  # An old route or pool outlasts the packets that are on it.
 _HANDOVER_SECONDS = 0.02  # For a new firewall to see a stream before its replies come that way.
 
 
@@ -44,10 +45,10 @@ class Forwarding:
 
     def __init__(self) -> None:
         self.topology = Topology()
-        self.handovers, self.removals = sched.scheduler(), sched.scheduler()
+        self.handovers, self.removals = Delayed(_HANDOVER_SECONDS), Delayed(_LINGER_SECONDS)
         self._flows: dict[str, _Flow] = {}
         self._numbers: dict[str, int] = {}  # An id keeps its addresses for the life of the lab.
-        self._stopped: dict[Pool, sched.Event] = {}
+        self._stops: dict[Pool, object] = {}  # Each lingering pool's latest.
         self._tags: dict[str, set[int]] = defaultdict(set)  # With those of routes that linger.
 
     def set_network(self, nodes: dict[str, bool], links: dict[str, list[Any]]) -> None:
@@ -66,15 +67,16 @@ class Forwarding:
             return
         if count:
             pool.run(is_firewall=is_firewall)
-            if pool in self._stopped:
-                self.removals.cancel(self._stopped.pop(pool))
-        elif pool not in self._stopped:
-            arguments = (node, function, pool)
-            self._stopped[pool] = self.removals.enter(LINGER_SECONDS, 0, self._stop, arguments)
+            self._stops.pop(pool, None)
+        elif pool not in self._stops:
+            self._stops[pool] = stop = object()
+            self.removals.add(partial(self._remove_pool, node, function, pool, stop))
         pool.count = count
 
-    def _stop(self, node: str, function: str, pool: Pool) -> None:
-        del self._stopped[pool]
+    def _remove_pool(self, node: str, function: str, pool: Pool, stop: object) -> None:
+        if self._stops.get(pool) is not stop:  # It has been started again since.
+            return
+        del self._stops[pool]
         if self.topology.pools.get((node, function)) is pool:
             self.topology.remove_pool(node, function)
             self._forget({pool.port})
@@ -104,7 +106,7 @@ class Forwarding:
         if old:
             self._retire(key, old)
             if new.firewalls - old.firewalls and self.topology.blocked.isdisjoint(old.ports):
-                self.handovers.enter(_HANDOVER_SECONDS, 0, self._switch_replies, (key,))
+                self.handovers.add(partial(self._switch_replies, key))
                 return _HANDOVER_SECONDS
         self._switch_replies(key)
         return 0
@@ -143,7 +145,7 @@ class Forwarding:
                 switch.remove_rules(flow.rules[switch])
             self._tags[key] -= flow.tags
 
-        self.removals.enter(LINGER_SECONDS, 0, remove)
+        self.removals.add(remove)
 
     def _addresses(self, key: str) -> Addresses:
         return SOURCES[self._numbers[key]], DESTINATIONS[self._numbers[key]]

@@ -13,6 +13,7 @@ from typing import Any
 
 from chainplace_cli.lab.errors import LabError, RefusedError
 from chainplace_cli.lab.linux import allow_many_files
+from chainplace_cli.lab.plane.delays import Delayed
 from chainplace_cli.lab.plane.devices import Pool, Switch
 from chainplace_cli.lab.plane.forwarding import Forwarding
 from chainplace_cli.lab.plane.namespace import Namespace
@@ -30,19 +31,17 @@ class _Holder:
     def serve(self, listener: socket.socket) -> None:
         handovers, removals = self._forwarding.handovers, self._forwarding.removals
         while True:
-            try:
-                waits = [handovers.run(blocking=False)]
-                if not select.select([listener], [], [], 0)[0]:  # Tidying up can wait.
-                    waits.append(removals.run(blocking=False))
-            except LabError as error:  # Somebody has changed the rules by hand.
-                print(f"chainplace: could not finish a move: {error}", file=sys.stderr)
-                continue
+            waits = [each.wait for each in (handovers, removals)]
             wait = min((each for each in waits if each is not None), default=None)
-            if select.select([listener], [], [], wait)[0]:
+            is_called = select.select([listener], [], [], wait)[0]
+            while handovers.wait == 0:
+                _run_next(handovers)
+            if is_called:
                 answer(listener.accept()[0], self._handle)
+            elif removals.wait == 0:
+                _run_next(removals)
 
     def _handle(self, method: str, arguments: dict[str, Any]) -> Reply:
-        self._forwarding.handovers.run(blocking=False)
         if method in _FORWARDED:
             return Reply(getattr(self._forwarding, method)(**arguments))
         match method:
@@ -71,6 +70,13 @@ class _Holder:
             if name == wanted:
                 return namespace
         raise RefusedError(f'the lab has no namespace "{wanted}"; see: chainplace lab status')
+
+
+def _run_next(delayed: Delayed) -> None:
+    try:
+        delayed.run_next()
+    except (LabError, OSError) as error:  # As when somebody has changed the rules by hand.
+        print(f"chainplace: could not finish a move: {error}", file=sys.stderr)
 
 
 def _try_the_kernel() -> None:
