@@ -38,6 +38,7 @@ class Running:
         self, network: pb.Network, functions: Mapping[str, pb.Function], deployed: Deployment
     ) -> None:
         self._functions = functions
+        self._capacities = {name: to_bps(each.capacity_mbps) for name, each in functions.items()}
         self._nodes = {node.id: node for node in network.nodes}
         self._links = {link.id: link for link in network.links}
         self.flows: dict[str, Flow] = {}
@@ -92,9 +93,9 @@ class Running:
         return to_bps(self._links[link].bandwidth_mbps)
 
     def instances_for(self, pool: Pool, bps: int) -> int:
-        if (function := self._functions.get(pool[1])) is None:
+        if (capacity := self._capacities.get(pool[1])) is None:
             return self.counts[pool] if bps else 0
-        return -(-bps // to_bps(function.capacity_mbps))
+        return -(-bps // capacity)
 
     def needs(self, pool: Pool) -> dict[tuple[str, str], int]:
         node, function = pool[0], self._functions.get(pool[1])
@@ -139,15 +140,12 @@ class SafeStep:
     def worst_load(self, place: Place) -> int:
         return self._running.loads[place] + self._added[place]
 
-    def growth(self, commodity_id: str, flow: Flow) -> Counter[Place]:
-        running = self._running
-        return running.loads_by(flow) - running.loads_of.get(commodity_id, Counter())
-
     def lacks(self, growth: Mapping[Place, int]) -> list[Place]:
         return [place for place, bps in growth.items() if not self._holds(place, bps)]
 
     def move(self, commodity_id: str, flow: Flow | None) -> bool:
-        growth = self.growth(commodity_id, flow) if flow else Counter()
+        old = self._running.loads_of.get(commodity_id, Counter())
+        growth = self._running.loads_by(flow) - old if flow else Counter()
         if self.lacks(growth):
             return False
         self._added.update(growth)

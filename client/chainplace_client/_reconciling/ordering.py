@@ -22,12 +22,13 @@ class Order(NamedTuple):
 
 def find_order(deployed: Running, held: Running, last_steps: Sequence[pb.Step] = ()) -> Order:
     """`last_steps` are those of the held revision, which may have been begun."""
-    steps = _Greedy(deployed.copy(), held).run()
-    order = Order(steps, _interrupted(steps, deployed, held))
-    if order.interrupted and (rest := _rest_of(last_steps, deployed, held)):
-        resumed = Order(rest, _interrupted(rest, deployed, held))
-        return min(order, resumed, key=lambda each: len(each.interrupted))
-    return order
+    orders = []
+    if rest := _rest_of(last_steps, deployed, held):
+        orders.append(Order(rest, _interrupted(rest, deployed, held)))
+    if not orders or orders[0].interrupted:
+        steps = _Greedy(deployed.copy(), held).run()
+        orders.append(Order(steps, _interrupted(steps, deployed, held)))
+    return min(orders, key=lambda each: len(each.interrupted))
 
 
 def differences(deployed: Running, held: Running) -> tuple[list[str], list[Pool]]:
@@ -95,13 +96,18 @@ class _Greedy:
         self._running, self._held = running, held
         self._steps: list[Step] = []
         self._deadlocks = 0
+        self._growths: dict[str, Counter[Place]] = {}  # What each move adds,
+        self._reliefs: dict[str, set[tuple[str, ...]]] = {}  # and the limits that it eases.
 
     def run(self) -> list[Step]:
         running, held = self._running, self._held
         ids, _ = differences(running, held)
         self._withdraw([key for key in ids if key not in held.flows])
         moves = [key for key in ids if running.carries(key)]
-        while moves := [key for key in moves if running.carries(key) and self._is_pending(key)]:
+        for key in moves:
+            self._growths[key] = held.loads_of[key] - running.loads_of[key]
+            self._reliefs[key] = set(map(_limit_of, running.loads_of[key] - held.loads_of[key]))
+        while moves := [key for key in moves if self._is_pending(key)]:
             self._advance(moves)
         while any(left := differences(running, held)):
             step = SafeStep(running)
@@ -114,14 +120,19 @@ class _Greedy:
         return self._steps
 
     def _is_pending(self, commodity_id: str) -> bool:
-        return not self._running.flows[commodity_id].is_like(self._held.flows[commodity_id])
+        flow = self._running.flows.get(commodity_id)
+        return flow is not None and flow is not self._held.flows[commodity_id]
 
     def _advance(self, moves: list[str]) -> None:
         running, step = self._running, SafeStep(self._running)
-        blocked = [key for key in moves if not step.move(key, self._held.flows[key])]
+        blocked = [
+            key
+            for key in moves
+            if step.lacks(self._growths[key]) or not step.move(key, self._held.flows[key])
+        ]
         awaited: Counter[Place] = Counter()  # The loads for which this step starts instances.
         for key in blocked:
-            growth = step.growth(key, self._held.flows[key])
+            growth = self._growths[key]
             if all(place[0] == POOL for place in step.lacks(growth)):
                 self._start_instances(step, growth, awaited)
         for floor in (self._held.counts, Counter[Pool]()):  # Below the target only in a deadlock.
@@ -148,16 +159,13 @@ class _Greedy:
 
     def _victims(self, blocked: list[str]) -> list[str]:
         """Of those in the way, the unlocked and lowest in priority; then who blocks the most."""
-        running, held, step = self._running, self._held, SafeStep(self._running)
+        held, step = self._held, SafeStep(self._running)
         wanted = Counter(
-            _limit_of(place)
-            for key in blocked
-            for place in step.lacks(step.growth(key, held.flows[key]))
+            _limit_of(place) for key in blocked for place in step.lacks(self._growths[key])
         )
 
         def reluctance(key: str) -> tuple[bool, bool, int, int]:
-            freed = running.loads_of[key] - held.loads_of[key]
-            relief = sum(wanted[limit] for limit in set(map(_limit_of, freed)))
+            relief = sum(wanted[limit] for limit in self._reliefs[key])
             commodity = held.flows[key].commodity
             return not relief, commodity.locked, commodity.priority, -relief
 
