@@ -17,6 +17,7 @@ from chainplace_cli.commands import (
     import_files,
     network,
     plans,
+    reconcile,
     solve,
     state,
     view,
@@ -41,6 +42,7 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("watch",): state.watch,
         ("view",): view.view,
         ("export",): state.export,
+        ("reconcile",): reconcile.reconcile,
     },
     "Write to a daemon": {
         ("place",): solve.place,
@@ -64,7 +66,7 @@ _FLAGS = (
     *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
     *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
     *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
-    *("--preempt", "--service"),
+    *("--preempt", "--service", "--once", "--set-network", "--allow-teardown"),
 )
 # The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
 _REMEDIES = {

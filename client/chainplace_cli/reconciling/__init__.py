@@ -1,0 +1,1 @@
+"""What `chainplace reconcile` adds to the reconciler: a program as its driver, and metrics."""
