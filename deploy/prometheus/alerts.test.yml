@@ -225,3 +225,57 @@ tests:
               summary: "The store of a failed in the last 10 minutes."
               runbook: docs/operations.md#chainplacestoreerrors
       - {alertname: ChainplaceStoreErrors, eval_time: 20m, exp_alerts: []}
+
+  - name: an action fails for a moment, and later for long, which is not also a lag
+    interval: 1m
+    input_series:
+      - series: 'chainplace_reconciler_stuck{job="chainplace", instance="r"}'
+        values: 1 1 0 1x9 0x3
+      - series: 'chainplace_reconciler_lag_seconds{job="chainplace", instance="r"}'
+        values: 0 60 0 0+60x9 0x3
+    alert_rule_test:
+      - {alertname: ChainplaceReconcilerStuck, eval_time: 7m, exp_alerts: []}
+      - alertname: ChainplaceReconcilerStuck
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: chainplace, severity: critical}
+            exp_annotations:
+              summary: "The reconciler is stuck, so changes do not reach the network."
+              runbook: docs/operations.md#chainplacereconcilerstuck
+      - {alertname: ChainplaceReconcilerLagging, eval_time: 12m, exp_alerts: []}
+      - {alertname: ChainplaceReconcilerStuck, eval_time: 14m, exp_alerts: []}
+
+  - name: actions work, but too slowly
+    interval: 1m
+    input_series:
+      - series: 'chainplace_reconciler_stuck{job="chainplace", instance="r"}'
+        values: 0x12
+      - series: 'chainplace_reconciler_lag_seconds{job="chainplace", instance="r"}'
+        values: 0+60x9 0x2
+    alert_rule_test:
+      - {alertname: ChainplaceReconcilerLagging, eval_time: 5m, exp_alerts: []}
+      - alertname: ChainplaceReconcilerLagging
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {job: chainplace, severity: warning}
+            exp_annotations:
+              summary: "The network is 8m 0s behind the daemon."
+              runbook: docs/operations.md#chainplacereconcilerlagging
+      - {alertname: ChainplaceReconcilerLagging, eval_time: 11m, exp_alerts: []}
+
+  - name: a reconciler follows a failover and later dies, and another network never had one
+    interval: 1m
+    input_series:
+      - series: 'chainplace_reconciler_connected{job="chainplace", instance="r"}'
+        values: 1 0 1 1 stale
+      - series: 'chainplace_active{job="chainplace-west", instance="b"}'
+        values: 1x10
+    alert_rule_test:
+      - {alertname: ChainplaceReconcilerAway, eval_time: 3m, exp_alerts: []}
+      - alertname: ChainplaceReconcilerAway
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {job: chainplace, severity: critical}
+            exp_annotations:
+              summary: "No reconciler follows the daemon, so changes do not reach the network."
+              runbook: docs/operations.md#chainplacereconcileraway

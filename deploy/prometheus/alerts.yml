@@ -1,5 +1,5 @@
-# The daemons of one network share a job. Alerts about the network drop the instance label, so
-# that a failover does not raise them anew.
+# The daemons and the reconciler of one network share a job. Alerts about the network drop the
+# instance label, so that a failover does not raise them anew.
 groups:
   - name: chainplace
     rules:
@@ -94,3 +94,35 @@ groups:
         annotations:
           summary: The store of {{ $labels.instance }} failed in the last 10 minutes.
           runbook: docs/operations.md#chainplacestoreerrors
+
+      - alert: ChainplaceReconcilerStuck
+        expr: max by (job) (chainplace_reconciler_stuck) == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: The reconciler is stuck, so changes do not reach the network.
+          runbook: docs/operations.md#chainplacereconcilerstuck
+
+      - alert: ChainplaceReconcilerLagging
+        expr: |
+          max by (job) (chainplace_reconciler_lag_seconds) > 300
+            unless on (job) chainplace_reconciler_stuck == 1
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: The network is {{ $value | humanizeDuration }} behind the daemon.
+          runbook: docs/operations.md#chainplacereconcilerlagging
+
+      - alert: ChainplaceReconcilerAway
+        # Only for a network that has had a reconciler in the last day.
+        expr: |
+          group by (job) (last_over_time(chainplace_reconciler_connected[1d]))
+            unless on (job) chainplace_reconciler_connected == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: No reconciler follows the daemon, so changes do not reach the network.
+          runbook: docs/operations.md#chainplacereconcileraway

@@ -6,7 +6,7 @@ rule_files:
   - alerts.yml
 
 scrape_configs:
-  # One job for each network: the active daemon and its standbys.
+  # One job for each network: the active daemon, its standbys and its reconciler.
   - job_name: chainplace
     static_configs:
       - targets: ["chainplace:9464"]

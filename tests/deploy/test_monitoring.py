@@ -16,6 +16,7 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_client import Client
 from tests.support.daemon import wait_until
 from tests.support.deployment import DEPLOY, ROOT, program, read_yaml, run
+from tests.support.reconcile import reconcile_process, script
 from tests.support.scenarios import scenario_dict
 
 (GROUP,) = read_yaml("prometheus/alerts.yml")["groups"]
@@ -48,15 +49,28 @@ def test_alert_has_a_firing_case_a_quiet_case_and_a_runbook(name):
 
 
 @pytest.fixture(scope="module")
-def prometheus(start_module_daemon, tmp_path_factory):
-    """A function that runs a query, once Prometheus has seen a daemon at work."""
+def daemon(start_module_daemon):
+    return start_module_daemon()
+
+
+@pytest.fixture(scope="module")
+def reconciler(daemon, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reconciler")
+    flags = "--metrics", "127.0.0.1:0"
+    with reconcile_process(folder, daemon.address, script(folder), *flags) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def prometheus(daemon, reconciler, tmp_path_factory):
+    """A function that runs a query, once Prometheus has seen a daemon and a reconciler at work."""
     binary = program("prometheus", "prometheus")
-    daemon = start_module_daemon()
     folder = tmp_path_factory.mktemp("prometheus")
     configuration = read_yaml("prometheus/prometheus.yml")
     configuration["global"] = {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
     configuration["rule_files"] = [str(DEPLOY / "prometheus/alerts.yml")]
-    configuration["scrape_configs"][0]["static_configs"] = [{"targets": [daemon.metrics_address]}]
+    targets = [daemon.metrics_address, reconciler.metrics_address]
+    configuration["scrape_configs"][0]["static_configs"] = [{"targets": targets}]
     (folder / "prometheus.yml").write_text(yaml.safe_dump(configuration))
     with socket.create_server(("127.0.0.1", 0)) as free:
         address = f"127.0.0.1:{free.getsockname()[1]}"
@@ -73,6 +87,7 @@ def prometheus(start_module_daemon, tmp_path_factory):
                 # A rate needs a counter to be seen, and then to rise.
                 for revision in (1, 2):
                     work(client, daemon, seed=revision)
+                    reconciler.wait_for(f"revision {revision} is deployed")
                     wait_for_a_scrape(query)
             yield query
         finally:
@@ -93,7 +108,8 @@ def work(client, daemon, seed):
 def wait_for_a_scrape(query):
     def scrapes():
         try:
-            return sum(int(series["value"][1]) for series in query("sum_over_time(up[1h])"))
+            counts = [int(series["value"][1]) for series in query("sum_over_time(up[1h])")]
+            return min(counts) if len(counts) == 2 else 0
         except OSError:  # It is still starting.
             return 0
 
