@@ -166,6 +166,20 @@ def test_an_unconfirmed_action_is_undone_if_the_daemon_has_gone_back(once, clien
     assert brief(told(tmp_path)) == [("steer", "other")]
 
 
+def test_an_unconfirmed_change_of_a_functions_labels_is_done_again(follow, once, client, tmp_path):
+    network = diamond()["network"]
+    network["functions"][0]["labels"] = {"image": "fw:2"}
+    with follow(on("fw:2", "exit 1")) as running:
+        running.wait_for(f"revision {client.get_state().revision} is deployed")
+        client.update_network(network)
+        running.wait_for("exited with 1")
+        running.process.terminate()
+        running.process.wait(60)
+    told(tmp_path)
+    assert once().code == 0
+    assert [each["function"]["labels"] for each in told(tmp_path)] == [{"image": "fw:2"}]
+
+
 def test_an_unconfirmed_action_on_a_dead_node_holds_nothing_up(once, client, tmp_path):
     dead = on('"node": {"id": "b"', on('"count": 1', "exit 1"))
     assert once(dead, *GIVE_UP).code == 1

@@ -13,13 +13,15 @@ from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.terminal.output import note
 from chainplace_client import FailedPreconditionError, Reconciler
 from chainplace_client._addresses import DEFAULT_ADDRESS, parse_addresses
+from chainplace_client._client import _check_timeout
 
 _MOST_SECONDS = 1_000_000
+_LONGEST_PAUSE_SECONDS = 30
 _pace = panel("Pace")
 
 
-def _seconds(value: float) -> float:
-    if not 0 < value <= _MOST_SECONDS:
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not 0 < value <= _MOST_SECONDS:
         raise typer.BadParameter(f"give seconds above 0, and at most {_MOST_SECONDS:,}")
     return value
 
@@ -38,9 +40,9 @@ class Pace(OptionGroup):
         _pace(metavar="SECONDS", callback=_seconds, help="The first pause; 0.25 by default."),
     ] = 0.25
     max_backoff: Annotated[
-        float,
+        float | None,
         _pace(metavar="SECONDS", callback=_seconds, help="It doubles up to this; 30 by default."),
-    ] = 30
+    ] = None
     give_up: Annotated[
         float,
         _pace(
@@ -49,6 +51,11 @@ class Pace(OptionGroup):
             help="With --once, exit with 1 after being stuck so long; 60 by default.",
         ),
     ] = 60
+
+    @property
+    def pauses(self) -> tuple[float, float]:
+        longest = self.max_backoff or max(self.backoff, _LONGEST_PAUSE_SECONDS)
+        return min(self.backoff, longest), longest
 
 
 def reconcile(
@@ -90,7 +97,8 @@ def reconcile(
     path, stopping = find_program(program), threading.Event()
     with connection.connect(wait_for_restart=not once) as client, ExitStack() as stack:
         if connection.timeout is not None:
-            client._timeout = _seconds(connection.timeout)
+            _check_timeout(connection.timeout)
+            client._timeout = connection.timeout
         revision = client.get_state(timeout=connection.timeout).revision if once else None
         if revision == 0:
             raise FailedPreconditionError("the daemon is empty, so nothing was changed")
@@ -110,7 +118,7 @@ def reconcile(
             client,
             driver,
             parallel=pace.parallel,
-            backoff_seconds=(min(pace.backoff, pace.max_backoff), pace.max_backoff),
+            backoff_seconds=pace.pauses,
             allow_teardown=allow_teardown,
         )
         if metrics not in (None, "none"):
