@@ -19,6 +19,7 @@ from chainplace_cli.commands import (
     lab_demo,
     network,
     plans,
+    reconcile,
     solve,
     state,
     view,
@@ -44,6 +45,7 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("watch",): state.watch,
         ("view",): view.view,
         ("export",): state.export,
+        ("reconcile",): reconcile.reconcile,
     },
     "Write to a daemon": {
         ("place",): solve.place,
@@ -74,7 +76,7 @@ _FLAGS = (
     *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
     *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
     *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
-    *("--preempt", "--service"),
+    *("--preempt", "--service", "--once", "--set-network", "--allow-teardown"),
 )
 # The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
 _REMEDIES = {
