@@ -34,7 +34,10 @@ def service_model(seeds):
         scenario = generated(commodities=1000, service=True, seed=seed)
         cases.append((f"1,000 commodities, seed {seed}", scenario))
         cases.append(
-            (f"The same, nodes twice as large, seed {seed}", _with_ample_nodes(scenario, 2))
+            (
+                f"1,000 commodities, nodes twice as large, seed {seed}",
+                _with_ample_nodes(scenario, 2),
+            )
         )
     for name, scenario in cases:
         auto, greedy = run(scenario), run(scenario, Algorithm.GREEDY)
