@@ -32,6 +32,8 @@ def search_and_bound(
     task = searcher.task
     partner = Searcher(task, seed + 1, searcher.deadline)
     with ThreadPoolExecutor(1, "chainplace-bound") as second_core:
+        # Serving all matters more than the time kept back for explaining who is not.
+        searcher.stop_at((incumbent.deadline + incumbent.end) / 2)
         effort = min(QUICK_EFFORT, max(_LEAST_EFFORT, _EFFORT_OF_GREEDY // task.size))
         _in_parallel(
             second_core,

@@ -59,8 +59,8 @@ class TimeBudget:
         self.last_search = self.reply_by - min(after_search, 0.35 * span)
         self.search_until = min(start + limit + 0.25 + allowance, self.last_search)
         # A worker's answer must also be read, checked and merged.
-        after_solve = 0.2 + 145e-6 * size + 20e-6 * parts + for_steps
+        after_solve = 0.2 + 120e-6 * size + 20e-6 * parts + for_steps
         self.kill_at = self.reply_by - min(after_solve, 0.65 * span)
         self.solve_until = min(
-            start + limit + 0.2 * allowance, start + 0.92 * (self.kill_at - start) - 0.03
+            start + limit + 0.3 * allowance, start + 0.92 * (self.kill_at - start) - 0.03
         )

@@ -100,6 +100,11 @@ class Codec:
         stage_rows: list[_StageRow] = []
         states, steps = bytearray(), bytearray()
         spaces: dict[tuple[tuple[int, int], ...], _StateSpace] = {}
+        state_bytes = self.single.states.view(np.uint8).data
+        step_bytes, end_steps = (
+            self.single.steps.view(np.uint8).data,
+            self.single.states["end_step"],
+        )
         for commodity in commodities:
             stages = self._stages(commodity)
             key = tuple(map(_state_fields, stages))
@@ -108,8 +113,8 @@ class Codec:
                 count, narrowed = self._list_states(stages, 0 if is_full else table)
                 first_state, first_step = len(states) // STATE.itemsize, len(steps) // STEP.itemsize
                 spaces[key] = _StateSpace(first_state, count, first_step, narrowed)
-                states += self.single.states[:count].tobytes()
-                steps += self.single.steps[: self.single.states[count - 1]["end_step"]].tobytes()
+                states += state_bytes[: count * STATE.itemsize]
+                steps += step_bytes[: end_steps[count - 1] * STEP.itemsize]
             first_closed = len(closed)
             closed += closed_to(commodity)
             places = (first_closed, len(closed)), (len(stage_rows), len(stages))
@@ -183,6 +188,7 @@ class Codec:
         """Rows of `STAGE`."""
         topology = self._topology
         names, after = number_stages(commodity)
+        index, pins = topology.function_index, commodity.pins
         occurrences: dict[str, int] = {}
         for stage, name in enumerate(names):
             occurrences[name] = occurrences.get(name, 0) | 1 << stage
@@ -193,8 +199,7 @@ class Codec:
         for stage, name in enumerate(names):
             conflicts, zone_conflicts = conflict_masks(name, occurrences, rules)
             others = ~(1 << stage)
-            function = topology.function_index[name]
-            pin = topology.node_index[commodity.pins[name]] if name in commodity.pins else -1
-            masks = conflicts & others, zone_conflicts & others, occurrences[name] & others
-            rows.append((function, pin, after[stage], *masks))
+            pin = topology.node_index[pins[name]] if pins and name in pins else -1
+            apart, zoned = conflicts & others, zone_conflicts & others
+            rows.append((index[name], pin, after[stage], apart, zoned, occurrences[name] & others))
         return rows

@@ -28,9 +28,11 @@ def conflict_masks(
     node = zone = 0
     for table in tables:
         if function in table:
-            for other in table[function].keys() & occurrences.keys():
-                node |= occurrences[other]
-                zone |= occurrences[other] * table[function][other]
+            others = table[function]
+            for other in others if len(others) < len(occurrences) else occurrences:
+                if other in others and other in occurrences:
+                    node |= occurrences[other]
+                    zone |= occurrences[other] * others[other]
     return node, zone
 
 

@@ -15,19 +15,20 @@ def number_stages(commodity: Commodity) -> tuple[Sequence[str], list[int]]:
         before[later].append(earlier)
     bits: dict[str, int] = {}
     after: list[int] = []
-
-    def number(name: str) -> int:
-        if name not in bits:
-            mask = 0
-            for earlier in before[name]:
-                mask |= bits.get(earlier) or number(earlier)
-            bits[name] = 1 << len(after)
-            after.append(mask)
-        return bits[name]
-
     for name in commodity.functions:
-        number(name)
+        if name not in bits:
+            _number(name, before, bits, after)
     return list(bits), after
+
+
+def _number(name: str, before: dict[str, list[str]], bits: dict[str, int], after: list[int]) -> int:
+    """Not a closure, which would leave a cycle for the collector after each commodity."""
+    mask = 0
+    for earlier in before[name]:
+        mask |= bits.get(earlier) or _number(earlier, before, bits, after)
+    bits[name] = 1 << len(after)
+    after.append(mask)
+    return bits[name]
 
 
 @inner
