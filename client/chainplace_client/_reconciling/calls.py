@@ -1,17 +1,16 @@
 """Calls the driver: several actions at once, and each again until it works."""
 
-import logging
 import random
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
 from chainplace_client._reconciling.loads import Pool
-from chainplace_client._reconciling.status import Progress
+from chainplace_client._reconciling.status import Progress, log
 
-log = logging.getLogger("chainplace_client.reconciler")
-
+_POLL_SECONDS = 0.2  # For a client that is closed during a pause.
 _MOST_SHOWN = 10  # Failures, in the status and the log.
 
 
@@ -38,10 +37,11 @@ class Caller:
         executor: Executor,
         progress: Progress,
         stopping: threading.Event,
+        closed: threading.Event,
         backoff_seconds: tuple[float, float],
     ) -> None:
         self._executor, self._progress, self._stopping = executor, progress, stopping
-        self._backoff_seconds = backoff_seconds
+        self._closed, self._backoff_seconds = closed, backoff_seconds
 
     def run(
         self,
@@ -63,8 +63,16 @@ class Caller:
                 log.warning("%s", line)
             self._progress.update(stuck=tuple(stuck))
             actions = [each for each, _ in failed]
-            if actions and (self._stopping.wait(next(waits)) or is_moot(actions)):
+            if actions and (self._ends_within(next(waits)) or is_moot(actions)):
                 raise AbandonedError
+
+    def _ends_within(self, seconds: float) -> bool:
+        end = time.monotonic() + seconds
+        while not (self._closed.is_set() or self._stopping.is_set()):
+            if (left := end - time.monotonic()) <= 0:
+                return False
+            self._stopping.wait(min(left, _POLL_SECONDS))
+        return True
 
     def _try(self, action: Action) -> str | None:
         """Why it failed."""

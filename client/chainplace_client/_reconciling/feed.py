@@ -2,7 +2,8 @@
 
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import grpc
 
@@ -40,6 +41,10 @@ class Feed:
         self._client, self._progress = client, progress
         self._items: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._stream: _Stream | None = None
+        self._lock = threading.Lock()
+        self._steered_at: dict[
+            str, int
+        ] = {}  # The last revision to steer each, while it is queued.
         self._is_closed = False
         threading.Thread(target=self._read, name="chainplace-feed", daemon=True).start()
 
@@ -56,7 +61,17 @@ class Feed:
     def event(self) -> pb.WatchResponse:
         event = self._next()
         assert isinstance(event, pb.WatchResponse)
+        with self._lock:
+            for key in _steered(event):
+                if self._steered_at.get(key) == event.revision:
+                    del self._steered_at[key]
         return event
+
+    def is_undone(self, event: pb.WatchResponse) -> bool:
+        """Whether it ends a commodity's service, and a revision that waits has restored that."""
+        ended = {key for step in event.changes.steps for key in step.withdraw}
+        with self._lock:
+            return any(key in self._steered_at for key in ended.difference(_steered(event)))
 
     def close(self) -> None:
         self._is_closed = True
@@ -76,7 +91,10 @@ class Feed:
             with _Stream(self._client, state.revision) as self._stream:
                 self._put(state, afresh=True)
                 while not self._is_closed and self.news < _MOST_QUEUED:
-                    self._put(next(self._stream))
+                    event = next(self._stream)
+                    with self._lock:
+                        self._steered_at.update(dict.fromkeys(_steered(event), event.revision))
+                    self._put(event)
             self._items.put(None)
         except Exception as error:
             if not self._is_closed:
@@ -89,22 +107,34 @@ class Feed:
             self._items.put(item)
 
 
+def _steered(event: pb.WatchResponse) -> Iterator[str]:
+    return (key for step in event.changes.steps for key in step.steer)
+
+
 def events_between(client: Client, after: int, last: int) -> Iterator[pb.WatchResponse]:
     with _Stream(client, after) as stream:
         while stream.revision < last:
             yield next(stream)
 
 
-def recent_history(client: Client, last: int) -> tuple[set[str], list[pb.Step]]:
-    """The ids that the latest revisions removed, and the steps of the last one that had any."""
-    removed: set[str] = set()
-    steps: list[pb.Step] = []
+class History(NamedTuple):
+    """What a daemon's latest revisions show."""
+
+    removed: frozenset[str] = frozenset()
+    last_steps: Sequence[pb.Step] = ()  # Of the last revision that had any.
+    is_piecemeal: bool = False  # Since it was empty, it has never been given a whole scenario.
+
+
+def recent_history(client: Client, last: int) -> History:
     for count in _RECENT:
+        removed, steps, is_piecemeal = set[str](), list[pb.Step](), last <= count
         try:
             for event in events_between(client, max(last - count, 0), last):
                 removed.update(event.changes.removed)
                 steps = list(event.changes.steps) or steps
+                if event.commodities and (event.HasField("network") or event.HasField("report")):
+                    is_piecemeal = False
         except OutOfRangeError:
             continue
-        break
-    return removed, steps
+        return History(frozenset(removed), steps, is_piecemeal)
+    return History()

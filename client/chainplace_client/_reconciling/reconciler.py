@@ -10,16 +10,23 @@ from chainplace_client._client import Client
 from chainplace_client._dicts.errors import quoted, some
 from chainplace_client._errors import ChainplaceError, InvalidArgumentError, OutOfRangeError
 from chainplace_client._follower import Follower
-from chainplace_client._reconciling.calls import AbandonedError, Action, Caller, log, pauses
+from chainplace_client._reconciling.calls import AbandonedError, Action, Caller, pauses
 from chainplace_client._reconciling.driver import Deployment, Driver
-from chainplace_client._reconciling.feed import Feed, FeedEndedError, events_between, recent_history
+from chainplace_client._reconciling.feed import (
+    Feed,
+    FeedEndedError,
+    History,
+    events_between,
+    recent_history,
+)
 from chainplace_client._reconciling.ordering import Step, differences, find_order
-from chainplace_client._reconciling.status import Progress, ReconcilerStatus
+from chainplace_client._reconciling.status import Progress, ReconcilerStatus, log
 from chainplace_client._reconciling.target import Target, changes_network
 
 _MOST_MISSED = 1000  # Revisions that are carried out one by one after a break.
 _LONGEST_RECONNECT_SECONDS = 2.0
-_STATE_SECONDS = 10.0  # For a look at what is held, between two tries of an action.
+# For a look at what is held between two tries of an action, by whether the daemon is there.
+_STATE_SECONDS = {True: 10.0, False: 2.0}
 
 
 class Reconciler:
@@ -49,11 +56,16 @@ class Reconciler:
         self._backoff_seconds, self._allows_teardown = backoff_seconds, allow_teardown
         self._progress, self._stopping = Progress(on_status), threading.Event()
         self._executor = ThreadPoolExecutor(parallel, "chainplace-driver")
-        self._caller = Caller(self._executor, self._progress, self._stopping, backoff_seconds)
+        self._caller = Caller(
+            self._executor,
+            self._progress,
+            self._stopping,
+            client._transport.closed,
+            backoff_seconds,
+        )
         self._functions: dict[str, pb.Function] = {}
         self._target: Target | None = None
         self._feed: Feed | None = None
-        self._awaits_restore = False
         self._news_weighed = 0
 
     @property
@@ -94,7 +106,9 @@ class Reconciler:
                 feed.event()
                 return
             while not self._stopping.is_set():
-                self._carry_out(target, feed.event())
+                if feed.is_undone(event := feed.event()):
+                    return  # It would replay an outage that is over; go by the latest state.
+                self._carry_out(target, event, event.changes.interrupted)
         except AbandonedError:
             pass
         except (FeedEndedError, ChainplaceError) as error:
@@ -106,23 +120,19 @@ class Reconciler:
 
     def _catch_up(self, held: pb.GetStateResponse) -> Target | None:
         """Compare what is deployed with what is held, and converge. None if that must wait."""
-        deployed = self._read_deployed()
-        if self._target and (missed := self._missed_events(self._target, deployed, held)):
-            for event in missed:
-                self._carry_out(self._target, event)
-            deployed = self._read_deployed()
-        target = Target(held, self._functions)
-        running, wanted = target.running(deployed), target.running()
-        removed, last_steps = set[str](), list[pb.Step]()
+        deployed, target = self._read_deployed(), Target(held, self._functions)
+        running, wanted, history = target.running(deployed), target.running(), History()
         if any(differences(running, wanted)):
-            removed, last_steps = recent_history(self._client, held.revision)
-            if why := self._reason_to_wait(target, deployed, removed):
-                self._awaits_restore = True
+            history = recent_history(self._client, held.revision)
+            if why := self._reason_to_wait(target, deployed, history):
                 self._progress.update(revision=None)
                 self._wait_for(why)
                 return None
-        self._target, self._awaits_restore = target, False
-        steps, interrupted = find_order(running, wanted, last_steps)
+        steps, interrupted = find_order(running, wanted, history.last_steps)
+        if interrupted and self._replay_missed(deployed, held, len(interrupted)):
+            running = target.running(self._read_deployed())
+            steps, interrupted = find_order(running, wanted)
+        self._target = target
         steered = {key for step in steps for key in step.flows}
         steps += target.restatement(
             key
@@ -144,35 +154,39 @@ class Reconciler:
         self._caller.run([read], "reading what is deployed")
         return found[0]
 
-    def _missed_events(
-        self, target: Target, deployed: Deployment, held: pb.GetStateResponse
-    ) -> list[pb.WatchResponse]:
-        """The revisions that lead from what is deployed to what is held, if the daemon has such."""
-        if not 0 < held.revision - target.follower.revision <= _MOST_MISSED:
-            return []
-        if self.status.revision != target.follower.revision:
-            return []
-        if any(differences(target.running(deployed), target.running())):
-            return []
-        follower = Follower(target.follower.state())
+    def _replay_missed(self, deployed: Deployment, held: pb.GetStateResponse, to_beat: int) -> bool:
+        """Carry out the revisions since the last one deployed, if that interrupts fewer."""
+        last = self._target
+        if last is None or self.status.revision != last.follower.revision:
+            return False
+        if not 0 < held.revision - last.follower.revision <= _MOST_MISSED:
+            return False
+        if any(differences(last.running(deployed), last.running())):
+            return False
         try:
-            events = list(events_between(self._client, follower.revision, held.revision))
-            return events if _continues(follower, events, held) else []
+            events = list(events_between(self._client, last.follower.revision, held.revision))
+            if not _continues(Follower(last.follower.state()), events, held):
+                return False
         except OutOfRangeError:
-            return []
+            return False
+        lasting = last.follower.routes.keys() & {each.commodity for each in held.placement.routes}
+        withdrawn = [{key for step in e.changes.steps for key in step.withdraw} for e in events]
+        if len(lasting & set[str]().union(*withdrawn)) >= to_beat:
+            return False
+        for event, ids in zip(events, withdrawn, strict=True):
+            self._carry_out(last, event, sorted(lasting & ids))
+        return True
 
-    def _reason_to_wait(
-        self, target: Target, deployed: Deployment, removed: set[str]
-    ) -> str | None:
+    def _reason_to_wait(self, target: Target, deployed: Deployment, history: History) -> str | None:
         remedy = "it changes nothing until the state is restored, as by chainplace adopt"
         if target.follower.revision == 0:
             return f"the daemon is empty; {remedy}"
         ids = [route.commodity for _, route in deployed.flows]
         unknown = [key for key in ids if key not in target.follower.commodities]
-        is_foreign = self._awaits_restore or len(unknown) == len(ids)
-        if is_foreign and not self._allows_teardown and not removed.issuperset(unknown):
-            names = some([quoted(key) for key in unknown if key not in removed])
-            return f"the daemon does not know {names}; {remedy}, or a teardown is allowed"
+        is_foreign = history.is_piecemeal or len(unknown) == len(ids)
+        strays = [quoted(key) for key in unknown if key not in history.removed]
+        if is_foreign and strays and not self._allows_teardown:
+            return f"the daemon does not know {some(strays)}; {remedy}, or a teardown is allowed"
         return None
 
     def _wait_for(self, why: str) -> None:
@@ -180,9 +194,11 @@ class Reconciler:
             log.warning("%s", why)
         self._progress.update(stuck=(why,))
 
-    def _carry_out(self, target: Target, event: pb.WatchResponse) -> None:
+    def _carry_out(
+        self, target: Target, event: pb.WatchResponse, interrupted: Sequence[str]
+    ) -> None:
         steps = target.advance(event)
-        self._deploy(target, steps, event.changes.interrupted, tells_network=changes_network(event))
+        self._deploy(target, steps, interrupted, tells_network=changes_network(event))
 
     def _deploy(
         self, target: Target, steps: list[Step], interrupted: Sequence[str], *, tells_network: bool
@@ -211,7 +227,7 @@ class Reconciler:
         if status.is_connected and (not is_behind or news + 1 == self._news_weighed):
             return False
         try:
-            held = self._client.get_state(timeout=_STATE_SECONDS)
+            held = self._client.get_state(timeout=_STATE_SECONDS[status.is_connected])
         except ChainplaceError:
             return False
         self._news_weighed = news + 1

@@ -1,11 +1,14 @@
 """How far the reconciler has come, for other threads to read."""
 
+import logging
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+log = logging.getLogger("chainplace_client.reconciler")
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,12 @@ class Progress:
         with self._changed:
             before, self._status = self._status, replace(self._status, **fields)
             if self._status != before:
-                if self._listener:
-                    self._listener(self.status)
                 self._changed.notify_all()
+                try:
+                    if self._listener:
+                        self._listener(self.status)
+                except Exception:
+                    log.exception("on_status failed")
 
     def count(self, method: str, *, failed: bool) -> None:
         with self._changed:

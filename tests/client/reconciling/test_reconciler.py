@@ -5,8 +5,9 @@ import time
 
 import pytest
 
+from chainplace.v1 import placement_pb2 as pb
 from chainplace_client import Client, InvalidArgumentError, Reconciler
-from tests.support.api import Api
+from tests.support.api import Api, link, network
 from tests.support.clients import commodity, diamond
 from tests.support.daemon import wait_until
 from tests.support.drivers import MemoryDriver, reconciling
@@ -40,6 +41,7 @@ def test_every_revision_of_a_history_is_carried_out_step_by_step(client, shared_
         assert reconciler.wait_for(history.states[0].revision, PATIENCE) and not driver.log
         for _ in range(80):
             history.step()
+            assert reconciler.wait_for(history.states[-1].revision, PATIENCE)
         assert_deploys(reconciler, client, driver)
     assert driver.network == history.states[-1].scenario.network
     done = iter(driver.log)
@@ -206,18 +208,67 @@ def test_another_history_with_the_same_revision_is_noticed(start_daemon):
     assert driver.log[2:] == [("scale", "c", "fw", 1), ("steer", "web"), ("scale", "b", "fw", 0)]
 
 
-def test_revisions_missed_in_a_break_keep_their_own_steps(start_daemon, tmp_path):
+def test_revisions_missed_in_a_break_are_replayed_if_that_interrupts_less(start_daemon, tmp_path):
+    """The two swap links, by way of a third that is gone again by the end."""
     daemon, driver = start_daemon(state=tmp_path), MemoryDriver()
+
+    def adopt(client, spare, **ways):
+        links = [link(name, 100) for name in ("ab1", "ab2", *spare)]
+        demand = [{"id": k, "source": "a", "destination": "b", "bandwidth_mbps": 60} for k in ways]
+        routes = [{"commodity": k, "nodes": ["a", "b"], "links": [way]} for k, way in ways.items()]
+        client.adopt(pb.Scenario(network=network(*links), commodities=demand), {"routes": routes})
+
     with Client(daemon.address) as client, reconciling(client, driver) as reconciler:
-        client.place(diamond(commodity("web")))
+        adopt(client, [], x="ab1", y="ab2")
         assert_deploys(reconciler, client, driver)
         daemon.kill()
         with start_daemon(state=tmp_path) as elsewhere, Client(elsewhere.address) as other:
-            other.add_commodity(commodity("brief"))
-            other.remove_commodity("brief")
+            adopt(other, ["ab3"], x="ab3", y="ab1")
+            adopt(other, ["ab3"], x="ab2", y="ab1")
+            adopt(other, [], x="ab2", y="ab1")
         start_daemon("--listen", daemon.address, state=tmp_path)
         assert_deploys(reconciler, client, driver)
-    assert driver.log[2:] == [("steer", "brief"), ("withdraw", "brief")]
+    assert driver.log[2:] == [("steer", "x"), ("steer", "y"), ("steer", "x")]
+
+
+def test_an_outage_that_is_over_is_not_replayed(client):
+    driver = MemoryDriver(start := client.get_state())
+    driver.before = failing("steer", "new")
+    with reconciling(client, driver) as reconciler:
+        assert reconciler.wait_for(start.revision, PATIENCE)
+        client.add_commodity(commodity("new", destination="c", chain=[]))
+        wait_until_stuck(reconciler, 'steer "new"')
+        client.set_availability("down", nodes=["d"])
+        last = client.set_availability("up", nodes=["d"]).revision
+        wait_until(lambda: reconciler.status.held_revision == last)
+        driver.before = failing("nothing")
+        assert_deploys(reconciler, client, driver)
+    assert driver.log == [("steer", "new")]
+
+
+def test_a_daemon_that_is_refilled_piecemeal_is_obeyed_only_once_it_has_a_whole_scenario(daemon):
+    driver = MemoryDriver()
+    for key in ("web", "mail"):
+        driver.flows[key] = pb.Commodity(id=key), pb.Route(commodity=key)
+    with Client(daemon.address) as client:
+        client.update_network(diamond()["network"])
+        client.add_commodity(commodity("web"))
+        with reconciling(client, driver) as reconciler:
+            wait_until_stuck(reconciler, 'does not know "mail";')
+            assert not driver.log
+            client.place(diamond(commodity("web"), commodity("other")))
+            assert_deploys(reconciler, client, driver)
+
+
+def test_closing_the_client_ends_it_even_while_all_fails(shared_daemon):
+    driver, client = MemoryDriver(), Client(shared_daemon.address)
+    driver.before = failing("deployed")
+    reconciler = Reconciler(client, driver, backoff_seconds=(600, 600), on_status=lambda _: 1 / 0)
+    (thread := threading.Thread(target=reconciler.run, daemon=True)).start()
+    wait_until_stuck(reconciler, "reading what is deployed")
+    client.close()
+    thread.join(PATIENCE)
+    assert not thread.is_alive()
 
 
 def test_a_driver_that_cannot_say_what_runs_is_not_taken_for_an_empty_one(client):
