@@ -42,9 +42,7 @@ class Feed:
         self._items: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._stream: _Stream | None = None
         self._lock = threading.Lock()
-        self._steered_at: dict[
-            str, int
-        ] = {}  # The last revision to steer each, while it is queued.
+        self._steered_at: dict[str, int] = {}  # The last queued revision to steer each.
         self._is_closed = False
         threading.Thread(target=self._read, name="chainplace-feed", daemon=True).start()
 
@@ -69,9 +67,9 @@ class Feed:
 
     def is_undone(self, event: pb.WatchResponse) -> bool:
         """Whether it ends a commodity's service, and a revision that waits has restored that."""
-        ended = {key for step in event.changes.steps for key in step.withdraw}
+        ended = withdrawn_by(event).difference(_steered(event))
         with self._lock:
-            return any(key in self._steered_at for key in ended.difference(_steered(event)))
+            return any(key in self._steered_at for key in ended)
 
     def close(self) -> None:
         self._is_closed = True
@@ -105,6 +103,10 @@ class Feed:
         if not self._is_closed:
             self._progress.hear_of(item.revision, afresh=afresh)
             self._items.put(item)
+
+
+def withdrawn_by(event: pb.WatchResponse) -> set[str]:
+    return {key for step in event.changes.steps for key in step.withdraw}
 
 
 def _steered(event: pb.WatchResponse) -> Iterator[str]:

@@ -18,6 +18,7 @@ from chainplace_client._reconciling.feed import (
     History,
     events_between,
     recent_history,
+    withdrawn_by,
 )
 from chainplace_client._reconciling.ordering import Step, differences, find_order
 from chainplace_client._reconciling.status import Progress, ReconcilerStatus, log
@@ -140,9 +141,8 @@ class Reconciler:
             if key not in steered and flow.commodity != wanted.flows[key].commodity
         )
         if steps and self.status.revision is not None and self.status.revision >= held.revision:
-            self._progress.update(
-                revision=None
-            )  # That number is of another history, or has drifted.
+            # That number is of another history, or the network has drifted.
+            self._progress.update(revision=None)
         self._deploy(target, steps, interrupted, tells_network=held.revision > 0)
         return target
 
@@ -170,7 +170,7 @@ class Reconciler:
         except OutOfRangeError:
             return False
         lasting = last.follower.routes.keys() & {each.commodity for each in held.placement.routes}
-        withdrawn = [{key for step in e.changes.steps for key in step.withdraw} for e in events]
+        withdrawn = list(map(withdrawn_by, events))
         if len(lasting & set[str]().union(*withdrawn)) >= to_beat:
             return False
         for event, ids in zip(events, withdrawn, strict=True):

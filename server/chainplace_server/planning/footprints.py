@@ -1,17 +1,11 @@
 """Where a served commodity can be in another's way."""
 
+from chainplace_solver.model.preemption import Place, places_along
 from chainplace_solver.model.transition import Bottleneck, Flow
-
-Place = tuple[str, str]
-"""A "link", a "host" or a diverse "group", and its name."""
 
 
 def places_of(flow: Flow) -> set[Place]:
-    places = {("link", link) for link in flow.route.links}
-    places.update(("host", met.node) for met in flow.route.assignments)
-    if flow.commodity.diverse_group:
-        places.add(("group", flow.commodity.diverse_group))
-    return places
+    return set(places_along(flow))
 
 
 def place_of(bottleneck: Bottleneck) -> Place:

@@ -14,9 +14,10 @@ from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from chainplace_server.planning.deadline import Deadline
-from chainplace_server.planning.footprints import Place, bps_at, place_of, places_of
+from chainplace_server.planning.footprints import bps_at, place_of, places_of
 from chainplace_server.planning.plan import Entry, Plan
 from chainplace_solver.model import Commodity, Route
+from chainplace_solver.model.preemption import Place
 from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.model.transition import Bottleneck, Flow
 

@@ -45,7 +45,7 @@ class Prover:
         self._best = self.found = best
         self.warm_start: WarmStart | None = None
         self._warm_start_rank = Rank(dropped=searcher.task.size + 1)
-        self._finished_at: ByPriority | None = None  # That rejection, once no step is left.
+        self._is_finished = False
         self._last_bounded = best.rank.rejected  # The rejection that the last bound allowed for.
         self._least_rejected = self._task.least_rejected
         self._least_routing_cost = float(self._task.info["least_routing_cost"].sum())
@@ -62,17 +62,16 @@ class Prover:
         return self._bounds.covering(spare) or 0.0
 
     def has_finished_for(self, best: CompactSolution) -> bool:
-        return self._finished_at is not None and is_within(best.rank.rejected, self._finished_at)
+        return self._is_finished and is_within(best.rank.rejected, self._last_bounded)
 
     def advance(self, best: CompactSolution, work: int) -> None:
         self._best = best
         until = self._work + work
-        if self._finished_at is not None:
-            self._finished_at, self._steps = None, self._run()
-        while self._finished_at is None and self._work < until and not self._searcher.out_of_time:
+        if self._is_finished:
+            self._is_finished, self._steps = False, self._run()
+        while not self._is_finished and self._work < until and not self._searcher.out_of_time:
             self._steps_taken += 1
-            if next(self._steps, True) is True:
-                self._finished_at = self._last_bounded
+            self._is_finished = next(self._steps, True) is True
             if self._is_proved and not any(self._spare):
                 return
 

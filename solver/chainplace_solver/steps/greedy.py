@@ -78,12 +78,19 @@ def spare(room: Room, best: Order, direct: Mapping[str, Move], budget: int) -> O
     for spared in [*highest_first, *(direct[move.id] for move in best.moved if move.detour)]:
         if budget < len(best.moved):
             break
-        trial, others = room.copy(), [move for move in best.withdrawn if move.id != spared.id]
-        for move in others:
-            trial.withdraw(move)
+        others = [move for move in best.withdrawn if move.id != spared.id]
         rest = [move for move in best.moved if move.id != spared.id]
-        moved, tries = first_fit(trial, [*rest, spared])
-        budget -= tries + len(others)
-        if moved is not None:
-            best = Order(others, moved)
+        order, work = order_without(room, others, [*rest, spared])
+        budget -= work
+        if order is not None:
+            best = order
     return best
+
+
+def order_without(room: Room, withdrawn: list[Move], moves: list[Move]) -> tuple[Order | None, int]:
+    """The order of `moves`, if they all fit once those are withdrawn; and the work spent."""
+    trial = room.copy()
+    for move in withdrawn:
+        trial.withdraw(move)
+    moved, tries = first_fit(trial, moves)
+    return None if moved is None else Order(withdrawn, moved), tries + len(withdrawn)

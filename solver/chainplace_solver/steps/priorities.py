@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from chainplace_solver.steps.greedy import first_fit
+from chainplace_solver.steps.greedy import order_without
 from chainplace_solver.steps.resources import Move, Order
 from chainplace_solver.steps.room import Room
 
@@ -28,15 +28,12 @@ def withdraw_lower(
         for victim in lower:
             if budget < len(moves):
                 break
-            trial = room.copy()
             withdrawn = [victim if move.id == spared.id else move for move in best.withdrawn]
-            for move in withdrawn:
-                trial.withdraw(move)
             rest = [move for move in best.moved if move.id != victim.id]
-            moved, tries = first_fit(trial, [*rest, spared])
-            budget -= tries + len(withdrawn)
-            if moved is not None:
-                best = Order(withdrawn, moved)
+            order, work = order_without(room, withdrawn, [*rest, spared])
+            budget -= work
+            if order is not None:
+                best = order
                 unsettled.append(victim)
                 break
     return best
