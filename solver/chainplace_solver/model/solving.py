@@ -37,6 +37,7 @@ class SolveOptions:
     move_cost: float = 0.0
     shorten_routes: bool = False
     preempt: bool = False
+    threads: int | None = None  # The most that AUTO uses; None is one for each usable core.
 
 
 @dataclass(frozen=True, slots=True)
