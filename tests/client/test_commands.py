@@ -148,6 +148,8 @@ def test_adopt_takes_a_scenario_and_a_placement(chainplace):
 def test_generate_prints_a_scenario_that_reads_back(chainplace):
     Path("s.json").write_text(chainplace("generate", "-n", 3, "--seed", 5, "--hairpin").out)
     assert read_scenario("s.json") == generate(commodities=3, seed=5, hairpin=True)
+    Path("s.json").write_text(chainplace("generate", "-n", 3, "--sites", "--skewed").out)
+    assert read_scenario("s.json") == generate(commodities=3, sites=True, skewed=True)
 
 
 def test_ids_are_plain_text(chainplace, client):
@@ -178,6 +180,7 @@ def test_ids_are_plain_text(chainplace, client):
         (["mark", "down"], 2, "--link"),
         (["mark", "sideways", "--link", "ab"], 2, "up, down"),
         (["generate", "--topology", "geant"], 2, "sndlib/geant"),
+        (["generate", "--sites", "--order-density", "0.5"], 2, "order density does not go"),
         (["add", *MAIL, "1001"], 3, "link capacity"),
         (["update", "--id", "web", "--bandwidth", "1001"], 3, "link capacity"),
         (["remove", "none"], 4, "none"),

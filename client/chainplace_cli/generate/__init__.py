@@ -1,4 +1,4 @@
-"""Random scenarios after the paper's evaluation set-up, on any topohub topology."""
+"""Random scenarios on any topohub topology: after the paper's evaluation, or with sites to open."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ import networkx as nx
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.generate import services
+from chainplace_cli.generate import sites as site_opening
 from chainplace_cli.importing.formats import topohub
 from chainplace_cli.importing.geography import FIBRE_KM_PER_MS
 
@@ -18,6 +19,11 @@ _FUNCTION_CAPACITY_MBPS = 5000
 _CHAIN_LENGTHS = (4, 8)
 _RATES_MBPS = (100, 500)
 _PRICE_SPREAD = 0.2
+_ORDER_DENSITY = 0.5
+_RULES = 6
+_FUNCTION_COST = 200
+_LINK_COST = 10
+_LINK_MBPS = 40_000
 _CORES = 20
 _CORE_HEADROOM = 1.25
 # Leaves neighbours room for the detour that anti-affinity forces on them.
@@ -29,12 +35,14 @@ def generate(
     *,
     commodities: int = 100,
     seed: int = 0,
-    order_density: float = 0.5,
-    anti_affinity: int = 6,
-    function_cost: float = 200,
+    sites: bool = False,
+    skewed: bool = False,
+    order_density: float | None = None,
+    anti_affinity: int | None = None,
+    function_cost: float | None = None,
     cores: int | None = None,
-    link_bandwidth_mbps: float = 40_000,
-    link_cost: float = 10,
+    link_bandwidth_mbps: float | None = None,
+    link_cost: float | None = None,
     host_share: float = 1,
     data_centres: int | None = None,
     hairpin: bool = False,
@@ -56,7 +64,18 @@ def generate(
     latency_slack limits a commodity to (1 + slack) times its fastest path, plus 5 ms.
     replies, priorities, diverse_pairs and exclusions are shares of the commodities, risks is a
     count, and memory is in GiB for each core. `service` gives its own value to those that are None.
+
+    `sites` draws the site-opening kind, with log-normal rates if `skewed`. Its links are free and
+    ample, its cores follow the demand, and its latency limits have no 5 ms added.
     """
+    if sites:
+        _refuse_with_sites(order_density, anti_affinity, host_share, data_centres)
+    elif skewed:
+        raise ValueError("skewed rates are for site opening; give --sites too")
+    if function_cost is None:
+        function_cost = site_opening.FUNCTION_COST if sites else _FUNCTION_COST
+    if link_cost is None:
+        link_cost = 0 if sites else _LINK_COST
     replies = _or_service(replies, service, 1)
     priorities = _or_service(priorities, service, 0.4)
     diverse_pairs = _or_service(diverse_pairs, service, 0.1)
@@ -86,30 +105,54 @@ def generate(
     network = scenario.network
     _check_range("data centres", data_centres, 1, len(network.nodes))
     network.allow_hairpin = hairpin
-    _add_functions_and_prices(
-        network, link_bandwidth_mbps, link_cost, function_cost, stream("prices")
-    )
-    for first, second in _shuffled(_FUNCTION_PAIRS, stream("rules"))[:anti_affinity]:
-        network.anti_affinity.add(first=first, second=second)
-    _add_commodities(scenario, commodities, order_density, stream("demands"), stream("orders"))
+    prices, demands = stream("prices"), stream("demands")
+    if sites:
+        site_opening.add_functions(network, function_cost, prices)
+        site_opening.add_commodities(scenario, commodities, skewed, demands, stream("rates"))
+    else:
+        _add_functions(network, function_cost, prices)
+        _add_rules(network, _RULES if anti_affinity is None else anti_affinity, stream("rules"))
+        density = _ORDER_DENSITY if order_density is None else order_density
+        _add_commodities(scenario, commodities, density, demands, stream("orders"))
     services.add_replies(scenario, replies, stream("replies"))
     services.add_priorities(scenario, priorities, stream("priorities"))
     services.add_exclusions(scenario, exclusions, stream("exclusions"))
     services.add_twins(scenario, diverse_pairs)
     services.add_risks(network, risks, stream("risks"))
-    if latency_slack is not None:
-        _limit_latencies(scenario, latency_slack)
+    usual_mbps = site_opening.ample_mbps(scenario) if sites else _LINK_MBPS
+    for link in network.links:
+        link.bandwidth_mbps = link_bandwidth_mbps or usual_mbps
+        link.cost_per_mbps = _price(link_cost, prices, digits=4)
 
-    if data_centres is None:
-        hosts, usual_cores = _random_hosts(network, host_share, stream("hosts")), _CORES
-    else:
-        hosts = _spread_hubs(network, data_centres)
-        usual_cores = _data_centre_cores(scenario, data_centres)
-    for node in network.nodes:
-        if node.id in hosts:
-            node.cores = usual_cores if cores is None else cores
+    if sites:
+        if latency_slack is None:
+            latency_slack = stream("slack").choice(site_opening.LATENCY_SLACKS)
+        paths = site_opening.limit_latencies(scenario, latency_slack)
+        site_opening.add_rules(scenario, paths, stream("rules"))
+        if cores is None:
+            site_opening.add_cores(scenario, paths, stream("hosts"))
+    elif latency_slack is not None:
+        _limit_latencies(scenario, latency_slack)
+    if cores is not None or not sites:
+        _add_hosts(scenario, cores, host_share, data_centres, stream("hosts"))
     services.add_memory(network, memory, stream("memory"))
     return scenario
+
+
+def _refuse_with_sites(
+    order_density: float | None,
+    anti_affinity: int | None,
+    host_share: float,
+    data_centres: int | None,
+) -> None:
+    for is_given, what, why in (
+        (order_density is not None, "an order density", "every chain is in a total order"),
+        (anti_affinity is not None, "a number of anti-affinity rules", "the network has none"),
+        (host_share != 1, "a host share", "any node may be opened"),
+        (data_centres is not None, "a number of data centres", "any node may be opened"),
+    ):
+        if is_given:
+            raise ValueError(f"{what} does not go with --sites, where {why}")
 
 
 def _or_service(given: float | None, service: bool, usual: float) -> float:
@@ -137,19 +180,15 @@ def _bare_network(wanted: str) -> pb.Network:
     return network
 
 
-def _add_functions_and_prices(
-    network: pb.Network,
-    bandwidth_mbps: float,
-    link_cost: float,
-    function_cost: float,
-    rng: random.Random,
-) -> None:
+def _add_functions(network: pb.Network, function_cost: float, rng: random.Random) -> None:
     for function in _FUNCTIONS:
         cost = _price(function_cost, rng, digits=3)
         network.functions.add(id=function, capacity_mbps=_FUNCTION_CAPACITY_MBPS, cost=cost)
-    for link in network.links:
-        link.bandwidth_mbps = bandwidth_mbps
-        link.cost_per_mbps = _price(link_cost, rng, digits=4)
+
+
+def _add_rules(network: pb.Network, count: int, rng: random.Random) -> None:
+    for first, second in _shuffled(_FUNCTION_PAIRS, rng)[:count]:
+        network.anti_affinity.add(first=first, second=second)
 
 
 def _price(mean: float, rng: random.Random, digits: int) -> float:
@@ -203,6 +242,24 @@ def _limit_latencies(scenario: pb.Scenario, slack: float) -> None:
         for commodity in commodities:
             limit_ms = (1 + slack) * fastest_ms[commodity.destination] + _LATENCY_MARGIN_MS
             commodity.max_latency_ms = round(limit_ms, 3)
+
+
+def _add_hosts(
+    scenario: pb.Scenario,
+    cores: int | None,
+    share: float,
+    data_centres: int | None,
+    rng: random.Random,
+) -> None:
+    network = scenario.network
+    if data_centres is None:
+        hosts, usual_cores = _random_hosts(network, share, rng), _CORES
+    else:
+        hosts = _spread_hubs(network, data_centres)
+        usual_cores = _data_centre_cores(scenario, data_centres)
+    for node in network.nodes:
+        if node.id in hosts:
+            node.cores = usual_cores if cores is None else cores
 
 
 def _random_hosts(network: pb.Network, share: float, rng: random.Random) -> set[str]:
