@@ -36,6 +36,9 @@ stubs: $(VENV)/.installed-dev
 
 benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.benchmarks.solver
+	rm -f build/hard.jsonl
+	$(BIN)/python -m tests.benchmarks.hard run --results build/hard.jsonl
+	$(BIN)/python -m tests.benchmarks.hard report build/hard.jsonl --plots build
 	$(BIN)/python -m tests.benchmarks.daemon
 	$(BIN)/python -m tests.benchmarks.failover
 	$(BIN)/python -m tests.benchmarks.lab

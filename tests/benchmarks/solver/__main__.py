@@ -11,7 +11,7 @@ PARTS = {
     "ilp": baselines.against_the_ilp,
     "heuristic": baselines.against_the_lp_heuristic,
     "optima": baselines.known_optima,
-    "scarce": baselines.under_scarcity,
+    "latency": baselines.under_tight_latency,
     "thousand": scale.with_1000_commodities,
     "growth": scale.growth,
     "large-network": scale.on_500_nodes,

@@ -42,23 +42,16 @@ def known_optima(_seeds):
         yield Row(f"{name}, gap 0", f"{outcome(auto)}; {difference:.2f} from the known optimum")
 
 
-def under_scarcity(seeds):
-    variants = {
-        "scarce-cores": {"cores": 3},
-        "scarce-links": {"link_bandwidth_mbps": 2000},
-        "tight-latency": {"latency_slack": 0.2},
-        "cheap-links": {"link_cost": 0.1},
-    }
-    for variant, settings in variants.items():
-        for name, scenario in scenarios_like(f"geant-100-{variant}", seeds[:1], **settings):
-            greedy, auto = run(scenario, Algorithm.GREEDY), run(scenario)
-            figure = outcome(auto)
-            if rejected := {each.commodity for each in auto.placement.rejections}:
-                empty_network = Router(scenario.network)
-                fit_alone = sum(
-                    isinstance(empty_network.find(each, exhaustive=True).outcome, Route)
-                    for each in scenario.commodities
-                    if each.id in rejected
-                )
-                figure += f"; {fit_alone} of the {len(rejected)} rejected would fit alone"
-            yield Row(name, f"{figure}. Greedy: {outcome(greedy)}")
+def under_tight_latency(seeds):
+    for name, scenario in scenarios_like("geant-100-tight-latency", seeds[:1], latency_slack=0.2):
+        greedy, auto = run(scenario, Algorithm.GREEDY), run(scenario)
+        figure = outcome(auto)
+        if rejected := {each.commodity for each in auto.placement.rejections}:
+            empty_network = Router(scenario.network)
+            fit_alone = sum(
+                isinstance(empty_network.find(each, exhaustive=True).outcome, Route)
+                for each in scenario.commodities
+                if each.id in rejected
+            )
+            figure += f"; {fit_alone} of the {len(rejected)} rejected would fit alone"
+        yield Row(name, f"{figure}. Greedy: {outcome(greedy)}")

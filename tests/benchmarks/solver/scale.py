@@ -49,7 +49,6 @@ def growth(seeds):
 
 def on_500_nodes(seeds):
     variants = {"": {}, ", one in ten hosting": {"host_share": 0.1}}
-    variants[", free links"] = {"link_cost": 0}
     for name, settings in variants.items():
         auto = run(generated("gabriel/500/0", commodities=1000, seed=seeds[0], **settings))
         yield Row(f"500 nodes, 1,000 commodities{name}", outcome(auto))
