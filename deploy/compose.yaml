@@ -24,6 +24,7 @@ services:
       CHAINPLACE_TOKEN_FILE: /run/secrets/write-token
       CHAINPLACE_READ_TOKEN_FILE: /run/secrets/read-token
       CHAINPLACE_LOG_FORMAT: json
+      CHAINPLACE_SOLVER_THREADS: all # Or a number, to leave cores to others.
     secrets: [tls.crt, tls.key, write-token, read-token]
     volumes:
       - state:/var/lib/chainplace

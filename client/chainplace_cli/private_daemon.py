@@ -24,7 +24,9 @@ _STOP_SECONDS = 10
 
 
 @contextmanager
-def private_daemon(on_compiling: Callable[[], None] = lambda: None) -> Iterator[Client]:
+def private_daemon(
+    on_compiling: Callable[[], None] = lambda: None, threads: int | None = None
+) -> Iterator[Client]:
     """Start a daemon and yield a client once it serves. Raises UnavailableError if it cannot."""
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith("CHAINPLACE_")
@@ -34,7 +36,7 @@ def private_daemon(on_compiling: Callable[[], None] = lambda: None) -> Iterator[
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            (*_COMMAND, "--listen", f"{_loopback()}:0"),
+            (*_COMMAND, "--listen", f"{_loopback()}:0", "--solver-threads", str(threads or "all")),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,

@@ -59,6 +59,9 @@ spec:
               value: /etc/chainplace/read-token
             - name: CHAINPLACE_LOG_FORMAT
               value: json
+            # Keep it at the CPU request: with no limit, a solve would use all of the node's cores.
+            - name: CHAINPLACE_SOLVER_THREADS
+              value: "2"
           ports:
             - name: grpc
               containerPort: 50051

@@ -13,6 +13,7 @@ from typing import Any
 _TRUE, _FALSE = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
 _EVERY_ADDRESS = "::"
 _NOT_ON_THIS_HOST = (errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL)
+_MAX_THREADS = 256  # The solver's limit. Importing it would slow --help.
 
 
 class StartError(Exception):
@@ -82,6 +83,7 @@ class Settings:
     metrics: Address | None
     state: Path | DatabaseUrl | None
     takeover_seconds: float
+    solver_threads: int | None  # None: one for each usable core.
     tls_cert: Path | None
     tls_key: Path | None
     client_ca: Path | None
@@ -152,6 +154,14 @@ def _seconds(text: str) -> float:
     return float(text)
 
 
+def _threads(text: str) -> int | None:
+    if text.lower() == "all":
+        return None
+    if not re.fullmatch(r"[0-9]{1,3}", text) or not 1 <= int(text) <= _MAX_THREADS:
+        raise ValueError(f"expected all, or a whole number from 1 to {_MAX_THREADS}")
+    return int(text)
+
+
 def _one_of(*choices: str) -> Callable[[str], str]:
     def convert(text: str) -> str:
         if text.lower() not in choices:
@@ -194,6 +204,13 @@ def _flags(environment: Mapping[str, str]) -> list[_Flag]:
             _seconds,
             "10",
             "with PostgreSQL, replace an active daemon that has been silent for this long",
+        ),
+        _Flag(
+            "--solver-threads",
+            "N|all",
+            _threads,
+            "all",
+            "the most threads that one solve uses; all is one for each usable core",
         ),
         _Flag("--tls-cert", "FILE", _path, None, "serve TLS with this PEM certificate chain"),
         _Flag("--tls-key", "FILE", _path, None, "the certificate's PEM private key"),

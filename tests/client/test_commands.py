@@ -181,6 +181,8 @@ def test_ids_are_plain_text(chainplace, client):
         (["mark", "sideways", "--link", "ab"], 2, "up, down"),
         (["generate", "--topology", "geant"], 2, "sndlib/geant"),
         (["generate", "--sites", "--order-density", "0.5"], 2, "order density does not go"),
+        (["solve", "s.json", "--threads", "0"], 2, "--threads"),
+        (["view", "--threads", "2"], 2, "--solver-threads"),
         (["add", *MAIL, "1001"], 3, "link capacity"),
         (["update", "--id", "web", "--bandwidth", "1001"], 3, "link capacity"),
         (["remove", "none"], 4, "none"),

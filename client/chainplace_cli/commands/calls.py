@@ -19,10 +19,10 @@ def solve_progress(solving: Solving | None) -> Iterator[None]:
 
 
 @contextmanager
-def private_client() -> Iterator[Client]:
+def private_client(threads: int | None) -> Iterator[Client]:
     """A client of a new daemon that keeps nothing, with progress while it starts."""
     say_once = cache(lambda: note("Compiling the solver, which is not in the cache yet."))
     with ExitStack() as stack:
         with progress("Starting a private daemon"):
-            client = stack.enter_context(private_daemon(on_compiling=say_once))
+            client = stack.enter_context(private_daemon(on_compiling=say_once, threads=threads))
         yield client

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client
+from chainplace_cli.commands.options import ThreadsOption
 from chainplace_cli.files.errors import counted
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import console, plain, progress, say, write_file
@@ -33,6 +34,7 @@ def demo(
         typer.Option("--output", "-o", help=f"Where to write the map; {_MAP_NAME} by default."),
     ] = None,
     seed: Annotated[int, typer.Option(help="Another seed draws other chains and prices.")] = 0,
+    threads: ThreadsOption = None,
 ) -> None:
     """Take a guided run on GEANT, with a private daemon."""
     from chainplace_cli.commands.demo_scenario import demo_scenario
@@ -44,7 +46,7 @@ def demo(
         f"{len(network.nodes)} nodes, {len(network.links)} links, {len(network.functions)} "
         f"functions, {len(network.anti_affinity)} anti-affinity rules; random prices."
     )
-    with private_client() as client:
+    with private_client(threads) as client:
         steps = _Demo(client)
         steps.place(pb.Scenario(network=network, commodities=scenario.commodities[:_PLANNED]))
         steps.add(scenario.commodities[_PLANNED:])

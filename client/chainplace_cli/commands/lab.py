@@ -10,7 +10,14 @@ from typing import Annotated, Any
 import typer
 
 from chainplace_cli.commands.calls import private_client, solve_progress
-from chainplace_cli.commands.options import AllFlag, Connection, JsonFlag, Solving
+from chainplace_cli.commands.options import (
+    AllFlag,
+    Connection,
+    JsonFlag,
+    Solving,
+    ThreadsOption,
+    refuse_threads,
+)
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files import read_scenario
 from chainplace_cli.lab import probe as probing
@@ -42,11 +49,14 @@ def up(
     *,
     folder: Folder = None,
     solving: Solving,
+    threads: ThreadsOption = None,
     connection: Connection,
 ) -> None:
     """Build the network in Linux namespaces, and follow the daemon until interrupted."""
     if file and connection.server not in (None, os.environ.get("CHAINPLACE_SERVER", "").split()):
         raise typer.BadParameter("give a file or --server, and not both")
+    if file is None:
+        refuse_threads(threads)
     scenario = None if file is None else read_scenario(file)
     folder = folder or default_folder()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -59,7 +69,7 @@ def up(
                 client.get_state(timeout=connection.timeout)  # A wrong address or token ends here.
             settings = connection.settings()
         else:
-            client = stack.enter_context(private_client())
+            client = stack.enter_context(private_client(threads))
             with solve_progress(solving):
                 reply = client.place(scenario, **solving.keywords())
             if waiting := [quoted(each.commodity) for each in reply.placement.rejections]:

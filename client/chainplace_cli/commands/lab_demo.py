@@ -11,6 +11,7 @@ import typer
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client
+from chainplace_cli.commands.options import ThreadsOption
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files.errors import counted
 from chainplace_cli.lab.access import Lab
@@ -35,6 +36,7 @@ def demo(
     *,
     chains: Annotated[int, typer.Option(min=1, max=1000, help="How many to place.")] = 40,
     seed: Annotated[int, typer.Option(help="Another seed draws other chains and prices.")] = 0,
+    threads: ThreadsOption = None,
 ) -> None:
     """Send traffic on GEANT, drain a node, fail a link, and show what is lost."""
     from chainplace_cli.commands.demo_scenario import demo_scenario
@@ -47,7 +49,7 @@ def demo(
     with (
         tempfile.TemporaryDirectory(prefix="chainplace-lab-") as folder,
         data_plane(Path(folder)) as plane,
-        private_client() as client,
+        private_client(threads) as client,
         plane.following({"addresses": [client._transport.active.address]}),
     ):
         run = _Run(client, Lab(plane.folder))

@@ -73,6 +73,23 @@ def panel(title: str) -> Callable[..., Any]:
 
 _connection, _guard, _solving = panel("Connection"), panel("Guards"), panel("Solving")
 
+ThreadsOption = Annotated[
+    int | None,
+    _solving(
+        min=1,
+        max=256,
+        metavar="N",
+        help="The most that the private daemon solves with; one for each usable core by default.",
+    ),
+]
+
+
+def refuse_threads(threads: int | None) -> None:
+    """For a command that was given no scenario, and so starts no daemon."""
+    if threads is not None:
+        why = "it needs a scenario; your own daemon takes --solver-threads"
+        raise typer.BadParameter(why, param_hint="--threads")
+
 
 def check_output(
     path: Path, inputs: Iterable[str | None], option: str, *, allow_stdout: bool = True

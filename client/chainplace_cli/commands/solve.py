@@ -17,6 +17,7 @@ from chainplace_cli.commands.options import (
     ReplaceFlag,
     Replanning,
     Solving,
+    ThreadsOption,
 )
 from chainplace_cli.commands.writes import writing
 from chainplace_cli.exit_codes import ExitCode
@@ -39,10 +40,11 @@ def solve(
     every: AllFlag = False,
     as_json: JsonFlag = False,
     solving: Solving,
+    threads: ThreadsOption = None,
 ) -> None:
     """Solve a scenario on a private daemon that keeps nothing."""
     scenario = read_scenario(file)
-    with private_client() as client, solve_progress(solving):
+    with private_client(threads) as client, solve_progress(solving):
         reply = client.place(scenario, **solving.keywords())
     if as_json:
         print_reply(reply)

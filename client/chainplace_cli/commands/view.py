@@ -7,7 +7,13 @@ import typer
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client, solve_progress
-from chainplace_cli.commands.options import Connection, Solving, check_output
+from chainplace_cli.commands.options import (
+    Connection,
+    Solving,
+    ThreadsOption,
+    check_output,
+    refuse_threads,
+)
 from chainplace_cli.files import read_scenario
 from chainplace_cli.terminal.output import console, plain, write_file
 
@@ -22,13 +28,16 @@ def view(
         Path, typer.Option("--output", "-o", help='Where to write the map; "-" is stdout.')
     ] = Path("chainplace-map.html"),
     solving: Solving,
+    threads: ThreadsOption = None,
     connection: Connection,
 ) -> None:
     """Write a map of a daemon's state, or of a solved scenario, as one offline HTML file."""
     if file is None and solving != Solving():
         raise typer.BadParameter("the solving options need a scenario; a daemon is drawn as it is")
+    if file is None:
+        refuse_threads(threads)
     check_output(output, [file], "--output")
-    state = _held_state(connection) if file is None else _solved_state(file, solving)
+    state = _held_state(connection) if file is None else _solved_state(file, solving, threads)
 
     # Imported late: numpy and networkx would slow every other command's start.
     from chainplace_cli.map import render_map
@@ -43,8 +52,8 @@ def _held_state(connection: Connection) -> pb.GetStateResponse:
         return client.get_state(timeout=connection.timeout)
 
 
-def _solved_state(file: str, solving: Solving) -> pb.GetStateResponse:
+def _solved_state(file: str, solving: Solving, threads: int | None) -> pb.GetStateResponse:
     scenario = read_scenario(file)
-    with private_client() as client, solve_progress(solving):
+    with private_client(threads) as client, solve_progress(solving):
         client.place(scenario, **solving.keywords())
         return client.get_state()

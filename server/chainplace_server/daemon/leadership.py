@@ -20,7 +20,9 @@ _STORE_FAILED = "the store has failed, and the daemon is trying to reach it; its
 class Leadership:
     """Owns the service, and runs it on each store that the source gives."""
 
-    def __init__(self, source: StoreSource, metrics: Metrics, status: Status) -> None:
+    def __init__(
+        self, source: StoreSource, metrics: Metrics, status: Status, solver_threads: int
+    ) -> None:
         self._source = source
         self._metrics = metrics
         self._status = status
@@ -29,7 +31,7 @@ class Leadership:
         self._warm = threading.Event()
         self._ended = threading.Event()
         self._last_failure = ""
-        self.service = Service(metrics, self._on_store_failure)
+        self.service = Service(metrics, self._on_store_failure, solver_threads)
 
     def start(self, on_error: Callable[[Exception], None]) -> None:
         def run() -> None:

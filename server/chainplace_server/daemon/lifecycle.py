@@ -15,6 +15,8 @@ from chainplace_server.handlers.service import THREADS_NEEDED
 from chainplace_server.metrics import Metrics
 from chainplace_server.settings import Address, DatabaseUrl, Settings, StartError
 from chainplace_server.store import MemorySource, StoreSource
+from chainplace_solver.cores import usable_cores
+from chainplace_solver.model.validation import MAX_THREADS
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +30,10 @@ def run(settings: Settings, signals: Signals) -> None:
     metrics = Metrics()
     access = Access(settings, metrics.registry)
     status = Status()
+    solver_threads = settings.solver_threads or min(usable_cores(), MAX_THREADS)
     with contextlib.ExitStack() as stack:
         source = stack.enter_context(contextlib.closing(_store_source(settings)))
-        leadership = Leadership(source, metrics, status)
+        leadership = Leadership(source, metrics, status, solver_threads)
         stack.callback(leadership.service.close)
 
         server = build_server(THREADS_NEEDED, access, status)
@@ -39,7 +42,7 @@ def run(settings: Settings, signals: Signals) -> None:
         monitor = settings.metrics and serve_monitoring(settings.metrics, metrics.registry, status)
         server.start()
         stack.callback(lambda: server.stop(_CALL_GRACE_SECONDS).wait())
-        _announce(settings, listen, monitor, access, source)
+        _announce(settings, listen, monitor, access, source, solver_threads)
 
         leadership.start(on_error=signals.fail)
         stack.callback(leadership.stop, _STEP_DOWN_SECONDS)
@@ -72,6 +75,7 @@ def _announce(
     monitor: Address | None,
     access: Access,
     source: StoreSource,
+    solver_threads: int,
 ) -> None:
     addresses = {"listen": str(listen), "metrics": monitor and str(monitor)}
     fields = {
@@ -79,6 +83,7 @@ def _announce(
         "metrics": addresses["metrics"] or "none",
         "access": access.description,
         "state": source.description,
+        "solver_threads": solver_threads,
         "pid": os.getpid(),
     }
     log.info("listening", extra={"fields": fields})

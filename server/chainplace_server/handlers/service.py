@@ -67,10 +67,15 @@ _COMPILING = "the daemon is starting, and is compiling the solver; try again sho
 class Service:
     """The handlers take and return bytes: replies are joined from parts kept serialized."""
 
-    def __init__(self, metrics: Metrics, on_store_failure: Callable[[Exception], None]) -> None:
+    def __init__(
+        self,
+        metrics: Metrics,
+        on_store_failure: Callable[[Exception], None],
+        solver_threads: int | None = None,
+    ) -> None:
         self._metrics = metrics
         self._on_store_failure = on_store_failure
-        self._workers = Workers(metrics)
+        self._workers = Workers(metrics, solver_threads)
         self._watcher_slots = threading.Semaphore(MAX_WATCHERS)
         self._write_slots = threading.Semaphore(MAX_WRITES)
         self._switching = threading.Lock()

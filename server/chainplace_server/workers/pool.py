@@ -35,7 +35,8 @@ class Result(Generic[_Answer]):
 class Workers:
     """At most two workers run at once: one from each queue, so an add never waits for a Place."""
 
-    def __init__(self, metrics: Metrics) -> None:
+    def __init__(self, metrics: Metrics, solver_threads: int | None) -> None:
+        self._solver_threads = solver_threads
         self._died = metrics.worker_restarts.labels("died")
         self._stopped = metrics.worker_restarts.labels("stopped")
         self.supervisor = Supervisor(on_death=self._died.inc)
@@ -46,7 +47,8 @@ class Workers:
 
     def solve(self, job: SolveJob, kill_at: Deadline) -> Result[SolveAnswer]:
         """For a caller that holds the slot of `solves`."""
-        return self._run(job, SolveAnswer, kill_at)
+        options = replace(job.options, threads=self._solver_threads)
+        return self._run(replace(job, options=options), SolveAnswer, kill_at)
 
     def step(self, job: StepJob, kill_at: Deadline) -> Result[Step]:
         with self._steps.slot(replace(kill_at, at=job.deadline)) as has_worker:

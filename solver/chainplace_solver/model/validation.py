@@ -31,6 +31,7 @@ MAX_COST = 1e12
 MAX_LATENCY_MS = 1e9
 MAX_CORES = 2**32 - 1
 MAX_TIME_LIMIT_SECONDS = 1e9
+MAX_THREADS = 256
 
 
 class Names:
@@ -156,6 +157,12 @@ def option_faults(options: SolveOptions, path: str) -> Iterator[Fault]:
     yield from range_faults(limit, path, "time_limit_seconds", MAX_TIME_LIMIT_SECONDS)
     yield from range_faults(options.gap, path, "gap", 1)
     yield from range_faults(options.move_cost, path, "move_cost", MAX_COST)
+    if (threads := options.threads) is not None:
+        is_int = isinstance(threads, Integral) and not isinstance(threads, bool)
+        if not is_int or not 1 <= threads <= MAX_THREADS:
+            choices = f"an int from 1 to {MAX_THREADS}, or None for every usable core"
+            problem = f"{threads!r} is not a number of threads; give {choices}"
+            yield Fault(f"{path}.threads", "OUT_OF_RANGE", problem)
 
 
 def refuse_unsupported(options: SolveOptions) -> None:

@@ -6,12 +6,14 @@ from pathlib import Path
 import pytest
 
 from chainplace_server.settings import Address, DatabaseUrl, Settings, parse_settings
+from chainplace_solver.model.validation import MAX_THREADS
 
 EVERY_FLAG = {
     "listen": ("[::1]:1", Address("::1", 1)),
     "metrics": ("none", None),
     "state": ("postgresql://db/name", DatabaseUrl("postgresql://db/name")),
     "takeover_seconds": ("2.5", 2.5),
+    "solver_threads": ("256", 256),
     "tls_cert": ("a", Path("a")),
     "tls_key": ("b", Path("b")),
     "client_ca": ("c", Path("c")),
@@ -68,6 +70,9 @@ def test_a_flag_beats_its_variable_and_an_empty_variable_is_unset():
         (["--token-file", ""], "--token-file: expected a path"),
         (["--takeover-seconds", "nan"], "from 2 to 3600"),
         (["--takeover-seconds", "1"], "from 2 to 3600"),
+        (["--solver-threads", "0"], "--solver-threads: expected all, or a whole number from 1"),
+        (["--solver-threads", str(MAX_THREADS + 1)], f"from 1 to {MAX_THREADS}"),
+        (["--solver-threads", "1.5"], "a whole number"),
         (["--log-format", "xml"], "one of text, json"),
         (["--tls-cert", "a"], "--tls-cert and --tls-key go together"),
         (["--client-ca", "a"], "--client-ca needs --tls-cert"),
