@@ -159,6 +159,16 @@ def _call_address(_typing: Any, address: Any, argument: Any) -> Any:
 call: Callable[[int, Ref[Any]], float] = intrinsic(_call_address)
 
 
+def _count_trailing_zeros(_typing: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return value(value), generate
+
+
+trailing_zeros: Callable[[int], int] = intrinsic(_count_trailing_zeros)
+
+
 def _read_clock(_typing: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
         long, double = ir.IntType(64), ir.DoubleType()

@@ -11,6 +11,7 @@ import numpy as np
 from chainplace_solver._jit import Array
 from chainplace_solver.bound.counts import FRACTIONAL
 from chainplace_solver.bound.lagrangian import Lagrangian
+from chainplace_solver.bound.pools import ON
 from chainplace_solver.model.ranking import ByPriority, is_within
 
 _MOST_BYTES = 200_000_000
@@ -124,7 +125,10 @@ class BranchAndBound:
     def _fractional_pools(self) -> list[_Pool]:
         pools = self._lagrangian.pools
         fractionality = np.abs(pools["mean_count"] - np.rint(pools["mean_count"]))
-        weight = fractionality * self._pseudocosts * (1 + pools["items_mbps"])
+        weight = fractionality * self._pseudocosts * (1 + pools["items_bps"] / 1e6)
+        graph = self._lagrangian.task.graph
+        fractionality[graph.nodes["activation"] == 0, ON] = 0.0
+        weight[:, ON] = fractionality[:, ON] * self._pseudocosts[:, ON] * pools["items_bps"] .sum(axis=1) / 1e6
         nodes, functions = np.nonzero(fractionality > FRACTIONAL)
         best = np.argsort(-weight[nodes, functions], kind="stable")[:_MOST_CANDIDATES]
         return list(zip(nodes[best].tolist(), functions[best].tolist(), strict=True))

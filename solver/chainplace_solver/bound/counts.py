@@ -1,11 +1,19 @@
 """Limits on the numbers of instances, and their rounding."""
 
+from itertools import accumulate, compress
+
 import numpy as np
 
 from chainplace_solver._jit import Array
 from chainplace_solver.model.ranking import ByPriority
 from chainplace_solver.routing.rules.hosts import allowed_pools
-from chainplace_solver.routing.rules.resources import instances_for, most_fitting, one_more_fits
+from chainplace_solver.routing.rules.resources import (
+    instances_for,
+    most_fitting,
+    needs,
+    one_more_fits,
+    supplies,
+)
 from chainplace_solver.routing.topology import Graph
 from chainplace_solver.search.task import Task
 
@@ -36,6 +44,18 @@ def most_instances(task: Task) -> Array:
     loads = _loads(task, task.demand.commodities["bps"])
     needed = instances_for(loads, graph.functions["capacity"])
     return np.where(allowed_pools(graph), np.minimum(needed, most_fitting(graph)), 0.0)
+
+
+def least_nodes_on(graph: Graph, instances: Array, must: Array, may: Array) -> int:
+    """How many nodes it takes to hold `instances[function]`, if those of `must` are among them."""
+    least = 0
+    for supply, need in zip(supplies(graph).T.tolist(), needs(graph).T.tolist(), strict=True):
+        # Python's integers, as the sums can pass 64 bits.
+        short = sum(int(count) * each for count, each in zip(instances, need, strict=True))
+        short -= sum(compress(supply, must))
+        largest_first = sorted(compress(supply, may & ~must), reverse=True)
+        least = max(least, sum(total < short for total in accumulate(largest_first, initial=0)))
+    return least + int(must.sum())
 
 
 def round_within(graph: Graph, node: int, counts: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from chainplace_solver.bound.counts import FRACTIONAL, round_within
 from chainplace_solver.bound.lagrangian import Lagrangian
+from chainplace_solver.bound.pools import ON
 from chainplace_solver.routing.rules.resources import counts_fit, one_more_fits
 from chainplace_solver.search.searcher import WarmStart
 
@@ -23,11 +24,12 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
 
     The Lagrangian starts at about `value`, and `gap` is the cost that is left unproved.
     """
-    graph, pools = lagrangian.task.graph, lagrangian.pools
-    least, most = pools["least"].copy(), pools["most"].copy()
+    graph, pools = lagrangian.task.graph, lagrangian.pools[:, :ON]
+    all_least, all_most = lagrangian.pools["least"].copy(), lagrangian.pools["most"].copy()
+    least, most = all_least[:, :ON], all_most[:, :ON]
     for _ in range(_MOST_ROUNDS):
         sure = np.clip(np.floor(pools["mean_count"] + _NEARLY_WHOLE), least, most)
-        least = np.where(counts_fit(graph, sure)[:, None], sure, least)
+        least[:] = np.where(counts_fit(graph, sure)[:, None], sure, least)
         parts = np.where(one_more_fits(graph, least), pools["mean_count"] - least, 0.0)
         fractional = np.count_nonzero(parts > FRACTIONAL)
         if not fractional or value == inf:
@@ -37,17 +39,17 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
         for node, function in zip(*np.unravel_index(choices, parts.shape), strict=True):
             if one_more_fits(graph, least[node], int(node))[function]:
                 least[node, function] += 1
-        lagrangian.limit(least, most, _STEP_SIZE, keep_means=True)
+        lagrangian.limit(all_least, all_most, _STEP_SIZE, keep_means=True)
         value = lagrangian.ascend(_STEPS, value + _GAPS_TO_TARGET * gap, inf)
         yield
 
 
 def warm_start_of(lagrangian: Lagrangian) -> WarmStart:
     """The mean counts, rounded within each node's resources."""
-    task, means = lagrangian.task, lagrangian.pools["mean_count"]
+    task, means = lagrangian.task, lagrangian.pools["mean_count"][:, :ON]
     counts = np.rint(means)
     for node in np.flatnonzero(~counts_fit(task.graph, counts)).tolist():
         counts[node] = round_within(task.graph, node, means[node])
     order = task.by_priority(-task.bps)
-    margins = np.where(counts > 0, lagrangian.pools["mean_margin"], 0.0)
+    margins = np.where(counts > 0, lagrangian.pools["mean_margin"][:, :ON], 0.0)
     return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins)

@@ -5,20 +5,23 @@ from math import inf
 import numpy as np
 
 from chainplace_solver._jit import Array, precompile
-from chainplace_solver.bound.counts import least_instances, most_instances
+from chainplace_solver.bound.counts import least_instances, least_nodes_on, most_instances
 from chainplace_solver.bound.diversity import GroupTolls
-from chainplace_solver.bound.pools import ITEM, POOL_CHOICE, RUN, Knapsacks
+from chainplace_solver.bound.pools import ON, Knapsacks, new_knapsacks
 from chainplace_solver.bound.pricer import Pricer
-from chainplace_solver.bound.volume import ASCENT, VolumeState, ascend
+from chainplace_solver.bound.shares import TERMS, Relaxed, ascend
+from chainplace_solver.bound.volume import Volume, new_volume
 from chainplace_solver.model.problem import PRIORITIES
-from chainplace_solver.model.ranking import ByPriority
-from chainplace_solver.routing.query import HEAP_ITEM
+from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority
+from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.hosts import has_cores
 from chainplace_solver.search.task import Task
+from chainplace_solver.search.working_solution import WorkingSolution
 
 _MOST_SLOTS, _LEAST_SLOTS = 32, 4
 _MOST_SHARES = 200_000
 _COMMODITIES_PER_UNIT = 2  # Tolls are priced for the rate of so many average commodities.
+_SUBSIDY_SCALE = 0.3
 _FIRST_REJECTION_MARKUP = 2  # On the mean cost of a Mbit/s.
 
 
@@ -32,40 +35,41 @@ class Lagrangian(Pricer):
         tolls, priorities = tolls or GroupTolls(task), int(task.priorities.max(initial=0)) + 1
         self._rejection = len(graph.arcs) + len(graph.functions)
         first_share = self._rejection + priorities
-        centre, trial, gradient, direction = np.zeros((4, first_share + stages * slots))
+        self._volume = volume = new_volume(first_share + stages * slots)
         prices = tolls.prices()._replace(
             share_nodes=np.full((task.size, slots), -1, np.int32),
-            shares=trial[first_share:].reshape(stages, slots),
+            shares=volume.trial[first_share:].reshape(stages, slots),
         )
         super().__init__(task, prices, deadline, linked=linked)
-        items = stages * slots
-        runs = 3 * items + 2 * len(graph.functions)
-        self._knapsacks = Knapsacks(
-            pools=np.zeros(graph.pool_cost.shape, POOL_CHOICE),
-            items=np.empty(items, ITEM),
-            unsorted=np.empty(items, ITEM),
-            runs=np.empty(runs, RUN),
-            heap=np.empty(runs, HEAP_ITEM),
-        )
-        ascents = np.zeros(1, ASCENT)
+        self._knapsacks = new_knapsacks(graph, stages * slots)
         least = np.zeros(len(graph.functions))
-        self._volume = VolumeState(
-            ascents, centre, trial, gradient, direction, least, self.bounds, np.zeros(PRIORITIES)
-        )
-        self.ascent = ascents[0]
-        self.ascent["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
-        self.ascent["priorities"], self.ascent["constant"] = priorities, tolls.constant
+        self._relaxed = Relaxed(np.zeros(1, TERMS), least, self.bounds, np.zeros(PRIORITIES))
+        self._terms, self._ascent = self._relaxed.terms[0], volume.ascent[0]
+        self._terms["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
+        self._terms["priorities"], self._terms["constant"] = priorities, tolls.constant
         self.pools = self._knapsacks.pools
-        self.multipliers: Array = centre
-        self.most: Array = most_instances(task)
+        self.multipliers: Array = volume.centre
+        most = most_instances(task)
+        self.most: Array = np.column_stack([most, most.any(axis=1)])  # With a column for ON.
+        subsidies = slice(len(graph.arcs), self._rejection)
+        cheapest = graph.pool_cost.min(axis=0, initial=inf, where=most > 0)
+        volume.centre[subsidies] = np.where(most.any(axis=0), cheapest, 0.0)
+        mean_bps = task.bps.mean() if task.size else 1.0
+        needed = np.maximum(least_instances(task, NONE_AT_ANY_PRIORITY), 1)
+        volume.scale[subsidies] = _SUBSIDY_SCALE * graph.functions["capacity"] / mean_bps / needed
+        volume.scale[first_share:] = np.repeat(task.bps[task.owners] / mean_bps, slots)
 
     def precompile(self) -> None:
         super().precompile()
-        precompile(ascend, self.routing, self.working, self._knapsacks, self._volume, 0, 0.0, 0.0)
+        precompile(ascend, *self._arrays, 0, 0.0, 0.0)
+
+    @property
+    def _arrays(self) -> tuple[Routing, WorkingSolution, Knapsacks, Relaxed, Volume]:
+        return self.routing, self.working, self._knapsacks, self._relaxed, self._volume
 
     @property
     def tolls(self) -> Array:
-        return np.asarray(self.multipliers[: len(self.task.graph.arcs)] / self.ascent["unit_mbps"])
+        return np.asarray(self.multipliers[: len(self.task.graph.arcs)] / self._terms["unit_mbps"])
 
     def allow_rejection(self, spare: ByPriority, cost: float) -> None:
         """Bound the placements that reject at most `spare` beyond what is unservable."""
@@ -73,22 +77,26 @@ class Lagrangian(Pricer):
             if bps and not self.multipliers[index]:
                 per_mbps = cost / self.task.bps.sum() * 1e6
                 self.multipliers[index] = (
-                    _FIRST_REJECTION_MARKUP * per_mbps * self.ascent["unit_mbps"]
+                    _FIRST_REJECTION_MARKUP * per_mbps * self._terms["unit_mbps"]
                 )
-        self.ascent["spare_mbps"] = np.array(spare) / 1e6
-        self._volume.least_instances[:] = least_instances(self.task, spare)
+        self._terms["spare_mbps"] = np.array(spare) / 1e6
+        self._relaxed.least_instances[:] = least_instances(self.task, spare)
 
     def limit(
         self, least: Array, most: Array, step_size: float, *, keep_means: bool = False
     ) -> None:
         """Start a new ascent, from the present multipliers, with counts within these limits."""
-        self.pools["least"], self.pools["most"] = least, most
-        self.routing.prices.load[:] = np.where(most > 0, 0.0, inf)
-        self.ascent["step_size"] = step_size
-        self.ascent["failures"], self.ascent["fresh"] = 0, not keep_means
+        must, may = least.any(axis=1), most[:, ON] > 0
+        self.pools["least"], self.pools["most"] = least, most * may[:, None]
+        self.pools["least"][:, ON] = must
+        instances = self._relaxed.least_instances
+        self._terms["least_on"] = least_nodes_on(self.task.graph, instances, must, may)
+        self.routing.prices.load[:] = np.where(self.pools["most"][:, :ON] > 0, 0.0, inf)
+        self._ascent["step_size"] = step_size
+        self._ascent["failures"], self._ascent["fresh"] = 0, not keep_means
 
     def ascend(self, steps: int, target: float, goal: float) -> float:
         """Return a proved bound."""
         self.make_room()
-        ascend(self.routing, self.working, self._knapsacks, self._volume, steps, target, goal)
-        return float(self.ascent["bound"])
+        ascend(*self._arrays, steps, target, goal)
+        return float(self._ascent["bound"])

@@ -41,7 +41,7 @@ def price_node(routing: Ref[Routing], node: int) -> None:
             slot = candidate
         if slot >= 0 or prices.share_nodes[query.commodity, candidate] < 0:
             break
-    most_needed = query.most_needed
+    most_needed, idle = query.most_needed, use.hosts[node].instances == 0
     for resource in range(graph.resources):
         most_needed[resource] = 0.0
         is_open &= amount_fits(routing, node, resource, 0.0)
@@ -62,6 +62,8 @@ def price_node(routing: Ref[Routing], node: int) -> None:
             added = _least_added(pool, kind, commodity.bps, stage.repeats & ((1 << index) - 1))
         price = query.instance_weight * added * graph.pool_cost[node, stage.function]
         price += query.load_weight * commodity.mbps * prices.load[node, stage.function]
+        if idle:
+            price += query.idle_surcharge
         if query.noise:
             price += query.noise * next_random(query)
         if slot >= 0:
@@ -71,7 +73,6 @@ def price_node(routing: Ref[Routing], node: int) -> None:
     at_node.tight = False
     for resource in range(graph.resources):
         at_node.tight |= not amount_fits(routing, node, resource, most_needed[resource])
-    idle = use.hosts[node].instances == 0
     at_node.activation = query.instance_weight * graph.nodes[node].activation if idle else 0.0
     query.work += _WORK_PER_NODE + _WORK_PER_STAGE * commodity.stage_count
 

@@ -19,6 +19,7 @@ QUERY = record(
     instance_weight="f8",  # Weighs the cost of the instances that a route would add.
     load_weight="f8",  # Weighs `Prices.toll` and `Prices.load`.
     noise="f8",  # The stages' prices are raised at random by up to this much.
+    idle_surcharge="f8",  # On a stage that would start an instance on a node that is off.
     any_bandwidth="?",
     any_cores="?",
     any_resources="?",  # Those beside cores.

@@ -52,7 +52,7 @@ def surcharge(routing: Ref[Routing], arc: int) -> float:
 
 
 @inlined
-def _price_arcs(routing: Ref[Routing]) -> None:
+def price_arcs(routing: Ref[Routing]) -> None:
     """Fill `arc_prices` and `fastest`."""
     graph, demand, scratch = routing.graph, routing.demand, routing.scratch
     query = scratch.query[0]
@@ -86,7 +86,7 @@ def relax(routing: Ref[Routing]) -> None:
     query = scratch.query[0]
     commodity = demand.commodities[query.commodity]
     nodes = len(graph.nodes)
-    _price_arcs(routing)
+    price_arcs(routing)
     for node in range(nodes):
         if scratch.node_data[node].priced != query.serial:
             price_node(routing, node)

@@ -97,6 +97,12 @@ class Task:
         self.held_solution = self.solution_of(held.routes)
 
     @property
+    def places(self) -> Array:
+        """[stage]: its number within its commodity."""
+        first_stages = self.demand.commodities["first_stage"][self.owners]
+        return np.asarray(np.arange(len(self.owners)) - first_stages)
+
+    @property
     def moves_are_scarce(self) -> bool:
         return bool(self.max_moves < self.info["held"].sum())
 
