@@ -6,7 +6,7 @@ from math import inf
 from chainplace_solver.bound.unservable import price_each_alone
 from chainplace_solver.model import Algorithm, Commodity, Held, Route, Scenario, SolveOptions
 from chainplace_solver.routing.router import SAMPLE, Router
-from chainplace_solver.search.reannealing import Reannealing
+from chainplace_solver.search.reannealing import MILD, Reannealing
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
 
@@ -41,9 +41,10 @@ def place_together(
     if any(task.spare(best.rank.rejected)):
         work *= _WORK_FACTOR_IF_REJECTING
     search, until = Reannealing(searcher), searcher.work + work
-    search.restart()
+    search.temperature_scale = MILD
     while searcher.work < until and not searcher.out_of_time:
-        search.advance(best, min(_LEAST_WORK, until - searcher.work))
+        for _ in search.attempt(best):
+            searcher.continue_cooling(until - searcher.work)
         best = searcher.best if searcher.best.rank.saves_on(best.rank) else best
     return task.routes_of(best)
 

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from chainplace_solver import ilp
-from chainplace_solver.auto import search_and_bound
+from chainplace_solver.auto.rounds import search_and_bound
 from chainplace_solver.hitless import held_placement, run_hitless
 from chainplace_solver.ilp.solve import refuse_hairpins
 from chainplace_solver.incumbent import Listener
@@ -74,7 +74,7 @@ def _auto(run: SolveRun) -> Solution:
     run.preempt()
     size = _variables(task)
     most_stall_work = _STALL_WORK_FACTOR * size**2 if size <= _CLOSABLE else inf
-    search_and_bound(run.searcher, incumbent, run.options.seed, most_stall_work, run.between_rounds)
+    search_and_bound(run.searcher, incumbent, run.options, most_stall_work, run.between_rounds)
     finished = incumbent.is_proved or (not run.out_of_time and run.run_scip(incumbent.best))
     return run.finish(Termination.FINISHED if finished else Termination.TIME_LIMIT)
 

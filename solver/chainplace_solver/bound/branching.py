@@ -18,7 +18,7 @@ _MOST_BYTES = 200_000_000
 _STEPS = 20  # Between two proofs of the bound.
 _STRONG_BRANCHING_STEPS = 30
 _MOST_CANDIDATES = 5
-_STEP_SIZE = 0.1
+_STEP_SIZE, _ROOT_STEP_SIZE = 0.1, 0.02
 _OVERSHOOT = 3e-5  # Of the cost.
 _PROOFS_OF_A_STALL = 3
 
@@ -104,7 +104,7 @@ class BranchAndBound:
         for pool, low, high in branch.limits:
             least[pool], most[pool] = low, high
         lagrangian.multipliers[:] = branch.multipliers
-        lagrangian.limit(least, most, _STEP_SIZE)
+        lagrangian.limit(least, most, _STEP_SIZE if branch.limits else _ROOT_STEP_SIZE)
 
     def _ascend(self, branch: _Branch, progress: float) -> Generator[float, None, _Branch]:
         bounds = [-inf]

@@ -19,10 +19,10 @@ _MOST_ROUNDS = 200
 _SETTLED = 2e-4  # Of the LP's value: pricing stops when it could gain no more.
 # Room that a dive leaves at each pool, in average commodities. The LP splits some commodities to
 # fill every pool to the brim; whole, they would fit nowhere near.
-_MARGIN = 0.4
-_CROWDED_NODES_PER_CHOICE = 25  # A dive rounds one more node at a time for each so many.
+_MARGINS = 0.5, 1.0
+_BIAS = 0.5  # The spread of the logarithm of a node's place in a dive's order.
 _REJECTION_MARKUP = 10  # On what serving is likely to cost.
-_FEW_COMMODITIES = 2000  # With more, most rounds price only the known paths.
+_FEW_COMMODITIES = 300  # With more, most rounds price only the known paths.
 
 
 class ColumnGeneration:
@@ -35,9 +35,8 @@ class ColumnGeneration:
         tolls = tolls or GroupTolls(task)
         self._pricer = Pricer(task, tolls.prices(), deadline)
         self._pricer.load(start, CURRENT)
-        self._master = Master(
-            task, start.rank.cost / task.size or 1.0, _rejection_price(task), tolls
-        )
+        cost_unit = start.rank.cost / task.size or 1.0
+        self._master = Master(task, cost_unit, _rejection_price(task), tolls)
         self._master.add_routes(start)
         self._master.add_routes(task.solution_of({}))
         self.solved = False
@@ -52,29 +51,32 @@ class ColumnGeneration:
         self._master.free_counts()
         yield from self._generate(_MOST_ROUNDS, proving=True)
 
-    def dive(self, attempt: int) -> Iterator[None]:
-        """Round the counts of one crowded node after another, and let the routes make way.
+    def dive(self, random: np.random.Generator, share: float) -> Iterator[None]:
+        """Round the counts of a `share` of the crowded nodes at a time, and let the routes make way.
 
-        The dearest nodes go first; later attempts shuffle that order somewhat.
+        The dearest nodes tend to go first.
         """
         master, graph = self._master, self._task.graph
-        bias = np.random.default_rng(attempt).lognormal(0, min(attempt, 1), len(graph.nodes))
+        bias, margin = random.lognormal(0, _BIAS, len(graph.nodes)), random.uniform(*_MARGINS)
         while self.solved:
             counts = master.counts()
             crowded = np.flatnonzero(~counts_fit(graph, np.ceil(counts - WHOLE)))
             if not len(crowded):
                 return
             dearest = np.argsort(-(master.duals().load.mean(axis=1) * bias)[crowded], kind="stable")
-            for node in crowded[dearest[: 1 + len(crowded) // _CROWDED_NODES_PER_CHOICE]].tolist():
+            for node in crowded[dearest[: 1 + int(share * len(crowded))]].tolist():
                 rounded = round_within(graph, node, counts[node])
                 for pool in np.flatnonzero(master.nodes == node).tolist():
-                    master.limit_count(pool, float(rounded[master.functions[pool]]), _MARGIN)
+                    master.limit_count(pool, float(rounded[master.functions[pool]]), margin)
             for _ in self._generate(1, proving=False):
                 yield
 
     def warm_start(self) -> WarmStart:
         master, duals = self._master, self._master.duals()
-        counts = np.ceil(master.counts() - WHOLE).astype(np.int64)
+        graph, fractions = self._task.graph, master.counts()
+        counts = np.ceil(fractions - WHOLE).astype(np.int64)
+        for node in np.flatnonzero(~counts_fit(graph, counts)).tolist():
+            counts[node] = round_within(graph, node, fractions[node])
         routes, weights = master.likeliest_routes()
         order = self._task.by_priority(weights < 1 - WHOLE, -self._task.bps)
         return WarmStart(counts, routes, order, duals.toll, duals.load)

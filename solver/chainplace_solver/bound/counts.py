@@ -58,6 +58,24 @@ def least_nodes_on(graph: Graph, instances: Array, must: Array, may: Array) -> i
     return least + int(must.sum())
 
 
+def least_hosting_cost(task: Task, spare: ByPriority) -> float:
+    """The least instances at their lowest prices, and the least nodes, the cheapest ones."""
+    graph, instances = task.graph, least_instances(task, spare)
+    is_allowed = allowed_pools(graph)
+    prices = graph.pool_cost.min(axis=0, initial=np.inf, where=is_allowed)
+    hosts = is_allowed.any(axis=1)
+    nodes = least_nodes_on(graph, instances, np.zeros_like(hosts), hosts)
+    activations = np.sort(graph.nodes["activation"][hosts])[:nodes]
+    return float((instances * np.where(prices < np.inf, prices, 0.0)).sum() + activations.sum())
+
+
+def hosts_cost_alike(graph: Graph) -> bool:
+    """Whether it makes no difference to the cost which nodes run the instances."""
+    prices = graph.pool_cost.max(axis=0, initial=0.0, where=allowed_pools(graph))
+    is_cheaper = (graph.pool_cost < prices) & allowed_pools(graph)
+    return not is_cheaper.any() and not graph.nodes["activation"].any()
+
+
 def round_within(graph: Graph, node: int, counts: Array) -> Array:
     """Round a node's counts down, and then up again, largest fraction first, while they fit."""
     rounded = np.floor(counts + WHOLE)

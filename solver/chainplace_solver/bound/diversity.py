@@ -6,12 +6,13 @@ cost of routing alone; they then stay fixed, and every relaxation adds them to i
 """
 
 from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from pyscipopt import LP
 
 from chainplace_solver._jit import Array
+from chainplace_solver.bound.lp import Lp
 from chainplace_solver.bound.pricer import Pricer
 from chainplace_solver.routing.query import GROUP_TOLL, Prices, true_prices
 from chainplace_solver.search.task import CompactSolution, Task
@@ -84,8 +85,8 @@ class GroupPricing:
         task, count = self._task, len(self._members)
         groups = np.array(list(self._group_of.values()))
         least = task.info["least_routing_cost"][self._members]
-        self._lp, unit = LP(), float(least.mean()) or 1.0
-        self._lp.addRows([[] for _ in self._members], [1.0] * count, [1.0] * count)
+        self._lp, unit = Lp(), float(least.mean()) or 1.0
+        self._lp.add_equations(count)
         self._add_columns(self._start, self._members, unit)
         pricer = Pricer(task, self.tolls.prices(), self._deadline)
         pricer.working.info["unservable"] = [i not in self._group_of for i in range(task.size)]
@@ -126,11 +127,7 @@ class GroupPricing:
         self.gain = float(best_gains.sum())
 
     def _duals(self) -> Array | None:
-        try:
-            self._lp.solve(False)
-        except Exception:  # PySCIPOpt raises the bare class on numerical trouble.
-            return None
-        return np.array(self._lp.getDual()) if self._lp.isOptimal() else None
+        return None if self._lp.solve(self._deadline) is None else self._lp.duals()
 
     def _add_columns(self, solution: CompactSolution, members: list[int], unit: float) -> bool:
         task, ends = self._task, np.cumsum(np.maximum(solution.lengths, 0))
@@ -143,12 +140,12 @@ class GroupPricing:
             rows = [
                 self._row(limit, arc) for arc in arcs.tolist() for limit in self._limits(index, arc)
             ]
-            columns.append([(row, 1.0) for row in (row_of[index], *rows)])
+            columns.append(list(Counter((row_of[index], *rows)).items()))
             costs.append(task.graph.arcs["cost"][arcs].sum() * task.bps[index] / 1e6 / unit)
-        if new := len(self._members) + len(self._rows) - self._lp.nrows():
-            self._lp.addRows([[] for _ in range(new)], [-self._lp.infinity()] * new, [1.0] * new)
+        if new := len(self._members) + len(self._rows) - self._lp.rows:
+            self._lp.add_limits(np.ones(new))
         if columns:
-            self._lp.addCols(columns, costs)
+            self._lp.add_columns(columns, costs)
         return bool(columns)
 
     def _row(self, limit: _Limit, arc: int) -> int:

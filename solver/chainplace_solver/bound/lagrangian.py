@@ -22,6 +22,7 @@ _MOST_SLOTS, _LEAST_SLOTS = 32, 4
 _MOST_SHARES = 200_000
 _COMMODITIES_PER_UNIT = 2  # Tolls are priced for the rate of so many average commodities.
 _SUBSIDY_SCALE = 0.3
+_FIRST_SUBSIDY = 0.9  # Of an instance's cost. At all of it every count ties, and no step gains.
 _FIRST_REJECTION_MARKUP = 2  # On the mean cost of a Mbit/s.
 
 
@@ -53,7 +54,7 @@ class Lagrangian(Pricer):
         self.most: Array = np.column_stack([most, most.any(axis=1)])  # With a column for ON.
         subsidies = slice(len(graph.arcs), self._rejection)
         cheapest = graph.pool_cost.min(axis=0, initial=inf, where=most > 0)
-        volume.centre[subsidies] = np.where(most.any(axis=0), cheapest, 0.0)
+        volume.centre[subsidies] = _FIRST_SUBSIDY * np.where(most.any(axis=0), cheapest, 0.0)
         mean_bps = task.bps.mean() if task.size else 1.0
         needed = np.maximum(least_instances(task, NONE_AT_ANY_PRIORITY), 1)
         volume.scale[subsidies] = _SUBSIDY_SCALE * graph.functions["capacity"] / mean_bps / needed

@@ -4,27 +4,26 @@ Instances may be fractional, which is close to the truth where they are many, as
 scarce. A column routes one bundle of commodities; bundles keep the LP small at any scale.
 """
 
-import time
 from itertools import pairwise
 from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
-from pyscipopt import LP, SCIP_LPPARAM
 
 from chainplace_solver._jit import Array
 from chainplace_solver.bound.counts import least_instances, most_instances
 from chainplace_solver.bound.diversity import GroupTolls
+from chainplace_solver.bound.lp import Lp
 from chainplace_solver.model.ranking import ByPriority
 from chainplace_solver.routing.rules.resources import needs, supplies
 from chainplace_solver.search.task import CompactSolution, Task
 
-_MOST_BUNDLES = 1000
+_MOST_BUNDLES = 300
 _MOST_MARGIN = 0.1  # Of an instance.
 _LEAST_GAIN = 1e-6  # The reduced cost that earns a column its place.
 _MARKUP_PER_PRIORITY = 3  # On the price of rejecting more than is allowed.
 _WORK_PER_ROUND, _WORK_PER_ENTRY = 300_000, 150
-_WORK_PER_ROW_OR_COLUMN, _ITERATIONS_OF_A_START = 8, 20
+_WORK_PER_ROW_OR_COLUMN, _ITERATIONS_OF_A_START = 12, 20
 _WAYS = "forward_bps", "return_bps"
 
 
@@ -66,11 +65,11 @@ class Master:
         self._pool_row = np.full(graph.pool_cost.shape, -1)
         self._pool_row[self.nodes, self.functions] = np.arange(self._rows)[self._pool_rows]
 
-        self._lp = LP()
+        self._lp = Lp()
         self._add_rows()
         self._add_instance_columns()
         self._add_artificial_columns(rejection_price)
-        self._first_route_column = self._lp.ncols()
+        self._first_route_column = self._lp.columns
         self._solutions: list[CompactSolution] = []
         self._columns: list[Array] = []  # For each solution, the bundles that it gave a column.
         self._row_duals = np.full(self._rows, np.nan)
@@ -81,15 +80,14 @@ class Master:
         limits[:] = np.array(spare[: len(limits)]) / 1e6 / self._unit
         self._limits[self._function_rows] = -least_instances(self._task, spare)
         for row in range(self._function_rows.start, self._rows):
-            self._lp.chgSide(row, -self._lp.infinity(), self._limits[row])
+            self._lp.limit_row(row, self._limits[row])
 
     def limit_count(self, pool: int, most: float, margin: float = 0.0) -> None:
         """Allow `most` instances, and keep room in them for `margin` of an average commodity."""
-        self._lp.chgBound(pool, 0, min(most, self._most[pool]))
+        self._lp.limit_column(pool, min(most, self._most[pool]))
         capacity_mbps = self._task.graph.functions["capacity"][self.functions[pool]] / 1e6
         room = min(margin * self._unit / capacity_mbps, _MOST_MARGIN) if most else 0.0
-        row = self._pool_rows.start + pool
-        self._lp.chgSide(row, -self._lp.infinity(), -room)
+        self._lp.limit_row(self._pool_rows.start + pool, -room)
 
     def free_counts(self) -> None:
         for pool in range(len(self._most)):
@@ -104,7 +102,7 @@ class Master:
         entries = list(zip(rows.tolist(), values.tolist(), strict=True))
         if len(wanted):
             columns = [entries[start:end] for start, end in zip(starts, ends, strict=True)]
-            self._lp.addCols(columns, costs[wanted].tolist())
+            self._lp.add_columns(columns, costs[wanted].tolist())
             self._solutions.append(solution)
             self._columns.append(wanted)
         self.work += _WORK_PER_ROUND + _WORK_PER_ENTRY * len(entries)
@@ -112,19 +110,12 @@ class Master:
 
     def solve(self, deadline: float, *, dual: bool = False) -> float | None:
         """The LP's optimum, or None if it was not reached."""
-        self._lp.setRealParam(
-            SCIP_LPPARAM.LPTILIM, min(max(deadline - time.monotonic(), 1e-3), 1e9)
-        )
-        try:
-            value = self._lp.solve(dual)
-        except Exception:  # PySCIPOpt raises the bare class on numerical trouble.
+        if (value := self._lp.solve(deadline, dual=dual)) is None:
             return None
-        if not self._lp.isOptimal():
-            return None
-        iterations = self._lp.getNIterations() + _ITERATIONS_OF_A_START
-        self.work += iterations * _WORK_PER_ROW_OR_COLUMN * (self._rows + self._lp.ncols())
-        self._row_duals = np.array(self._lp.getDual())
-        return float(value) * self._cost_unit
+        iterations = self._lp.iterations + _ITERATIONS_OF_A_START
+        self.work += iterations * _WORK_PER_ROW_OR_COLUMN * (self._rows + self._lp.columns)
+        self._row_duals = self._lp.duals()
+        return value * self._cost_unit
 
     def duals(self) -> Duals:
         """Any prices of the right sign give a bound, so the LP's tolerances cannot spoil it."""
@@ -148,12 +139,12 @@ class Master:
     def counts(self) -> Array:
         """[node, function]: the instances that the LP runs."""
         counts = np.zeros(self._task.graph.pool_cost.shape)
-        counts[self.nodes, self.functions] = self._lp.getPrimal()[: len(self._most)]
+        counts[self.nodes, self.functions] = self._lp.values()[: len(self._most)]
         return counts
 
     def likeliest_routes(self) -> tuple[CompactSolution, Array]:
         """Each commodity's route in the heaviest column of its bundle, and that weight."""
-        weights = np.array(self._lp.getPrimal()[self._first_route_column :])
+        weights = self._lp.values()[self._first_route_column :]
         bundles = np.concatenate(self._columns)
         solutions = np.repeat(
             np.arange(len(self._solutions)), [len(each) for each in self._columns]
@@ -168,8 +159,8 @@ class Master:
         self._limits[: self._bundles] = 1.0
         self._limits[self._arc_rows] = graph.arcs["capacity"] / 1e6 / self._unit  # Equation 2.
         self._limits[self._node_rows] = self._supplies.ravel()  # Equation 4.
-        lower = [1.0] * self._bundles + [-self._lp.infinity()] * (self._rows - self._bundles)
-        self._lp.addRows([[] for _ in lower], lower, self._limits.tolist())
+        self._lp.add_equations(self._bundles)
+        self._lp.add_limits(self._limits[self._bundles :])
 
     def _add_instance_columns(self) -> None:
         graph = self._task.graph
@@ -190,7 +181,7 @@ class Master:
         ]
         if columns:
             costs = (self._instance_costs / self._cost_unit).tolist()
-            self._lp.addCols(columns, costs, [0.0] * len(columns), self._most.tolist())
+            self._lp.add_columns(columns, costs, self._most)
 
     def _add_artificial_columns(self, rejection_price: float) -> None:
         """Rejecting more, or running too few instances, is dear but keeps the LP feasible."""
@@ -201,7 +192,7 @@ class Master:
         costs = [cost] * len(self._task.graph.functions) + (
             cost * _MARKUP_PER_PRIORITY**lower
         ).tolist()
-        self._lp.addCols([[(row, -1.0)] for row in rows], costs)
+        self._lp.add_columns([[(row, -1.0)] for row in rows], costs)
 
     def _entries(self, solution: CompactSolution) -> tuple[Array, Array, Array, Array]:
         """The cost of each bundle's column; and the bundle, row and value of each entry."""

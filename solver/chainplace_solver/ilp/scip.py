@@ -85,6 +85,26 @@ class Scip:
     def skip_probing(self) -> None:
         self._model.setParam("propagating/probing/maxprerounds", 0)
 
+    def search_lightly(self) -> None:
+        """For a quick answer, where no proof is wanted."""
+        self._model.setSeparating(SCIP_PARAMSETTING.FAST)
+        self._model.setPresolve(SCIP_PARAMSETTING.FAST)
+        self._model.setParams(
+            {
+                "presolving/maxrounds": _PRESOLVE_ROUNDS,
+                "presolving/maxrestarts": 0,
+                "separating/maxroundsroot": 3,
+                "separating/maxrounds": 0,
+                "branching/pscost/priority": 100_000,
+                "misc/usesymmetry": 0,
+            }
+        )
+
+    @property
+    def iterations(self) -> int:
+        """Of the simplex method, in the last solve."""
+        return int(self._model.getNLPIterations()) if self._solved and not self._failed else 0
+
     def check_build_rate(self, share_built: float) -> None:
         """Give up early, and spare the memory, if building would plainly outlast the deadline."""
         spent = time.monotonic() - self._created

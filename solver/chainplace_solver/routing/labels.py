@@ -121,7 +121,8 @@ def search_labels(routing: Ref[Routing], width: int, effort: int) -> float:
                 new.node, new.vertex = arc.head, label.vertex + 1 if on_path else arc.head
                 new.state, new.via = state.unbarred, via
                 if not on_path:
-                    new.price += scratch.arc_prices[via]
+                    price = scratch.arc_prices[via]
+                    new.price += price * (1 - query.hop_discount * (price <= query.free_hop))
                     new.latency += arc.latency
                     if not meets_latency(commodity, new.latency + scratch.fastest[arc.head]):
                         continue

@@ -25,6 +25,9 @@ QUERY = record(
     any_resources="?",  # Those beside cores.
     on_held_route="?",  # Set while a held route is priced, which may stay on draining parts.
     free_hop="f8",  # Charged for a free arc, so that the search does not wander.
+    # Of that charge, for the arcs behind a label. It then heads for its goal, and not for the
+    # fewest hops, which take far longer to find.
+    hop_discount="f8",
     effort="i8",  # The work that one search may spend on labels.
     most_spare_effort="i8",  # How much unspent effort easy searches may leave to hard ones.
     deadline="f8",

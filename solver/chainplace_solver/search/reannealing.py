@@ -1,5 +1,7 @@
 """Annealing with no end in sight: ever longer coolings, each from the best answer so far."""
 
+from collections.abc import Iterator
+
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import CompactSolution
 
@@ -15,25 +17,13 @@ class Reannealing:
     def __init__(self, searcher: Searcher) -> None:
         self._searcher = searcher
         self._length = min(_LONGEST_COOLING, _FIRST_COOLING * searcher.task.size)
-        self._temperature_scale = _HOT
-        self._cooling = False
+        self.temperature_scale = _HOT
 
-    def restart(self) -> None:
-        """Give up the present cooling, because there is a better answer to refine."""
-        self._cooling, self._temperature_scale = False, MILD
-
-    def advance(self, best: CompactSolution, work: int) -> None:
-        searcher = self._searcher
-        until = searcher.work + work
-        while searcher.work < until and not searcher.out_of_time:
-            if not self._cooling:
-                self._start = best
-                searcher.adopt(self._start)
-                searcher.start_cooling(self._length, self._temperature_scale)
-                self._cooling = True
-            searcher.continue_cooling(until - searcher.work)
-            if searcher.has_cooled:
-                self._cooling = False
-                self._length = min(_LONGEST_COOLING, _GROWTH * self._length)
-                if not searcher.rank.saves_on(self._start.rank):
-                    self._temperature_scale = _HOT + MILD - self._temperature_scale
+    def attempt(self, best: CompactSolution) -> Iterator[None]:
+        """Start a cooling, which the caller runs to its end before it asks for more."""
+        self._searcher.adopt(best)
+        self._searcher.start_cooling(self._length, self.temperature_scale)
+        yield
+        self._length = min(_LONGEST_COOLING, _GROWTH * self._length)
+        if not self._searcher.rank.saves_on(best.rank):
+            self.temperature_scale = _HOT + MILD - self.temperature_scale

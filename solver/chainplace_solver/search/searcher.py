@@ -1,6 +1,7 @@
 """One thread's search."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,8 +34,11 @@ from chainplace_solver.search.workspace import Workspace
 _LARGEST_RUIN = 64
 _WORK_OF_POLISHING = 50_000  # For each commodity.
 _SEARCH_EFFORT = 100_000  # The cap on one search of the router.
+_EFFORT_PER_NODE = 2000  # On large networks. One search's relaxation takes about as much.
 _ENDLESS_WORK = 1 << 60
 _MOST_PASSES = 32
+_STEP_OF_A_START = 50  # Commodities.
+_FREE_HOPS_OF_AN_IDLE_NODE, _HOP_DISCOUNT = 1000, 1.0
 
 # A cooling's first and last temperatures and its noise, in typical steps of the cost.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _NOISE = 0.5, 0.04, 0.3
@@ -63,7 +67,8 @@ class WarmStart:
 class Searcher(Workspace):
     def __init__(self, task: Task, seed: int, deadline: float, *, linked: bool = True) -> None:
         super().__init__(task, true_prices(task.graph, task.size), deadline, linked=linked)
-        self.query["random"] = np.random.default_rng(seed).integers(2**63)
+        self._random = np.random.default_rng(seed)
+        self.query["random"] = self._random.integers(2**63)
         self.working.settings["keeps_diverse"] = True
         order = task.by_priority()
         self._locked = np.flatnonzero(task.info["locked"])
@@ -81,7 +86,7 @@ class Searcher(Workspace):
             task.owners,
             np.zeros(1, RANK),
         )
-        self._guided = False
+        self._guided, self.effort = False, _SEARCH_EFFORT
         self._best: CompactSolution | None = None  # BEST in compact form, until it changes.
         self.working.ranks[BEST] = UNRANKED
 
@@ -103,6 +108,10 @@ class Searcher(Workspace):
     @property
     def has_cooled(self) -> bool:
         return bool(self.work >= self._schedules[0]["end"])
+
+    def new_random(self) -> np.random.Generator:
+        """For choices that Python makes; it follows from the seed."""
+        return self._random.spawn(1)[0]
 
     def adopt(self, solution: CompactSolution) -> None:
         """Start from as much of a solution as is valid; what must stay served comes first."""
@@ -137,6 +146,12 @@ class Searcher(Workspace):
         self._serve(self._by_priority, BREAK_TIES if ties else INSERT)
         self._mark_best()
 
+    def serve_at_any_cost(self) -> None:
+        """A capped search can lose its way among running instances, so ignore them for once."""
+        if len(self.task.graph.nodes) * _EFFORT_PER_NODE > _SEARCH_EFFORT:
+            self._fill(self._by_priority, HELD, ANY_ROUTE, load_weight=1.0, instance_weight=0.0)
+        self._mark_best()
+
     def preempt(self, start: CompactSolution, priority: int) -> None:
         """Give what waits above `priority` first pick of the room of those at or below it."""
         task, order = self.task, self.task.by_priority(self.task.bps)
@@ -167,7 +182,22 @@ class Searcher(Workspace):
         prices.toll[:], prices.load[:] = warm_start.toll, warm_start.load
         self._guided = bool(warm_start.toll.any() or warm_start.load.any())
 
-    def start_from(self, warm_start: WarmStart, best: CompactSolution) -> None:
+    def allow_for_free_links(self) -> None:
+        """Settle for more hops, and keep to nodes that are on: routes must tour what scatters."""
+        self.query["hop_discount"] = _HOP_DISCOUNT
+        self.effort = max(_SEARCH_EFFORT, _EFFORT_PER_NODE * len(self.task.graph.nodes))
+        self.query["idle_surcharge"] = _FREE_HOPS_OF_AN_IDLE_NODE * self.query["free_hop"]
+
+    def start_from(self, warm_start: WarmStart, best: CompactSolution, *, keep_prices: bool = False) -> None:
+        """All of `start_in_steps`. With `keep_prices`, the warm start's count for it alone."""
+        prices = self.routing.prices
+        former = replace(warm_start, toll=prices.toll.copy(), load=prices.load.copy())
+        for _ in self.start_in_steps(warm_start, best):
+            pass
+        if keep_prices:
+            self.use_prices(former)
+
+    def start_in_steps(self, warm_start: WarmStart, best: CompactSolution) -> Iterator[None]:
         """Start afresh with the warm start's instances already running.
 
         A relaxation does not keep groups apart, so their members get their paths in `best`.
@@ -186,11 +216,13 @@ class Searcher(Workspace):
         if warm_start.routes is not None:
             self.load(warm_start.routes, OFFERED)
             self._fill(order, OFFERED, PREFERRED_ONLY)
-        self.query["effort"] = _SEARCH_EFFORT
-        self._fill(order, HELD, ANY_ROUTE, load_weight=1.0)
+        self.query["effort"] = self.effort
+        for first in range(0, len(order), _STEP_OF_A_START):
+            self._fill(order[first : first + _STEP_OF_A_START], HELD, ANY_ROUTE, load_weight=1.0)
+            yield
         reserve_instances(graph, use, np.zeros_like(warm_start.counts))
         self._fill(order, HELD, ANY_ROUTE, load_weight=1.0)
-        self._mark_best()
+        self.serve_at_any_cost()
         if self.task.hitless:
             self.working.settings["hitless"] = True
             self.adopt(self.best)
@@ -215,10 +247,13 @@ class Searcher(Workspace):
         schedule["move_price"] = cost / task.size if task.moves_are_scarce else 0.0
         schedule["sweep"] = 0
 
+    def stop_cooling(self) -> None:
+        self._schedules["end"] = 0
+
     def continue_cooling(self, work: int) -> None:
         """Go on with the cooling for at most `work`."""
         self.make_room()
-        self.query["effort"] = _SEARCH_EFFORT
+        self.query["effort"] = self.effort
         until = min(self.work + work, int(self._schedules[0]["end"]))
         before = self.rank
         anneal(self.routing, self.working, self._timeline, self._ruin, self._schedules, until)
@@ -236,6 +271,7 @@ class Searcher(Workspace):
         self._sweep()
 
     def _allow_time_for_ties(self) -> None:
+        self.query["hop_discount"] = self.query["idle_surcharge"] = 0.0
         seconds = _SECONDS_FOR_TIES + _SECONDS_PER_TIE * self.task.size
         self.extend_deadline(min(seconds, _MOST_SECONDS_FOR_TIES))
 
@@ -290,8 +326,9 @@ class Searcher(Workspace):
         insertion_mode: int,
         action: int = INSERT,
         load_weight: float = 0.0,
+        instance_weight: float = 1.0,
     ) -> None:
-        self.query["instance_weight"], self.query["noise"] = 1.0, 0.0
+        self.query["instance_weight"], self.query["noise"] = instance_weight, 0.0
         self.query["load_weight"] = load_weight
         self.working.settings["move_price"] = self.query["free_hop"] + self.task.move_cost
         self.make_room()

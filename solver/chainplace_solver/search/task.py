@@ -250,6 +250,13 @@ class Task:
         hosts[away] = self.graph.arcs["head"][solution.arcs[places[away]]]
         return np.asarray(hosts)
 
+    def counts_of(self, solution: CompactSolution) -> Array:
+        """[node, function]: the instances that its routes need."""
+        served, loads = (solution.lengths >= 0)[self.owners], np.zeros(self.graph.pool_cost.shape, np.int64)
+        pools = self.hosts(solution)[served], self.demand.stages["function"][served]
+        np.add.at(loads, pools, self.demand.commodities["bps"][self.owners[served]])
+        return np.asarray(instances_for(loads, self.graph.functions["capacity"]))
+
     def spliced(self, solutions: Sequence[CompactSolution], choice: Array) -> CompactSolution:
         """Each commodity as it is in `solutions[choice[commodity]]`."""
         lengths = np.stack([solution.lengths for solution in solutions])

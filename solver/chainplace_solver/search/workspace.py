@@ -82,6 +82,10 @@ class Workspace:
     def out_of_time(self) -> bool:
         return time.monotonic() >= self.deadline
 
+    def count_work(self, work: int) -> None:
+        """Add work that was done outside the kernels."""
+        self.query["work"] += work
+
     def stop_at(self, deadline: float) -> None:
         self.deadline, self.query["deadline"] = deadline, kernel_deadline(deadline)
 

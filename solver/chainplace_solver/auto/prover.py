@@ -2,31 +2,31 @@
 
 from collections.abc import Iterator
 
+from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, suits_the_lp
+from chainplace_solver.auto.packing import suits_packing
 from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
+from chainplace_solver.bound.configurations.relaxation import Configurations
+from chainplace_solver.bound.counts import hosts_cost_alike, least_hosting_cost
 from chainplace_solver.bound.diversity import GroupPricing
 from chainplace_solver.bound.diving import dive, warm_start_of
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.proved import ProvedBounds
 from chainplace_solver.bound.unservable import least_routing_cost
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority, Rank, is_within
-from chainplace_solver.routing.rules.bandwidth import free_bps
-from chainplace_solver.routing.rules.hosts import has_cores
-from chainplace_solver.routing.rules.resources import free_amounts, needs
+from chainplace_solver.search.layout.searcher import suits_layouts
 from chainplace_solver.search.reannealing import MILD
 from chainplace_solver.search.searcher import Searcher, WarmStart
 from chainplace_solver.search.task import CompactSolution
 from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_POOLS = 200_000  # With more, one pass over them takes too long to repeat.
-_MOST_POOLS_IN_LP = 10_000
-_FEW_COMMODITIES = 300  # With more, one branch decides too little to be worth its time.
+_FIRST_SHARE = 0.5  # Of the crowded nodes. The first dive is coarse, for an early answer.
 _WORK_OF_A_TRIAL = 100_000  # For each commodity.
 _WORK_OF_A_HITLESS_TRIAL = 1_000_000  # It starts from the part of the warm start that is safe.
 _WIDE_GAP = 0.005
+_HOPELESS_GAP = 0.05  # Past the configurations' bound. The thread then does more good searching.
 _WIDE_TO_LEAST_GAP = 10  # A dive's steps aim as if the gap were at least this part of a wide one.
-_CROWDED_SHARE = 0.1  # Of the hosts. With more of them full, column generation runs.
-_MOST_LP_DIVES = 8
 # How much of the work goes to diving. With a narrow gap it waits for some times the root's work.
 _DIVING_SHARE_IF_WIDE = 0.7
 _ROOTS_BEFORE_DIVING, _WORK_TO_DIVING = 2.5, 3
@@ -45,12 +45,13 @@ class Prover:
         self._best = self.found = best
         self.warm_start: WarmStart | None = None
         self._warm_start_rank = Rank(dropped=searcher.task.size + 1)
+        self.outcomes: list[CompactSolution] = []
         self._is_finished = False
         self._last_bounded = best.rank.rejected  # The rejection that the last bound allowed for.
         self._least_rejected = self._task.least_rejected
-        self._least_routing_cost = float(self._task.info["least_routing_cost"].sum())
         self._bounds = ProvedBounds()  # By the rejection allowed beyond the least.
-        self._bounds.add(self._least_routing_cost, NONE_AT_ANY_PRIORITY)
+        self._floor = float(self._task.info["least_routing_cost"].sum()) + least_hosting_cost(self._task, NONE_AT_ANY_PRIORITY)
+        self._bounds.add(self._floor, NONE_AT_ANY_PRIORITY)
         self._parts: list[Lagrangian | ColumnGeneration | GroupPricing | Searcher] = [searcher]
         self._steps, self._steps_taken = self._run(), 0
 
@@ -58,7 +59,7 @@ class Prover:
         """A bound on the cost of every placement that rejects no more, at any priority."""
         spare = self._beyond_the_least(rejected)
         if self._bounds.covering(spare) is None:
-            self._bounds.add(least_routing_cost(self._task, spare), spare)
+            self._bounds.add(least_routing_cost(self._task, spare) + least_hosting_cost(self._task, spare), spare)
         return self._bounds.covering(spare) or 0.0
 
     def has_finished_for(self, best: CompactSolution) -> bool:
@@ -101,26 +102,32 @@ class Prover:
         groups = GroupPricing(task, self._best_known, deadline)
         self._parts.append(groups)
         yield from groups.run()
-        self._bounds.add(self._least_routing_cost + groups.gain, NONE_AT_ANY_PRIORITY)
+        self._bounds.add(self._floor + groups.gain, NONE_AT_ANY_PRIORITY)
         if task.graph.pool_cost.size > _MOST_POOLS:
             return
+        if suits_packing(task, self._best_known) and hosts_cost_alike(task.graph):
+            return  # The relaxations are slow there, and would not pass the floor.
         columns = None
-        if task.graph.pool_cost.size <= _MOST_POOLS_IN_LP and self._is_crowded():
+        if suits_the_lp(self._searcher, self._best_known):
             columns = ColumnGeneration(task, self._best_known, deadline, groups.tolls)
             self._parts.append(columns)
-            if task.size > _FEW_COMMODITIES:  # Seeking to serve all may take the whole time.
+            if task.size > FEW_COMMODITIES:  # Seeking to serve all may take the whole time.
                 yield from self._bound_the_rejection(columns)
-            yield from self._generate_columns(columns, 0)
+            yield from self._generate_columns(columns)
+        if suits_layouts(task) and (configurations := Configurations(task, self._searcher.routing)).is_small:
+            spare, rank = self._spare, self._best_known.rank
+            self._last_bounded = rank.rejected
+            yield from self._take_bounds(configurations.relax(spare, rank.cost), spare)
+            rank = self._best_known.rank
+            if self.bound_for(rank.rejected) < (1 - _HOPELESS_GAP) * rank.cost:
+                return
         lagrangian = Lagrangian(task, deadline, groups.tolls)
         lagrangian.load(self._best_known, CURRENT)
         self._parts.append(lagrangian)
         tree = BranchAndBound(lagrangian)
         yield from self._explore(tree)
-        if columns is None or task.size <= _FEW_COMMODITIES:
+        if columns is None or task.size <= FEW_COMMODITIES:
             yield from self._branch_and_dive(tree, lagrangian)
-        elif not task.moves_are_scarce:
-            for attempt in range(1, _MOST_LP_DIVES):
-                yield from self._generate_columns(columns, attempt)
 
     def _branch_and_dive(self, tree: BranchAndBound, lagrangian: Lagrangian) -> Iterator[None]:
         """Branching closes a narrow gap; a wide one is more likely the answer's fault."""
@@ -147,23 +154,13 @@ class Prover:
                 return
             yield from self._explore(tree)
 
-    def _is_crowded(self) -> bool:
-        """Whether the nodes' resources or bandwidth decide much of the cost."""
-        task, graph = self._task, self._task.graph
-        self._searcher.adopt(self._best_known)
-        routing, every = self._searcher.routing, slice(None)
-        hosts, free = has_cores(graph), free_amounts(graph, routing.use)
-        is_short = free[:, 1:] < needs(graph)[:, 1:].max(axis=0, initial=0)
-        full_nodes = ((free[:, 0] <= 0) | is_short.any(axis=1)) & hosts
-        full_arcs = free_bps(routing, every) < task.bps.mean()
-        return bool(
-            any(self._spare) or full_nodes.sum() > _CROWDED_SHARE * hosts.sum() or full_arcs.any()
-        )
-
-    def _generate_columns(self, columns: ColumnGeneration, attempt: int) -> Iterator[None]:
+    def _generate_columns(self, columns: ColumnGeneration) -> Iterator[None]:
         """First seek to serve all; if that fails, bound what the best answer rejects."""
         yield from self._take_bounds(columns.relax(NONE_AT_ANY_PRIORITY), NONE_AT_ANY_PRIORITY)
-        yield from columns.dive(attempt)
+        for _ in columns.dive(self._searcher.new_random(), _FIRST_SHARE):
+            if self._task.size > FEW_COMMODITIES:  # The dive is slow, and time may be short.
+                next(self._try(columns.warm_start(), 0), None)
+            yield
         if columns.solved:
             yield from self._try(columns.warm_start(), 0)
         yield from self._bound_the_rejection(columns)
@@ -204,5 +201,6 @@ class Prover:
                 self.found = searcher.best
             yield
             if searcher.has_cooled:
+                self.outcomes.append(searcher.best)
                 return
             searcher.continue_cooling(_SLICE)
