@@ -18,7 +18,7 @@ _MOST_BYTES = 200_000_000
 _STEPS = 20  # Between two proofs of the bound.
 _STRONG_BRANCHING_STEPS = 30
 _MOST_CANDIDATES = 5
-_STEP_SIZE, _ROOT_STEP_SIZE = 0.1, 0.02
+_STEP_SIZE, _WIDE_STEP_SIZE = 0.1, 0.02  # A step is in proportion to the gap, too.
 _OVERSHOOT = 3e-5  # Of the cost.
 _PROOFS_OF_A_STALL = 3
 
@@ -89,6 +89,9 @@ class BranchAndBound:
         """A little beyond the cost: steps aimed right at it would shrink, and never arrive."""
         return self.cost * (1 + _OVERSHOOT)
 
+    def _is_wide(self, branch: _Branch) -> bool:
+        return branch.bound < (1 - _WIDEST_GAP) * self.cost
+
     def _branch(self, bound: float, limits: tuple[tuple[_Pool, float, float], ...]) -> _Branch:
         multipliers = self._lagrangian.multipliers.astype(np.float32)
         return _Branch(bound, next(self._serials), limits, multipliers)
@@ -104,7 +107,7 @@ class BranchAndBound:
         for pool, low, high in branch.limits:
             least[pool], most[pool] = low, high
         lagrangian.multipliers[:] = branch.multipliers
-        lagrangian.limit(least, most, _STEP_SIZE if branch.limits else _ROOT_STEP_SIZE)
+        lagrangian.limit(least, most, _WIDE_STEP_SIZE if self._is_wide(branch) else _STEP_SIZE)
 
     def _ascend(self, branch: _Branch, progress: float) -> Generator[float, None, _Branch]:
         bounds = [-inf]
@@ -137,7 +140,7 @@ class BranchAndBound:
         self, branch: _Branch, pools: list[_Pool], means: Array
     ) -> Generator[float, None, list[_Branch]]:
         """Strong branching: many a count is fractional only because two choices tie."""
-        best, best_gain = [branch], 0.0
+        best, best_gain, last = [branch], 0.0, means.shape[1] - 1
         for pool in pools:
             least, most, mean = (means[name][pool] for name in ("least", "most", "mean_count"))
             below = min(max(floor(mean), least), most - 1)
@@ -162,6 +165,6 @@ class BranchAndBound:
             self._pseudocosts[pool] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
             if gain > best_gain:
                 best, best_gain = children, gain
-            if gain > _GOOD_GAIN:
+            if gain > _GOOD_GAIN or (self._is_wide(branch) and pool[1] != last):
                 break
         return best

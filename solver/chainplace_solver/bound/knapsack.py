@@ -20,7 +20,7 @@ ITEM = record(
     trying="?",
 )
 
-_MOST_STEPS = 1000
+_MOST_STEPS = 3000
 
 
 @inner

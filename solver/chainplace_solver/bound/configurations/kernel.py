@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner, kernel, reference, trailing_zeros
+from chainplace_solver._jit import Array, Ref, as_int64, inner, kernel, reference, trailing_zeros
 from chainplace_solver.bound.configurations.tables import Tables
 from chainplace_solver.bound.volume import Volume, set_trial, take_step
 from chainplace_solver.routing.query import Routing
@@ -85,7 +85,7 @@ def _price_path(
     return float(least[place, states - 1])
 
 
-@inlined
+@inner
 def _choose_route(
     routing: Ref[Routing],
     candidates: Ref[Candidates],
@@ -133,7 +133,7 @@ def _choose_route(
     return float(best)
 
 
-@inlined
+@inner
 def _choose_configuration(
     routing: Ref[Routing], tables: Ref[Tables], scratch: Ref[Scratch], volume: Ref[Volume], node: int
 ) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, clock, inlined, inner, kernel, reference, trailing_zeros
+from chainplace_solver._jit import Array, Ref, as_int64, clock, inner, kernel, reference, trailing_zeros
 from chainplace_solver.routing.query import Routing, next_random
 from chainplace_solver.search.layout.candidates import END, Candidates
 from chainplace_solver.search.layout.fitting import (
@@ -19,7 +19,8 @@ from chainplace_solver.search.layout.fitting import (
 _ONE_NODE_SHARE = 0.45  # Of the moves.
 _NEIGHBOURS_SHARE = 0.75  # Of the others, whose nodes follow each other on some route.
 _WHOLE_NODES_SHARE = 0.1  # Of those too, which swap all instances.
-_NOTHING_SHARE = 0.05  # Of the instances drawn, which are none, so that counts can change.
+# Of the instances drawn, which are none, so that counts can change: on a full node, and on others.
+_NOTHING_IF_FULL, _NOTHING_IF_ROOM = 0.02, 0.5
 _WORK_PER_MOVE, _WORK_PER_COMMODITY = 150, 7
 
 
@@ -35,18 +36,26 @@ def _below(routing: Ref[Routing], count: int) -> int:
 
 
 @inner
-def _draw_instance(routing: Ref[Routing], counts: Array) -> int:
-    """A function that runs, or -1 for none."""
+def _draws_nothing(routing: Ref[Routing], layout: Ref[Layout], node: int) -> bool:
+    graph, cores = routing.graph, 0
+    for function in range(len(graph.functions)):
+        cores += layout.counts[node, function] * graph.functions[function].needs[0]
+    share = _NOTHING_IF_ROOM if cores < graph.nodes[node].supply[0] else _NOTHING_IF_FULL
+    return next_random(routing.scratch.query[0]) < share
+
+
+@inner
+def _draw_instance(routing: Ref[Routing], layout: Ref[Layout], node: int) -> int:
+    """A function that runs on the node, or -1 for none."""
     function, kinds = -1, 0
-    if next_random(routing.scratch.query[0]) >= _NOTHING_SHARE:
-        for other in range(len(counts)):
-            kinds += counts[other] > 0
-            if counts[other] and not _below(routing, kinds):
-                function = other
+    for other in range(0 if _draws_nothing(routing, layout, node) else layout.counts.shape[1]):
+        kinds += layout.counts[node, other] > 0
+        if layout.counts[node, other] and not _below(routing, kinds):
+            function = other
     return function
 
 
-@inlined
+@inner
 def _draw_nodes(
     routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout]
 ) -> tuple[int, int]:
@@ -65,7 +74,7 @@ def _draw_nodes(
     return first, second
 
 
-@inlined
+@inner
 def _draw_move(
     routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout], move: Move
 ) -> bool:
@@ -73,10 +82,10 @@ def _draw_move(
     graph, query, counts = routing.graph, routing.scratch.query[0], move.counts
     first, second = move.nodes[0], move.nodes[1] = _draw_nodes(routing, candidates, layout)
     swaps = first != second and next_random(query) < _WHOLE_NODES_SHARE
-    leaving = _draw_instance(routing, layout.counts[first])
-    coming = _draw_instance(routing, layout.counts[second])
+    leaving = _draw_instance(routing, layout, first)
+    coming = _draw_instance(routing, layout, second)
     if first == second:
-        coming = -1 if next_random(query) < _NOTHING_SHARE else _below(routing, counts.shape[1])
+        coming = -1 if _draws_nothing(routing, layout, first) else _below(routing, counts.shape[1])
     changes = False
     for function in range(counts.shape[1]):
         ours, theirs = layout.counts[first, function], layout.counts[second, function]
@@ -119,7 +128,7 @@ def _flip_offers(candidates: Ref[Candidates], layout: Ref[Layout], node: int, ot
                 layout.offered[node, index] ^= candidates.stages_of[function, index]
 
 
-@inlined
+@inner
 def _find_gains(
     routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout], move: Move
 ) -> float:
@@ -163,7 +172,7 @@ def _first_serving(
     return path
 
 
-@inlined
+@inner
 def _try_move(
     routing: Ref[Routing],
     candidates: Ref[Candidates],
@@ -204,7 +213,7 @@ def _try_move(
         _flip_offers(candidates, layout, move.nodes[side], move.counts[side])
 
 
-@inlined
+@inner
 def _start(routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout], move: Move) -> None:
     """Set an empty layout to `best_counts`."""
     for node in range(len(layout.counts)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, clock, inlined, kernel, reference
+from chainplace_solver._jit import Array, Ref, as_int64, clock, inner, kernel, reference
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import Routing, start_query, true_prices
 from chainplace_solver.routing.relaxation import dijkstra, price_arcs
@@ -63,7 +63,7 @@ def new_candidates(task: Task) -> Candidates:
     )
 
 
-@inlined
+@inner
 def _keep(routing: Ref[Routing], candidates: Ref[Candidates], index: int, last: int) -> bool:
     """Add the path of a label, unless it is too long."""
     graph, labels, backward = routing.graph, routing.scratch.labels, routing.scratch.path

@@ -19,7 +19,7 @@ _MOST_COMMODITIES, _MOST_NODES = 1000, 200
 _TEMPERATURES = 64  # A cooling's steps.
 # In detours of one link by an average commodity.
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 2.5, 0.4
-_OVERLOAD_PRICE = 0.6  # In links.
+_OVERLOAD_PRICE = 0.8  # In links.
 
 
 def suits_layouts(task: Task) -> bool:
