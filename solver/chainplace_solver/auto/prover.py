@@ -147,6 +147,7 @@ class Prover:
                     lagrangian,
                     rank.cost - gap,
                     max(gap, _WIDE_GAP * rank.cost / _WIDE_TO_LEAST_GAP),
+                    self._searcher.new_random(),
                 )
                 yield from self._try(warm_start_of(lagrangian), (self._work - before) // 2)
                 diving += self._work - before

@@ -19,7 +19,7 @@ _NEARLY_WHOLE = 0.03
 _FRACTIONAL_PER_CHOICE = 15
 
 
-def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
+def dive(lagrangian: Lagrangian, value: float, gap: float, random: np.random.Generator) -> Iterator[None]:
     """Force the likeliest instances to run, a few at a time.
 
     The Lagrangian starts at about `value`, and `gap` is the cost that is left unproved.
@@ -27,10 +27,23 @@ def dive(lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
     graph, pools = lagrangian.task.graph, lagrangian.pools[:, :ON]
     all_least, all_most = lagrangian.pools["least"].copy(), lagrangian.pools["most"].copy()
     least, most = all_least[:, :ON], all_most[:, :ON]
+    is_dear, means = graph.nodes["activation"] > 0, lagrangian.pools["mean_count"][:, ON]
     for _ in range(_MOST_ROUNDS):
+        is_free = is_dear & (all_least[:, ON] < all_most[:, ON])
+        doubts = np.where(is_free, np.minimum(means, 1 - means), 0.0)
+        if doubts.max() > FRACTIONAL and value < inf:
+            # Nodes come first, or a fraction of an instance would turn each of them on.
+            unsure = np.flatnonzero(doubts > FRACTIONAL)
+            for node in random.permutation(unsure)[: 1 + len(unsure) // _FRACTIONAL_PER_CHOICE]:
+                all_least[node, ON] = all_most[node, ON] = random.random() < means[node]
+            lagrangian.limit(all_least, all_most, _STEP_SIZE, keep_means=True)
+            value = lagrangian.ascend(2 * _STEPS, value + _GAPS_TO_TARGET * gap, inf)
+            yield
+            continue
+        most *= all_most[:, ON, None]
         sure = np.clip(np.floor(pools["mean_count"] + _NEARLY_WHOLE), least, most)
         least[:] = np.where(counts_fit(graph, sure)[:, None], sure, least)
-        parts = np.where(one_more_fits(graph, least), pools["mean_count"] - least, 0.0)
+        parts = np.where(one_more_fits(graph, least) & (least < most), pools["mean_count"] - least, 0.0)
         fractional = np.count_nonzero(parts > FRACTIONAL)
         if not fractional or value == inf:
             return
@@ -52,4 +65,5 @@ def warm_start_of(lagrangian: Lagrangian) -> WarmStart:
         counts[node] = round_within(task.graph, node, means[node])
     order = task.by_priority(-task.bps)
     margins = np.where(counts > 0, lagrangian.pools["mean_margin"][:, :ON], 0.0)
-    return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins)
+    closed = np.flatnonzero((task.graph.nodes["activation"] > 0) & ~counts.any(axis=1)).tolist()
+    return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins, tuple(closed))

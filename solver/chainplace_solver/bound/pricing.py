@@ -51,7 +51,7 @@ def price_routes(
         if info[index].locked or info[index].on_draining:
             stay = price_version(routing, working, index, as_int64(HELD))
         start_query(routing, index, min(cutoff, stay))
-        bound = cheapest_known(routing, paths, index) if may_move else stay
+        bound = cheapest_known(routing, paths, index, not exact) if may_move else stay
         searches = may_move and not settings[0].paths_fixed
         if searches and (exact or query.price >= info[index].full_search_price):
             bound = max(0.0, cheapest_route(routing) - query.free_hop * len(scratch.arcs))

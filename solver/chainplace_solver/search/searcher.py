@@ -1,7 +1,7 @@
 """One thread's search."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -62,11 +62,14 @@ class WarmStart:
     order: Array  # Of the commodities: the surest routes first.
     toll: Array  # [arc], per Mbit/s.
     load: Array  # [node, function], per Mbit/s.
+    closed: tuple[int, ...] = ()  # Nodes that stay off, until the search starts anew.
 
 
 class Searcher(Workspace):
     def __init__(self, task: Task, seed: int, deadline: float, *, linked: bool = True) -> None:
         super().__init__(task, true_prices(task.graph, task.size), deadline, linked=linked)
+        self._pool_cost = task.graph.pool_cost.copy()  # To close nodes in.
+        self.routing = self.routing._replace(graph=task.graph._replace(pool_cost=self._pool_cost))
         self._random = np.random.default_rng(seed)
         self.query["random"] = self._random.integers(2**63)
         self.working.settings["keeps_diverse"] = True
@@ -188,14 +191,9 @@ class Searcher(Workspace):
         self.effort = max(_SEARCH_EFFORT, _EFFORT_PER_NODE * len(self.task.graph.nodes))
         self.query["idle_surcharge"] = _FREE_HOPS_OF_AN_IDLE_NODE * self.query["free_hop"]
 
-    def start_from(self, warm_start: WarmStart, best: CompactSolution, *, keep_prices: bool = False) -> None:
-        """All of `start_in_steps`. With `keep_prices`, the warm start's count for it alone."""
-        prices = self.routing.prices
-        former = replace(warm_start, toll=prices.toll.copy(), load=prices.load.copy())
+    def start_from(self, warm_start: WarmStart, best: CompactSolution) -> None:
         for _ in self.start_in_steps(warm_start, best):
             pass
-        if keep_prices:
-            self.use_prices(former)
 
     def start_in_steps(self, warm_start: WarmStart, best: CompactSolution) -> Iterator[None]:
         """Start afresh with the warm start's instances already running.
@@ -206,6 +204,8 @@ class Searcher(Workspace):
         self.working.settings["hitless"] = False
         self._clear()
         self.use_prices(warm_start)
+        closed = [node for node in warm_start.closed if not use.hosts["instances"][node]]
+        self._pool_cost[closed] = np.inf
         reserve_instances(graph, use, warm_start.counts)
         if (overfull := free_amounts(graph, use).min(axis=1) < 0).any():  # By locked routes.
             reserve_instances(graph, use, np.where(overfull[:, None], 0, warm_start.counts))
@@ -338,6 +338,7 @@ class Searcher(Workspace):
         """Leave only the locked routes."""
         for array, base in zip(self.routing.use, self.task.base, strict=True):
             array[:] = base
+        self._pool_cost[:] = self.task.graph.pool_cost
         self._timeline.load.fill(0)
         self._timeline.entering.fill(0)
         self.working.wave[CURRENT] = WITHDRAWN

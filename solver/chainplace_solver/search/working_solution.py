@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Record, Ref, as_int64, hot, inlined, inner
+from chainplace_solver._jit import Array, Record, Ref, as_bool, as_int64, hot, inlined, inner
 from chainplace_solver.model.problem import PRIORITIES
 from chainplace_solver.model.ranking import Rank
 from chainplace_solver.routing.cheapest import cheapest_on_path, cheapest_route
@@ -225,7 +225,7 @@ def insert(
     if insertion_mode and may_move and not info[index].unservable and most_price > 0:
         query.price = most_price
         if insertion_mode != PREFERRED_PATH:
-            cheapest_known(routing, paths, index)
+            cheapest_known(routing, paths, index, as_bool(False))
         elif working.path[preferred, index] != NO_PATH:
             cheapest_on_path(routing, arcs_of(paths.store, working.path[preferred, index]))
         stuck = query.price == np.inf

@@ -32,7 +32,7 @@ class Configurations:
     """For a task that `has_candidates`. Its work counts in that of `routing`."""
 
     def __init__(self, task: Task, routing: Routing) -> None:
-        self._task, self._routing = task, on_empty_network(routing)
+        self._task, self._routing = task, on_empty_network(task, routing)
         self._candidates = new_candidates(task)
         self._tables = new_tables(task, self._candidates)
         self._listing = list_all_paths(task, self._routing, self._candidates)

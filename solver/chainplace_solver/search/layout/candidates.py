@@ -126,10 +126,10 @@ def list_paths(routing: Routing, candidates: Candidates, index: int) -> None:
     query.work += _WORK_PER_LABEL * count
 
 
-def on_empty_network(routing: Routing) -> Routing:
+def on_empty_network(task: Task, routing: Routing) -> Routing:
     """It shares the scratch space, with its count of work and its deadline."""
-    prices = true_prices(routing.graph, len(routing.demand.commodities))
-    return routing._replace(use=no_use(routing.graph), prices=prices)
+    prices = true_prices(task.graph, task.size)
+    return Routing(task.graph, task.demand, no_use(task.graph), prices, routing.scratch)
 
 
 def list_all_paths(task: Task, routing: Routing, candidates: Candidates) -> Iterator[None]:

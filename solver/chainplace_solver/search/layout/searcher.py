@@ -39,7 +39,7 @@ class LayoutSearcher:
 
     def __init__(self, task: Task, routing: Routing) -> None:
         graph = task.graph
-        self._routing = on_empty_network(routing)
+        self._routing = on_empty_network(task, routing)
         self._task, self._query = task, routing.scratch.query[0]
         self._candidates = new_candidates(task)
         self._layout = new_layout(self._candidates)
