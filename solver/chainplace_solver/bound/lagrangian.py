@@ -1,5 +1,6 @@
 """The Lagrangian relaxation of a task, under limits on instance counts."""
 
+from copy import deepcopy
 from math import inf
 
 import numpy as np
@@ -16,7 +17,7 @@ from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority
 from chainplace_solver.routing.query import Routing
 from chainplace_solver.routing.rules.hosts import has_cores
 from chainplace_solver.search.task import Task
-from chainplace_solver.search.working_solution import WorkingSolution
+from chainplace_solver.search.working_solution import CURRENT, HELD, WorkingSolution
 
 _MOST_SLOTS, _LEAST_SLOTS = 32, 4
 _MOST_SHARES = 200_000
@@ -33,9 +34,10 @@ class Lagrangian(Pricer):
         graph, stages = task.graph, len(task.owners)
         hosts = int(np.count_nonzero(has_cores(graph)))
         slots = min(hosts, _MOST_SLOTS, max(_LEAST_SLOTS, _MOST_SHARES // max(stages, 1)))
-        tolls, priorities = tolls or GroupTolls(task), int(task.priorities.max(initial=0)) + 1
+        self._tolls = tolls = tolls or GroupTolls(task)
+        priorities = int(task.priorities.max(initial=0)) + 1
         self._rejection = len(graph.arcs) + len(graph.functions)
-        first_share = self._rejection + priorities
+        self._first_share = first_share = self._rejection + priorities
         self._volume = volume = new_volume(first_share + stages * slots)
         prices = tolls.prices()._replace(
             share_nodes=np.full((task.size, slots), -1, np.int32),
@@ -44,7 +46,7 @@ class Lagrangian(Pricer):
         super().__init__(task, prices, deadline, linked=linked)
         self._knapsacks = new_knapsacks(graph, stages * slots)
         least = np.zeros(len(graph.functions))
-        self._relaxed = Relaxed(np.zeros(1, TERMS), least, self.bounds, np.zeros(PRIORITIES))
+        self._relaxed = Relaxed(np.zeros(1, TERMS), least, self.bounds, np.zeros(stages * slots), np.zeros(PRIORITIES))
         self._terms, self._ascent = self._relaxed.terms[0], volume.ascent[0]
         self._terms["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
         self._terms["priorities"], self._terms["constant"] = priorities, tolls.constant
@@ -95,6 +97,42 @@ class Lagrangian(Pricer):
         self.routing.prices.load[:] = np.where(self.pools["most"][:, :ON] > 0, 0.0, inf)
         self._ascent["step_size"] = step_size
         self._ascent["failures"], self._ascent["fresh"] = 0, not keep_means
+
+    def copy(self) -> "Lagrangian":
+        """One with the same multipliers, paths and limits, and a count of work of its own."""
+        other = Lagrangian(self.task, self.deadline, self._tolls)
+        other.working = deepcopy(self.working)
+        other.routing.prices.share_nodes[:] = self.routing.prices.share_nodes
+        other.pools[:] = self.pools
+        for ours, theirs in zip((*self._relaxed, *self._volume), (*other._relaxed, *other._volume), strict=True):
+            theirs[:] = ours
+        return other
+
+    def confidence(self) -> Array:
+        """[commodity]: how often it has run each stage where it does now, at least."""
+        mean_uses = self._relaxed.mean_uses.reshape(self.routing.prices.shares.shape)
+        least = np.ones(self.task.size)
+        np.minimum.at(least, self.task.owners, (mean_uses * self._present_slots()).sum(axis=1))
+        return least
+
+    def lock(self, commodities: Array) -> None:
+        """Keep these on their present routes. What it yields from now on is no bound."""
+        task, graph, working = self.task, self.task.graph, self.working
+        stages = np.flatnonzero(np.isin(task.owners, commodities))
+        working.path[HELD, commodities] = working.path[CURRENT, commodities]
+        working.hops[HELD, stages], working.info["locked"][commodities] = working.hops[CURRENT, stages], True
+        # Shares so high that the pools always make room.
+        dearest = graph.pool_cost.max(initial=0.0, where=graph.pool_cost < inf)
+        instances = np.ceil(task.bps[task.owners[stages]] / graph.functions["capacity"].min())
+        shares = 2 * dearest * instances + graph.nodes["activation"].max()
+        shape = self.routing.prices.shares.shape
+        self.multipliers[self._first_share :].reshape(shape)[stages] = self._present_slots()[stages] * shares[:, None]
+        self._volume.direction[self._first_share :].reshape(shape)[stages] = 0.0
+
+    def _present_slots(self) -> Array:
+        """[stage, slot]: whether the stage runs on that node now."""
+        hosts = self.task.hosts(self.snapshot(CURRENT))
+        return np.asarray(self.routing.prices.share_nodes[self.task.owners] == hosts[:, None])
 
     def ascend(self, steps: int, target: float, goal: float) -> float:
         """Return a proved bound."""

@@ -36,6 +36,7 @@ class Relaxed(NamedTuple):
     terms: Array
     least_instances: Array  # [function]
     bounds: Array  # [commodity]
+    mean_uses: Array  # Laid out like the shares: how often the routes have run a stage there.
     waiting: Array  # [priority]: the price of a rejected Mbit/s.
 
 
@@ -97,6 +98,8 @@ def _evaluate(
     routes = price_routes(routing, working, exact, relaxed.waiting, bounds)
     _count_uses(routing, working, relaxed, gradient)
     uses = gradient[rejection + terms.priorities :]
+    for index in range(len(relaxed.mean_uses)):
+        relaxed.mean_uses[index] += _MOST_MEAN_WEIGHT * (uses[index] - relaxed.mean_uses[index])
     value += choose_pools(routing, knapsacks, trial[arcs:rejection], terms.least_on, uses)
     for function in range(len(graph.functions)):
         value += trial[arcs + function] * least_instances[function]
