@@ -19,7 +19,7 @@ from chainplace_solver.search.task import CompactSolution, Task
 
 _KEPT = 24
 _MOST_COMMODITIES = 2000
-_MOST_CHOICES = 500  # Routes beside those of the best answer.
+_MOST_CHOICES = 300  # Routes beside those of the best answer.
 _MOST_NODES = 20  # Of SCIP's tree. A limit in time would make the answer depend on the machine.
 _REJECTION_MARKUP, _MARKUP_PER_PRIORITY = 20, 3  # On the mean cost of a Mbit/s.
 _WORK_OF_A_START, _WORK_PER_ROUTE, _WORK_PER_ITERATION = 5_000_000, 100_000, 50_000

@@ -20,11 +20,12 @@ from chainplace_solver.search.task import Task
 from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_ROUNDS = 60
-_STEPS, _STEPS_FOR_NODES, _STEPS_FOR_ROUTES = 30, 60, 20
-_STEP_SIZE, _STEP_SIZE_FOR_ROUTES = 0.02, 0.004
+_STEPS, _STEPS_FOR_NODES, _STEPS_FOR_ROUTES = 45, 60, 20
+_STEP_SIZE, _STEP_SIZE_FOR_ROUTES = 0.05, 0.004
 _GAPS_TO_TARGET = 2  # The steps aim so many gaps above the present value.
-_NEARLY_WHOLE = 0.03
-_FRACTIONAL_PER_CHOICE = 15
+# Of an instance, in a pool's mean count: it is rounded up, left alone, or the pool is closed.
+_NEARLY_WHOLE, _UNLIKELY, _UNUSED = 0.03, 0.2, 0.02
+_FRACTIONAL_PER_CHOICE = 25
 _LOCKED_OF_ALL, _LOCKED_OF_THE_REST = 0.008, 0.04  # In one round: the sum of these shares.
 _RATE_POWER, _NOISE = 0.3, 0.1  # Large commodities go first, as small ones can still make way.
 _PASSES_OF_AN_INSTANCE = 4  # If it carries no more on average, packing is the hard part.
@@ -71,10 +72,11 @@ class Dive:
             least[:] = np.where(counts_fit(graph, sure)[:, None], sure, least)
             parts = np.where(one_more_fits(graph, least) & (least < most), means - least, 0.0)
             fractional = np.count_nonzero(parts > FRACTIONAL)
-            if not fractional or self._value == inf:
+            if parts.max(initial=0.0) <= _UNLIKELY or self._value == inf:
                 return
             likeliest = np.argsort(-parts, axis=None, kind="stable")
             choices = likeliest[: 1 + fractional // _FRACTIONAL_PER_CHOICE]
+            most[(means < _UNUSED) & (least == 0)] = 0
             for node, function in zip(*np.unravel_index(choices, parts.shape), strict=True):
                 if one_more_fits(graph, least[node], int(node))[function]:
                     least[node, function] += 1
