@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from chainplace_solver.auto.dives import Dives, Root
 from chainplace_solver.auto.layouts import Layouts
 from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, LpDives, suits_the_lp
 from chainplace_solver.auto.node_moves import NodeMoves, has_dear_nodes
@@ -14,7 +15,8 @@ from chainplace_solver.search.searcher import Searcher, WarmStart
 from chainplace_solver.search.task import CompactSolution
 
 # Shares of the work, where plain annealing has 1.
-_LAYOUTS, _LP_DIVES, _PACKING, _NODE_MOVES, _RECOMBINATION = 6.0, 3.0, 3.0, 1.0, 0.2
+_LAYOUTS, _LP_DIVES, _PACKING = 6.0, 3.0, 3.0
+_DIVES, _NODE_MOVES, _RECOMBINATION = 1.0, 1.0, 0.2
 # What is left of a share after an attempt that gained nothing. A gain restores it.
 _NODE_MOVES_PATIENCE, _RECOMBINATION_PATIENCE, _LEAST_FAVOUR = 0.98, 0.5, 0.1
 _WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
@@ -58,6 +60,8 @@ class Explorer:
         self.found = self._start = best
         self.outcomes: list[CompactSolution] = []
         self.prices: WarmStart | None = None  # For the attempts to come.
+        self.root: Root | None = None
+        self._dives: _Method | None = None
         self._reannealing = Reannealing(searcher)
         self._method = self._plain = _Method(self._reannealing.attempt, due=-_HEAD_START)
         self._methods: list[_Method] = []
@@ -93,6 +97,10 @@ class Explorer:
     def _start_attempt(self) -> Iterator[None]:
         if not self._methods and self._plain.due >= 0:
             self._methods = [self._plain, *_further_methods(self._searcher, self._archive, self.found)]
+        if self.root is not None and self._dives is None and len(self._methods) > 1:
+            attempt = Dives(self._searcher, self.root).attempt
+            self._dives = _Method(attempt, _DIVES, due=self._plain.due)
+            self._methods.append(self._dives)
         self._searcher.stop_cooling()
         self._method = min(self._methods, key=lambda each: each.due, default=self._plain)
         self._start, self._attempt = self.found, self._method.attempt(self.found)

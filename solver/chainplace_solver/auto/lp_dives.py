@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chainplace_solver.auto.dives import counting
 from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY
 from chainplace_solver.routing.rules.bandwidth import free_bps
@@ -42,13 +43,10 @@ class LpDives:
 
     def attempt(self, best: CompactSolution) -> Iterator[None]:
         """The LP starts afresh, as the columns of earlier dives would only slow it."""
-        searcher, counted = self._searcher, 0
+        searcher = self._searcher
         columns = ColumnGeneration(searcher.task, best, searcher.deadline)
-        for steps in (columns.relax(NONE_AT_ANY_PRIORITY), columns.dive(self._random, self._share)):
-            for _ in steps:
-                searcher.count_work(columns.work - counted)
-                counted = columns.work
-                yield
+        yield from counting(searcher, columns.relax(NONE_AT_ANY_PRIORITY), columns)
+        yield from counting(searcher, columns.dive(self._random, self._share), columns)
         self._share = max(_LEAST_SHARE, self._share / 2)
         if columns.solved:
             searcher.start_from(columns.warm_start(), best)

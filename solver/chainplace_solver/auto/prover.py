@@ -1,8 +1,8 @@
 """One thread's work on the bound: which relaxation to run when, and when to try its warm start."""
 
 from collections.abc import Iterator
-from itertools import chain
 
+from chainplace_solver.auto.dives import Root, counting
 from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, suits_the_lp
 from chainplace_solver.auto.packing import suits_packing
 from chainplace_solver.bound.branching import BranchAndBound
@@ -10,7 +10,7 @@ from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.bound.configurations.relaxation import Configurations
 from chainplace_solver.bound.counts import hosts_cost_alike, least_hosting_cost
 from chainplace_solver.bound.diversity import GroupPricing
-from chainplace_solver.bound.diving import Dive, is_packing_hard, warm_start_of
+from chainplace_solver.bound.diving import Dive, warm_start_of
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.proved import ProvedBounds
 from chainplace_solver.bound.unservable import least_routing_cost
@@ -27,7 +27,7 @@ _WORK_OF_A_TRIAL = 100_000  # For each commodity.
 _WORK_OF_A_HITLESS_TRIAL = 1_000_000  # It starts from the part of the warm start that is safe.
 _WIDE_GAP = 0.005
 _HOPELESS_GAP = 0.05  # Past the configurations' bound. The thread then does more good searching.
-_LEAST_GAP = 0.0005  # A dive's steps aim as if the gap were at least this.
+_MOST_ROUTING_SHARE = 0.8  # Of the cost. With less, the searching threads dive too.
 # How much of the work goes to diving. With a narrow gap it waits for some times the root's work.
 _DIVING_SHARE_IF_WIDE = 0.7
 _ROOTS_BEFORE_DIVING, _WORK_TO_DIVING = 2.5, 3
@@ -46,6 +46,7 @@ class Prover:
         self._best = self.found = best
         self.warm_start: WarmStart | None = None
         self._warm_start_rank = Rank(dropped=searcher.task.size + 1)
+        self.root: Root | None = None
         self.outcomes: list[CompactSolution] = []
         self._is_finished = False
         self._last_bounded = best.rank.rejected  # The rejection that the last bound allowed for.
@@ -133,6 +134,9 @@ class Prover:
     def _branch_and_dive(self, tree: BranchAndBound, lagrangian: Lagrangian) -> Iterator[None]:
         """Branching closes a narrow gap; a wide one is more likely the answer's fault."""
         yield from self._try(warm_start_of(lagrangian), 0)
+        rank = self._best_known.rank
+        if self._task.info["least_routing_cost"].sum() < _MOST_ROUTING_SHARE * rank.cost:
+            self.root = Root(lagrangian.copy(), self.bound_for(rank.rejected))
         at_root, diving = lagrangian.work, 0
         while not self._is_proved or any(self._spare):
             rank = self._best_known.rank
@@ -144,20 +148,13 @@ class Prover:
                 due = diving <= (self._work - _ROOTS_BEFORE_DIVING * at_root) / _WORK_TO_DIVING
             if due and not self._task.moves_are_scarce:
                 before = self._work
-                yield from self._dive(lagrangian, rank.cost - gap, max(gap, _LEAST_GAP * rank.cost))
+                dive = Dive(lagrangian, rank.cost - gap, rank.cost, self._searcher.new_random())
+                yield from counting(self._searcher, dive.run(), dive)
+                yield from self._try(dive.warm_start(), dive.work // 2)
                 diving += self._work - before
             if tree.stuck or self._is_proved:
                 return
             yield from self._explore(tree)
-
-    def _dive(self, lagrangian: Lagrangian, value: float, gap: float) -> Iterator[None]:
-        dive, counted = Dive(lagrangian, value, gap, self._searcher.new_random()), 0
-        settle_the_rest = dive.settle_routes if is_packing_hard(self._task) else dive.settle_counts
-        for _ in chain(dive.settle_nodes(), settle_the_rest()):
-            self._searcher.count_work(dive.work - counted)
-            counted = dive.work
-            yield
-        yield from self._try(dive.warm_start(), dive.work // 2)
 
     def _generate_columns(self, columns: ColumnGeneration) -> Iterator[None]:
         """First seek to serve all; if that fails, bound what the best answer rejects."""

@@ -80,17 +80,15 @@ def search_and_bound(
 
 def _trade(incumbent: Incumbent, prover: Prover, explorers: Sequence[Explorer], archive: Archive) -> None:
     for explorer in explorers:
-        if explorer.found is not None:
-            incumbent.offer(explorer.found)
+        incumbent.offer(explorer.found)
     if incumbent.offer(prover.found):
         for explorer in explorers:
             explorer.refine()
     for worker in (prover, *explorers):
         archive.add(worker.outcomes)
         worker.outcomes.clear()
-    if prover.warm_start is not None:
-        for explorer in explorers:
-            explorer.prices = prover.warm_start
+    for explorer in explorers:
+        explorer.prices, explorer.root = prover.warm_start, prover.root
 
 
 def _run_all(executor: Executor | None, jobs: Sequence[Callable[[], object]]) -> None:

@@ -1,7 +1,6 @@
 """From the Lagrangian's fractional choices to whole ones that the search can follow.
 
-Each dive settles a few choices at a time, and lets the multipliers adapt. It starts where the
-Lagrangian is at about `value`, and `gap` is the cost that is left unproved.
+Each dive settles a few choices at a time, and lets the multipliers adapt. 
 """
 
 from collections.abc import Iterator
@@ -23,6 +22,7 @@ _MOST_ROUNDS = 60
 _STEPS, _STEPS_FOR_NODES, _STEPS_FOR_ROUTES = 45, 60, 20
 _STEP_SIZE, _STEP_SIZE_FOR_ROUTES = 0.05, 0.004
 _GAPS_TO_TARGET = 2  # The steps aim so many gaps above the present value.
+_LEAST_GAP = 0.0005  # Of the cost.
 # Of an instance, in a pool's mean count: it is rounded up, left alone, or the pool is closed.
 _NEARLY_WHOLE, _UNLIKELY, _UNUSED = 0.03, 0.2, 0.02
 _FRACTIONAL_PER_CHOICE = 25
@@ -31,7 +31,7 @@ _RATE_POWER, _NOISE = 0.3, 0.1  # Large commodities go first, as small ones can 
 _PASSES_OF_AN_INSTANCE = 4  # If it carries no more on average, packing is the hard part.
 
 
-def is_packing_hard(task: Task) -> bool:
+def _is_packing_hard(task: Task) -> bool:
     capacities = task.graph.functions["capacity"][task.demand.stages["function"]]
     return bool((task.bps[task.owners] / capacities).sum() * _PASSES_OF_AN_INSTANCE > len(capacities))
 
@@ -39,8 +39,10 @@ def is_packing_hard(task: Task) -> bool:
 class Dive:
     """It works on a copy of the Lagrangian, whose bounds it would spoil."""
 
-    def __init__(self, lagrangian: Lagrangian, value: float, gap: float, random: np.random.Generator) -> None:
-        self._lagrangian, self._value, self._gap, self._random = lagrangian.copy(), value, gap, random
+    def __init__(self, lagrangian: Lagrangian, value: float, cost: float, random: np.random.Generator) -> None:
+        """The Lagrangian is at about `value`, and the best answer costs `cost`."""
+        self._lagrangian, self._value, self._random = lagrangian.copy(), value, random
+        self._gap = max(cost - value, _LEAST_GAP * cost)
         self._least, self._most = lagrangian.pools["least"].copy(), lagrangian.pools["most"].copy()
         self._has_routes = False
 
@@ -48,7 +50,12 @@ class Dive:
     def work(self) -> int:
         return self._lagrangian.work
 
-    def settle_nodes(self) -> Iterator[None]:
+    def run(self) -> Iterator[None]:
+        yield from self._settle_nodes()
+        is_hard = _is_packing_hard(self._lagrangian.task)
+        yield from self._settle_routes() if is_hard else self._settle_counts()
+
+    def _settle_nodes(self) -> Iterator[None]:
         """Turn nodes on or off by lot; otherwise a fraction of an instance would turn each on."""
         is_dear = self._lagrangian.task.graph.nodes["activation"] > 0
         means = self._lagrangian.pools["mean_count"][:, ON]
@@ -63,7 +70,7 @@ class Dive:
             self._ascend(_STEPS_FOR_NODES, _STEP_SIZE)
             yield
 
-    def settle_counts(self) -> Iterator[None]:
+    def _settle_counts(self) -> Iterator[None]:
         """Force the likeliest instances to run."""
         graph, means = self._lagrangian.task.graph, self._lagrangian.pools["mean_count"][:, :ON]
         least, most = self._least[:, :ON], self._most[:, :ON]
@@ -74,7 +81,7 @@ class Dive:
             fractional = np.count_nonzero(parts > FRACTIONAL)
             if parts.max(initial=0.0) <= _UNLIKELY or self._value == inf:
                 return
-            likeliest = np.argsort(-parts, axis=None, kind="stable")
+            likeliest = np.argsort(-parts * self._random.lognormal(0, _NOISE, parts.shape), axis=None, kind="stable")
             choices = likeliest[: 1 + fractional // _FRACTIONAL_PER_CHOICE]
             most[(means < _UNUSED) & (least == 0)] = 0
             for node, function in zip(*np.unravel_index(choices, parts.shape), strict=True):
@@ -83,7 +90,7 @@ class Dive:
             self._ascend(_STEPS, _STEP_SIZE)
             yield
 
-    def settle_routes(self) -> Iterator[None]:
+    def _settle_routes(self) -> Iterator[None]:
         """Lock the commodities that are surest of their hosts."""
         lagrangian, task, self._has_routes = self._lagrangian, self._lagrangian.task, True
         weights = task.bps**_RATE_POWER * self._random.lognormal(0, _NOISE, task.size)

@@ -22,10 +22,10 @@ from chainplace_solver.search.task import Task
 _STEPS = 30  # Between two proofs of the bound.
 _STEP_SIZE = 0.1
 _COMMODITIES_PER_UNIT = 2  # Loads are priced for the rate of so many average commodities.
-_LOAD_SCALE, _REJECTION_SCALE = 0.1, 0.1
+_LOAD_SCALE, _REJECTION_SCALE = 0.03, 0.1
 _REJECTION_MARKUP = 2  # At first, on the mean cost of a Mbit/s.
 # It ends when so many proofs in a row close less than this share of the gap.
-_PROOFS_OF_A_STALL, _LEAST_PROGRESS = 3, 0.01
+_PROOFS_OF_A_STALL, _LEAST_PROGRESS = 6, 0.01
 
 
 class Configurations:
