@@ -21,7 +21,9 @@ class Root:
     bound: float
 
 
-def counting(searcher: Searcher, steps: Iterator[object], part: Dive | ColumnGeneration) -> Iterator[None]:
+def counting(
+    searcher: Searcher, steps: Iterator[object], part: Dive | ColumnGeneration
+) -> Iterator[None]:
     """Take the steps, and add the work that `part` does in them to the searcher's."""
     counted = part.work
     for _ in steps:

@@ -36,7 +36,9 @@ class _Method:
     due: float = 0.0  # Its work so far, over its share. The least is next.
 
 
-def _further_methods(searcher: Searcher, archive: Archive, best: CompactSolution) -> Iterator[_Method]:
+def _further_methods(
+    searcher: Searcher, archive: Archive, best: CompactSolution
+) -> Iterator[_Method]:
     task = searcher.task
     if task.moves_are_scarce or task.prices_moves or task.hitless:
         return  # They start afresh, and would spend moves blindly.
@@ -90,13 +92,18 @@ class Explorer:
             elif next(attempt, True):
                 self._end_attempt()
             searcher.count_work(_WORK_OF_A_STEP)
-            self._method.due += (searcher.work - before) / (self._method.share * self._method.favour)
+            self._method.due += (searcher.work - before) / (
+                self._method.share * self._method.favour
+            )
             if searcher.rank.beats(self.found.rank):
                 self.found = searcher.best
 
     def _start_attempt(self) -> Iterator[None]:
         if not self._methods and self._plain.due >= 0:
-            self._methods = [self._plain, *_further_methods(self._searcher, self._archive, self.found)]
+            self._methods = [
+                self._plain,
+                *_further_methods(self._searcher, self._archive, self.found),
+            ]
         if self.root is not None and self._dives is None and len(self._methods) > 1:
             attempt = Dives(self._searcher, self.root).attempt
             self._dives = _Method(attempt, _DIVES, due=self._plain.due)

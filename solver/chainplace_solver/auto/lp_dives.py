@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from chainplace_solver.auto.dives import counting
 from chainplace_solver.bound.columns import ColumnGeneration
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY

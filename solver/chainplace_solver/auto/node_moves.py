@@ -51,7 +51,9 @@ class NodeMoves:
             if further_rejected(rank, best.rank) > waiting * task.bps.mean():
                 self._hopes[[] if closed is None else closed] *= _HOPE_AFTER_REJECTION
                 return
-            if rank.cost > best.rank.cost + margin * activation.max() or np.array_equal(is_on, was_on):
+            if rank.cost > best.rank.cost + margin * activation.max() or np.array_equal(
+                is_on, was_on
+            ):
                 return
 
     def _draw(self, counts: Array) -> tuple[int | None, int | None]:
@@ -59,20 +61,33 @@ class NodeMoves:
         graph, move = self._task.graph, self._random.choice(len(_CHANCES), p=_CHANCES)
         running, closed = counts.sum(axis=1), None
         if move != _OPEN:
-            closed = self._pick(self._hopes * (running > 0) * graph.nodes["activation"] / np.maximum(running, 1) ** 0.5)
+            closed = self._pick(
+                self._hopes
+                * (running > 0)
+                * graph.nodes["activation"]
+                / np.maximum(running, 1) ** 0.5
+            )
         weights = ((running == 0) & most_instances(self._task).any(axis=1)) * float(move != _CLOSE)
         weights[graph.arcs["head"][graph.arcs["tail"] == closed]] *= _NEIGHBOUR_WEIGHT
         return closed, self._pick(weights)
 
     def _pick(self, weights: Array) -> int | None:
-        return int(self._random.choice(len(weights), p=weights / weights.sum())) if weights.any() else None
+        return (
+            int(self._random.choice(len(weights), p=weights / weights.sum()))
+            if weights.any()
+            else None
+        )
 
-    def _start(self, best: CompactSolution, counts: Array, closed: int | None, opened: int | None) -> WarmStart:
+    def _start(
+        self, best: CompactSolution, counts: Array, closed: int | None, opened: int | None
+    ) -> WarmStart:
         """The opened node gets the closed one's instances, or else one of each that fits."""
         task, graph = self._task, self._task.graph
         displaced, prices = np.zeros(task.size, np.int64), self._searcher.routing.prices
         if opened is not None:
-            wanted = np.minimum(1 if closed is None else counts[closed], most_instances(task)[opened])
+            wanted = np.minimum(
+                1 if closed is None else counts[closed], most_instances(task)[opened]
+            )
             while not counts_fit(graph, np.floor(wanted), opened):
                 wanted *= 0.9
             counts[opened] = round_within(graph, opened, wanted)

@@ -47,7 +47,11 @@ class Packing:
         counts = np.zeros(most.shape, np.int64)
         for pair in pairs[np.argsort(-merit, kind="stable")].tolist():
             for node in () if counts[pair].any() else pair:
-                while (wanted := (left > 0) & (counts[node] < most[node]) & one_more_fits(graph, counts[node], node)).any():
+                while (
+                    wanted := (left > 0)
+                    & (counts[node] < most[node])
+                    & one_more_fits(graph, counts[node], node)
+                ).any():
                     function = np.lexsort((-left, counts[node], ~wanted))[0]
                     counts[node, function] += 1
                     left[function] -= 1

@@ -1,6 +1,6 @@
 """One thread's work on the bound: which relaxation to run when, and when to try its warm start."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 from chainplace_solver.auto.dives import Root, counting
 from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, suits_the_lp
@@ -52,8 +52,6 @@ class Prover:
         self._last_bounded = best.rank.rejected  # The rejection that the last bound allowed for.
         self._least_rejected = self._task.least_rejected
         self._bounds = ProvedBounds()  # By the rejection allowed beyond the least.
-        self._floor = float(self._task.info["least_routing_cost"].sum()) + least_hosting_cost(self._task, NONE_AT_ANY_PRIORITY)
-        self._bounds.add(self._floor, NONE_AT_ANY_PRIORITY)
         self._parts: list[Lagrangian | ColumnGeneration | GroupPricing | Searcher] = [searcher]
         self._steps, self._steps_taken = self._run(), 0
 
@@ -61,7 +59,7 @@ class Prover:
         """A bound on the cost of every placement that rejects no more, at any priority."""
         spare = self._beyond_the_least(rejected)
         if self._bounds.covering(spare) is None:
-            self._bounds.add(least_routing_cost(self._task, spare) + least_hosting_cost(self._task, spare), spare)
+            self._bounds.add(self._floor(spare), spare)
         return self._bounds.covering(spare) or 0.0
 
     def has_finished_for(self, best: CompactSolution) -> bool:
@@ -77,6 +75,9 @@ class Prover:
             self._is_finished = next(self._steps, True) is True
             if self._is_proved and not any(self._spare):
                 return
+
+    def _floor(self, spare: ByPriority) -> float:
+        return least_routing_cost(self._task, spare) + least_hosting_cost(self._task, spare)
 
     def _beyond_the_least(self, rejected: ByPriority) -> ByPriority:
         return tuple(bps - least for bps, least in zip(rejected, self._least_rejected, strict=True))
@@ -104,7 +105,7 @@ class Prover:
         groups = GroupPricing(task, self._best_known, deadline)
         self._parts.append(groups)
         yield from groups.run()
-        self._bounds.add(self._floor + groups.gain, NONE_AT_ANY_PRIORITY)
+        self._bounds.add(self._floor(NONE_AT_ANY_PRIORITY) + groups.gain, NONE_AT_ANY_PRIORITY)
         if task.graph.pool_cost.size > _MOST_POOLS:
             return
         if suits_packing(task, self._best_known) and hosts_cost_alike(task.graph):
@@ -116,13 +117,8 @@ class Prover:
             if task.size > FEW_COMMODITIES:  # Seeking to serve all may take the whole time.
                 yield from self._bound_the_rejection(columns)
             yield from self._generate_columns(columns)
-        if suits_layouts(task) and (configurations := Configurations(task, self._searcher.routing)).is_small:
-            spare, rank = self._spare, self._best_known.rank
-            self._last_bounded = rank.rejected
-            yield from self._take_bounds(configurations.relax(spare, rank.cost), spare)
-            rank = self._best_known.rank
-            if self.bound_for(rank.rejected) < (1 - _HOPELESS_GAP) * rank.cost:
-                return
+        if suits_layouts(task) and (yield from self._bound_by_configurations()):
+            return
         lagrangian = Lagrangian(task, deadline, groups.tolls)
         lagrangian.load(self._best_known, CURRENT)
         self._parts.append(lagrangian)
@@ -130,6 +126,17 @@ class Prover:
         yield from self._explore(tree)
         if columns is None or task.size <= FEW_COMMODITIES:
             yield from self._branch_and_dive(tree, lagrangian)
+
+    def _bound_by_configurations(self) -> Generator[None, None, bool]:
+        """Return whether that is as far as the bound will get."""
+        configurations = Configurations(self._task, self._searcher.routing)
+        if not configurations.is_small:
+            return False
+        spare, rank = self._spare, self._best_known.rank
+        self._last_bounded = rank.rejected
+        yield from self._take_bounds(configurations.relax(spare, rank.cost), spare)
+        rank = self._best_known.rank
+        return self.bound_for(rank.rejected) < (1 - _HOPELESS_GAP) * rank.cost
 
     def _branch_and_dive(self, tree: BranchAndBound, lagrangian: Lagrangian) -> Iterator[None]:
         """Branching closes a narrow gap; a wide one is more likely the answer's fault."""

@@ -5,7 +5,7 @@ and each pool runs up to as many instances as it does in any of them.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -22,6 +22,7 @@ _MOST_COMMODITIES = 2000
 _MOST_CHOICES = 300  # Routes beside those of the best answer.
 _MOST_NODES = 20  # Of SCIP's tree. A limit in time would make the answer depend on the machine.
 _REJECTION_MARKUP, _MARKUP_PER_PRIORITY = 20, 3  # On the mean cost of a Mbit/s.
+_MOST_COST = 1e9  # In average commodities. SCIP refuses what it takes for infinite.
 _WORK_OF_A_START, _WORK_PER_ROUTE, _WORK_PER_ITERATION = 5_000_000, 100_000, 50_000
 
 _Way = tuple[tuple[int, ...], tuple[int, ...]] | None  # Arcs, and the host of each stage.
@@ -34,7 +35,9 @@ class Archive:
         self._size = _KEPT if task.size <= _MOST_COMMODITIES else 0
         self.solutions: list[CompactSolution] = []
 
-    def add(self, solutions: Iterable[CompactSolution]) -> None:
+    def add(self, solutions: Sequence[CompactSolution]) -> None:
+        if not solutions:
+            return
         distinct = {_key(each): each for each in (*solutions, *self.solutions)}
         self.solutions = [distinct[key] for key in sorted(distinct)[: self._size]]
 
@@ -57,7 +60,10 @@ class Recombination:
         ways = _ways_in(searcher.task, solutions) if others else []
         if all(len(own) == 1 for own in ways):
             return
-        with suppress(OutOfBudgetError), Scip(searcher.deadline, int(self._random.integers(2**30))) as scip:
+        with (
+            suppress(OutOfBudgetError),
+            Scip(searcher.deadline, int(self._random.integers(2**30))) as scip,
+        ):
             choice = _Program(scip, searcher.task, solutions, ways).solve()
             searcher.count_work(_WORK_PER_ROUTE * len(scip) + _WORK_PER_ITERATION * scip.iterations)
             if choice is not None:
@@ -75,10 +81,18 @@ def _ways_in(task: Task, solutions: Sequence[CompactSolution]) -> list[dict[_Way
     stages, count = task.demand.commodities[["first_stage", "stage_count"]].tolist(), -task.size
     for number, solution in enumerate(solutions):
         arcs, hosts, end = solution.arcs.tolist(), task.hosts(solution).tolist(), 0
-        for index, (length, (first, size)) in enumerate(zip(solution.lengths.tolist(), stages, strict=True)):
+        for index, (length, (first, size)) in enumerate(
+            zip(solution.lengths.tolist(), stages, strict=True)
+        ):
             start, end = end, end + max(length, 0)
-            way = (tuple(arcs[start:end]), tuple(hosts[first : first + size])) if length >= 0 else None
-            if way not in ways[index] and not (number and (is_member[index] or count >= _MOST_CHOICES)):
+            way = (
+                (tuple(arcs[start:end]), tuple(hosts[first : first + size]))
+                if length >= 0
+                else None
+            )
+            if way not in ways[index] and not (
+                number and (is_member[index] or count >= _MOST_CHOICES)
+            ):
                 ways[index][way], count = number, count + 1
     return ways
 
@@ -86,14 +100,21 @@ def _ways_in(task: Task, solutions: Sequence[CompactSolution]) -> list[dict[_Way
 class _Program:
     """Its answer is only a proposal: the searcher takes in what is valid of it."""
 
-    def __init__(self, scip: Scip, task: Task, solutions: Sequence[CompactSolution], ways: list[dict[_Way, int]]) -> None:
+    def __init__(
+        self,
+        scip: Scip,
+        task: Task,
+        solutions: Sequence[CompactSolution],
+        ways: list[dict[_Way, int]],
+    ) -> None:
         self._scip, self._task = scip, task
         self._costs: list[tuple[float, Var]] = []
         self._start: dict[Var, int] = {}
         self._choices: dict[Var, tuple[int, int]] = {}  # A commodity, and the solution it follows.
         self._arcs: dict[int, list[tuple[float, Var]]] = defaultdict(list)
         self._pools: dict[tuple[int, int], list[tuple[float, Var]]] = defaultdict(list)
-        self._rejection_price = _REJECTION_MARKUP * (solutions[0].rank.cost or 1.0) / task.bps.sum()
+        self._unit = (solutions[0].rank.cost or 1.0) / task.size
+        self._rejection_price = _REJECTION_MARKUP * self._unit / task.bps.mean()
         for index, own in enumerate(ways):
             variables = [self._add_way(index, way, number) for way, number in own.items()]
             scip.equal(((1, variable) for variable in variables), 1)
@@ -105,7 +126,8 @@ class _Program:
     def solve(self) -> Array | None:
         """[commodity]: the solution to follow; None if all follow the first."""
         self._scip.search_lightly()
-        self._scip.minimize(self._costs, nodes=_MOST_NODES, start=self._start)
+        costs = [(min(cost / self._unit, _MOST_COST), variable) for cost, variable in self._costs]
+        self._scip.minimize(costs, nodes=_MOST_NODES, start=self._start)
         choice = np.zeros(self._task.size, np.int64)
         if (values := self._scip.best()) is not None:
             for variable, (index, number) in self._choices.items():
@@ -123,17 +145,27 @@ class _Program:
             return variable
         arcs, hosts = list(way[0]), way[1]
         self._costs.append((commodity["mbps"] * graph.arcs["cost"][arcs].sum(), variable))
-        for taken, bps in ((arcs, commodity["forward_bps"]), (graph.arcs["reverse"][arcs].tolist(), commodity["return_bps"])):
+        for taken, bps in (
+            (arcs, commodity["forward_bps"]),
+            (graph.arcs["reverse"][arcs].tolist(), commodity["return_bps"]),
+        ):
             for arc in taken if bps else ():
                 self._arcs[arc].append((bps / graph.arcs["capacity"][arc], variable))
         functions = demand.stages["function"][commodity["first_stage"] :][: len(hosts)].tolist()
         for pool in zip(hosts, functions, strict=True):
-            self._pools[pool].append((commodity["bps"] / graph.functions["capacity"][pool[1]], variable))
+            self._pools[pool].append(
+                (commodity["bps"] / graph.functions["capacity"][pool[1]], variable)
+            )
         return variable
 
     def _add_nodes(self, counts: Array) -> None:
         """`counts` is [solution, node, function]."""
-        scip, graph, least, most = self._scip, self._task.graph, counts.min(axis=0), counts.max(axis=0)
+        scip, graph, least, most = (
+            self._scip,
+            self._task.graph,
+            counts.min(axis=0),
+            counts.max(axis=0),
+        )
         instances: dict[int, dict[int, Var]] = defaultdict(dict)
         for (node, function), terms in self._pools.items():
             count = instances[node][function] = scip.variable(int(most[node, function]))
@@ -151,6 +183,8 @@ class _Program:
             self._costs.append((graph.nodes["activation"][node], is_on))
             for function, count in own.items():
                 scip.at_most([(1, count), (-float(most[node, function]), is_on)], 0)
-            for supply, need in zip(supplies(graph)[node].tolist(), needs(graph).T.tolist(), strict=True):
+            for supply, need in zip(
+                supplies(graph)[node].tolist(), needs(graph).T.tolist(), strict=True
+            ):
                 terms = [(float(need[function]), count) for function, count in own.items()]
                 scip.at_most([*terms, (-supply, is_on)], 0)  # Equation 4.

@@ -37,21 +37,23 @@ def search_and_bound(
     task, seed = searcher.task, options.seed
     threads = min(options.threads or usable_cores(), max(2, _MOST_COMMODITIES_IN_ALL // task.size))
     partner = Searcher(task, seed + 1, searcher.deadline)
+    searcher.allow_for_free_links()
+    partner.allow_for_free_links()
     with ThreadPoolExecutor(max(threads - 1, 1), "chainplace-auto") as executor:
         run_all = partial(_run_all, executor if threads > 1 else None)
         # Serving all matters more than the time kept back for explaining who is not.
         searcher.stop_at((incumbent.deadline + incumbent.end) / 2)
         effort = min(QUICK_EFFORT, max(_LEAST_EFFORT, _EFFORT_OF_GREEDY // task.size))
-        searcher.allow_for_free_links()
         effort = max(effort, searcher.effort)
-        run_all([partial(searcher.complete, effort), partial(price_each_alone, task, partner.deadline)])
+        run_all(
+            [partial(searcher.complete, effort), partial(price_each_alone, task, partner.deadline)]
+        )
         searcher.serve_at_any_cost()
         incumbent.offer(searcher.best)
         rule_out_by_diversity(task, incumbent.best, incumbent.deadline)
         for each in (searcher, partner):
             each.stop_at(incumbent.deadline)
             each.refresh_info()
-            each.allow_for_free_links()
         prover, archive = Prover(partner, incumbent.best, incumbent.gap), Archive(task)
         # The last one gets its turns when the prover, whose searcher it shares, has finished.
         explorers = [Explorer(each, archive, incumbent.best) for each in (searcher, partner)]
@@ -78,15 +80,17 @@ def search_and_bound(
             work = min(_LONGEST_ROUND, int(work * _ROUND_GROWTH))
 
 
-def _trade(incumbent: Incumbent, prover: Prover, explorers: Sequence[Explorer], archive: Archive) -> None:
+def _trade(
+    incumbent: Incumbent, prover: Prover, explorers: Sequence[Explorer], archive: Archive
+) -> None:
     for explorer in explorers:
         incumbent.offer(explorer.found)
     if incumbent.offer(prover.found):
         for explorer in explorers:
             explorer.refine()
-    for worker in (prover, *explorers):
-        archive.add(worker.outcomes)
-        worker.outcomes.clear()
+    for outcomes in (prover.outcomes, *(explorer.outcomes for explorer in explorers)):
+        archive.add(outcomes)
+        outcomes.clear()
     for explorer in explorers:
         explorer.prices, explorer.root = prover.warm_start, prover.root
 

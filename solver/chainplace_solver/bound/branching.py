@@ -1,4 +1,4 @@
-"""Best-first branch and bound on instance counts, over the Lagrangian."""
+"""Best-first branch and bound on instance counts and on which nodes are on, over the Lagrangian."""
 
 import heapq
 from collections.abc import Generator, Iterator
@@ -128,10 +128,10 @@ class BranchAndBound:
     def _fractional_pools(self) -> list[_Pool]:
         pools = self._lagrangian.pools
         fractionality = np.abs(pools["mean_count"] - np.rint(pools["mean_count"]))
-        weight = fractionality * self._pseudocosts * (1 + pools["items_bps"] / 1e6)
-        graph = self._lagrangian.task.graph
-        fractionality[graph.nodes["activation"] == 0, ON] = 0.0
-        weight[:, ON] = fractionality[:, ON] * self._pseudocosts[:, ON] * pools["items_bps"] .sum(axis=1) / 1e6
+        fractionality[self._lagrangian.task.graph.nodes["activation"] == 0, ON] = 0.0
+        mbps = pools["items_bps"] / 1e6
+        mbps[:, ON] = mbps.sum(axis=1)
+        weight = fractionality * self._pseudocosts * (1 + mbps)
         nodes, functions = np.nonzero(fractionality > FRACTIONAL)
         best = np.argsort(-weight[nodes, functions], kind="stable")[:_MOST_CANDIDATES]
         return list(zip(nodes[best].tolist(), functions[best].tolist(), strict=True))
@@ -140,7 +140,7 @@ class BranchAndBound:
         self, branch: _Branch, pools: list[_Pool], means: Array
     ) -> Generator[float, None, list[_Branch]]:
         """Strong branching: many a count is fractional only because two choices tie."""
-        best, best_gain, last = [branch], 0.0, means.shape[1] - 1
+        best, best_gain, is_on = [branch], 0.0, means.shape[1] + ON
         for pool in pools:
             least, most, mean = (means[name][pool] for name in ("least", "most", "mean_count"))
             below = min(max(floor(mean), least), most - 1)
@@ -165,6 +165,7 @@ class BranchAndBound:
             self._pseudocosts[pool] = gain = prod(_LEAST_GAIN + gain for gain in gains) ** 0.5
             if gain > best_gain:
                 best, best_gain = children, gain
-            if gain > _GOOD_GAIN or (self._is_wide(branch) and pool[1] != last):
+            # No count closes much of a wide gap, so it is not worth comparing them.
+            if gain > _GOOD_GAIN or (self._is_wide(branch) and pool[1] != is_on):
                 break
         return best

@@ -52,7 +52,7 @@ class ColumnGeneration:
         yield from self._generate(_MOST_ROUNDS, proving=True)
 
     def dive(self, random: np.random.Generator, share: float) -> Iterator[None]:
-        """Round the counts of a `share` of the crowded nodes at a time, and let the routes make way.
+        """Round the counts on a `share` of the crowded nodes at a time, and let routes make way.
 
         The dearest nodes tend to go first.
         """

@@ -63,7 +63,7 @@ def least_hosting_cost(task: Task, spare: ByPriority) -> float:
     graph, instances = task.graph, least_instances(task, spare)
     is_allowed = allowed_pools(graph)
     prices = graph.pool_cost.min(axis=0, initial=np.inf, where=is_allowed)
-    hosts = is_allowed.any(axis=1)
+    hosts = np.asarray(is_allowed.any(axis=1))
     nodes = least_nodes_on(graph, instances, np.zeros_like(hosts), hosts)
     activations = np.sort(graph.nodes["activation"][hosts])[:nodes]
     return float((instances * np.where(prices < np.inf, prices, 0.0)).sum() + activations.sum())

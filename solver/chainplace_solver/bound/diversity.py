@@ -5,8 +5,7 @@ each of them, and a constant to subtract. Column generation finds the prices tha
 cost of routing alone; they then stay fixed, and every relaxation adds them to its own.
 """
 
-from collections import defaultdict
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,6 +1,6 @@
 """From the Lagrangian's fractional choices to whole ones that the search can follow.
 
-Each dive settles a few choices at a time, and lets the multipliers adapt. 
+Each dive settles a few choices at a time, and lets the multipliers adapt.
 """
 
 from collections.abc import Iterator
@@ -19,13 +19,12 @@ from chainplace_solver.search.task import Task
 from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_ROUNDS = 60
-_STEPS, _STEPS_FOR_NODES, _STEPS_FOR_ROUTES = 45, 60, 20
-_STEP_SIZE, _STEP_SIZE_FOR_ROUTES = 0.05, 0.004
+_STEPS, _STEPS_FOR_NODES, _STEPS_FOR_ROUTES = 30, 60, 20
+_STEP_SIZE, _STEP_SIZE_FOR_ROUTES = 0.02, 0.004
 _GAPS_TO_TARGET = 2  # The steps aim so many gaps above the present value.
 _LEAST_GAP = 0.0005  # Of the cost.
-# Of an instance, in a pool's mean count: it is rounded up, left alone, or the pool is closed.
-_NEARLY_WHOLE, _UNLIKELY, _UNUSED = 0.03, 0.2, 0.02
-_FRACTIONAL_PER_CHOICE = 25
+_NEARLY_WHOLE = 0.03
+_FRACTIONAL_PER_CHOICE = 15
 _LOCKED_OF_ALL, _LOCKED_OF_THE_REST = 0.008, 0.04  # In one round: the sum of these shares.
 _RATE_POWER, _NOISE = 0.3, 0.1  # Large commodities go first, as small ones can still make way.
 _PASSES_OF_AN_INSTANCE = 4  # If it carries no more on average, packing is the hard part.
@@ -33,13 +32,17 @@ _PASSES_OF_AN_INSTANCE = 4  # If it carries no more on average, packing is the h
 
 def _is_packing_hard(task: Task) -> bool:
     capacities = task.graph.functions["capacity"][task.demand.stages["function"]]
-    return bool((task.bps[task.owners] / capacities).sum() * _PASSES_OF_AN_INSTANCE > len(capacities))
+    return bool(
+        (task.bps[task.owners] / capacities).sum() * _PASSES_OF_AN_INSTANCE > len(capacities)
+    )
 
 
 class Dive:
     """It works on a copy of the Lagrangian, whose bounds it would spoil."""
 
-    def __init__(self, lagrangian: Lagrangian, value: float, cost: float, random: np.random.Generator) -> None:
+    def __init__(
+        self, lagrangian: Lagrangian, value: float, cost: float, random: np.random.Generator
+    ) -> None:
         """The Lagrangian is at about `value`, and the best answer costs `cost`."""
         self._lagrangian, self._value, self._random = lagrangian.copy(), value, random
         self._gap = max(cost - value, _LEAST_GAP * cost)
@@ -61,10 +64,14 @@ class Dive:
         means = self._lagrangian.pools["mean_count"][:, ON]
         least, most = self._least[:, ON], self._most[:, ON]
         for _ in range(_MOST_ROUNDS):
-            unsure = np.flatnonzero(is_dear & (least < most) & (np.minimum(means, 1 - means) > FRACTIONAL))
+            unsure = np.flatnonzero(
+                is_dear & (least < most) & (np.minimum(means, 1 - means) > FRACTIONAL)
+            )
             if not len(unsure) or self._value == inf:
                 return
-            for node in self._random.permutation(unsure)[: 1 + len(unsure) // _FRACTIONAL_PER_CHOICE]:
+            for node in self._random.permutation(unsure)[
+                : 1 + len(unsure) // _FRACTIONAL_PER_CHOICE
+            ]:
                 least[node] = self._random.random() < means[node]
                 self._most[node] *= least[node]
             self._ascend(_STEPS_FOR_NODES, _STEP_SIZE)
@@ -79,11 +86,12 @@ class Dive:
             least[:] = np.where(counts_fit(graph, sure)[:, None], sure, least)
             parts = np.where(one_more_fits(graph, least) & (least < most), means - least, 0.0)
             fractional = np.count_nonzero(parts > FRACTIONAL)
-            if parts.max(initial=0.0) <= _UNLIKELY or self._value == inf:
+            if not fractional or self._value == inf:
                 return
-            likeliest = np.argsort(-parts * self._random.lognormal(0, _NOISE, parts.shape), axis=None, kind="stable")
+            likeliest = np.argsort(
+                -parts * self._random.lognormal(0, _NOISE, parts.shape), axis=None, kind="stable"
+            )
             choices = likeliest[: 1 + fractional // _FRACTIONAL_PER_CHOICE]
-            most[(means < _UNUSED) & (least == 0)] = 0
             for node, function in zip(*np.unravel_index(choices, parts.shape), strict=True):
                 if one_more_fits(graph, least[node], int(node))[function]:
                     least[node, function] += 1

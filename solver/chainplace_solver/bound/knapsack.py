@@ -24,7 +24,9 @@ _MOST_STEPS = 3000
 
 
 @inner
-def pack(items: Array, pool: Record, count: float, capacity: int, weight: float, uses: Array) -> float:
+def pack(
+    items: Array, pool: Record, count: float, capacity: int, weight: float, uses: Array
+) -> float:
     """A bound on what `count` instances earn. What they take comes off `uses`, times `weight`."""
     search = search_of(pool, count)
     room, earned = count * capacity, 0.0

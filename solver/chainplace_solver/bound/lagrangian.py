@@ -1,4 +1,4 @@
-"""The Lagrangian relaxation of a task, under limits on instance counts."""
+"""The Lagrangian relaxation of a task, under limits on instance counts and on nodes."""
 
 from copy import deepcopy
 from math import inf
@@ -46,7 +46,9 @@ class Lagrangian(Pricer):
         super().__init__(task, prices, deadline, linked=linked)
         self._knapsacks = new_knapsacks(graph, stages * slots)
         least = np.zeros(len(graph.functions))
-        self._relaxed = Relaxed(np.zeros(1, TERMS), least, self.bounds, np.zeros(stages * slots), np.zeros(PRIORITIES))
+        self._relaxed = Relaxed(
+            np.zeros(1, TERMS), least, self.bounds, np.zeros(stages * slots), np.zeros(PRIORITIES)
+        )
         self._terms, self._ascent = self._relaxed.terms[0], volume.ascent[0]
         self._terms["unit_mbps"] = _COMMODITIES_PER_UNIT * task.bps.sum() / max(task.size, 1) / 1e6
         self._terms["priorities"], self._terms["constant"] = priorities, tolls.constant
@@ -89,7 +91,7 @@ class Lagrangian(Pricer):
         self, least: Array, most: Array, step_size: float, *, keep_means: bool = False
     ) -> None:
         """Start a new ascent, from the present multipliers, with counts within these limits."""
-        must, may = least.any(axis=1), most[:, ON] > 0
+        must, may = np.asarray(least.any(axis=1)), most[:, ON] > 0
         self.pools["least"], self.pools["most"] = least, most * may[:, None]
         self.pools["least"][:, ON] = must
         instances = self._relaxed.least_instances
@@ -104,7 +106,9 @@ class Lagrangian(Pricer):
         other.working = deepcopy(self.working)
         other.routing.prices.share_nodes[:] = self.routing.prices.share_nodes
         other.pools[:] = self.pools
-        for ours, theirs in zip((*self._relaxed, *self._volume), (*other._relaxed, *other._volume), strict=True):
+        for ours, theirs in zip(
+            (*self._relaxed, *self._volume), (*other._relaxed, *other._volume), strict=True
+        ):
             theirs[:] = ours
         return other
 
@@ -120,13 +124,18 @@ class Lagrangian(Pricer):
         task, graph, working = self.task, self.task.graph, self.working
         stages = np.flatnonzero(np.isin(task.owners, commodities))
         working.path[HELD, commodities] = working.path[CURRENT, commodities]
-        working.hops[HELD, stages], working.info["locked"][commodities] = working.hops[CURRENT, stages], True
+        working.hops[HELD, stages], working.info["locked"][commodities] = (
+            working.hops[CURRENT, stages],
+            True,
+        )
         # Shares so high that the pools always make room.
         dearest = graph.pool_cost.max(initial=0.0, where=graph.pool_cost < inf)
         instances = np.ceil(task.bps[task.owners[stages]] / graph.functions["capacity"].min())
         shares = 2 * dearest * instances + graph.nodes["activation"].max()
         shape = self.routing.prices.shares.shape
-        self.multipliers[self._first_share :].reshape(shape)[stages] = self._present_slots()[stages] * shares[:, None]
+        self.multipliers[self._first_share :].reshape(shape)[stages] = (
+            self._present_slots()[stages] * shares[:, None]
+        )
         self._volume.direction[self._first_share :].reshape(shape)[stages] = 0.0
 
     def _present_slots(self) -> Array:

@@ -44,12 +44,21 @@ class Lp:
     def add_limits(self, most: Array) -> None:
         self._add_rows(np.full(len(most), -inf), most)
 
-    def add_columns(self, columns: Sequence[Column], costs: Sequence[float], most: Array | None = None) -> None:
+    def add_columns(
+        self, columns: Sequence[Column], costs: Sequence[float], most: Array | None = None
+    ) -> None:
         count, starts = len(columns), np.cumsum([0, *map(len, columns)], dtype=np.int32)
         rows, values = np.array(list(chain.from_iterable(columns))).reshape(-1, 2).T.copy()
         most = np.full(count, inf) if most is None else most
         status = self._highs.addCols(
-            count, np.array(costs), np.zeros(count), most, len(rows), starts[:-1], rows.astype(np.int32), values
+            count,
+            np.array(costs),
+            np.zeros(count),
+            most,
+            len(rows),
+            starts[:-1],
+            rows.astype(np.int32),
+            values,
         )
         self._is_whole &= status != HighsStatus.kError
 
@@ -65,7 +74,9 @@ class Lp:
         if not self._is_whole:
             return None
         highs.setOptionValue("simplex_strategy", _DUAL if dual else _PRIMAL)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 1e-3))
+        highs.setOptionValue(
+            "time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 1e-3)
+        )
         if highs.run() == HighsStatus.kError:
             # As when the calling thread has used HiGHS before, with another number of threads.
             highs.setOptionValue("threads", 0)

@@ -2,6 +2,7 @@
 
 Each pool is a knapsack, with an item for each stage that would pay it a share. With n instances it
 packs the best items that fit in n capacities, and a node spends its cores where they earn most.
+It is on if that pays for its activation, or if the instances need so many nodes.
 With further resources, it keeps to the one that limits its earnings most, and ignores the others.
 """
 
@@ -10,7 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array, Ref, as_bool, as_int64, inlined, inner
-from chainplace_solver.bound.knapsack import ITEM, MOST_SEARCHES, MOST_WHOLE, pack, pack_whole, search_of
+from chainplace_solver.bound.knapsack import (
+    ITEM,
+    MOST_SEARCHES,
+    MOST_WHOLE,
+    pack,
+    pack_whole,
+    search_of,
+)
 from chainplace_solver.routing.heap import pop, push
 from chainplace_solver.routing.query import HEAP_ITEM, Routing
 from chainplace_solver.routing.topology import Graph, record
@@ -225,7 +233,7 @@ def _choose_counts(
     routing: Ref[Routing], knapsacks: Ref[Knapsacks], node: int, subsidies: Array, uses: Array
 ) -> float:
     """The most that the node's instances can earn, net; minus infinity if the least do not fit."""
-    graph, pools = routing.graph, knapsacks.pools
+    graph = routing.graph
     end, profit = as_int64(0), 0.0
     for function in range(len(graph.functions)):
         cost = graph.pool_cost[node, function] - subsidies[function]
@@ -274,7 +282,9 @@ def _search_counts(routing: Ref[Routing], knapsacks: Ref[Knapsacks], node: int) 
             if is_due and search_of(pool, count) < 0:
                 tolerance = _TOLERANCE * graph.pool_cost[node, function]
                 steps = pack_whole(knapsacks.items, pool, count, capacity, tolerance)
-                query.work += _WORK_PER_STEP * steps + _WORK_PER_LISTED * (pool.end_item - pool.first_item)
+                query.work += _WORK_PER_STEP * steps + _WORK_PER_LISTED * (
+                    pool.end_item - pool.first_item
+                )
                 pool.exact_until, searched = max(pool.exact_until, count + 1), True
     return searched
 

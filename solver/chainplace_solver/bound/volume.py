@@ -41,7 +41,8 @@ class Volume(NamedTuple):
 
 
 def new_volume(multipliers: int) -> Volume:
-    return Volume(np.zeros(1, ASCENT), *np.zeros((4, multipliers)), np.ones(multipliers))
+    centre, trial, gradient, direction = np.zeros((4, multipliers))
+    return Volume(np.zeros(1, ASCENT), centre, trial, gradient, direction, np.ones(multipliers))
 
 
 @inner

@@ -193,5 +193,10 @@ def next_random(query: Record) -> float:
 
 
 @inner
+def random_below(routing: Ref[Routing], count: int) -> int:
+    return int(next_random(routing.scratch.query[0]) * count)
+
+
+@inner
 def undercuts(price: float, best: float) -> bool:
     return price < best * (1 - ROUNDING)

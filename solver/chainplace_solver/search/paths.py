@@ -6,7 +6,7 @@ import numpy as np
 
 from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner, kernel
 from chainplace_solver.routing.cheapest import cheapest_on_path
-from chainplace_solver.routing.query import Routing, next_random
+from chainplace_solver.routing.query import Routing, random_below
 
 NO_PATH = -1
 _RECENT, _TURNS = 8, 8  # A hasty search tries the last ones used, and one in so many others.
@@ -71,7 +71,7 @@ def remember_all(paths: Paths, lengths: Array, arcs: Array, names: Array) -> Non
 @inner
 def cheapest_known(routing: Ref[Routing], paths: Paths, commodity: int, hastily: bool) -> float:
     """Search the commodity's known paths, or `hastily` some; return a bound on their prices."""
-    bound, turn = np.inf, int(next_random(routing.scratch.query[0]) * _TURNS) if hastily else 0
+    bound, turn = np.inf, random_below(routing, as_int64(_TURNS)) if hastily else 0
     for position, path in enumerate(paths.known[commodity]):
         if path == NO_PATH:
             break

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chainplace_solver._jit import Array, Ref, as_int64, inlined, inner
-from chainplace_solver.routing.query import Routing, next_random
+from chainplace_solver.routing.query import Routing, next_random, random_below
 from chainplace_solver.routing.rules.resources import is_full
 from chainplace_solver.routing.topology import record
 from chainplace_solver.search.paths import NO_PATH, arcs_of
@@ -84,11 +84,6 @@ def _take(ruin: Ref[Ruin], index: int) -> None:
 
 
 @inner
-def _below(routing: Ref[Routing], count: int) -> int:
-    return int(next_random(routing.scratch.query[0]) * count)
-
-
-@inner
 def _take_users(
     routing: Ref[Routing],
     working: Ref[WorkingSolution],
@@ -99,7 +94,7 @@ def _take_users(
 ) -> None:
     """Take commodities that run `function`, or ANY, on `node`."""
     hosts, stages = working.hosts, routing.demand.stages
-    stage, scanned = _below(routing, len(hosts)), 0
+    stage, scanned = random_below(routing, len(hosts)), 0
     while most and scanned < len(hosts):
         if hosts[stage] == node and (function == ANY or stages[stage].function == function):
             _take(ruin, as_int64(ruin.owners[stage]))
@@ -120,7 +115,7 @@ def _take_passing(
     """Take commodities that pass `arc`; or, given a `function`, that need it and pass its head."""
     graph, demand = routing.graph, routing.demand
     store, path = working.paths.store, working.path[CURRENT]
-    index, scanned = _below(routing, len(path)), 0
+    index, scanned = random_below(routing, len(path)), 0
     while most and scanned < len(path):
         passes = False
         if path[index] != NO_PATH:
@@ -147,7 +142,7 @@ def _take_flagged(
     if priority and next_random(routing.scratch.query[0]) >= _HIGHEST_SHARE:
         priority = 0
     path, hops, info = working.path, working.hops, working.info
-    index, scanned = _below(routing, len(info)), 0
+    index, scanned = random_below(routing, len(info)), 0
     while most and scanned < len(info):
         if kind == _WAITING:
             matches = path[CURRENT, index] == NO_PATH and not info[index].unservable
@@ -174,12 +169,12 @@ def _take_flagged(
 def _random_arc(routing: Ref[Routing], working: Ref[WorkingSolution], index: int) -> int:
     """An arc of one of a commodity's known paths, likelier a recent one; -1 if there is none."""
     store, known = working.paths.store, working.paths.known
-    path = known[index, _below(routing, 1 + _below(routing, known.shape[1]))]
+    path = known[index, random_below(routing, 1 + random_below(routing, known.shape[1]))]
     if path == NO_PATH:
         path = known[index, 0]
     if path == NO_PATH or store[path] == 0:
         return -1
-    return int(store[path + 1 + _below(routing, as_int64(store[path]))])
+    return int(store[path + 1 + random_below(routing, as_int64(store[path]))])
 
 
 @inner
@@ -189,7 +184,7 @@ def _costly(routing: Ref[Routing], working: Ref[WorkingSolution], candidates: in
     paths, path, info = working.paths, working.path, working.info
     winner, most = as_int64(0), -np.inf
     for _ in range(candidates):
-        index = _below(routing, len(info))
+        index = random_below(routing, len(info))
         excess = -info[index].least_routing_cost
         if path[CURRENT, index] != NO_PATH:
             for arc in arcs_of(paths.store, path[CURRENT, index]):
@@ -242,7 +237,7 @@ def _exchange_pools(
     routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin], seed: _Seed, swap: bool
 ) -> None:
     """On a full node, one function comes only if another goes: with `swap`, to where it was."""
-    stage, half = _below(routing, len(working.hosts)), len(ruin.members) // 2
+    stage, half = random_below(routing, len(working.hosts)), len(ruin.members) // 2
     node, function = as_int64(working.hosts[stage]), as_int64(routing.demand.stages[stage].function)
     _take_users(routing, working, ruin, seed.node, seed.function, half)
     _open_instance(ruin, as_int64(0), seed.node, function)
@@ -266,7 +261,7 @@ def _clear_path(
 ) -> None:
     """Make room on arcs and nodes of the paths that the seed knows."""
     arc, most = seed.arc, seed.most // 2 + 1
-    for _ in range(1 + _below(routing, as_int64(_MOST_PLACES))):
+    for _ in range(1 + random_below(routing, as_int64(_MOST_PLACES))):
         if arc >= 0 and next_random(routing.scratch.query[0]) < _ARC_SHARE:
             _take_passing(routing, working, ruin, arc, as_int64(ANY), most)
         elif arc >= 0:
@@ -279,7 +274,7 @@ def _clear_path(
 @inlined
 def _take_random(routing: Ref[Routing], ruin: Ref[Ruin], seed: _Seed) -> None:
     for _ in range(seed.most // 2):
-        _take(ruin, _below(routing, len(ruin.taken)))
+        _take(ruin, random_below(routing, len(ruin.taken)))
 
 
 @inlined
@@ -298,7 +293,7 @@ def _take_first(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[
     settings = working.settings[0]
     could_serve_more = highest_avoidable(working) >= 0
     if could_serve_more and next_random(routing.scratch.query[0]) < _WAITING_SHARE:
-        most = 1 + _below(routing, as_int64(_MOST_WAITING))
+        most = 1 + random_below(routing, as_int64(_MOST_WAITING))
         _take_flagged(routing, working, ruin, as_int64(_WAITING), most)
     could_drain_more = ruin.trial[0].size == 0 and working.ranks[CURRENT].draining > 0
     if could_drain_more and next_random(routing.scratch.query[0]) < _DRAINING_SHARE:
@@ -306,13 +301,13 @@ def _take_first(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[
     if ruin.trial[0].size == 0:
         scarce = settings.max_moves < len(ruin.taken)
         most = as_int64(_TOURNAMENT_IF_MOVES_ARE_SCARCE if scarce else _TOURNAMENT)
-        _take(ruin, _costly(routing, working, 1 + _below(routing, most)))
+        _take(ruin, _costly(routing, working, 1 + random_below(routing, most)))
 
 
 @inner
 def _seed_of(routing: Ref[Routing], working: Ref[WorkingSolution], index: int, most: int) -> _Seed:
     commodity = routing.demand.commodities[index]
-    stage = commodity.first_stage + _below(routing, as_int64(commodity.stage_count))
+    stage = commodity.first_stage + random_below(routing, as_int64(commodity.stage_count))
     node = as_int64(working.hosts[stage] if commodity.stage_count else -1)
     function = as_int64(routing.demand.stages[stage].function if node >= 0 else ANY)
     return _Seed(index, node, function, _random_arc(routing, working, index), most)
@@ -334,7 +329,7 @@ def _leave_locked(working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
 def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[Ruin]) -> None:
     """Fill `ruin` with related commodities, and perhaps a pool to close or open."""
     query = routing.scratch.query[0]
-    most = 1 + _below(routing, as_int64(_MOST_TAKEN))
+    most = 1 + random_below(routing, as_int64(_MOST_TAKEN))
     _take_first(routing, working, ruin)
     chance, operator = next_random(query), 0
     while chance >= _THRESHOLDS[operator]:
@@ -360,5 +355,5 @@ def choose_ruin(routing: Ref[Routing], working: Ref[WorkingSolution], ruin: Ref[
     moves, size = working.ranks[CURRENT].moves, ruin.trial[0].size
     if moves and moves + size > working.settings[0].max_moves:
         # Undoing some moves frees the budget for better ones.
-        _take_flagged(routing, working, ruin, as_int64(_MOVED), _below(routing, size + 2))
+        _take_flagged(routing, working, ruin, as_int64(_MOVED), random_below(routing, size + 2))
     _leave_locked(working, ruin)

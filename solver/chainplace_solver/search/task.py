@@ -252,7 +252,10 @@ class Task:
 
     def counts_of(self, solution: CompactSolution) -> Array:
         """[node, function]: the instances that its routes need."""
-        served, loads = (solution.lengths >= 0)[self.owners], np.zeros(self.graph.pool_cost.shape, np.int64)
+        served, loads = (
+            (solution.lengths >= 0)[self.owners],
+            np.zeros(self.graph.pool_cost.shape, np.int64),
+        )
         pools = self.hosts(solution)[served], self.demand.stages["function"][served]
         np.add.at(loads, pools, self.demand.commodities["bps"][self.owners[served]])
         return np.asarray(instances_for(loads, self.graph.functions["capacity"]))

@@ -1,8 +1,8 @@
 """The Lagrangian in which each node takes one configuration, and each commodity one route.
 
 A route that runs at least a visit's stages on a node pays a share, which a configuration earns
-only if it holds their whole mix. The multipliers lie in one vector: a share for each node and visit,
-a price on each pool's load (5), and the price of rejection.
+only if it holds their whole mix. The multipliers lie in one vector: a share for each node and
+visit, a price on each pool's load (5), and the price of rejection.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,12 @@ class Scratch(NamedTuple):
 
 @inner
 def _price_visits(
-    routing: Ref[Routing], tables: Ref[Tables], scratch: Ref[Scratch], trial: Array, index: int, node: int
+    routing: Ref[Routing],
+    tables: Ref[Tables],
+    scratch: Ref[Scratch],
+    trial: Array,
+    index: int,
+    node: int,
 ) -> None:
     commodity, stages = routing.demand.commodities[index], routing.demand.stages
     first, every = tables.visit_starts[index], len(tables.mixes)
@@ -49,7 +54,9 @@ def _price_visits(
             price += trial[node * every + first + tables.parts[part]]
         left = tables.stages[visit]
         while left:
-            price += units * trial[loads + stages[commodity.first_stage + trailing_zeros(left)].function]
+            price += (
+                units * trial[loads + stages[commodity.first_stage + trailing_zeros(left)].function]
+            )
             left &= left - 1
         scratch.prices[node, visit - first] = price
     scratch.priced[node] = index
@@ -96,7 +103,11 @@ def _choose_route(
     exact: bool,
 ) -> float:
     """Return the commodity's least price, and add its choice to the gradient."""
-    commodity, terms, gradient = routing.demand.commodities[index], scratch.terms[0], volume.gradient
+    commodity, terms, gradient = (
+        routing.demand.commodities[index],
+        scratch.terms[0],
+        volume.gradient,
+    )
     units, waiting = commodity.mbps / terms.unit_mbps, np.inf
     if terms.spare_mbps and not scratch.info[index].keep_served:
         waiting = units * volume.trial[-1]
@@ -109,7 +120,9 @@ def _choose_route(
             hosts, place = candidates.hosts[index, path], 0
             while hosts[place] != END:
                 if scratch.priced[hosts[place]] != index:
-                    _price_visits(routing, tables, scratch, volume.trial, index, as_int64(hosts[place]))
+                    _price_visits(
+                        routing, tables, scratch, volume.trial, index, as_int64(hosts[place])
+                    )
                 place += 1
             price = _price_path(tables, scratch, index, hosts, candidates.costs[index, path], best)
             routing.scratch.query[0].work += _WORK_PER_TRANSITION * size * place
@@ -119,7 +132,11 @@ def _choose_route(
         gradient[-1] += units * (best == waiting)
         return float(best)
     scratch.chosen[index, chosen] = terms.evaluations
-    hosts, first, every = candidates.hosts[index, chosen], tables.visit_starts[index], len(tables.mixes)
+    hosts, first, every = (
+        candidates.hosts[index, chosen],
+        tables.visit_starts[index],
+        len(tables.mixes),
+    )
     place = 0
     while hosts[place] != END:
         node, visit, place = hosts[place], first + scratch.visits[place], place + 1
@@ -135,7 +152,11 @@ def _choose_route(
 
 @inner
 def _choose_configuration(
-    routing: Ref[Routing], tables: Ref[Tables], scratch: Ref[Scratch], volume: Ref[Volume], node: int
+    routing: Ref[Routing],
+    tables: Ref[Tables],
+    scratch: Ref[Scratch],
+    volume: Ref[Volume],
+    node: int,
 ) -> float:
     """Return the node's least cost net of what it earns, and take its choice off the gradient."""
     trial, earnings, every = volume.trial, scratch.earnings, len(tables.mixes)
@@ -147,7 +168,9 @@ def _choose_configuration(
     best, chosen = np.inf, 0
     for configuration in range(len(tables.counts)):
         net = tables.costs[node, configuration]
-        for position in range(tables.held_starts[configuration], tables.held_starts[configuration + 1]):
+        for position in range(
+            tables.held_starts[configuration], tables.held_starts[configuration + 1]
+        ):
             net -= earnings[tables.held[position]]
         for function in range(len(functions)):
             if tables.counts[configuration, function]:
@@ -178,7 +201,11 @@ def ascend_configurations(
     target: float,
 ) -> None:
     """Step toward `target`, and then prove the bound at the centre."""
-    routing_ref, candidates_ref, tables_ref = reference(routing), reference(candidates), reference(tables)
+    routing_ref, candidates_ref, tables_ref = (
+        reference(routing),
+        reference(candidates),
+        reference(tables),
+    )
     scratch_ref, volume_ref, terms = reference(scratch), reference(volume), scratch.terms[0]
     for step in range(steps + 2):
         is_last = set_trial(volume_ref, routing.scratch.query[0], step, steps, target)

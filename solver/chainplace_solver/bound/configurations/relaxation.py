@@ -69,7 +69,10 @@ class Configurations:
 
     def _arrays(self, tables: Tables) -> tuple[Routing, Candidates, Tables, Scratch, Volume]:
         task, candidates, nodes = self._task, self._candidates, len(tables.costs)
-        visits, table = np.diff(tables.visit_starts), (candidates.hosts.shape[2], tables.states.max())
+        visits, table = (
+            np.diff(tables.visit_starts),
+            (candidates.hosts.shape[2], tables.states.max()),
+        )
         scratch = Scratch(
             terms=np.zeros(1, TERMS),
             info=task.info,

@@ -4,8 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chainplace_solver._jit import Array, Ref, as_int64, clock, inner, kernel, reference, trailing_zeros
-from chainplace_solver.routing.query import Routing, next_random
+from chainplace_solver._jit import (
+    Array,
+    Ref,
+    as_int64,
+    clock,
+    inner,
+    kernel,
+    reference,
+    trailing_zeros,
+)
+from chainplace_solver.routing.query import Routing, next_random, random_below
 from chainplace_solver.search.layout.candidates import END, Candidates
 from chainplace_solver.search.layout.fitting import (
     Layout,
@@ -31,11 +40,6 @@ class Move(NamedTuple):
 
 
 @inner
-def _below(routing: Ref[Routing], count: int) -> int:
-    return int(next_random(routing.scratch.query[0]) * count)
-
-
-@inner
 def _draws_nothing(routing: Ref[Routing], layout: Ref[Layout], node: int) -> bool:
     graph, cores = routing.graph, 0
     for function in range(len(graph.functions)):
@@ -50,7 +54,7 @@ def _draw_instance(routing: Ref[Routing], layout: Ref[Layout], node: int) -> int
     function, kinds = -1, 0
     for other in range(0 if _draws_nothing(routing, layout, node) else layout.counts.shape[1]):
         kinds += layout.counts[node, other] > 0
-        if layout.counts[node, other] and not _below(routing, kinds):
+        if layout.counts[node, other] and not random_below(routing, kinds):
             function = other
     return function
 
@@ -60,16 +64,16 @@ def _draw_nodes(
     routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout]
 ) -> tuple[int, int]:
     query, nodes = routing.scratch.query[0], len(layout.counts)
-    first = second = _below(routing, nodes)
+    first = second = random_below(routing, nodes)
     if next_random(query) >= _ONE_NODE_SHARE:
-        second, index = _below(routing, nodes), _below(routing, len(layout.fits))
+        second, index = random_below(routing, nodes), random_below(routing, len(layout.fits))
         path, length = layout.fits[index].path, 0
         if path < candidates.counts[index] and next_random(query) < _NEIGHBOURS_SHARE:
             hosts = candidates.hosts[index, path]
             while hosts[length] != END:
                 length += 1
             if length > 1:
-                place = _below(routing, length - 1)
+                place = random_below(routing, length - 1)
                 first, second = as_int64(hosts[place]), as_int64(hosts[place + 1])
     return first, second
 
@@ -85,7 +89,9 @@ def _draw_move(
     leaving = _draw_instance(routing, layout, first)
     coming = _draw_instance(routing, layout, second)
     if first == second:
-        coming = -1 if _draws_nothing(routing, layout, first) else _below(routing, counts.shape[1])
+        coming = (
+            -1 if _draws_nothing(routing, layout, first) else random_below(routing, counts.shape[1])
+        )
     changes = False
     for function in range(counts.shape[1]):
         ours, theirs = layout.counts[first, function], layout.counts[second, function]
@@ -120,7 +126,9 @@ def _exchange_counts(routing: Ref[Routing], layout: Ref[Layout], node: int, coun
 
 
 @inner
-def _flip_offers(candidates: Ref[Candidates], layout: Ref[Layout], node: int, others: Array) -> None:
+def _flip_offers(
+    candidates: Ref[Candidates], layout: Ref[Layout], node: int, others: Array
+) -> None:
     """Follow a change of the node's counts, from `others` or back to them."""
     for function in range(len(others)):
         if (others[function] > 0) != (layout.counts[node, function] > 0):
@@ -214,7 +222,9 @@ def _try_move(
 
 
 @inner
-def _start(routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout], move: Move) -> None:
+def _start(
+    routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layout], move: Move
+) -> None:
     """Set an empty layout to `best_counts`."""
     for node in range(len(layout.counts)):
         for function in range(layout.counts.shape[1]):
@@ -228,10 +238,19 @@ def _start(routing: Ref[Routing], candidates: Ref[Candidates], layout: Ref[Layou
 
 @kernel
 def anneal_layout(
-    routing: Routing, candidates: Candidates, layout: Layout, move: Move, temperature: float, until: int
+    routing: Routing,
+    candidates: Candidates,
+    layout: Layout,
+    move: Move,
+    temperature: float,
+    until: int,
 ) -> None:
     """Try moves until the work reaches `until`. If `best` is infinite, start from `best_counts`."""
-    routing_ref, candidates_ref, layout_ref = reference(routing), reference(candidates), reference(layout)
+    routing_ref, candidates_ref, layout_ref = (
+        reference(routing),
+        reference(candidates),
+        reference(layout),
+    )
     query, totals = routing.scratch.query[0], layout.totals[0]
     if totals.best == np.inf:
         _start(routing_ref, candidates_ref, layout_ref, move)

@@ -34,6 +34,13 @@ class Candidates(NamedTuple):
     stages_of: Array  # [function, commodity], as a set.
 
 
+def has_candidates(task: Task) -> bool:
+    """Whether every route is a simple path, and the sets of stages are few and exact."""
+    commodities = task.demand.commodities
+    is_small = commodities["stage_count"].max(initial=0) <= MOST_STAGES
+    return bool(is_small and not task.graph.hairpin and not commodities["narrowed"].any())
+
+
 def new_candidates(task: Task) -> Candidates:
     """With no paths yet."""
     commodities, stages = task.demand.commodities, task.demand.stages
@@ -50,11 +57,13 @@ def new_candidates(task: Task) -> Candidates:
         clash = np.where(others, 1 << stage | others & -others, clash)
     stages_of = np.zeros((len(task.graph.functions), task.size), np.int16)
     np.add.at(stages_of, (stages["function"], task.owners), 1 << places)
+    arcs, hosts = np.full((2, task.size, MOST_PATHS, _MOST_HOPS + 2), END, np.int32)
     return Candidates(
         np.zeros(task.size, np.int64),
         np.zeros((task.size, MOST_PATHS)),
         np.zeros(task.size),
-        *np.full((2, task.size, MOST_PATHS, _MOST_HOPS + 2), END, np.int32),
+        arcs,
+        hosts,
         np.zeros((task.size, len(task.graph.nodes), MOST_PATHS // 32), np.uint32),
         with_later,
         with_earlier,
@@ -111,7 +120,10 @@ def list_paths(routing: Routing, candidates: Candidates, index: int) -> None:
             head, earlier = graph.arcs[arc].head, current
             while earlier >= 0 and labels[earlier].node != head:
                 earlier = labels[earlier].parent
-            price, latency = label.price + scratch.arc_prices[arc], label.latency + graph.arcs[arc].latency
+            price, latency = (
+                label.price + scratch.arc_prices[arc],
+                label.latency + graph.arcs[arc].latency,
+            )
             if earlier >= 0 or not meets_latency(commodity, latency + scratch.fastest[head]):
                 continue
             if count == most or price + to_go[head] == np.inf:

@@ -141,10 +141,16 @@ def fit_on(
             earlier = as_int64(candidates.with_earlier[index, left & ~layout.offered[node, index]])
             for stage in range(commodity.stage_count - 1, -1, -1):
                 if (left & ~earlier) >> stage & 1:
-                    function = as_int64(routing.demand.stages[commodity.first_stage + stage].function)
+                    function = as_int64(
+                        routing.demand.stages[commodity.first_stage + stage].function
+                    )
                     host = as_int64(totals.earliest[stage])
-                    is_free = not early >> stage & 1 and not candidates.clash[index, here | 1 << stage]
-                    if is_free and room(routing, layout, as_int64(node), function) >= room(routing, layout, host, function):
+                    is_free = (
+                        not early >> stage & 1 and not candidates.clash[index, here | 1 << stage]
+                    )
+                    if is_free and room(routing, layout, as_int64(node), function) >= room(
+                        routing, layout, host, function
+                    ):
                         host, here = as_int64(node), here | 1 << stage
                     else:
                         early |= candidates.with_earlier[index, 1 << stage]

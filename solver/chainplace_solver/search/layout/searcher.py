@@ -10,7 +10,14 @@ from chainplace_solver.routing.query import Routing, true_prices
 from chainplace_solver.routing.rules.hosts import has_cores
 from chainplace_solver.routing.rules.resources import counts_fit
 from chainplace_solver.search.layout.anneal import Move, anneal_layout
-from chainplace_solver.search.layout.candidates import END, MOST_STAGES, list_all_paths, list_paths, new_candidates, on_empty_network
+from chainplace_solver.search.layout.candidates import (
+    END,
+    has_candidates,
+    list_all_paths,
+    list_paths,
+    new_candidates,
+    on_empty_network,
+)
 from chainplace_solver.search.layout.fitting import new_layout
 from chainplace_solver.search.searcher import WarmStart
 from chainplace_solver.search.task import CompactSolution, Task
@@ -23,11 +30,11 @@ _OVERLOAD_PRICE = 0.8  # In links.
 
 
 def suits_layouts(task: Task) -> bool:
-    """Whether most hosts are too small for one of each function, so that routes go out of their way."""
-    graph, stage_counts = task.graph, task.demand.commodities["stage_count"]
-    if task.size > _MOST_COMMODITIES or len(graph.nodes) > _MOST_NODES or graph.hairpin:
+    """Whether most hosts are too small for one of each function, so that routes must detour."""
+    graph = task.graph
+    if task.size > _MOST_COMMODITIES or len(graph.nodes) > _MOST_NODES:
         return False
-    if task.paths_fixed or stage_counts.max() > MOST_STAGES or not graph.arcs["cost"].any():
+    if task.paths_fixed or not has_candidates(task) or not graph.arcs["cost"].any():
         return False
     is_used = np.bincount(task.demand.stages["function"], minlength=len(graph.functions)) > 0
     is_small = ~counts_fit(graph, is_used & (graph.pool_cost < inf))[has_cores(graph)]
