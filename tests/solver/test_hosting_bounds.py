@@ -46,12 +46,14 @@ def task_of(scenario, held=None):
 
 
 def by_configurations(task, spare, target):
-    return max(Configurations(task, Searcher(task, 0, inf).routing).relax(spare, target), default=0)
+    return max(
+        Configurations(task, Searcher(task, 0, inf).routing).relax(spare, float(target)), default=0
+    )
 
 
 def by_branching(task, spare, target, branches):
     tree, bound = BranchAndBound(Lagrangian(task, inf)), 0.0
-    tree.cost = tree.goal = target
+    tree.cost = tree.goal = float(target)
     while not tree.stuck and tree.explored < branches:
         bound = max(bound, *tree.explore(spare))
     return bound

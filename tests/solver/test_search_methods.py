@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 from math import inf
 
 import numpy as np
@@ -16,6 +16,8 @@ from chainplace_solver.auto.lp_dives import LpDives
 from chainplace_solver.auto.node_moves import NodeMoves
 from chainplace_solver.auto.packing import Packing, suits_packing
 from chainplace_solver.auto.recombination import Archive, Recombination
+from chainplace_solver.bound.configurations.kernel import ascend_configurations
+from chainplace_solver.bound.configurations.relaxation import Configurations
 from chainplace_solver.bound.counts import least_hosting_cost
 from chainplace_solver.bound.diving import Dive
 from chainplace_solver.bound.lagrangian import Lagrangian
@@ -33,10 +35,11 @@ from chainplace_solver.model import (
     SolveOptions,
 )
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY
-from chainplace_solver.search.layout.candidates import has_candidates
+from chainplace_solver.search.layout.anneal import anneal_layout
+from chainplace_solver.search.layout.candidates import has_candidates, list_paths
 from chainplace_solver.search.searcher import Searcher
 from chainplace_solver.search.task import Task
-from chainplace_solver.solve import solve
+from chainplace_solver.solve import solve, warm_up
 from tests.support.hard_scenarios import KINDS, hard_scenario
 from tests.support.scenarios import generated, load_scenario
 
@@ -128,12 +131,12 @@ def test_one_dive_of_the_lp_comes_close_to_the_bound():
 def test_a_dive_on_routes_packs_well_and_leaves_the_bound_alone():
     searcher = after_greedy(load_scenario("sites-polska"))
     lagrangian = Lagrangian(searcher.task, inf)
-    lagrangian.allow_rejection(NONE_AT_ANY_PRIORITY, 99_000)
+    lagrangian.allow_rejection(NONE_AT_ANY_PRIORITY, 99_000.0)
     lagrangian.limit(np.zeros_like(lagrangian.most), lagrangian.most, 0.02)
-    bound = lagrangian.ascend(400, 99_000, inf)
-    dive = Dive(lagrangian, bound, 99_000, searcher.new_random())
+    bound = lagrangian.ascend(400, 99_000.0, inf)
+    dive = Dive(lagrangian, bound, 99_000.0, searcher.new_random())
     list(dive.run())
-    assert lagrangian.ascend(0, 99_000, inf) == pytest.approx(bound)
+    assert lagrangian.ascend(0, 99_000.0, inf) == pytest.approx(bound)
     searcher.start_from(dive.warm_start(), searcher.best)
     searcher.start_cooling(20_000_000, 0.2)
     searcher.continue_cooling(20_000_000)
@@ -151,6 +154,18 @@ def test_every_method_keeps_every_rule(kind):
             best_of(searcher, method)
             archive.add([searcher.best])
         best_of(searcher, Recombination(searcher, archive))
+
+
+def test_no_scenario_makes_a_kernel_compile_again():
+    """That would take seconds out of a solve's time limit."""
+    warm_up()
+    for seed, kind in product(range(12), KINDS):
+        searcher = after_greedy(hard_scenario(seed, kind))
+        if has_candidates(searcher.task):
+            best_of(searcher, Layouts(searcher))
+            list(Configurations(searcher.task, searcher.routing).relax(NONE_AT_ANY_PRIORITY, 1e3))
+    kernels = list_paths, anneal_layout, ascend_configurations
+    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
 
 
 def test_an_attempt_that_is_given_up_leaves_no_node_closed():
