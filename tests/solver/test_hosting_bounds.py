@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 import pytest
 
+from chainplace_solver.auto.prover import Prover
 from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.configurations.relaxation import Configurations
 from chainplace_solver.bound.counts import least_hosting_cost
@@ -16,7 +17,9 @@ from chainplace_solver.bound.knapsack import ITEM, pack_whole
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.pools import ON, POOL_CHOICE
 from chainplace_solver.bound.unservable import least_routing_cost, price_each_alone
+from chainplace_solver.check import Audit
 from chainplace_solver.model import (
+    Algorithm,
     Commodity,
     Function,
     Held,
@@ -33,14 +36,15 @@ from chainplace_solver.search.task import Task
 from chainplace_solver.solve import solve
 from tests.support.brute_force import best
 from tests.support.hard_scenarios import KINDS, hard_scenario, with_choices
-from tests.support.scenarios import load_scenario
+from tests.support.scenarios import generated, load_scenario
+from tests.support.searching import after_greedy
 
 CASES = int(os.environ.get("CHAINPLACE_TEST_BOUND_CASES", "700"))  # Of each kind.
 MBPS = 10**6
 
 
-def task_of(scenario, held=None):
-    task = Task(scenario, held or Held(), SolveOptions())
+def task_of(scenario, held=None, paths_fixed=False):
+    task = Task(scenario, held or Held(), SolveOptions(), paths_fixed=paths_fixed)
     price_each_alone(task, inf)
     return task
 
@@ -59,6 +63,17 @@ def by_branching(task, spare, target, branches):
     return bound
 
 
+def bounds_of(task, spare, cost):
+    target = 1.3 * cost + 10  # Well above, which gives a false bound every chance to show.
+    bounds = {
+        "floor": least_routing_cost(task, spare) + least_hosting_cost(task, spare),
+        "branching": by_branching(task, spare, target, 3),
+    }
+    if candidates.has_candidates(task):
+        bounds["configurations"] = by_configurations(task, spare, target)
+    return bounds
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_bound_is_above_the_enumerated_optimum(kind):
     tight, rejecting = dict.fromkeys(("floor", "branching", "configurations"), 0), 0
@@ -67,14 +82,7 @@ def test_no_bound_is_above_the_enumerated_optimum(kind):
         losses, cost, _ = best(scenario, choices)
         task = task_of(scenario)
         spare = task.spare(losses[1::2][::-1])
-        target = 1.3 * cost + 10  # Well above, which gives a false bound every chance to show.
-        bounds = {
-            "floor": least_routing_cost(task, spare) + least_hosting_cost(task, spare),
-            "branching": by_branching(task, spare, target, 3),
-        }
-        if candidates.has_candidates(task):
-            bounds["configurations"] = by_configurations(task, spare, target)
-        for name, bound in bounds.items():
+        for name, bound in bounds_of(task, spare, cost).items():
             assert bound <= cost + 1e-6, (seed, name)
             tight[name] += cost > 0 and bound > 0.99 * cost
         rejecting += any(spare)
@@ -107,6 +115,35 @@ def test_a_node_that_is_forced_on_or_off_bounds_just_those_placements(kind):
             assert bound <= least_cost + 1e-6 or (on and not is_on), (seed, on)
             lifted += not on and bound > cost + 1
     assert lifted > 0.02 * (CASES // 7)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_bound_is_above_the_enumerated_optimum_of_a_replan(kind):
+    tight = 0
+    for seed in range(CASES // 7):
+        scenario, choices = with_choices(hard_scenario(seed, kind))
+        rng, audit, routes = random.Random(seed), Audit(scenario.network), {}
+        for each in scenario.commodities:
+            if choices[each.id] and not audit.admit(each, route := rng.choice(choices[each.id])):
+                routes[each.id] = route
+        if not routes:
+            continue
+        paths_fixed, held = seed % 4 == 2, Held(routes, frozenset(routes))
+        links = [replace(each, draining=rng.random() < 0.15) for each in scenario.network.links]
+        network = replace(scenario.network, links=tuple(links))
+        demand = [replace(each, locked=rng.random() < 0.3) for each in scenario.commodities]
+        scenario = Scenario(network, tuple(c for c in demand if c.id in routes or not paths_fixed))
+        drains = Audit(network).rules.uses_draining
+        for each in scenario.commodities:
+            own = routes.get(each.id)
+            others = (r for r in choices[each.id] if not paths_fixed or r.links == own.links)
+            choices[each.id] = [r for r in others if not drains(r) or r is own]
+        losses, cost, _ = best(scenario, choices, held)
+        task = task_of(scenario, held, paths_fixed)
+        bounds = bounds_of(task, task.spare(losses[1::2][::-1]), cost)
+        assert max(bounds.values()) <= cost + 1e-6, (seed, bounds)
+        tight += cost > 0 and bounds["branching"] > 0.99 * cost
+    assert tight > 0.3 * (CASES // 7)
 
 
 def test_the_knapsack_search_agrees_with_enumeration():
@@ -201,3 +238,31 @@ def test_configurations_lift_the_bound_where_cores_are_scarce():
 def test_the_root_passes_what_a_path_model_proves(name, by_highs, known_cost):
     bound = by_branching(task_of(load_scenario(name)), NONE_AT_ANY_PRIORITY, known_cost, 1)
     assert by_highs < bound < known_cost
+
+
+def test_locked_routes_on_small_nodes_are_still_proved():
+    """The configurations ignore locks, so their wide gap is no reason to give up."""
+    scenario = load_scenario("geant-100-scarce-cores")
+    first = solve(scenario, SolveOptions(Algorithm.GREEDY)).placement.routes
+    routes = {route.commodity: route for route in first}
+    served = [each for each in scenario.commodities if each.id in routes]
+    demand = tuple(replace(each, locked=bool(n % 5)) for n, each in enumerate(served))
+    options, held = SolveOptions(time_limit_seconds=60, gap=0.01), Held(routes, frozenset(routes))
+    assert solve(replace(scenario, commodities=demand), options, held=held).report.gap <= 0.01
+
+
+def test_pins_on_free_links_lift_the_bound_far_above_the_floor():
+    scenario = generated("gabriel/50/0", commodities=20, link_cost=0, hairpin=True)
+    nodes = [node.id for node in scenario.network.nodes]
+    demand = tuple(
+        replace(each, functions=("f0",), order=(), pins={"f0": nodes[n]}, source=nodes[-1])
+        for n, each in enumerate(scenario.commodities)
+    )
+    prover = Prover(
+        searcher := after_greedy(replace(scenario, commodities=demand)), searcher.best, 0.01
+    )
+    prover.advance(searcher.best, 1 << 32)
+    assert (
+        prover.bound_for(searcher.best.rank.rejected)
+        > 0.99 * 20 * scenario.network.functions[0].cost
+    )

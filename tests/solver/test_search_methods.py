@@ -22,12 +22,10 @@ from chainplace_solver.bound.counts import least_hosting_cost
 from chainplace_solver.bound.diving import Dive
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.lp import Lp
-from chainplace_solver.bound.unservable import price_each_alone
 from chainplace_solver.check import Audit
 from chainplace_solver.model import (
     Commodity,
     Function,
-    Held,
     Link,
     Network,
     Node,
@@ -37,23 +35,12 @@ from chainplace_solver.model import (
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY
 from chainplace_solver.search.layout.anneal import anneal_layout
 from chainplace_solver.search.layout.candidates import has_candidates, list_paths
-from chainplace_solver.search.searcher import Searcher
-from chainplace_solver.search.task import Task
 from chainplace_solver.solve import solve, warm_up
 from tests.support.hard_scenarios import KINDS, hard_scenario
 from tests.support.scenarios import generated, load_scenario
+from tests.support.searching import after_greedy
 
 MBPS = 10**6
-
-
-def after_greedy(scenario):
-    task = Task(scenario, Held(), SolveOptions())
-    price_each_alone(task, inf)
-    searcher = Searcher(task, 0, inf)
-    searcher.allow_for_free_links()
-    searcher.complete()
-    searcher.refresh_info()
-    return searcher
 
 
 def checked(task, solution):
@@ -121,6 +108,16 @@ def test_packing_needs_few_instances_and_few_nodes_where_links_are_free():
     assert not any(rank.rejected)
     assert rank.cost < 1.15 * least_hosting_cost(task, NONE_AT_ANY_PRIORITY)
     assert task.counts_of(searcher.best).any(axis=1).sum() <= 12
+
+
+def test_packing_leaves_out_a_demand_for_very_many_instances():
+    scenario = generated("gabriel/50/0", commodities=2, link_cost=0, cores=10**6)
+    functions = tuple(replace(each, capacity_bps=1000) for each in scenario.network.functions)
+    searcher = after_greedy(
+        replace(scenario, network=replace(scenario.network, functions=functions))
+    )
+    nothing = replace(searcher.task.solution_of({}), rank=searcher.best.rank)
+    assert not suits_packing(searcher.task, nothing)
 
 
 def test_one_dive_of_the_lp_comes_close_to_the_bound():

@@ -9,6 +9,7 @@ from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, LpDives, suits_the_
 from chainplace_solver.auto.node_moves import NodeMoves, has_dear_nodes
 from chainplace_solver.auto.packing import Packing, suits_packing
 from chainplace_solver.auto.recombination import Archive, Recombination
+from chainplace_solver.search.layout.candidates import has_rules_beyond_candidates
 from chainplace_solver.search.layout.searcher import suits_layouts
 from chainplace_solver.search.reannealing import MILD, Reannealing
 from chainplace_solver.search.searcher import Searcher, WarmStart
@@ -43,7 +44,8 @@ def _further_methods(
     if task.moves_are_scarce or task.prices_moves or task.hitless:
         return  # They start afresh, and would spend moves blindly.
     if suits_layouts(task):
-        yield _Method(Layouts(searcher).attempt, _LAYOUTS)
+        share = 1.0 if has_rules_beyond_candidates(task) else _LAYOUTS
+        yield _Method(Layouts(searcher).attempt, share)
     if suits_packing(task, best):
         yield _Method(Packing(searcher).attempt, _PACKING)
     elif task.size > FEW_COMMODITIES and suits_the_lp(searcher, best):

@@ -25,13 +25,18 @@ def suits_the_lp(searcher: Searcher, best: CompactSolution) -> bool:
     if graph.pool_cost.size > _MOST_POOLS:
         return False
     searcher.adopt(best)
-    routing, every = searcher.routing, slice(None)
+    routing = searcher.routing
     hosts, free = has_cores(graph), free_amounts(graph, routing.use)
     is_short = free[:, 1:] < needs(graph)[:, 1:].max(axis=0, initial=0)
     full_nodes = ((free[:, 0] <= 0) | is_short.any(axis=1)) & hosts
-    full_arcs = free_bps(routing, every) < task.bps.mean()
     rejects = any(task.spare(best.rank.rejected))
-    return bool(rejects or full_nodes.sum() > _CROWDED_SHARE * hosts.sum() or full_arcs.any())
+    return bool(
+        rejects or full_nodes.sum() > _CROWDED_SHARE * hosts.sum() or has_full_links(searcher)
+    )
+
+
+def has_full_links(searcher: Searcher) -> bool:
+    return bool((free_bps(searcher.routing, slice(None)) < searcher.task.bps.mean()).any())
 
 
 class LpDives:

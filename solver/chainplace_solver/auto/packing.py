@@ -17,14 +17,15 @@ from chainplace_solver.search.searcher import Searcher, WarmStart
 from chainplace_solver.search.task import CompactSolution, Task
 
 _MOST_ROUTING_SHARE = 0.05  # Of the cost.
-_LEAST_NODES, _MOST_INSTANCES = 50, 10_000
+_LEAST_NODES, _MOST_INSTANCES = 50, 3000
 
 
 def suits_packing(task: Task, best: CompactSolution) -> bool:
     is_large = len(task.graph.nodes) >= _LEAST_NODES and not task.paths_fixed
     routing = task.info["least_routing_cost"].sum()
     is_free = routing < _MOST_ROUTING_SHARE * best.rank.cost
-    return bool(is_large and is_free and task.counts_of(best).sum() <= _MOST_INSTANCES)
+    is_few = is_large and least_instances(task, NONE_AT_ANY_PRIORITY).sum() <= _MOST_INSTANCES
+    return bool(is_free and is_few)
 
 
 class Packing:

@@ -1,9 +1,10 @@
 """One thread's work on the bound: which relaxation to run when, and when to try its warm start."""
 
 from collections.abc import Generator, Iterator
+from math import inf
 
 from chainplace_solver.auto.dives import Root, counting
-from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, suits_the_lp
+from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, has_full_links, suits_the_lp
 from chainplace_solver.auto.packing import suits_packing
 from chainplace_solver.bound.branching import BranchAndBound
 from chainplace_solver.bound.columns import ColumnGeneration
@@ -15,6 +16,7 @@ from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.proved import ProvedBounds
 from chainplace_solver.bound.unservable import least_routing_cost
 from chainplace_solver.model.ranking import NONE_AT_ANY_PRIORITY, ByPriority, Rank, is_within
+from chainplace_solver.search.layout.candidates import has_rules_beyond_candidates
 from chainplace_solver.search.layout.searcher import suits_layouts
 from chainplace_solver.search.reannealing import MILD
 from chainplace_solver.search.searcher import Searcher, WarmStart
@@ -22,6 +24,7 @@ from chainplace_solver.search.task import CompactSolution
 from chainplace_solver.search.working_solution import CURRENT
 
 _MOST_POOLS = 200_000  # With more, one pass over them takes too long to repeat.
+_LARGE_ROUTING, _NEAR_THE_FLOOR = 100_000, 0.15  # Commodities times nodes; and a share of it.
 _FIRST_SHARE = 0.5  # Of the crowded nodes. The first dive is coarse, for an early answer.
 _WORK_OF_A_TRIAL = 100_000  # For each commodity.
 _WORK_OF_A_HITLESS_TRIAL = 1_000_000  # It starts from the part of the warm start that is safe.
@@ -106,10 +109,8 @@ class Prover:
         self._parts.append(groups)
         yield from groups.run()
         self._bounds.add(self._floor(NONE_AT_ANY_PRIORITY) + groups.gain, NONE_AT_ANY_PRIORITY)
-        if task.graph.pool_cost.size > _MOST_POOLS:
+        if task.graph.pool_cost.size > _MOST_POOLS or self._is_near_the_floor():
             return
-        if suits_packing(task, self._best_known) and hosts_cost_alike(task.graph):
-            return  # The relaxations are slow there, and would not pass the floor.
         columns = None
         if suits_the_lp(self._searcher, self._best_known):
             columns = ColumnGeneration(task, self._best_known, deadline, groups.tolls)
@@ -117,26 +118,45 @@ class Prover:
             if task.size > FEW_COMMODITIES:  # Seeking to serve all may take the whole time.
                 yield from self._bound_the_rejection(columns)
             yield from self._generate_columns(columns)
-        if suits_layouts(task) and (yield from self._bound_by_configurations()):
-            return
+        by_configurations = (
+            (yield from self._bound_by_configurations()) if suits_layouts(task) else -inf
+        )
+        # The Lagrangian can do better only by the rules that the configurations drop.
+        if self._is_unbeatable(by_configurations):
+            self._searcher.adopt(self._best_known)
+            if not has_rules_beyond_candidates(task) and not has_full_links(self._searcher):
+                return
         lagrangian = Lagrangian(task, deadline, groups.tolls)
         lagrangian.load(self._best_known, CURRENT)
         self._parts.append(lagrangian)
         tree = BranchAndBound(lagrangian)
         yield from self._explore(tree)
+        if self._is_unbeatable(by_configurations):
+            return
         if columns is None or task.size <= FEW_COMMODITIES:
             yield from self._branch_and_dive(tree, lagrangian)
 
-    def _bound_by_configurations(self) -> Generator[None, None, bool]:
-        """Return whether that is as far as the bound will get."""
-        configurations = Configurations(self._task, self._searcher.routing)
-        if not configurations.is_small:
-            return False
-        spare, rank = self._spare, self._best_known.rank
-        self._last_bounded = rank.rejected
-        yield from self._take_bounds(configurations.relax(spare, rank.cost), spare)
+    def _is_near_the_floor(self) -> bool:
+        """Whether the relaxations would be slow, and have little to add."""
+        task, best = self._task, self._best_known
+        is_large = task.size * len(task.graph.nodes) > _LARGE_ROUTING
+        is_near = best.rank.cost < (1 + _NEAR_THE_FLOOR) * self._floor(NONE_AT_ANY_PRIORITY)
+        return is_large and is_near and suits_packing(task, best) and hosts_cost_alike(task.graph)
+
+    def _bound_by_configurations(self) -> Generator[None, None, float]:
+        configurations, spare = Configurations(self._task, self._searcher.routing), self._spare
+        rank, most = self._best_known.rank, 0.0
+        if configurations.is_small:
+            self._last_bounded = rank.rejected
+            for bound in configurations.relax(spare, rank.cost):
+                self._bounds.add(most := max(most, bound), spare)
+                yield
+        return most
+
+    def _is_unbeatable(self, bound: float) -> bool:
+        """Whether no other bound has reached this one, and the gap is still too wide to close."""
         rank = self._best_known.rank
-        return self.bound_for(rank.rejected) < (1 - _HOPELESS_GAP) * rank.cost
+        return self.bound_for(rank.rejected) <= bound < (1 - _HOPELESS_GAP) * rank.cost
 
     def _branch_and_dive(self, tree: BranchAndBound, lagrangian: Lagrangian) -> Iterator[None]:
         """Branching closes a narrow gap; a wide one is more likely the answer's fault."""

@@ -16,7 +16,9 @@ from chainplace_solver.cores import usable_cores
 from chainplace_solver.incumbent import Incumbent
 from chainplace_solver.model import SolveOptions
 from chainplace_solver.routing.finder import QUICK_EFFORT
+from chainplace_solver.search.layout.searcher import suits_layouts
 from chainplace_solver.search.searcher import Searcher
+from chainplace_solver.search.task import Task
 
 _FIRST_ROUND = 10_000  # Work for each commodity.
 _SHORTEST_ROUND, _LONGEST_ROUND = 500_000, 100_000_000
@@ -24,6 +26,7 @@ _ROUND_GROWTH = 1.25
 _EFFORT_OF_GREEDY, _LEAST_EFFORT = 200_000_000, 100_000
 _ROUND_FOR_ALL = 10_000_000  # Further threads join at this length; easy solves end before it.
 _MOST_COMMODITIES_IN_ALL = 400_000  # Over the threads, as each has a working copy.
+_WEIGHT_WITH_LAYOUTS = 25  # Of a commodity, which then has its candidate paths in each.
 
 
 def search_and_bound(
@@ -35,7 +38,7 @@ def search_and_bound(
 ) -> None:
     """Improve `incumbent` until it is proved, time is up, or `most_stall_work` gains nothing."""
     task, seed = searcher.task, options.seed
-    threads = min(options.threads or usable_cores(), max(2, _MOST_COMMODITIES_IN_ALL // task.size))
+    threads = min(options.threads or usable_cores(), max(2, _most_threads(task)))
     partner = Searcher(task, seed + 1, searcher.deadline)
     searcher.allow_for_free_links()
     partner.allow_for_free_links()
@@ -78,6 +81,11 @@ def search_and_bound(
             _trade(incumbent, prover, explorers, archive)
             idle = 0 if incumbent.best.rank.saves_on(best.rank) else idle + work
             work = min(_LONGEST_ROUND, int(work * _ROUND_GROWTH))
+
+
+def _most_threads(task: Task) -> int:
+    weight = _WEIGHT_WITH_LAYOUTS if suits_layouts(task) else 1
+    return _MOST_COMMODITIES_IN_ALL // (weight * task.size)
 
 
 def _trade(

@@ -21,6 +21,7 @@ TRANSITION = record(before="i4", after="i4", visit="i4")
 
 _MOST_CONFIGURATIONS, _MOST_FUNCTIONS = 3100, 62
 _MOST_SHARES, _MOST_TRANSITIONS = 1_000_000, 500_000
+_MOST_PAIRS = 5_000_000  # Of sets of stages, compared in one go.
 
 
 class Tables(NamedTuple):
@@ -55,12 +56,14 @@ def new_tables(task: Task, candidates: Candidates) -> Tables | None:
     running = (counts > 0) @ bits
     widest = int(np.bitwise_count(running).max())
     visits, needed, parts, transitions, states = [], [], [], [], []
-    count = steps = 0
+    count = steps = pairs = 0
     for index, stage_count in enumerate(task.demand.commodities["stage_count"].tolist()):
         sets = np.arange(1 << stage_count)
         functions = (sets[:, None] & candidates.stages_of[:, index] > 0) @ bits
         may_share = (np.bitwise_count(functions) <= widest) & (candidates.clash[index, sets] == 0)
         left = sets[candidates.with_later[index, sets] == sets][::-1]
+        if (pairs := pairs + len(left) ** 2) > _MOST_PAIRS:
+            return None
         run = left[:, None] ^ left
         before, after = np.nonzero((left & ~left[:, None] == 0) & may_share[run] & (run > 0))
         own, visit = np.unique(run[before, after], return_inverse=True)

@@ -41,6 +41,13 @@ def has_candidates(task: Task) -> bool:
     return bool(is_small and not task.graph.hairpin and not commodities["narrowed"].any())
 
 
+def has_rules_beyond_candidates(task: Task) -> bool:
+    """Whether locks, draining, pins, zones or groups, which they ignore, bear on the task."""
+    info, stages = task.info, task.demand.stages
+    is_bound = (stages["pin"] >= 0) | (stages["zone_conflicts"] > 0)
+    return bool((info["locked"] | info["on_draining"]).any() or is_bound.any() or task.groups)
+
+
 def new_candidates(task: Task) -> Candidates:
     """With no paths yet."""
     commodities, stages = task.demand.commodities, task.demand.stages
