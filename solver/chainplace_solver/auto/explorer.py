@@ -18,6 +18,7 @@ from chainplace_solver.search.task import CompactSolution
 # Shares of the work, where plain annealing has 1.
 _LAYOUTS, _LP_DIVES, _PACKING = 6.0, 3.0, 3.0
 _DIVES, _NODE_MOVES, _RECOMBINATION = 1.0, 1.0, 0.2
+_TRUST_UNDER_FURTHER_RULES = 0.15  # On the shares of layouts and packing, which ignore them.
 # What is left of a share after an attempt that gained nothing. A gain restores it.
 _NODE_MOVES_PATIENCE, _RECOMBINATION_PATIENCE, _LEAST_FAVOUR = 0.98, 0.5, 0.1
 _WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
@@ -43,11 +44,11 @@ def _further_methods(
     task = searcher.task
     if task.moves_are_scarce or task.prices_moves or task.hitless:
         return  # They start afresh, and would spend moves blindly.
+    trust = _TRUST_UNDER_FURTHER_RULES if has_rules_beyond_candidates(task) else 1.0
     if suits_layouts(task):
-        share = 1.0 if has_rules_beyond_candidates(task) else _LAYOUTS
-        yield _Method(Layouts(searcher).attempt, share)
+        yield _Method(Layouts(searcher).attempt, trust * _LAYOUTS)
     if suits_packing(task, best):
-        yield _Method(Packing(searcher).attempt, _PACKING)
+        yield _Method(Packing(searcher).attempt, trust * _PACKING)
     elif task.size > FEW_COMMODITIES and suits_the_lp(searcher, best):
         yield _Method(LpDives(searcher).attempt, _LP_DIVES)
     if has_dear_nodes(task):
