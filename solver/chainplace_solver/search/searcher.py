@@ -151,9 +151,10 @@ class Searcher(Workspace):
 
     def serve_at_any_cost(self) -> None:
         """A capped search can lose its way among running instances, so ignore them for once."""
-        if len(self.task.graph.nodes) * _EFFORT_PER_NODE > _SEARCH_EFFORT:
+        is_large = len(self.task.graph.nodes) * _EFFORT_PER_NODE > _SEARCH_EFFORT
+        if is_large and any(self.rank.rejected) and not self.out_of_time:
             self._fill(self._by_priority, HELD, ANY_ROUTE, load_weight=1.0, instance_weight=0.0)
-        self._mark_best()
+            self._mark_best()
 
     def preempt(self, start: CompactSolution, priority: int) -> None:
         """Give what waits above `priority` first pick of the room of those at or below it."""
@@ -222,6 +223,7 @@ class Searcher(Workspace):
             yield
         reserve_instances(graph, use, np.zeros_like(warm_start.counts))
         self._fill(order, HELD, ANY_ROUTE, load_weight=1.0)
+        self._mark_best()
         self.serve_at_any_cost()
         if self.task.hitless:
             self.working.settings["hitless"] = True
