@@ -21,7 +21,7 @@ _DIVES, _NODE_MOVES, _RECOMBINATION = 1.0, 1.0, 0.2
 _TRUST_UNDER_FURTHER_RULES = 0.15  # On the shares of layouts and packing, which ignore them.
 # What is left of a share after an attempt that gained nothing. A gain restores it.
 _NODE_MOVES_PATIENCE, _RECOMBINATION_PATIENCE, _LEAST_FAVOUR = 0.98, 0.5, 0.1
-_WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
+WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
 _HEAD_START = 20_000_000  # Of plain annealing, which is all that an easy solve needs.
 _RECOMBINATION_START = 200_000_000  # Until then, the archive has little to offer.
 
@@ -94,7 +94,7 @@ class Explorer:
                 searcher.continue_cooling(until - before)
             elif next(attempt, True):
                 self._end_attempt()
-            searcher.count_work(_WORK_OF_A_STEP)
+            searcher.count_work(WORK_OF_A_STEP)
             self._method.due += (searcher.work - before) / (
                 self._method.share * self._method.favour
             )

@@ -33,6 +33,7 @@ class NodeMoves:
     def __init__(self, searcher: Searcher) -> None:
         self._searcher, self._task = searcher, searcher.task
         self._random = searcher.new_random()
+        self._most = most_instances(self._task)
         self._hopes = np.ones(len(self._task.graph.nodes))  # Of closing each.
 
     def attempt(self, best: CompactSolution) -> Iterator[None]:
@@ -67,7 +68,7 @@ class NodeMoves:
                 * graph.nodes["activation"]
                 / np.maximum(running, 1) ** 0.5
             )
-        weights = ((running == 0) & most_instances(self._task).any(axis=1)) * float(move != _CLOSE)
+        weights = ((running == 0) & self._most.any(axis=1)) * float(move != _CLOSE)
         weights[graph.arcs["head"][graph.arcs["tail"] == closed]] *= _NEIGHBOUR_WEIGHT
         return closed, self._pick(weights)
 
@@ -85,9 +86,7 @@ class NodeMoves:
         task, graph = self._task, self._task.graph
         displaced, prices = np.zeros(task.size, np.int64), self._searcher.routing.prices
         if opened is not None:
-            wanted = np.minimum(
-                1 if closed is None else counts[closed], most_instances(task)[opened]
-            )
+            wanted = np.minimum(1 if closed is None else counts[closed], self._most[opened])
             while not counts_fit(graph, np.floor(wanted), opened):
                 wanted *= 0.9
             counts[opened] = round_within(graph, opened, wanted)

@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from math import inf
 
 from chainplace_solver.auto.dives import Root, counting
+from chainplace_solver.auto.explorer import WORK_OF_A_STEP
 from chainplace_solver.auto.lp_dives import FEW_COMMODITIES, has_full_links, suits_the_lp
 from chainplace_solver.auto.packing import suits_packing
 from chainplace_solver.bound.branching import BranchAndBound
@@ -34,7 +35,6 @@ _MOST_ROUTING_SHARE = 0.8  # Of the cost. With less, the searching threads dive 
 # How much of the work goes to diving. With a narrow gap it waits for some times the root's work.
 _DIVING_SHARE_IF_WIDE = 0.7
 _ROOTS_BEFORE_DIVING, _WORK_TO_DIVING = 2.5, 3
-_WORK_OF_A_STEP = 20_000  # What Python spends on it; it also makes every round end.
 _SLICE = 20_000_000  # The work of a trial between two looks at its outcome.
 
 
@@ -87,7 +87,7 @@ class Prover:
 
     @property
     def _work(self) -> int:
-        return sum(part.work for part in self._parts) + _WORK_OF_A_STEP * self._steps_taken
+        return sum(part.work for part in self._parts) + WORK_OF_A_STEP * self._steps_taken
 
     @property
     def _best_known(self) -> CompactSolution:
@@ -108,8 +108,9 @@ class Prover:
         groups = GroupPricing(task, self._best_known, deadline)
         self._parts.append(groups)
         yield from groups.run()
-        self._bounds.add(self._floor(NONE_AT_ANY_PRIORITY) + groups.gain, NONE_AT_ANY_PRIORITY)
-        if task.graph.pool_cost.size > _MOST_POOLS or self._is_near_the_floor():
+        floor = self._floor(NONE_AT_ANY_PRIORITY)
+        self._bounds.add(floor + groups.gain, NONE_AT_ANY_PRIORITY)
+        if task.graph.pool_cost.size > _MOST_POOLS or self._is_near(floor):
             return
         columns = None
         if suits_the_lp(self._searcher, self._best_known):
@@ -136,11 +137,11 @@ class Prover:
         if columns is None or task.size <= FEW_COMMODITIES:
             yield from self._branch_and_dive(tree, lagrangian)
 
-    def _is_near_the_floor(self) -> bool:
+    def _is_near(self, floor: float) -> bool:
         """Whether the relaxations would be slow, and have little to add."""
         task, best = self._task, self._best_known
         is_large = task.size * len(task.graph.nodes) > _LARGE_ROUTING
-        is_near = best.rank.cost < (1 + _NEAR_THE_FLOOR) * self._floor(NONE_AT_ANY_PRIORITY)
+        is_near = best.rank.cost < (1 + _NEAR_THE_FLOOR) * floor
         return is_large and is_near and suits_packing(task, best) and hosts_cost_alike(task.graph)
 
     def _bound_by_configurations(self) -> Generator[None, None, float]:

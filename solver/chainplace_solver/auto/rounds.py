@@ -23,7 +23,7 @@ from chainplace_solver.search.task import Task
 _FIRST_ROUND = 10_000  # Work for each commodity.
 _SHORTEST_ROUND, _LONGEST_ROUND = 500_000, 100_000_000
 _ROUND_GROWTH = 1.25
-_EFFORT_OF_GREEDY, _LEAST_EFFORT = 200_000_000, 100_000
+_EFFORT_OF_GREEDY = 200_000_000
 _ROUND_FOR_ALL = 10_000_000  # Further threads join at this length; easy solves end before it.
 _MOST_COMMODITIES_IN_ALL = 400_000  # Over the threads, as each has a working copy.
 _WEIGHT_WITH_LAYOUTS = 25  # Of a commodity, which then has its candidate paths in each.
@@ -46,8 +46,7 @@ def search_and_bound(
         run_all = partial(_run_all, executor if threads > 1 else None)
         # Serving all matters more than the time kept back for explaining who is not.
         searcher.stop_at((incumbent.deadline + incumbent.end) / 2)
-        effort = min(QUICK_EFFORT, max(_LEAST_EFFORT, _EFFORT_OF_GREEDY // task.size))
-        effort = max(effort, searcher.effort)
+        effort = max(searcher.effort, min(QUICK_EFFORT, _EFFORT_OF_GREEDY // task.size))
         run_all(
             [partial(searcher.complete, effort), partial(price_each_alone, task, partner.deadline)]
         )

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from chainplace_solver.bound.counts import WHOLE, round_within
+from chainplace_solver.bound.counts import WHOLE, round_within, rounded_to_fit
 from chainplace_solver.bound.diversity import GroupTolls
 from chainplace_solver.bound.master import Master
 from chainplace_solver.bound.pricer import Pricer
@@ -73,10 +73,8 @@ class ColumnGeneration:
 
     def warm_start(self) -> WarmStart:
         master, duals = self._master, self._master.duals()
-        graph, fractions = self._task.graph, master.counts()
-        counts = np.ceil(fractions - WHOLE).astype(np.int64)
-        for node in np.flatnonzero(~counts_fit(graph, counts)).tolist():
-            counts[node] = round_within(graph, node, fractions[node])
+        fractions = master.counts()
+        counts = rounded_to_fit(self._task.graph, np.ceil(fractions - WHOLE), fractions)
         routes, weights = master.likeliest_routes()
         order = self._task.by_priority(weights < 1 - WHOLE, -self._task.bps)
         return WarmStart(counts, routes, order, duals.toll, duals.load)

@@ -8,6 +8,7 @@ from chainplace_solver._jit import Array
 from chainplace_solver.model.ranking import ByPriority
 from chainplace_solver.routing.rules.hosts import allowed_pools
 from chainplace_solver.routing.rules.resources import (
+    counts_fit,
     instances_for,
     most_fitting,
     needs,
@@ -84,3 +85,11 @@ def round_within(graph: Graph, node: int, counts: Array) -> Array:
         if is_fractional and one_more_fits(graph, rounded, node)[function]:
             rounded[function] += 1
     return np.asarray(rounded)
+
+
+def rounded_to_fit(graph: Graph, rounded: Array, counts: Array) -> Array:
+    """`rounded[node, function]`, but where that overfills a node, `round_within` its `counts`."""
+    whole = rounded.astype(np.int64)
+    for node in np.flatnonzero(~counts_fit(graph, rounded)).tolist():
+        whole[node] = round_within(graph, node, counts[node])
+    return whole

@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from chainplace_solver.bound.counts import FRACTIONAL, round_within
+from chainplace_solver.bound.counts import FRACTIONAL, rounded_to_fit
 from chainplace_solver.bound.lagrangian import Lagrangian
 from chainplace_solver.bound.pools import ON
 from chainplace_solver.routing.rules.resources import counts_fit, one_more_fits
@@ -125,10 +125,8 @@ class Dive:
 def warm_start_of(lagrangian: Lagrangian) -> WarmStart:
     """The mean counts, rounded within each node's resources."""
     task, pools = lagrangian.task, lagrangian.pools[:, :ON]
-    counts = np.rint(pools["mean_count"])
-    for node in np.flatnonzero(~counts_fit(task.graph, counts)).tolist():
-        counts[node] = round_within(task.graph, node, pools["mean_count"][node])
+    counts = rounded_to_fit(task.graph, np.rint(pools["mean_count"]), pools["mean_count"])
     order = task.by_priority(-task.bps)
     margins = np.where(counts > 0, pools["mean_margin"], 0.0)
     closed = np.flatnonzero((task.graph.nodes["activation"] > 0) & ~counts.any(axis=1)).tolist()
-    return WarmStart(counts.astype(np.int64), None, order, lagrangian.tolls, margins, tuple(closed))
+    return WarmStart(counts, None, order, lagrangian.tolls, margins, tuple(closed))
