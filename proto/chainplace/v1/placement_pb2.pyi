@@ -2089,3 +2089,113 @@ class WatchResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WatchResponse: _TypeAlias = WatchResponse  # noqa: Y015
+
+@_typing.final
+class AnalyzeFailuresRequest(_message.Message):
+    """Each part that it names fails alone. If it names none: each one that is not down."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODES_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    RISKS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    WITH_STATE_FIELD_NUMBER: _builtins.int
+    with_state: _builtins.bool
+    """The first reply also has the state that is analysed."""
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def links(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def risks(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """All links with the risk fail together."""
+
+    @_builtins.property
+    def options(self) -> Global___SolveOptions:
+        """For each repair; so is the time limit."""
+
+    def __init__(
+        self,
+        *,
+        nodes: _abc.Iterable[_builtins.str] | None = ...,
+        links: _abc.Iterable[_builtins.str] | None = ...,
+        risks: _abc.Iterable[_builtins.str] | None = ...,
+        options: Global___SolveOptions | None = ...,
+        with_state: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["links", b"links", "nodes", b"nodes", "options", b"options", "risks", b"risks", "with_state", b"with_state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnalyzeFailuresRequest: _TypeAlias = AnalyzeFailuresRequest  # noqa: Y015
+
+@_typing.final
+class AnalyzeFailuresResponse(_message.Message):
+    """What SetAvailability would do with this part down. Nodes come first, then links, then risks."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODE_FIELD_NUMBER: _builtins.int
+    LINK_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
+    REROUTED_FIELD_NUMBER: _builtins.int
+    LOST_FIELD_NUMBER: _builtins.int
+    LOST_MBPS_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    TERMINATION_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    node: _builtins.str
+    link: _builtins.str
+    risk: _builtins.str
+    lost_mbps: _builtins.float
+    """Their rates, replies included."""
+    termination: Global___Termination.ValueType
+    """TERMINATION_TIME_LIMIT: more time might lose less."""
+    total: _builtins.int
+    """How many replies the stream has in all."""
+    revision: _builtins.int
+    @_builtins.property
+    def rerouted(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Commodities that are served before and after, on another route."""
+
+    @_builtins.property
+    def lost(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rejection]:
+        """Served now, and not after the repair."""
+
+    @_builtins.property
+    def cost(self) -> Global___Cost:
+        """Of the whole placement after the repair."""
+
+    @_builtins.property
+    def state(self) -> Global___GetStateResponse:
+        """In the first reply, if it was asked for."""
+
+    def __init__(
+        self,
+        *,
+        node: _builtins.str = ...,
+        link: _builtins.str = ...,
+        risk: _builtins.str = ...,
+        rerouted: _abc.Iterable[_builtins.str] | None = ...,
+        lost: _abc.Iterable[Global___Rejection] | None = ...,
+        lost_mbps: _builtins.float = ...,
+        cost: Global___Cost | None = ...,
+        termination: Global___Termination.ValueType = ...,
+        total: _builtins.int = ...,
+        state: Global___GetStateResponse | None = ...,
+        revision: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "link", b"link", "node", b"node", "part", b"part", "risk", b"risk", "state", b"state"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "link", b"link", "lost", b"lost", "lost_mbps", b"lost_mbps", "node", b"node", "part", b"part", "rerouted", b"rerouted", "revision", b"revision", "risk", b"risk", "state", b"state", "termination", b"termination", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_part: _TypeAlias = _typing.Literal["node", "link", "risk"]  # noqa: Y015
+    _WhichOneofArgType_part: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_part) -> _WhichOneofReturnType_part | None: ...
+
+Global___AnalyzeFailuresResponse: _TypeAlias = AnalyzeFailuresResponse  # noqa: Y015

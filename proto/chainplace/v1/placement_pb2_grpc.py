@@ -101,6 +101,11 @@ class PlacementServiceStub:
                 request_serializer=chainplace_dot_v1_dot_placement__pb2.WatchRequest.SerializeToString,
                 response_deserializer=chainplace_dot_v1_dot_placement__pb2.WatchResponse.FromString,
                 _registered_method=True)
+        self.AnalyzeFailures = channel.unary_stream(
+                '/chainplace.v1.PlacementService/AnalyzeFailures',
+                request_serializer=chainplace_dot_v1_dot_placement__pb2.AnalyzeFailuresRequest.SerializeToString,
+                response_deserializer=chainplace_dot_v1_dot_placement__pb2.AnalyzeFailuresResponse.FromString,
+                _registered_method=True)
 
 
 class PlacementServiceServicer:
@@ -197,6 +202,13 @@ class PlacementServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AnalyzeFailures(self, request, context):
+        """Streams what each single failure would cost, all for one revision. It changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PlacementServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -259,6 +271,11 @@ def add_PlacementServiceServicer_to_server(servicer, server):
                     servicer.Watch,
                     request_deserializer=chainplace_dot_v1_dot_placement__pb2.WatchRequest.FromString,
                     response_serializer=chainplace_dot_v1_dot_placement__pb2.WatchResponse.SerializeToString,
+            ),
+            'AnalyzeFailures': grpc.unary_stream_rpc_method_handler(
+                    servicer.AnalyzeFailures,
+                    request_deserializer=chainplace_dot_v1_dot_placement__pb2.AnalyzeFailuresRequest.FromString,
+                    response_serializer=chainplace_dot_v1_dot_placement__pb2.AnalyzeFailuresResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -592,6 +609,33 @@ class PlacementService:
             '/chainplace.v1.PlacementService/Watch',
             chainplace_dot_v1_dot_placement__pb2.WatchRequest.SerializeToString,
             chainplace_dot_v1_dot_placement__pb2.WatchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AnalyzeFailures(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/chainplace.v1.PlacementService/AnalyzeFailures',
+            chainplace_dot_v1_dot_placement__pb2.AnalyzeFailuresRequest.SerializeToString,
+            chainplace_dot_v1_dot_placement__pb2.AnalyzeFailuresResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -64,6 +64,8 @@ class PlacementServiceStub:
     """Returns one held commodity."""
     Watch: _grpc.UnaryStreamMultiCallable[_placement_pb2.WatchRequest, _placement_pb2.WatchResponse]
     """Streams every revision after the given one, in order, once."""
+    AnalyzeFailures: _grpc.UnaryStreamMultiCallable[_placement_pb2.AnalyzeFailuresRequest, _placement_pb2.AnalyzeFailuresResponse]
+    """Streams what each single failure would cost, all for one revision. It changes nothing."""
 
 @_typing.type_check_only
 class PlacementServiceAsyncStub(PlacementServiceStub):
@@ -101,6 +103,8 @@ class PlacementServiceAsyncStub(PlacementServiceStub):
     """Returns one held commodity."""
     Watch: _aio.UnaryStreamMultiCallable[_placement_pb2.WatchRequest, _placement_pb2.WatchResponse]  # type: ignore[assignment]
     """Streams every revision after the given one, in order, once."""
+    AnalyzeFailures: _aio.UnaryStreamMultiCallable[_placement_pb2.AnalyzeFailuresRequest, _placement_pb2.AnalyzeFailuresResponse]  # type: ignore[assignment]
+    """Streams what each single failure would cost, all for one revision. It changes nothing."""
 
 class PlacementServiceServicer(metaclass=_abc_1.ABCMeta):
     """Places network functions and routes traffic through them at least cost.
@@ -207,5 +211,13 @@ class PlacementServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_placement_pb2.WatchResponse], _abc.AsyncIterator[_placement_pb2.WatchResponse]]:
         """Streams every revision after the given one, in order, once."""
+
+    @_abc_1.abstractmethod
+    def AnalyzeFailures(
+        self,
+        request: _placement_pb2.AnalyzeFailuresRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_placement_pb2.AnalyzeFailuresResponse], _abc.AsyncIterator[_placement_pb2.AnalyzeFailuresResponse]]:
+        """Streams what each single failure would cost, all for one revision. It changes nothing."""
 
 def add_PlacementServiceServicer_to_server(servicer: PlacementServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
