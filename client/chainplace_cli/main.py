@@ -77,6 +77,7 @@ _FLAGS = (
     *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
     *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
     *("--preempt", "--service", "--once", "--set-network", "--allow-teardown"),
+    *("--host-at-source", "--no-fold", "--network-demands", "--no-network-demands"),
 )
 # The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
 _REMEDIES = {

@@ -1,7 +1,7 @@
 """The command that combines the files people have into one scenario."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -12,8 +12,9 @@ from google.protobuf.message import Message
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.options import OptionGroup, panel
 from chainplace_cli.files.notation import parse_order, parse_pairs, parse_rules
+from chainplace_cli.files.text import RawFile
 from chainplace_cli.importing.options import Coordinates, DecimalMark, Options
-from chainplace_cli.importing.parts import Kind
+from chainplace_cli.importing.parts import Kind, Source
 from chainplace_cli.terminal.output import note, write_file
 from chainplace_client._dicts.errors import BadValue
 from chainplace_client._dicts.fields import MAX_PRIORITY, MEMORY_GIB, Fields, typed_fields
@@ -116,6 +117,39 @@ class Tables(OptionGroup):
     ] = None
 
 
+@dataclass(frozen=True)
+class Importing(OptionGroup):
+    defaults: Defaults
+    interpretation: Interpretation
+    tables: Tables
+
+    @property
+    def has_options(self) -> bool:
+        return any(group != type(group)() for group in vars(self).values())
+
+    def sources(self, files: Sequence[str | RawFile] | None) -> list[Source]:
+        sources: list[Source] = [(file, None) for file in files or ()]
+        for kind, given in vars(self.tables).items():
+            sources += [(file, Kind(kind)) for file in given or ()]
+        return sources
+
+    def paths(self, files: Sequence[str] | None) -> list[str]:
+        """Every file that is read, which no output may replace."""
+        return [str(file) for file, _ in self.sources(files)]
+
+    def imported(
+        self, files: Sequence[str | RawFile] | None, *, network_only: bool = False
+    ) -> Fields:
+        """The fields of a Scenario. The report goes to stderr."""
+        # Imported late: the readers would slow every other command's start.
+        from chainplace_cli.importing.assembly import import_scenario
+
+        if not (sources := self.sources(files)):
+            raise typer.BadParameter("give at least one file, or a topohub name like sndlib/geant")
+        options = _options(self.defaults, self.interpretation)
+        return import_scenario(sources, options, note, network_only=network_only)
+
+
 def import_files(
     files: Annotated[
         list[str] | None,
@@ -129,25 +163,15 @@ def import_files(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Where to write; stdout by default.")
     ] = None,
-    defaults: Defaults,
-    interpretation: Interpretation,
-    tables: Tables,
+    importing: Importing,
 ) -> None:
     """Combine topologies, tables and demands into a scenario, and say what was assumed."""
-    # Imported late: the readers would slow every other command's start.
-    from chainplace_cli.importing.assembly import Source, import_scenario, scenario_json
+    from chainplace_cli.importing.assembly import scenario_json
 
-    sources: list[Source] = [(file, None) for file in files or ()]
-    sources += [(file, Kind(kind)) for kind, given in vars(tables).items() for file in given or ()]
-    if not sources:
-        raise typer.BadParameter("give at least one file, or a topohub name like sndlib/geant")
-    if output and any(
-        output.resolve() == Path(file).resolve() != Path("-").resolve() for file, _ in sources
-    ):
+    inputs = [Path(file).resolve() for file in importing.paths(files) if file != "-"]
+    if output and output.resolve() in inputs:
         raise typer.BadParameter("the scenario would replace an input", param_hint="--output")
-    write_file(
-        output, scenario_json(import_scenario(sources, _options(defaults, interpretation), note))
-    )
+    write_file(output, scenario_json(importing.imported(files)))
 
 
 def _options(defaults: Defaults, interpretation: Interpretation) -> Options:

@@ -18,8 +18,8 @@ from chainplace_cli.commands.options import (
     ThreadsOption,
     refuse_threads,
 )
+from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
 from chainplace_cli.exit_codes import ExitCode
-from chainplace_cli.files import read_scenario
 from chainplace_cli.lab import probe as probing
 from chainplace_cli.lab.access import Lab
 from chainplace_cli.lab.errors import RefusedError
@@ -43,21 +43,24 @@ _CATCH_UP_SECONDS = 10
 
 
 def up(
-    file: Annotated[
-        str | None, typer.Argument(help="A scenario, for a private daemon. None: follow --server.")
-    ] = None,
+    files: Annotated[Files, files_argument("None: follow --server.")] = None,
     *,
     folder: Folder = None,
     solving: Solving,
     threads: ThreadsOption = None,
     connection: Connection,
+    reading: ScenarioInput,
 ) -> None:
     """Build the network in Linux namespaces, and follow the daemon until interrupted."""
-    if file and connection.server not in (None, os.environ.get("CHAINPLACE_SERVER", "").split()):
+    has_files = reading.is_given(files)
+    if has_files and connection.server not in (
+        None,
+        os.environ.get("CHAINPLACE_SERVER", "").split(),
+    ):
         raise typer.BadParameter("give a file or --server, and not both")
-    if file is None:
+    if not has_files:
         refuse_threads(threads)
-    scenario = None if file is None else read_scenario(file)
+    scenario = reading.scenario_if_given(files)
     folder = folder or default_folder()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         for number in (signal.SIGINT, signal.SIGTERM):

@@ -7,9 +7,9 @@ import typer
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.options import Admitting, Connection, Guards, OptionGroup, Output
+from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
 from chainplace_cli.commands.writes import Write, writing
 from chainplace_cli.exit_codes import ExitCode
-from chainplace_cli.files import read_network
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.draining import part_names, show_remaining
 from chainplace_cli.terminal.output import say
@@ -38,16 +38,17 @@ class Elements(OptionGroup):
 
 
 def update_network(
-    file: Annotated[str, typer.Argument(help='A network, or a scenario with it; "-" is stdin.')],
+    files: Annotated[Files, files_argument("Only the network is used.")] = None,
     *,
     output: Output,
     solving: Admitting,
     guards: Guards,
     connection: Connection,
+    reading: ScenarioInput,
 ) -> None:
     """Replace the network, repair what that breaks, and retry what waits."""
-    network = read_network(file)
-    with writing(connection, guards, output, solving, inputs=[file]) as write:
+    network = reading.network(files)
+    with writing(connection, guards, output, solving, inputs=reading.paths(files)) as write:
         reply = write.client.update_network(network, **write.keywords)
         write.record(reply, network=network)
     _show(write, reply, output)

@@ -9,7 +9,7 @@ import functools
 import inspect
 import os
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -39,31 +39,38 @@ AllOrNothingFlag = Annotated[
 
 
 class OptionGroup:
-    """A dataclass whose fields are options."""
+    """A dataclass whose fields are options, or groups in turn."""
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command as typer must see it: with each group's fields in place of the group."""
-    parameters: list[inspect.Parameter] = []
-    groups = {}
-    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        kind = parameter.annotation
-        if inspect.isclass(kind) and issubclass(kind, OptionGroup):
-            groups[name] = kind, inspect.signature(kind).parameters
-            parameters.extend(groups[name][1].values())
-        else:
-            parameters.append(parameter)
+    parameters = list(_flattened(command))
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        for name, (kind, fields) in groups.items():
-            values[name] = kind(**{field: values.pop(field) for field in fields})
-        command(**values)
+        _call(command, values)
 
     keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in parameters]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def _is_group(kind: object) -> bool:
+    return inspect.isclass(kind) and issubclass(kind, OptionGroup)
+
+
+def _flattened(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    for each in inspect.signature(function, eval_str=True).parameters.values():
+        yield from _flattened(each.annotation) if _is_group(each.annotation) else [each]
+
+
+def _call(function: Callable[..., Any], values: dict[str, Any]) -> Any:
+    arguments = {
+        name: _call(each.annotation, values) if _is_group(each.annotation) else values[name]
+        for name, each in inspect.signature(function, eval_str=True).parameters.items()
+    }
+    return function(**arguments)
 
 
 def panel(title: str) -> Callable[..., Any]:

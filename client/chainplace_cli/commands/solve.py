@@ -19,9 +19,9 @@ from chainplace_cli.commands.options import (
     Solving,
     ThreadsOption,
 )
+from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
 from chainplace_cli.commands.writes import writing
 from chainplace_cli.exit_codes import ExitCode
-from chainplace_cli.files import read_network, read_scenario
 from chainplace_cli.files.errors import counted
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import print_reply
@@ -34,16 +34,17 @@ _Solved = pb.PlaceResponse | pb.ReoptimizeResponse
 
 
 def solve(
-    file: Annotated[str, typer.Argument(help='A scenario in JSON or YAML; "-" is stdin.')],
+    files: Annotated[Files, files_argument()] = None,
     *,
     require_all: RequireAllFlag = False,
     every: AllFlag = False,
     as_json: JsonFlag = False,
     solving: Solving,
     threads: ThreadsOption = None,
+    reading: ScenarioInput,
 ) -> None:
     """Solve a scenario on a private daemon that keeps nothing."""
-    scenario = read_scenario(file)
+    scenario = reading.scenario(files)
     with private_client(threads) as client, solve_progress(solving):
         reply = client.place(scenario, **solving.keywords())
     if as_json:
@@ -55,9 +56,7 @@ def solve(
 
 
 def place(
-    file: Annotated[
-        str | None, typer.Argument(help='A scenario; "-" is stdin. None: re-plan what is held.')
-    ] = None,
+    files: Annotated[Files, files_argument("None: re-plan what is held.")] = None,
     *,
     replace: ReplaceFlag = False,
     require_all: RequireAllFlag = False,
@@ -66,10 +65,11 @@ def place(
     solving: Replanning,
     guards: Guards,
     connection: Connection,
+    reading: ScenarioInput,
 ) -> None:
     """Solve a scenario and hold it, or re-plan what is held."""
-    scenario = None if file is None else read_scenario(file)
-    with writing(connection, guards, output, solving, inputs=[file]) as write:
+    scenario = reading.scenario_if_given(files)
+    with writing(connection, guards, output, solving, inputs=reading.paths(files)) as write:
         reply = write.client.place(
             scenario, replace=replace, all_or_nothing=all_or_nothing, **write.keywords
         )
@@ -98,17 +98,19 @@ def place(
 def reoptimize(
     *,
     network: Annotated[
-        str | None, typer.Option(metavar="FILE", help="A network to replace the held one.")
+        Files,
+        typer.Option(metavar="FILE", help="A network to replace the held one; may be repeated."),
     ] = None,
     require_all: RequireAllFlag = False,
     output: Output,
     solving: Reoptimizing,
     guards: Guards,
     connection: Connection,
+    reading: ScenarioInput,
 ) -> None:
     """Move functions along the held routes. Routes stay."""
-    new_network = None if network is None else read_network(network)
-    with writing(connection, guards, output, solving, inputs=[network]) as write:
+    new_network = reading.network(network) if reading.is_given(network) else None
+    with writing(connection, guards, output, solving, inputs=reading.paths(network)) as write:
         reply = write.client.reoptimize(new_network, **write.keywords)
         write.record(reply, network=new_network)
     if not output.as_json:

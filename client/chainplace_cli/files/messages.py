@@ -11,26 +11,32 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.consistency import check_scenario
 from chainplace_cli.files.documents import Document, collector_paused, load_document
 from chainplace_cli.files.errors import FileError
-from chainplace_cli.files.scenario_shapes import find_scenario
+from chainplace_cli.files.scenario_shapes import find_scenario, refuse_plan
 from chainplace_cli.files.text import read_text
 from chainplace_client._dicts.errors import BadValue, printable
 from chainplace_client._dicts.fields import Fields, typed_fields
 
 M = TypeVar("M", bound=Message)
 
-PLAN_KEY = "plan_format"
-
 
 def read_scenario(path: str | os.PathLike[str]) -> pb.Scenario:
     """Read a scenario, or the one in an exported state, and check that its ids agree."""
     with collector_paused():
-        return pb.Scenario(**_checked(open_document(path)))
+        return scenario_in(open_document(path))
 
 
 def read_network(path: str | os.PathLike[str]) -> pb.Network:
     """Read a network on its own, or the one in a scenario or an exported state."""
     with collector_paused():
-        return pb.Network(**_checked(open_document(path), network_only=True).get("network", {}))
+        return network_in(open_document(path))
+
+
+def scenario_in(document: Document) -> pb.Scenario:
+    return pb.Scenario(**_checked(document))
+
+
+def network_in(document: Document) -> pb.Network:
+    return pb.Network(**_checked(document, network_only=True).get("network", {}))
 
 
 def read_message(path: str | os.PathLike[str], message_type: type[M]) -> M:
@@ -68,6 +74,6 @@ def open_document(path: str | os.PathLike[str], *, allow_plan: bool = False) -> 
     # With logging not set up, as in the command, a warning goes to stderr.
     log = logging.getLogger(__name__)
     document = load_document(read_text(path, lambda note: log.warning("%s", printable(note))))
-    if not allow_plan and isinstance(document.data, dict) and PLAN_KEY in document.data:
-        raise document.file.error("this is a saved plan; give it to chainplace apply")
+    if not allow_plan:
+        refuse_plan(document)
     return document

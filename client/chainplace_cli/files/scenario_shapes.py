@@ -7,6 +7,8 @@ from chainplace_cli.files.documents import Document
 from chainplace_client._dicts.errors import BadValue, FieldPath
 from chainplace_client._dicts.fields import Fields, folded, typed_fields
 
+PLAN_KEY = "plan_format"
+
 
 @dataclass(frozen=True)
 class FoundScenario:
@@ -20,7 +22,13 @@ class FoundScenario:
         return path[1:] if self.is_bare and path[0] == "network" else path
 
 
+def refuse_plan(document: Document) -> None:
+    if isinstance(document.data, dict) and PLAN_KEY in document.data:
+        raise document.file.error("this is a saved plan; give it to chainplace apply")
+
+
 def find_scenario(document: Document, *, allow_bare: bool) -> FoundScenario:
+    refuse_plan(document)
     data = document.data
     keys = {folded(key) for key in data} if isinstance(data, dict) else set()
     is_bare = any(folded(field.name) in keys for field in pb.Network.DESCRIPTOR.fields)

@@ -39,6 +39,12 @@ _ENCODING_REMEDY = "save it as UTF-8, or name its code page: chainplace import -
 
 
 @dataclass(frozen=True)
+class RawFile:
+    name: str
+    data: bytes
+
+
+@dataclass(frozen=True)
 class TextFile:
     name: str
     text: str
@@ -57,16 +63,26 @@ class TextFile:
             raise self.error(f"has more than {MAX_LINES:,} lines, which is the limit")
 
 
-def read_text(path: str | os.PathLike[str], note: Note, encoding: str | None = None) -> TextFile:
-    """Read a file, or standard input for "-". `encoding` applies where the bytes leave doubt."""
+def read_bytes(path: str | os.PathLike[str] | RawFile) -> RawFile:
+    """Read a file, or standard input for "-", unless that has been done."""
+    if isinstance(path, RawFile):
+        return path
     name = "standard input" if path == "-" else os.fspath(path)
     try:
-        data = bytes(_read_bytes(path, name))
+        return RawFile(name, bytes(_read_bytes(path, name)))
     except OSError as error:
         raise FileError(Location(name), f"cannot be read: {error.strerror or error}") from None
-    text = _decode(data, name, note, encoding).lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_text(
+    path: str | os.PathLike[str] | RawFile, note: Note, encoding: str | None = None
+) -> TextFile:
+    """`encoding` applies where the bytes leave doubt."""
+    raw = read_bytes(path)
+    text = _decode(raw.data, raw.name, note, encoding).lstrip("\ufeff").rstrip("\x1a")
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
-    file = TextFile(name, unicodedata.normalize("NFC", text))  # macOS parts accents from letters.
+    text = unicodedata.normalize("NFC", text)  # macOS parts accents from letters.
+    file = TextFile(raw.name, text)
     if "\0" in text:
         raise FileError(
             file.at(file.text.index("\0")), "holds a NUL byte, so it is not a text file"

@@ -15,16 +15,16 @@ from chainplace_cli.importing.folding import fold_links
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
 from chainplace_cli.importing.merging import merge
 from chainplace_cli.importing.options import Options
-from chainplace_cli.importing.parts import Kind, Part, Record, too_many
+from chainplace_cli.importing.parts import Kind, Part, Record, Source, too_many
 from chainplace_cli.importing.sources import read_part
 from chainplace_client._dicts.errors import BadValue, quoted
 from chainplace_client._dicts.fields import Fields
 
-Source = tuple[str, Kind | None]  # A file or a topohub name; for a table, what it holds if known.
-
 
 @collector_paused()
-def import_scenario(sources: Sequence[Source], options: Options, note: Note) -> Fields:
+def import_scenario(
+    sources: Sequence[Source], options: Options, note: Note, *, network_only: bool = False
+) -> Fields:
     """The fields of a Scenario. Whatever was assumed or left out goes to `note`."""
     parts = []
     for source, kind in dict.fromkeys(sources):
@@ -33,6 +33,9 @@ def import_scenario(sources: Sequence[Source], options: Options, note: Note) -> 
         note(f"{part.name}: {_contents(part)}")
         parts.append(part)
     whole = merge([*parts, *_flag_parts(options)], options, note)
+    if network_only and (commodities := whole.records[Kind.COMMODITIES]):
+        note(f"left out {counted(len(commodities), 'commodity')}, as only the network is needed")
+        commodities.clear()
     fill_missing(whole, options, note)
     resolve_exclusions(whole, note)
     return _checked(whole)

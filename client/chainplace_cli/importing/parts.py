@@ -7,6 +7,7 @@ from enum import Enum, StrEnum, auto
 
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.limits import MAX_RECORDS
+from chainplace_cli.files.text import RawFile
 from chainplace_client._dicts.errors import BadValue, FieldPath
 from chainplace_client._dicts.fields import Fields
 
@@ -24,6 +25,10 @@ class Kind(StrEnum):
     def noun(self) -> str:
         irregular = {Kind.RULES: "anti-affinity rule", Kind.COMMODITIES: "commodity"}
         return irregular.get(self, self.value[:-1])
+
+
+# A file or a topohub name; for a table, also what it holds, if that is known.
+Source = tuple[str | RawFile, Kind | None]
 
 
 class Listing(Enum):

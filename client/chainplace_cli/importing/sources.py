@@ -1,10 +1,9 @@
-"""Which reader a file needs. Its content decides; its name only breaks a tie."""
+"""Each file to its reader."""
 
 import os
-import re
 
 from chainplace_cli.files.errors import FileError, Location
-from chainplace_cli.files.text import Note, TextFile, read_text
+from chainplace_cli.files.text import Note, RawFile, TextFile, read_text
 from chainplace_cli.importing.formats import (
     gml,
     graphml,
@@ -18,39 +17,26 @@ from chainplace_cli.importing.formats import (
 from chainplace_cli.importing.formats.sndlib import sndlib_part
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part
+from chainplace_cli.importing.recognition import Syntax, syntax_of
 from chainplace_client._dicts.errors import nearest, quoted
 
-_XML = re.compile(r"\s*+<[?!\w]")
-_SNDLIB = re.compile(
-    r"^[ \t]*+(\?SNDlib|(META|NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$)", re.MULTILINE
-)
-_GML = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE)
-_DOCUMENT = re.compile(
-    r"\A\s*+[{\[]|^(network|scenario|commodities|nodes|links|functions):(\s*+$|\s++[\[{&#])",
-    re.MULTILINE,
-)
 
-
-def read_part(source: str, kind: Kind | None, options: Options, note: Note) -> Part:
+def read_part(source: str | RawFile, kind: Kind | None, options: Options, note: Note) -> Part:
     """Read a file or a topohub name. `kind` says what a table holds."""
-    if source != "-" and not os.path.exists(source):
+    if isinstance(source, str) and source != "-" and not os.path.exists(source):
         if name := topohub.find_name(source):
             return topohub.read_topohub(name, note)
         raise FileError(Location(source), f"no such file or topohub name{_did_you_mean(source)}")
     file = read_text(source, note, options.encoding)
-    start, suffix = file.text[:20_000], os.path.splitext(source)[1].lower()
-    if suffix in (".csv", ".tsv"):
-        return tables.read_table(file, kind, options, note)
-    if _XML.match(start):
-        return _read_xml(file, options, note)
-    if _SNDLIB.search(start):
-        return sndlib_part(sndlib_native.parse(file), options, note)
-    if _GML.search(start) or suffix == ".gml":
-        return gml.read_gml(file, note)
-    if _DOCUMENT.search(start) or suffix in (".json", ".yaml", ".yml"):
-        return scenarios.read_scenario_part(file)
-    if suffix in (".xml", ".graphml"):
-        return _read_xml(file, options, note)
+    match syntax_of(file):
+        case Syntax.XML:
+            return _read_xml(file, options, note)
+        case Syntax.SNDLIB:
+            return sndlib_part(sndlib_native.parse(file), options, note)
+        case Syntax.GML:
+            return gml.read_gml(file, note)
+        case Syntax.DOCUMENT:
+            return scenarios.read_scenario_part(file)
     return tables.read_table(file, kind, options, note)
 
 
