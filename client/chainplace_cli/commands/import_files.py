@@ -11,7 +11,10 @@ from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.options import OptionGroup, panel
+from chainplace_cli.files.errors import Location
 from chainplace_cli.files.notation import parse_order, parse_pairs, parse_rules
+from chainplace_cli.files.text import read_text
+from chainplace_cli.importing.mapping import Mappings, mappings_in, parse_mapping
 from chainplace_cli.importing.options import Coordinates, DecimalMark, Options
 from chainplace_cli.importing.parts import Kind
 from chainplace_cli.terminal.output import note, write_file
@@ -72,6 +75,23 @@ class Defaults(OptionGroup):
 
 @dataclass(frozen=True)
 class Interpretation(OptionGroup):
+    map: Annotated[
+        list[str] | None,
+        _interpretation(
+            "--map",
+            metavar="NAME=FIELD",
+            help='What a column or an attribute is, like "LinkCap=capacity:Gbps". Repeat.',
+        ),
+    ] = None
+    map_file: Annotated[
+        list[str] | None, _interpretation(metavar="FILE", help="A file with a --map on each line.")
+    ] = None
+    sheet: Annotated[
+        list[str] | None,
+        _interpretation(
+            metavar="NAME[=KIND]", help='Read only these sheets, like "WAN=links". Repeat.'
+        ),
+    ] = None
     encoding: Annotated[
         str | None,
         _interpretation(metavar="NAME", help="The code page of files that are not Unicode."),
@@ -171,6 +191,8 @@ def _options(defaults: Defaults, interpretation: Interpretation) -> Options:
         scale=defaults.scale,
         allow_hairpin=defaults.hairpin,
         host_at_source=defaults.host_at_source,
+        mappings=_mappings(interpretation),
+        sheets=tuple(interpretation.sheet or ()),
         encoding=interpretation.encoding,
         decimal=interpretation.decimal,
         coordinates=interpretation.coordinates,
@@ -182,6 +204,12 @@ def _options(defaults: Defaults, interpretation: Interpretation) -> Options:
         fold=not interpretation.no_fold,
         network_demands=interpretation.network_demands,
     )
+
+
+def _mappings(interpretation: Interpretation) -> Mappings:
+    files = (read_text(path, note) for path in interpretation.map_file or ())
+    flags = (parse_mapping(text, Location("--map")) for text in interpretation.map or ())
+    return Mappings([*(mapping for file in files for mapping in mappings_in(file)), *flags])
 
 
 def _parsed(flag: str, parse: Callable[[str], T], text: str) -> T:

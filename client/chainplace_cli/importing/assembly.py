@@ -32,6 +32,7 @@ def import_scenario(sources: Sequence[Source], options: Options, note: Note) -> 
         fold_links(part, options.fold, note)
         note(f"{part.name}: {_contents(part)}")
         parts.append(part)
+    options.mappings.check_used()
     whole = merge([*parts, *_flag_parts(options)], options, note)
     fill_missing(whole, options, note)
     resolve_exclusions(whole, note)

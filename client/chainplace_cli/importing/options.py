@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from chainplace_cli.importing.mapping import Mappings
 from chainplace_client._dicts.fields import Fields
 
 
@@ -30,6 +31,8 @@ class Options:
     allow_hairpin: bool = False
     host_at_source: bool = False
     # For what they leave in doubt.
+    mappings: Mappings = field(default_factory=Mappings)
+    sheets: tuple[str, ...] = ()  # As --sheet takes them. Without any, all are looked at.
     encoding: str | None = None
     decimal: DecimalMark | None = None
     coordinates: Coordinates | None = None

@@ -7,7 +7,7 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files import notation
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.importing.formats import service_cells
-from chainplace_cli.importing.formats.columns import Column, measure_of
+from chainplace_cli.importing.formats.units import Column, measure_of
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted
 from chainplace_client._dicts.fields import Fields, typed_fields
@@ -44,7 +44,17 @@ def read_record(kind: Kind, cells: Iterable[Cell], where: Location) -> Record:
             _read_cell(kind, record, column, text, marks)
         except BadValue as fault:
             raise FileError(where, f"{quoted(column.header)}: {fault.cause}") from None
+    if "link_price" in record.fields:
+        _spread_price(record)
     return record
+
+
+def _spread_price(link: Record) -> None:
+    """A price for the whole link becomes one for each Mbit/s of it."""
+    price, bandwidth = link.fields.pop("link_price"), link.fields.get("bandwidth_mbps")
+    if not bandwidth:
+        raise FileError(link.locate(), "this link has no capacity to spread its price over")
+    link.fields["cost_per_mbps"] = float(f"{price / bandwidth:.12g}")
 
 
 def is_blank(field: str, text: str) -> bool:
@@ -69,6 +79,8 @@ def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str
         service_cells.read_cell(fields, column, text, marks)
     elif field == "two_way":
         fields["one_way"] = not parse_boolean(text)
+    elif field == "link_price":
+        fields[field] = parse_quantity(text, MONEY, marks=marks)
     elif field == "distance_km":
         record.distance_km = _value(column, text, marks)
         if not 0 <= (record.distance_km or 0) <= 1e9:

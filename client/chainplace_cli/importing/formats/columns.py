@@ -1,15 +1,17 @@
 """The names under which planners keep each field, and the units that a name may carry."""
 
 import re
-import unicodedata
-from dataclasses import dataclass
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache, lru_cache
 
+from chainplace_cli.importing.formats.units import Column as Column
+from chainplace_cli.importing.formats.units import assumed_unit as assumed_unit
+from chainplace_cli.importing.formats.units import measure_of, readings, unit_size
 from chainplace_cli.importing.parts import Kind
-from chainplace_client._dicts.errors import BadValue, nearest, quoted
-from chainplace_client._dicts.fields import MEMORY_GIB, QUANTITIES
-from chainplace_client._dicts.quantities import CORES, COUNT, DISTANCE, MEMORY, RATE, TIME, Measure
+from chainplace_client._dicts.errors import nearest
+from chainplace_client._dicts.fields import MEMORY_GIB
+from chainplace_client._dicts.quantities import MEMORY
 
 _SOURCE = "source, from, src, origin, ingress, start, a, a end, end a, node a, site a, node 1"
 _TARGET = "to, dst, dest, egress, end, b, z, b end, z end, end b, node b, site b, site z, node 2"
@@ -119,37 +121,6 @@ _FILLER = re.compile(
 )
 # Columns that are kept for people, and that lie close to a field's name.
 _REMARKS = frozenset(["note", "notes", "code", "mode", "date", "state", "role", "owner", "no"])
-_MEASURES = {"cores": CORES, "distance_km": DISTANCE, "memory": MEMORY}
-_MEASURES |= {"gpus": COUNT, "resource": COUNT}
-
-
-@dataclass(frozen=True)
-class Column:
-    header: str
-    field: str
-    rank: int = 0
-    unit: Decimal | None = None
-    key: str = ""  # The NAME of label:NAME or resource:NAME.
-
-    @property
-    def slot(self) -> str:
-        """What it fills, which no other column may."""
-        return f"{self.field}:{self.key}" if self.key else self.field
-
-
-def measure_of(field: str) -> Measure | None:
-    if field in QUANTITIES:
-        return QUANTITIES[field][0]
-    return _MEASURES.get(field)
-
-
-def assumed_unit(column: Column) -> str | None:
-    if column.unit is not None:
-        return None
-    if column.field == "cost_per_mbps":
-        return "a cost for each Mbit/s"
-    units = ((RATE, "Mbit/s"), (TIME, "ms"), (DISTANCE, "km"), (MEMORY, "GiB"))
-    return next((unit for measure, unit in units if measure is measure_of(column.field)), None)
 
 
 @lru_cache(maxsize=4096)
@@ -161,7 +132,7 @@ def match_column(kind: Kind, header: str) -> Column | None:
         return Column(header, keyed[1].lower(), key=keyed[2])
     if len(header) > 100:
         return None
-    for name, unit in _readings(header):
+    for name, unit in readings(header):
         for candidate in (name, _FILLER.sub("", name, count=1), _FILLER.sub("", name)):
             if entry := _fields(kind).get(candidate.replace(" ", "")):
                 field, rank = entry
@@ -169,15 +140,22 @@ def match_column(kind: Kind, header: str) -> Column | None:
                     continue
                 if field == "gpus" and MEMORY.size_of(unit):  # Their memory, not their number.
                     continue
-                return Column(header, field, rank, _unit_size(field, unit or name, bool(unit)))
+                return Column(header, field, rank, unit_size(field, unit or name, bool(unit)))
     return None
+
+
+def field_column(kind: Kind, field: str) -> Column | None:
+    """The column that a user asks for, in plain words or by the name of the API's field."""
+    is_own_name = field.lower() in _NAMES[kind]
+    column = Column(field, field.lower()) if is_own_name else match_column(kind, field)
+    return column and replace(column, rank=-1, is_mapped=True)
 
 
 def nearest_column(kind: Kind, header: str, cutoff: float) -> Column | None:
     """The column that an unknown header may be a misspelling of, under its right name."""
     names = {name: field for field in _NAMES[kind] for name in _NAMES[kind][field].split(", ")}
     names |= {field: field for field in _NAMES[kind]}
-    for name, _ in _readings(header[:100]):
+    for name, _ in readings(header[:100]):
         if name not in _REMARKS and (match := nearest(name, names, cutoff)):
             return Column(match, names[match])
     return None
@@ -187,6 +165,10 @@ def usual_name(kind: Kind, field: str) -> str:
     return _NAMES[kind][field].partition(",")[0]
 
 
+def usual_names(kind: Kind) -> list[str]:
+    return [usual_name(kind, field) for field in _NAMES[kind]]
+
+
 @cache
 def _fields(kind: Kind) -> dict[str, tuple[str, int]]:
     return {
@@ -194,40 +176,3 @@ def _fields(kind: Kind) -> dict[str, tuple[str, int]]:
         for field, names in _NAMES[kind].items()
         for rank, name in enumerate(names.split(", "))
     }
-
-
-@lru_cache(maxsize=1024)
-def _readings(header: str) -> list[tuple[str, str]]:
-    """The ways to part a header into a name, in small words, and a unit, as written."""
-    text = unicodedata.normalize("NFKC", header).strip(" *:#")
-    if bracket := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", text, re.DOTALL):
-        name, unit = _readings(bracket[1])[-1]
-        return [(name, f"{unit} {bracket[2]}".strip())]
-    suffix = re.fullmatch(
-        r"(.+?)[\s_,./-]*?(?:[\s_-]in[\s_-])?((?:[€$£]|eur|usd|gbp)?[\s_-]*(?:per[\s_-]*|/ ?)?"
-        r"(?:[mgt]ib|[kmgt]?(?:bps|b(?:its?)?(?:[/_ ]s)?)|ms|[uμ]s|km|miles|month|deg"
-        r"|[€$£]|eur|usd|gbp|(?<=[\s_])(?:s|sec|seconds|m|g)))",
-        text,
-        re.IGNORECASE,
-    )
-    return [(_words(text), "")] + ([(_words(suffix[1]), suffix[2])] if suffix else [])
-
-
-def _words(text: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
-
-
-def _unit_size(field: str, unit: str, is_stated: bool) -> Decimal | None:
-    unit = re.sub(r"^[\s_-]*(in )?|[\s_-]+$", "", unit)
-    if unit.isupper() and "/" not in unit:
-        unit = unit.lower()  # A header in capitals says nothing about bytes.
-    if field == "cost_per_mbps":
-        rate = re.search(r"[kmgt](bps|bit|b\b)", unit, re.IGNORECASE)
-        return 1 / RATE.units[rate[0].lower()] if rate else None
-    measure = measure_of(field)
-    if measure is None:
-        return None
-    size = measure.size_of(re.sub("[_ ]s$", "/s", unit))
-    if size is None and is_stated and measure in (RATE, TIME, DISTANCE, MEMORY):
-        raise BadValue(f"{quoted(unit)} is not a unit of {measure.expected.partition(',')[0]}")
-    return size

@@ -8,10 +8,10 @@ from itertools import takewhile
 from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import Note, TextFile
 from chainplace_cli.importing.formats.cells import is_blank, read_record
-from chainplace_cli.importing.formats.columns import Column, assumed_unit, measure_of
 from chainplace_cli.importing.formats.priorities import convert_priorities, why_no_priority
 from chainplace_cli.importing.formats.service_cells import other_meaning
 from chainplace_cli.importing.formats.table_layout import Layout, Row, find_layout, is_header, rows
+from chainplace_cli.importing.formats.units import Column, assumed_unit, measure_of
 from chainplace_cli.importing.options import DecimalMark, Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record, too_many
 from chainplace_client._dicts.errors import quoted, some

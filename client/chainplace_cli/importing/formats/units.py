@@ -1,0 +1,124 @@
+"""A column, and the unit that its name or the user gives it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
+
+from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_client._dicts.fields import QUANTITIES
+from chainplace_client._dicts.quantities import (
+    CORES,
+    COUNT,
+    DISTANCE,
+    MEMORY,
+    MONEY,
+    RATE,
+    TIME,
+    Measure,
+)
+
+_MEASURES = {"cores": CORES, "distance_km": DISTANCE, "memory": MEMORY}
+_MEASURES |= {"gpus": COUNT, "resource": COUNT, "link_price": MONEY}
+# Beyond what a cell may name: in a header or a flag, these are spelt out enough to be sure.
+_BYTE_RATE = re.compile(r"(|[kmgt]|kilo|mega|giga)(?:bytes?|octets?)(?:/s|/sec|ps|persec)")
+_MORE_UNITS = {
+    TIME.expected: {"ns": "1e-6", "usec": "1e-3", "microseconds": "1e-3", "millisec": "1"},
+    DISTANCE.expected: {"meters": "1e-3", "metres": "1e-3", "kilometers": "1", "kilometres": "1"}
+    | {"ft": "0.0003048", "feet": "0.0003048", "cm": "1e-5", "mile": "1.609344"},
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    field: str
+    rank: int = 0
+    unit: Decimal | None = None
+    key: str = ""  # The NAME of label:NAME or resource:NAME.
+    is_mapped: bool = False  # By the user, which outranks every guess.
+
+    @property
+    def slot(self) -> str:
+        """What it fills, which no other column may."""
+        return f"{self.field}:{self.key}" if self.key else self.field
+
+
+def measure_of(field: str) -> Measure | None:
+    if field in QUANTITIES:
+        return QUANTITIES[field][0]
+    return _MEASURES.get(field)
+
+
+def assumed_unit(column: Column) -> str | None:
+    if column.unit is not None:
+        return None
+    if column.field == "cost_per_mbps":
+        return "a cost for each Mbit/s"
+    units = ((RATE, "Mbit/s"), (TIME, "ms"), (DISTANCE, "km"), (MEMORY, "GiB"))
+    return next((unit for measure, unit in units if measure is measure_of(column.field)), None)
+
+
+@lru_cache(maxsize=1024)
+def readings(header: str) -> list[tuple[str, str]]:
+    """The ways to part a header into a name, in small words, and a unit, as written."""
+    text = unicodedata.normalize("NFKC", header).strip(" *:#")
+    if bracket := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", text, re.DOTALL):
+        name, unit = readings(bracket[1])[-1]
+        return [(name, f"{unit} {bracket[2]}".strip())]
+    suffix = re.fullmatch(
+        r"(.+?)[\s_,./-]*?(?:[\s_-]in[\s_-])?((?:[€$£]|eur|usd|gbp)?[\s_-]*(?:per[\s_-]*|/ ?)?"
+        r"(?:[mgt]ib|[kmgt]?(?:bps|b(?:its?)?(?:[/_ ]s)?)|ms|[uμ]s|km|miles|month|deg"
+        r"|[€$£]|eur|usd|gbp|(?<=[\s_])(?:s|sec|seconds|m|g)))",
+        text,
+        re.IGNORECASE,
+    )
+    return [(words(text), "")] + ([(words(suffix[1]), suffix[2])] if suffix else [])
+
+
+def words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def unit_size(field: str, unit: str, is_stated: bool) -> Decimal | None:
+    unit = re.sub(r"^[\s_-]*(in )?|[\s_-]+$", "", unit)
+    if unit.isupper() and "/" not in unit:
+        unit = unit.lower()  # A header in capitals says nothing about bytes.
+    if field == "cost_per_mbps":
+        rate = re.search(r"[kmgt](bps|bit|b\b)", unit, re.IGNORECASE)
+        return 1 / RATE.units[rate[0].lower()] if rate else None
+    measure = measure_of(field)
+    if measure is None:
+        return None
+    size = _size(measure, re.sub("[_ ]s$", "/s", unit))
+    if size is None and is_stated and measure in (RATE, TIME, DISTANCE, MEMORY):
+        raise BadValue(f"{quoted(unit)} is not a unit of {measure.expected.partition(',')[0]}")
+    return size
+
+
+def with_unit(column: Column, unit: str) -> Column:
+    """The column in a unit that the user gives. It may be a multiple, such as 100Mbps."""
+    if column.field == "cost_per_mbps" and words(unit) in ("link", "per link"):
+        return replace(column, field="link_price")
+    factor, name = re.findall(r"(\d{1,12}(?:\.\d{1,12})?)? ?(.*)", unit, re.DOTALL)[0]
+    size = unit_size(column.field, name, is_stated=True)
+    if size is None or (factor and not Decimal(factor)):
+        raise BadValue(f"{quoted(unit)} is not a unit of this field")
+    multiple = Decimal(factor or 1)
+    is_price = column.field == "cost_per_mbps"
+    return replace(column, unit=size / multiple if is_price else size * multiple)
+
+
+def unit_in_name(column: Column) -> Column:
+    """A mapped column keeps the unit that its name ends in, as "Fwd (Gbps)" does."""
+    name, unit = readings(column.header[-100:])[-1]
+    return replace(column, unit=unit_size(column.field, unit or name, is_stated=False))
+
+
+def _size(measure: Measure, unit: str) -> Decimal | None:
+    plain = unit.lower().replace(" ", "")
+    if measure is RATE and (in_bytes := _BYTE_RATE.fullmatch(plain)):
+        return 8 * RATE.units[f"{in_bytes[1]}bps"]
+    more = _MORE_UNITS.get(measure.expected, {}).get(plain)
+    return Decimal(more) if more else measure.size_of(unit)
