@@ -32,6 +32,7 @@ def import_scenario(
         fold_links(part, options.fold, note)
         note(f"{part.name}: {_contents(part)}")
         parts.append(part)
+    options.mappings.check_used()
     whole = merge([*parts, *_flag_parts(options)], options, note)
     if network_only and (commodities := whole.records[Kind.COMMODITIES]):
         note(f"left out {counted(len(commodities), 'commodity')}, as only the network is needed")
