@@ -8,9 +8,10 @@ from chainplace_client._dicts.errors import printable
 class Location(NamedTuple):
     file: str
     line: int | None = None
+    noun: str = "line"  # A sheet has rows.
 
     def __str__(self) -> str:
-        return self.file if self.line is None else f"{self.file}, line {self.line}"
+        return self.file if self.line is None else f"{self.file}, {self.noun} {self.line}"
 
 
 class FileError(ValueError):

@@ -12,7 +12,11 @@ MAX_VALUES = 20_000_000
 ALIAS_VALUES_PER_CHARACTER = 12
 MAX_ELEMENTS = 1_000_000  # XML elements and GML entries.
 MAX_LINES = 2_000_000  # Above the rows of a sheet, which some exports write out though empty.
+MAX_ROWS = 250_000  # Of a table, without the empty ones.
+MAX_UNPACKED_BYTES = 512 * MIB  # Of a workbook, and of the text in the cells of one sheet.
+MAX_SHEET_CELLS = 10_000_000  # In the rectangle around a sheet's values, which is held whole.
 
+TOO_MANY_ROWS = f"has more than {MAX_ROWS:,} rows, which is the limit"
 TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit"
 
 # The daemon's own limits: a larger scenario could not be placed.

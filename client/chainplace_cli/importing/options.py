@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from chainplace_cli.importing.mapping import Mappings
+from chainplace_cli.importing.sheet_choices import SheetChoices
 from chainplace_client._dicts.fields import Fields
 
 
@@ -32,7 +33,8 @@ class Options:
     host_at_source: bool = False
     # For what they leave in doubt.
     mappings: Mappings = field(default_factory=Mappings)
-    sheets: tuple[str, ...] = ()  # As --sheet takes them. Without any, all are looked at.
+    sheets: SheetChoices = field(default_factory=SheetChoices)
+    is_only_table: bool = False  # Then it must give the network.
     encoding: str | None = None
     decimal: DecimalMark | None = None
     coordinates: Coordinates | None = None

@@ -61,6 +61,15 @@ class Record:
         return self.where if isinstance(self.where, Location) else self.where(path)
 
 
+@dataclass(frozen=True)
+class Naming:
+    """One way in which a table may name its nodes, or the ends of its links or commodities."""
+
+    kind: Kind
+    headers: dict[str, str]  # By field.
+    rows: list[dict[str, str]]  # The fields of each record.
+
+
 @dataclass
 class Part:
     name: str
@@ -69,6 +78,7 @@ class Part:
     is_topology: bool = False
     is_demand_matrix: bool = False
     switches: Fields = field(default_factory=dict)  # allow_hairpin and host_at_source.
+    namings: list[Naming] = field(default_factory=list)  # If the table has more than one.
     records: dict[Kind, list[Record]] = field(default_factory=lambda: {kind: [] for kind in Kind})
 
     def add(self, kind: Kind, record: Record) -> None:

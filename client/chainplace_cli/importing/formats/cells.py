@@ -1,5 +1,6 @@
 """The cells of one table row, or the attributes of one graph element, as a Record."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,10 +9,12 @@ from chainplace_cli.files import notation
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.importing.formats import service_cells
 from chainplace_cli.importing.formats.units import Column, measure_of
+from chainplace_cli.importing.formats.link_speeds import speed_named
+from chainplace_cli.importing.mapping import IGNORE, map_flag
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted
 from chainplace_client._dicts.fields import Fields, typed_fields
-from chainplace_client._dicts.quantities import MONEY, parse_boolean, parse_quantity
+from chainplace_client._dicts.quantities import MONEY, RATE, parse_boolean, parse_quantity
 
 DESCRIPTORS = {
     Kind.NODES: pb.Node.DESCRIPTOR,
@@ -20,14 +23,23 @@ DESCRIPTORS = {
     Kind.RULES: pb.AntiAffinity.DESCRIPTOR,
     Kind.COMMODITIES: pb.Commodity.DESCRIPTOR,
 }
-_NAME_FIELDS = frozenset(["id", "source", "target", "destination", "first", "second"])
+NAME_FIELDS = frozenset(["id", "source", "target", "destination", "first", "second"])
 _DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
-_BLANKS = _DASHES | {"n/a", "na", "n.a.", "none", "null", "\\n"}
+_NANS = frozenset(["NaN", "nan", "<NA>"])  # As pandas writes them. Nan is a town.
+_BLANKS = _DASHES | {"nan", "<na>", "n/a", "na", "n.a.", "none", "null", "\\n"}
 _SPREADSHEET_ERRORS = frozenset(["#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!"])
-_STATUS = dict.fromkeys(["active", "in service", "live", "ok", "online"], "up")
+_SPREADSHEET_ERRORS |= {"#NULL!", "#SPILL!", "#CALC!"}
+_STATUS = {state: state for state in ("up", "down", "draining")}
+_STATUS |= dict.fromkeys(["connected", "operational", "installed", "enabled", "production"], "up")
+_STATUS |= dict.fromkeys(["active", "in service", "live", "ok", "online"], "up")
 # What is drained carries nothing any more; what is draining still may.
 _STATUS |= dict.fromkeys(["failed", "drained", "maintenance", "offline", "inactive"], "down")
 _STATUS |= dict.fromkeys(["drain", "being drained"], "draining")
+# An inventory's life cycle: what is not yet or no longer there is down.
+_STATUS |= dict.fromkeys(["planned", "staged", "staging", "provisioning", "ordered"], "down")
+_STATUS |= dict.fromkeys(["inventory", "decommissioned", "retired", "disabled"], "down")
+_STATUS |= dict.fromkeys(["out of service", "not connected", "disconnected"], "down")
+_STATUS |= dict.fromkeys(["decommissioning", "deprovisioning"], "draining")
 _LOCKS = {"locked": True, "frozen": True, "unlocked": False, "not locked": False}
 
 Cell = tuple[Column, str, str]  # With its text, and its marks as parse_quantity takes them.
@@ -59,10 +71,15 @@ def _spread_price(link: Record) -> None:
 
 def is_blank(field: str, text: str) -> bool:
     if field == "label":
-        return not text
-    if field in _NAME_FIELDS or field == "zone":  # NA and None may be names.
-        return not text or text in _DASHES or (field == "zone" and text.lower() == "n/a")
+        return not text or text == "NaN"
+    if field in NAME_FIELDS or field == "zone":  # NA and None may be names.
+        is_empty = not text or text in _DASHES or text in _NANS
+        return is_empty or (field == "zone" and text.lower() == "n/a")
     return not text or text.lower() in _BLANKS
+
+
+def state_of(text: str) -> str | None:
+    return _STATUS.get(re.sub("[-_]", " ", text.lower()).removeprefix("availability "))
 
 
 def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str) -> None:
@@ -97,18 +114,32 @@ def _value(column: Column, text: str, marks: str) -> Any:
         # The currency that a cell may name does not replace the header's "per Gbit/s".
         return float(f"{parse_quantity(text, MONEY, marks=marks) * float(column.unit):.15g}")
     if measure := measure_of(column.field):
-        return parse_quantity(text, measure, marks=marks, unit=column.unit)
+        try:
+            return parse_quantity(text, measure, marks=marks, unit=column.unit)
+        except BadValue:
+            if measure is RATE and (speed := speed_named(text)):
+                return speed
+            raise
     if column.field == "nodes":
         return [] if text.lower() in ("*", "any", "all", "anywhere") else notation.parse_list(text)
     if column.field == "pins":
         return notation.parse_pairs(text)
     if column.field == "availability":
-        return _STATUS.get(text.lower(), text)
+        return _state(column, text)
     if column.field in ("one_way", "locked") and text.lower() == "x":
         return True
     if column.field == "locked":
         return _LOCKS.get(text.lower(), text)
     return " ".join(text.split()) if "\n" in text else text
+
+
+def _state(column: Column, text: str) -> str:
+    if state := state_of(text):
+        return state
+    if text in ("0", "1", "2", "3") or text.lower().endswith("unspecified"):  # As the API has them.
+        return text
+    remedy = f"write up, down or draining, or give {map_flag(column.header, IGNORE)}"
+    raise BadValue(f"{quoted(text)} is not a known state; {remedy}")
 
 
 def _add_functions(fields: Fields, field: str, text: str) -> None:

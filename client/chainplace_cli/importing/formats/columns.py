@@ -1,20 +1,24 @@
 """The names under which planners keep each field, and the units that a name may carry."""
 
 import re
+import unicodedata
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache, lru_cache
 
 from chainplace_cli.importing.formats.units import Column as Column
 from chainplace_cli.importing.formats.units import assumed_unit as assumed_unit
-from chainplace_cli.importing.formats.units import measure_of, readings, unit_size
+from chainplace_cli.importing.formats.units import is_per_other, measure_of, readings, unit_size
 from chainplace_cli.importing.parts import Kind
 from chainplace_client._dicts.errors import nearest
 from chainplace_client._dicts.fields import MEMORY_GIB
 from chainplace_client._dicts.quantities import MEMORY
 
 _SOURCE = "source, from, src, origin, ingress, start, a, a end, end a, node a, site a, node 1"
+_SOURCE += ", side a, a side, device a, a device, termination a, side a device, source device"
 _TARGET = "to, dst, dest, egress, end, b, z, b end, z end, end b, node b, site b, site z, node 2"
+_TARGET += ", side b, side z, b side, z side, device b, device z, b device, z device, end z"
+_TARGET += ", termination b, termination z, side b device, target device, destination device"
 _RATE = "bandwidth, rate, bw, throughput, bit rate, mbps, gbps"
 _LATENCY = "latency, delay"
 _CORES = "cores, core, cpu, cpus, vcpu, vcpus, cpu cores, core count, number of cores"
@@ -40,7 +44,7 @@ _AVOID = "avoid avoided exclude excluded forbidden"
 # Each field's names. For id and zone, the earliest one in a table is used.
 _NAMES = {
     Kind.NODES: {
-        "id": "id, node, site, pop, router, hostname, name, label, location, city",
+        "id": "id, node, site, pop, router, hostname, device, name, label, location, city",
         "cores": _CORES,
         "latitude": "latitude, lat",
         "longitude": "longitude, lon, long, lng",
@@ -51,10 +55,10 @@ _NAMES = {
         **_LABELS,
     },
     Kind.LINKS: {
-        "id": "id, link, circuit, name, label",
+        "id": "id, link, circuit, cid, name, label",
         "source": _SOURCE,
         "target": f"target, destination, {_TARGET}",
-        "bandwidth_mbps": f"{_RATE}, capacity, speed",
+        "bandwidth_mbps": f"{_RATE}, capacity, speed, commit rate, port speed, line rate",
         "latency_ms": f"{_LATENCY}, one way latency, one way delay, propagation delay",
         "distance_km": "distance, length, dist, km, fibre length, fiber length",
         "cost_per_mbps": "cost, price, routing cost, unit cost",
@@ -121,6 +125,12 @@ _FILLER = re.compile(
 )
 # Columns that are kept for people, and that lie close to a field's name.
 _REMARKS = frozenset(["note", "notes", "code", "mode", "date", "state", "role", "owner", "no"])
+_REMARKS |= {"rack", "racks", "color", "contacts", "comments", "provider", "position", "devices"}
+_REMARKS |= {"slug", "tags", "tenant", "created", "type", "unit", "units", "port", "time zone"}
+_PRICE = re.compile(r"\b(costs?|prices?|fees?|charges?|rent\w*|lease|mrc|nrc)\b", re.IGNORECASE)
+# The fields that a header of nothing but a unit, such as "bps", stands for.
+_UNIT_HEADER = re.compile(r"[(\[]?([kmgt]?(?:bps|b(?:its?)?[/_ ]s(?:ec)?)|ms|[u\u03bc\xb5]s)[)\]]?", re.I)
+SURELY_MISSPELT = 0.75
 
 
 @lru_cache(maxsize=4096)
@@ -130,8 +140,12 @@ def match_column(kind: Kind, header: str) -> Column | None:
         if (keyed[1].lower(), keyed[2]) == ("resource", MEMORY_GIB):
             return Column(header, "memory", unit=Decimal(1))
         return Column(header, keyed[1].lower(), key=keyed[2])
-    if len(header) > 100:
+    if len(header) > 100 or (kind is Kind.LINKS and is_whole_price(header)):
         return None
+    if only_unit := _UNIT_HEADER.fullmatch(header):
+        unit = unicodedata.normalize("NFKC", only_unit[1])
+        if entry := _fields(kind).get("rate" if "b" in unit.lower() else "latency"):
+            return Column(header, *entry, unit_size(entry[0], unit, is_stated=True))
     for name, unit in readings(header):
         for candidate in (name, _FILLER.sub("", name, count=1), _FILLER.sub("", name)):
             if entry := _fields(kind).get(candidate.replace(" ", "")):
@@ -142,6 +156,11 @@ def match_column(kind: Kind, header: str) -> Column | None:
                     continue
                 return Column(header, field, rank, unit_size(field, unit or name, bool(unit)))
     return None
+
+
+def is_whole_price(header: str) -> bool:
+    """Such as "Cost (EUR/month)", which is a link's, and not that of each Mbit/s on it."""
+    return bool(_PRICE.search(header.replace("_", " "))) and is_per_other(header)
 
 
 def field_column(kind: Kind, field: str) -> Column | None:

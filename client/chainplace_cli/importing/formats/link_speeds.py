@@ -31,6 +31,27 @@ _SPEED = re.compile(
 )
 
 
+# An optical container, or the speed in the name of an Ethernet interface.
+_OTN_MBPS = {"0": 1244.16, "1": 2488.32, "2": 9953.28, "2e": 10312.5, "3": 39813.12, "4": 100_000}
+_OTN = re.compile(r"o[td]u-?([0-4]|2e)")
+_INTERFACE = re.compile(r"(\d{1,4}(?:\.\d)?)(g?)base-?[a-z][\w/-]*(?: \(.*\))?|.*\((\d{1,3}(?:\.\d)?)(g)e\)")
+
+
+def speed_named(text: str) -> float | None:
+    """The speed of a cell that is nothing but a name for one: STM-16, 2x10GE, 10GBASE-LR."""
+    name = text[:200].lower()
+    if container := _OTN.fullmatch(name):
+        return _OTN_MBPS[container[1]]
+    if port := _INTERFACE.fullmatch(name):
+        return float(port[1] or port[3]) * (1000 if port[2] or port[4] else 1)
+    match = _SPEED.fullmatch(name)
+    is_name = match and (match["count"] or not match["number"]) and not match["low"]
+    # "MB" may mean bytes, and "n x E1" names no one speed.
+    if not match or not is_name or name.startswith("n") or re.search("[kMGT]B", text):
+        return None
+    return float(_speed(match)) or None
+
+
 def speed_in(label: str) -> float | None:
     """The speed that a label names, in Mbit/s: the lowest, if it gives a range or several."""
     speeds = [_speed(match) for match in _SPEED.finditer(label[:200].lower())]

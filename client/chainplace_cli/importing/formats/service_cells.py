@@ -1,8 +1,10 @@
 """Cells with resources, labels, risks, exclusions and diverse groups."""
 
+import re
+
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files import notation
-from chainplace_cli.importing.formats.columns import Column
+from chainplace_cli.importing.formats.units import Column
 from chainplace_client._dicts.errors import BadValue, quoted
 from chainplace_client._dicts.fields import MEMORY_GIB, Fields, typed_fields
 from chainplace_client._dicts.quantities import COUNT, MEMORY, parse_quantity
@@ -16,6 +18,7 @@ _ANSWERS = frozenset(["yes", "no", "y", "n", "true", "false", "ja", "nein", "oui
 _GRADES = _ANSWERS | {"low", "medium", "high"}
 _PROTECTIONS = _ANSWERS | {"0", "x", "required", "protected", "unprotected", "1+1", "1:1"}
 _PROTECTIONS |= {"node", "link", "srlg", "primary", "backup", "secondary"}
+_UPTIME = re.compile(r"[\d.,]+ ?%|\d+[.,]\d*[1-9]\d*|9\d|100")
 
 
 def other_meaning(column: Column, text: str) -> str | None:
@@ -30,6 +33,8 @@ def other_meaning(column: Column, text: str) -> str | None:
             f"{quoted(text)} does not name a group; give the commodities that must stay apart "
             "one name, such as voice, and leave the others empty"
         )
+    if column.field == "availability" and _UPTIME.fullmatch(text):
+        return f"{quoted(text)} is a share of time, not a state such as up or down"
     if column.field == "labels" and "=" not in text:
         return f"{quoted(text)} is not key=value; or name the column label:KEY"
     return None

@@ -19,15 +19,29 @@ from chainplace_client._dicts.quantities import (
     Measure,
 )
 
-_MEASURES = {"cores": CORES, "distance_km": DISTANCE, "memory": MEMORY}
+
+def _widened(measure: Measure, sizes: dict[str, str]) -> Measure:
+    more = {name: Decimal(size) for size, names in sizes.items() for name in names.split()}
+    return Measure(measure.expected, measure.units | more)
+
+
+# Inventories and measuring tools spell units in more ways than people type them.
+_TIME = _widened(TIME, {"1e-6": "ns", "1e-3": "usec microseconds", "1": "millisec"})
+_DISTANCE = _widened(
+    DISTANCE,
+    {"1": "kilometers kilometres", "1e-3": "meters metres", "1e-5": "cm centimeters"}
+    | {"1.609344": "mile", "3.048e-4": "ft feet", "2.54e-5": "in inches"},
+)
+_MEASURES = {"cores": CORES, "distance_km": _DISTANCE, "memory": MEMORY}
+_MEASURES |= {field: _TIME if each is TIME else each for field, (each, _, _) in QUANTITIES.items()}
 _MEASURES |= {"gpus": COUNT, "resource": COUNT, "link_price": MONEY}
 # Beyond what a cell may name: in a header or a flag, these are spelt out enough to be sure.
 _BYTE_RATE = re.compile(r"(|[kmgt]|kilo|mega|giga)(?:bytes?|octets?)(?:/s|/sec|ps|persec)")
-_MORE_UNITS = {
-    TIME.expected: {"ns": "1e-6", "usec": "1e-3", "microseconds": "1e-3", "millisec": "1"},
-    DISTANCE.expected: {"meters": "1e-3", "metres": "1e-3", "kilometers": "1", "kilometres": "1"}
-    | {"ft": "0.0003048", "feet": "0.0003048", "cm": "1e-5", "mile": "1.609344"},
-}
+_PER_RATE = re.compile(r"[kmgt](bps|bit|b\b)", re.IGNORECASE)
+_PER_OTHER = re.compile(
+    r"/ ?\w|\b(per|month\w*|mo|year\w*|annual\w*|p\.?[am]|total|mrc|nrc|one.?off)\b", re.IGNORECASE
+)
+_OTHER_UNIT = re.compile(r"deg(rees)?|°|(?:[€$£¥]|eur|usd|gbp|chf)(?: ?/ ?| per )[\w/ ]+")
 
 
 @dataclass(frozen=True)
@@ -46,8 +60,6 @@ class Column:
 
 
 def measure_of(field: str) -> Measure | None:
-    if field in QUANTITIES:
-        return QUANTITIES[field][0]
     return _MEASURES.get(field)
 
 
@@ -56,7 +68,7 @@ def assumed_unit(column: Column) -> str | None:
         return None
     if column.field == "cost_per_mbps":
         return "a cost for each Mbit/s"
-    units = ((RATE, "Mbit/s"), (TIME, "ms"), (DISTANCE, "km"), (MEMORY, "GiB"))
+    units = ((RATE, "Mbit/s"), (_TIME, "ms"), (_DISTANCE, "km"), (MEMORY, "GiB"))
     return next((unit for measure, unit in units if measure is measure_of(column.field)), None)
 
 
@@ -86,13 +98,13 @@ def unit_size(field: str, unit: str, is_stated: bool) -> Decimal | None:
     if unit.isupper() and "/" not in unit:
         unit = unit.lower()  # A header in capitals says nothing about bytes.
     if field == "cost_per_mbps":
-        rate = re.search(r"[kmgt](bps|bit|b\b)", unit, re.IGNORECASE)
+        rate = _PER_RATE.search(unit)
         return 1 / RATE.units[rate[0].lower()] if rate else None
     measure = measure_of(field)
     if measure is None:
         return None
     size = _size(measure, re.sub("[_ ]s$", "/s", unit))
-    if size is None and is_stated and measure in (RATE, TIME, DISTANCE, MEMORY):
+    if size is None and is_stated and measure in (RATE, _TIME, _DISTANCE, MEMORY):
         raise BadValue(f"{quoted(unit)} is not a unit of {measure.expected.partition(',')[0]}")
     return size
 
@@ -116,9 +128,35 @@ def unit_in_name(column: Column) -> Column:
     return replace(column, unit=unit_size(column.field, unit or name, is_stated=False))
 
 
+def in_unit(column: Column, unit: str) -> Column | None:
+    """The column, given the unit that stands above or below its name.
+
+    None for a price that is not for each Mbit/s.
+    """
+    if column.is_mapped and column.unit:
+        return column
+    size = unit_size(column.field, unit, is_stated=True)
+    if column.field == "cost_per_mbps" and not (size or column.is_mapped) and is_per_other(unit):
+        return None
+    if size and column.unit and size != column.unit:
+        raise BadValue(f"its name gives another unit than {quoted(unit)}")
+    return replace(column, unit=size or column.unit)
+
+
+def is_per_other(text: str) -> bool:
+    """Whether a price is for a month, a km or the whole, and not for a rate."""
+    return bool(_PER_OTHER.search(text.replace("_", " "))) and not _PER_RATE.search(text)
+
+
+def is_unit(text: str) -> bool:
+    plain = unicodedata.normalize("NFKC", text[:40]).strip("()[] ").lower().removeprefix("in ")
+    measures = (RATE, _TIME, _DISTANCE, MEMORY, MONEY, CORES)
+    is_known = any(plain.replace(" ", "") in measure.units for measure in measures)
+    return is_known or bool(_BYTE_RATE.fullmatch(plain) or _OTHER_UNIT.fullmatch(plain))
+
+
 def _size(measure: Measure, unit: str) -> Decimal | None:
     plain = unit.lower().replace(" ", "")
     if measure is RATE and (in_bytes := _BYTE_RATE.fullmatch(plain)):
         return 8 * RATE.units[f"{in_bytes[1]}bps"]
-    more = _MORE_UNITS.get(measure.expected, {}).get(plain)
-    return Decimal(more) if more else measure.size_of(unit)
+    return measure.size_of(unit)

@@ -2,9 +2,10 @@
 
 import re
 
-from chainplace_cli.files.text import Note, TextFile
+from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank
-from chainplace_cli.importing.formats.table_layout import Layout, Row
+from chainplace_cli.importing.formats.tables.grid import Grid, Row
+from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.options import Options
 from chainplace_client._dicts.errors import quoted
 from chainplace_client._dicts.fields import MAX_PRIORITY
@@ -24,13 +25,13 @@ def why_no_priority(text: str, options: Options) -> str | None:
 
 
 def convert_priorities(
-    file: TextFile, layout: Layout, body: list[Row], options: Options, note: Note
+    grid: Grid, columns: dict[int, Column], body: list[Row], options: Options, note: Note
 ) -> None:
     """Rewrites the column's cells, or refuses those that are no priority."""
-    at = next((at for at, each in layout.columns.items() if each.field == "priority"), None)
+    at = next((at for at, each in columns.items() if each.field == "priority"), None)
     if at is None:
         return
-    header = quoted(layout.columns[at].header)
+    header = quoted(columns[at].header)
     numbered = []
     for line, cells in body:
         if (named := options.priorities.get(cells[at].casefold())) is not None:
@@ -38,22 +39,22 @@ def convert_priorities(
         elif number := _NUMBER.fullmatch(cells[at]):
             numbered.append((line, cells, int(number[1])))
         elif not is_blank("priority", cells[at]):
-            raise file.error(f"{header}: {why_no_priority(cells[at], options)}", line)
-    highest = _stated_highest(layout.columns[at].header)
+            raise grid.error(f"{header}: {why_no_priority(cells[at], options)}", line)
+    highest = _stated_highest(columns[at].header)
     highest = options.highest_priority if highest is None else highest
     values = {value for _, _, value in numbered}
     if highest is None and len(values) > 1:
         remedy = f"if {min(*values, 1)} is the highest, give --highest-priority {min(*values, 1)}"
-        note(f"{file.name}: in {header}, a larger number is served first; {remedy}")
+        note(f"{grid.name}: in {header}, a larger number is served first; {remedy}")
     for line, cells, value in numbered:
         least = 1 if highest == 1 else 0
         if not least <= value <= least + MAX_PRIORITY:
             remedy = f"say which it is, as in --priority '{value}=5', or rename the column"
             choices = f"from {least} to {least + MAX_PRIORITY}"
-            raise file.error(f"{header}: {value} is not a priority {choices}; {remedy}", line)
+            raise grid.error(f"{header}: {value} is not a priority {choices}; {remedy}", line)
         cells[at] = str(MAX_PRIORITY + least - value if highest in (0, 1) else value)
     if highest in (0, 1) and numbered:
-        note(f"{file.name}: in {header}, {highest} is the highest, so it became {MAX_PRIORITY}")
+        note(f"{grid.name}: in {header}, {highest} is the highest, so it became {MAX_PRIORITY}")
 
 
 def _stated_highest(header: str) -> int | None:

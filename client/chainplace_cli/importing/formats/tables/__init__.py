@@ -1,0 +1,1 @@
+"""Tables, from text files and from the sheets of workbooks."""

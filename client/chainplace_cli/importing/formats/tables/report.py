@@ -1,0 +1,180 @@
+"""What a table's columns were taken for, which it lacks, and which were left unused."""
+
+import re
+
+from chainplace_cli.files.text import Note
+from chainplace_cli.importing.formats.cells import is_blank, state_of
+from chainplace_cli.importing.formats.columns import (
+    SURELY_MISSPELT,
+    WEAK_FIELDS,
+    is_whole_price,
+    nearest_column,
+    usual_name,
+)
+from chainplace_cli.importing.formats.link_speeds import speed_named
+from chainplace_cli.importing.formats.tables.grid import (
+    Grid,
+    Row,
+    cell_at,
+    column_letters,
+    count_filled,
+)
+from chainplace_cli.importing.formats.tables.headers import KEYS, TITLE_ROWS
+from chainplace_cli.importing.formats.tables.layout import Layout
+from chainplace_cli.importing.formats.units import Column, assumed_unit, readings
+from chainplace_cli.importing.mapping import IGNORE, map_flag
+from chainplace_cli.importing.parts import Kind
+from chainplace_client._dicts.errors import quoted, some
+
+_SURELY_MISSPELT_IF_WEAK = 0.85
+# "Blocked" or "Clock" is no misspelling of "Locked", nor "Label" of "Labels".
+_NEVER_MISSPELT = ("locked", "labels")
+_OTHER_UNITS = {"Mbit/s": "Gbps", "ms": "us", "km": "miles", "GiB": "MiB"}
+_PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?")
+
+
+def why_no_header(grid: Grid) -> tuple[str, int | None]:
+    """The cause, and the line that comes closest to a header."""
+    rows = grid.rows[:TITLE_ROWS]
+    line, cells = max(rows, key=lambda row: count_filled(row[1]), default=(None, []))
+    cause = 'a table without a header such as "id, cores" or "source, target, bandwidth"'
+    cause = f"not a format that import reads, or {cause}" if grid.delimiter else cause
+    names = list(filter(None, cells))
+    if len(names) > 1:
+        flags = f"{map_flag(names[0][:60], 'from')} {map_flag(names[1][:60], 'to')}"
+        cause += f"; if its columns are {_listed(names)}, say what they hold, as in {flags}"
+    return cause, line
+
+
+def check_columns(grid: Grid, layout: Layout) -> None:
+    """Refuses a table that lacks a column that it needs, or that misspells one."""
+    kind, line = layout.kind, layout.header.lines[0]
+    present = {column.field for column in layout.columns.values()}
+    unused = _unused(layout)
+    names = [heading.name for heading in layout.header.columns if heading.name]
+    for name in unused.values():
+        if near := _meant(kind, name, present):
+            flags = f"{map_flag(name, usual_name(kind, near.field))} or {map_flag(name, IGNORE)}"
+            raise grid.error(
+                f"{quoted(name)} is not a column of {kind}; did you mean {quoted(near.header)}? "
+                f"Give {flags}; the columns are {_listed(names)}",
+                line,
+            )
+    missing = [field for field in KEYS[kind] if field not in present]
+    # Rows with an id may amend the links or commodities of another file.
+    if "id" in present and len(missing) == 2 and len(present) > 1:
+        missing = []
+    if not missing and kind is Kind.COMMODITIES and not present & {"id", "bandwidth_mbps"}:
+        missing = ["bandwidth_mbps"]
+    if missing:
+        wanted = [usual_name(kind, field) for field in missing]
+        examples = [*unused.values(), "COLUMN", "COLUMN"]
+        raise grid.error(
+            f"a table of {kind} needs a column {' and '.join(map(quoted, wanted))}; "
+            f"it has {_listed(names)}; say which it is, as in "
+            + " ".join(map(map_flag, examples, wanted)),
+            line,
+        )
+
+
+def report_columns(grid: Grid, layout: Layout, body: list[Row], note: Note) -> None:
+    in_doubt = {column.field for other in layout.other_names for column in other.values()}
+    taken = [
+        f"{quoted(column.header)} for {meaning}"
+        for column in layout.columns.values()
+        if column.field not in in_doubt and (meaning := _meaning(layout.kind, column))
+    ]
+    if taken:
+        note(f"{grid.name}: took {', '.join(taken)}")
+    for at, column in layout.columns.items():
+        texts = (cells[at] for _, cells in body if not is_blank(column.field, cells[at]))
+        if column.field == "availability":
+            _report_states(grid, column, list(dict.fromkeys(texts)), note)
+        elif column.field == "cost_per_mbps" and column.unit is None and any(texts):
+            remedy = f"if it is for the whole link, give {map_flag(column.header, 'cost:link')}"
+            note(f"{_no_unit(grid, column)}; {remedy}")
+        elif (unit := assumed_unit(column)) and any(map(_is_bare, texts)):
+            other = f"{usual_name(layout.kind, column.field)}:{_OTHER_UNITS[unit]}"
+            note(f"{_no_unit(grid, column)} ({map_flag(column.header, other)} gives another)")
+        if column.field == "return_mbps" and "upstream" in column.header.lower():
+            way = "the replies, from destination to source"
+            note(f"{grid.name}: took {quoted(column.header)} for {way}")
+    _report_unused(grid, layout, body, note)
+
+
+def _no_unit(grid: Grid, column: Column) -> str:
+    return f"{grid.name}: {quoted(column.header)} names no unit; assumed {assumed_unit(column)}"
+
+
+def _is_bare(text: str) -> bool:
+    return text[-1].isdigit() and not text[0].isalpha()
+
+
+def _meaning(kind: Kind, column: Column) -> str | None:
+    """What a column was taken for, unless its name says just that."""
+    if column.field == "link_price":
+        return "the price of the whole link, spread over its capacity"
+    meaning = column.slot if column.key else usual_name(kind, column.field)
+    spellings = {name for name, _ in readings(column.header[:100])}
+    is_plain = spellings & {meaning, column.field.replace("_", " ")}
+    return None if is_plain or (column.key and not column.is_mapped) else meaning
+
+
+def _report_states(grid: Grid, column: Column, texts: list[str], note: Note) -> None:
+    taken = [
+        f"{quoted(text)} for {state}"
+        for text in texts
+        if (state := state_of(text)) not in (None, "up", text.lower())
+    ]
+    if taken:
+        remedy = f"{map_flag(column.header, IGNORE)} takes all for up"
+        note(f"{grid.name}: in {quoted(column.header)}, took {some(taken, 10)} ({remedy})")
+
+
+def _report_unused(grid: Grid, layout: Layout, body: list[Row], note: Note) -> None:
+    present = {column.field for column in layout.columns.values()}
+    ignored, flags = [], []
+    for at, name in _unused(layout).items():
+        if layout.kind is Kind.LINKS and is_whole_price(name):
+            note(
+                f"{grid.name}: ignored the column {quoted(name)}: it is not a price for each "
+                f"Mbit/s; {map_flag(name, 'cost:link')} spreads a link's price over its capacity"
+            )
+        elif _PANDAS_INDEX.fullmatch(name):
+            ignored.append(f"{quoted(name)} (row numbers)")
+        else:
+            field = _likely_field(layout.kind, name, [cells[at] for _, cells in body[:20]], present)
+            ignored.append(quoted(name) + (f" (is it {quoted(field)}?)" if field else ""))
+            flags.insert(0 if field else len(flags), map_flag(name, field or "FIELD"))
+    for at, heading in enumerate(layout.header.columns):
+        if not heading.name and any(cell_at(cells, at) for _, cells in body):
+            ignored.append(f"{column_letters(at)} (it has no header)")
+    if ignored:
+        remedy = f"; to use one, give {flags[0]}" if flags else ""
+        note(f"{grid.name}: ignored the column{'s' * (len(ignored) > 1)} {some(ignored, 40)}{remedy}")
+
+
+def _likely_field(kind: Kind, name: str, texts: list[str], present: set[str]) -> str | None:
+    if kind is Kind.LINKS and "bandwidth_mbps" not in present and any(map(speed_named, texts)):
+        return "bandwidth"
+    near = nearest_column(kind, name, 0.6)
+    return near.header if near and near.field not in present else None
+
+
+def _meant(kind: Kind, name: str, present: set[str]) -> Column | None:
+    """The column that a name surely misspells, if the table lacks it."""
+    near = None if is_whole_price(name) else nearest_column(kind, name, SURELY_MISSPELT)
+    if near and near.field in WEAK_FIELDS:
+        near = nearest_column(kind, name, _SURELY_MISSPELT_IF_WEAK)
+    return near if near and near.field not in (*present, *_NEVER_MISSPELT) else None
+
+
+def _unused(layout: Layout) -> dict[int, str]:
+    used = {*layout.columns, *layout.left_out, *layout.units.values()}
+    used.update(*layout.other_names)
+    headings = enumerate(layout.header.columns)
+    return {at: heading.name for at, heading in headings if heading.name and at not in used}
+
+
+def _listed(names: list[str]) -> str:
+    return some(list(map(quoted, names)), 30)

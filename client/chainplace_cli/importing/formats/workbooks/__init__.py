@@ -1,0 +1,1 @@
+"""Excel workbooks: their cells as text, and which of their sheets are tables."""
