@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import repeat
 
 from chainplace_cli.files import json_data
 from chainplace_cli.files.errors import FileError, Location
@@ -18,10 +19,16 @@ class Document:
     file: TextFile
     data: object
     line_of: Callable[[TextFile, FieldPath], int | None]
+    item_lines: Callable[[TextFile, FieldPath], Iterator[int]]
 
     def locate(self, path: FieldPath) -> Location:
         """Reads the text again, so that only a fault pays for line numbers."""
         return self.file.line(self.line_of(self.file, _path_as_written(self.data, path)))
+
+    def locate_items(self, path: FieldPath) -> Iterator[Location]:
+        """Each member of a list or a mapping, in one pass. Past those written out, its own place."""
+        yield from map(self.file.line, self.item_lines(self.file, path))
+        yield from repeat(self.locate(path))
 
     def error(self, fault: BadValue) -> FileError:
         return FileError(self.locate(fault.path), str(fault))
@@ -31,10 +38,10 @@ def load_document(file: TextFile) -> Document:
     name = file.name.lower()
     is_json = bool(re.match(r'\s*(\{\s*["}]|\[)', file.text))
     if name.endswith(".json") or (is_json and not name.endswith((".yaml", ".yml"))):
-        return Document(file, json_data.load(file), json_data.line_of)
+        return Document(file, json_data.load(file), json_data.line_of, json_data.item_lines)
     from chainplace_cli.files import yaml_data
 
-    return Document(file, yaml_data.load(file), yaml_data.line_of)
+    return Document(file, yaml_data.load(file), yaml_data.line_of, yaml_data.item_lines)
 
 
 def _path_as_written(data: object, path: FieldPath) -> FieldPath:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 
 from chainplace_cli.files.errors import FileError
 from chainplace_cli.files.limits import MAX_DEPTH, MAX_EXPORT_VALUES, MAX_VALUES, TOO_DEEP
@@ -32,21 +33,38 @@ def load(file: TextFile) -> object:
 
 def line_of(file: TextFile, path: FieldPath) -> int | None:
     """The line of the value at `path`, or of as much of the path as the file has."""
-    decoder = json.JSONDecoder(parse_int=str)
-    start = shown = _next_token(file.text, 0).start()
+    return file.at(_seek(file.text, path)[0]).line
+
+
+def item_lines(file: TextFile, path: FieldPath) -> Iterator[int]:
+    """The line of each member of the list or the mapping at `path`."""
+    line, counted_to = 1, 0
+    if (start := _seek(file.text, path)[1]) is not None:
+        for _, shown, _ in _members(file.text, start):
+            line, counted_to = line + file.text.count("\n", counted_to, shown), shown
+            yield line
+
+
+def _seek(text: str, path: FieldPath) -> tuple[int, int | None]:
+    """Where the last step that the file has is written; and the value, if it has them all."""
+    start = shown = _next_token(text, 0).start()
     for step in path:
-        if file.text[start] not in "{[":
-            break
-        is_object, position, index = file.text[start] == "{", start + 1, 0
-        while (token := _next_token(file.text, position))[0] not in "}]":
-            value = _next_token(file.text, token.end()) if is_object else token
-            if step == (json.loads(token[0]) if is_object else index):
-                start, shown = value.start(), token.start()
-                break
-            position, index = decoder.raw_decode(file.text, value.start())[1], index + 1
-        else:
-            break
-    return file.at(shown).line
+        if not (found := next((each for each in _members(text, start) if each[0] == step), None)):
+            return shown, None
+        _, shown, start = found
+    return shown, start
+
+
+def _members(text: str, start: int) -> Iterator[tuple[str | int, int, int]]:
+    """Each member's key or index, where it is written, and where its value starts."""
+    if text[start] not in "{[":
+        return
+    decoder = json.JSONDecoder(parse_int=str)
+    is_object, position, index = text[start] == "{", start + 1, 0
+    while (token := _next_token(text, position))[0] not in "}]":
+        value = _next_token(text, token.end()) if is_object else token
+        yield json.loads(token[0]) if is_object else index, token.start(), value.start()
+        position, index = decoder.raw_decode(text, value.start())[1], index + 1
 
 
 def _next_token(text: str, position: int) -> re.Match[str]:

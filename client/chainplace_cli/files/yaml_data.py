@@ -35,24 +35,40 @@ def load(file: TextFile) -> object:
 
 def line_of(file: TextFile, path: FieldPath) -> int | None:
     """The line of the value at `path`, or of as much of the path as is written out."""
+    return _line(_seek(_events(file), path)[0])
+
+
+def item_lines(file: TextFile, path: FieldPath) -> Iterator[int]:
+    """The line of each member of the list or the mapping at `path`, if that is written out."""
     events = _events(file)
+    for key, first, _ in _members(events, _seek(events, path)[1]):
+        if key == "<<":  # What it merges in would shift the rest.
+            return
+        yield _line(first)
+
+
+def _seek(events: Iterator[Any], path: FieldPath) -> tuple[Any, Any]:
+    """The event of the last step that the file has; and of the value, if it has them all."""
     value = shown = next(e for e in events if isinstance(e, yaml.NodeEvent))
     for step in path:
-        if not isinstance(value, _STARTS):
-            break
-        is_mapping = isinstance(value, yaml.MappingStartEvent)
-        for index, first in enumerate(events):
-            if isinstance(first, _ENDS):
-                return _line(shown)
-            value = next(events) if is_mapping else first
-            if step == (getattr(first, "value", None) if is_mapping else index):
-                shown = first
-                break
-            depth = int(isinstance(value, _STARTS))
-            while depth:
-                event = next(events)
-                depth += isinstance(event, _STARTS) - isinstance(event, _ENDS)
-    return _line(shown)
+        if not (found := next((each for each in _members(events, value) if each[0] == step), None)):
+            return shown, None
+        _, shown, value = found
+    return shown, value
+
+
+def _members(events: Iterator[Any], start: Any) -> Iterator[tuple[object, Any, Any]]:
+    """Each member's key or index, its first event, and that of its value."""
+    is_mapping = isinstance(start, yaml.MappingStartEvent)
+    for index, first in enumerate(events if isinstance(start, _STARTS) else ()):
+        if isinstance(first, _ENDS):
+            return
+        value = next(events) if is_mapping else first
+        yield getattr(first, "value", None) if is_mapping else index, first, value
+        depth = int(isinstance(value, _STARTS))
+        while depth:
+            event = next(events)
+            depth += isinstance(event, _STARTS) - isinstance(event, _ENDS)
 
 
 class _Builder:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from chainplace_cli.files.consistency import check_scenario
@@ -11,13 +12,17 @@ from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.assumptions import fill_missing
 from chainplace_cli.importing.exclusions import resolve_exclusions
+from chainplace_cli.importing.faults import fault_in
 from chainplace_cli.importing.folding import fold_links
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
+from chainplace_cli.importing.formats.repetita import name_demand_ends
 from chainplace_cli.importing.merging import merge
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part, Record, Source, too_many
+from chainplace_cli.importing.report import Report
 from chainplace_cli.importing.sources import read_part
-from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_cli.importing.spelling import unify_spellings
+from chainplace_client._dicts.errors import BadValue
 from chainplace_client._dicts.fields import Fields
 
 
@@ -26,14 +31,19 @@ def import_scenario(
     sources: Sequence[Source], options: Options, note: Note, *, network_only: bool = False
 ) -> Fields:
     """The fields of a Scenario. Whatever was assumed or left out goes to `note`."""
-    parts = []
-    for source, kind in dict.fromkeys(sources):
-        part = read_part(source, kind, options, note)
-        fold_links(part, options.fold, note)
-        note(f"{part.name}: {_contents(part)}")
-        parts.append(part)
-    options.mappings.check_used()
-    whole = merge([*parts, *_flag_parts(options)], options, note)
+    with Report(note) as report:
+        parts = [
+            read_part(*source, options, report.next_file()) for source in dict.fromkeys(sources)
+        ]
+        options.mappings.check_used()
+        name_demand_ends(parts)
+        flags, chains = _flag_parts(options), _chain_part(options)
+        unify_spellings([*parts, *flags, chains], report.general)
+        for index, part in enumerate(parts):
+            fold_links(part, options.fold, report.of_file(index))
+            report.summarize(index, part)
+    options = replace(options, chains=tuple(c.fields for c in chains.records[Kind.COMMODITIES]))
+    whole = merge([*parts, *flags], options, note)
     if network_only and (commodities := whole.records[Kind.COMMODITIES]):
         note(f"left out {counted(len(commodities), 'commodity')}, as only the network is needed")
         commodities.clear()
@@ -62,11 +72,6 @@ def scenario_json(scenario: Fields) -> str:
     return members(scenario, "") + "\n"
 
 
-def _contents(part: Part) -> str:
-    counts = [counted(len(records), kind.noun) for kind, records in part.records.items() if records]
-    return f"read {', '.join(counts) or 'nothing'}"
-
-
 def _flag_parts(options: Options) -> list[Part]:
     parts = []
     for flag, kind, given in (
@@ -78,6 +83,14 @@ def _flag_parts(options: Options) -> list[Part]:
             parts[-1].add(kind, Record(dict(fields), Location(flag)))
     switches = {"allow_hairpin": options.allow_hairpin, "host_at_source": options.host_at_source}
     return [*parts, Part("flags", switches={name: on for name, on in switches.items() if on})]
+
+
+def _chain_part(options: Options) -> Part:
+    """Only so that the names in --chain are respelt like any others."""
+    part = Part("--chain")
+    for chain in options.chains:
+        part.add(Kind.COMMODITIES, Record(dict(chain), Location(part.name)))
+    return part
 
 
 def _checked(whole: Part) -> Fields:
@@ -94,11 +107,7 @@ def _checked(whole: Part) -> Fields:
         name, index, *path = fault.path[fault.path[0] == "network" :]
         kind = Kind(str(name))
         record = whole.records[kind][int(index)]
-        subject = (
-            f"{kind.noun} {quoted(record.fields['id'])}" if "id" in record.fields else kind.noun
-        )
-        cause = f"{subject}: {BadValue(fault.cause, tuple(path))}"
-        raise FileError(record.locate(tuple(path)), cause) from None
+        raise fault_in(kind, record, BadValue(fault.cause, tuple(path))) from None
     return scenario
 
 

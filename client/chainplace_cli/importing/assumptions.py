@@ -1,6 +1,7 @@
 """What the files lack: taken from a flag, or else assumed and reported."""
 
 from collections import Counter
+from collections.abc import Iterable
 from statistics import median
 
 from chainplace_cli.files.errors import FileError, Location, counted
@@ -26,6 +27,7 @@ def fill_missing(whole: Part, options: Options, note: Note) -> None:
     _fill_cores(nodes, options.cores, note)
     _fill_bandwidths(links, options.bandwidth_mbps, note)
     _fill_link_costs(links, options.link_cost, note)
+    _refuse_doubtful_distances(whole)
     _fill_latencies(nodes, links, options.latency_ms, note)
     _scale_rates(whole.records[Kind.COMMODITIES], options.scale)
     _fill_chains(whole.records[Kind.COMMODITIES], options, note)
@@ -35,7 +37,8 @@ def fill_missing(whole: Part, options: Options, note: Note) -> None:
     _report_unknown_sites(whole.records[Kind.FUNCTIONS], nodes, note)
     _report_missing_resources(whole.records[Kind.FUNCTIONS], nodes, note)
     _report_lone_members(whole.records[Kind.COMMODITIES], note)
-    _report_like_risks(links, note)
+    _report_like_names("risks", (r for link in links for r in link.fields.get("risks", ())), note)
+    _report_like_names("zones", (node.fields.get("zone", "") for node in nodes), note)
 
 
 def _lacking(records: list[Record], name: str, flag: object = None) -> list[Record]:
@@ -70,11 +73,7 @@ def _add_nodes_from_links(whole: Part, note: Note) -> None:
     }
     if not ends:
         raise FileError(None, "the files hold no nodes and no links; add a file with the network")
-    spellings: dict[str, str] = {}
     for name, link in ends.items():
-        if (other := spellings.setdefault(name.casefold(), name)) != name:
-            cause = f"{quoted(name)} is also spelt {quoted(other)}; if they differ, list the nodes"
-            raise FileError(link.locate(), cause)
         whole.add(Kind.NODES, Record({"id": name}, link.where))
     note(f"no file lists the nodes; took the {len(ends):,} that the links name")
 
@@ -112,6 +111,26 @@ def _fill_link_costs(links: list[Record], flag: float | None, note: Note) -> Non
                 f"assumed a cost of {cost} per Mbit/s on {counted(len(group), 'link')} "
                 "(--link-cost)"
             )
+
+
+def _refuse_doubtful_distances(whole: Part) -> None:
+    """Pixels that are taken for degrees do no harm until a latency limit rests on them."""
+    doubtful = {
+        node.fields["id"]: node
+        for node in whole.records[Kind.NODES]
+        if node.giver(("latitude",)).is_position_guessed
+    }
+    if doubtful and any(c.fields.get("max_latency_ms") for c in whole.records[Kind.COMMODITIES]):
+        for link in _lacking(whole.records[Kind.LINKS], "latency_ms"):
+            node = doubtful.get(link.fields.get("source")) or doubtful.get(
+                link.fields.get("target")
+            )
+            if node and link.distance_km is None:
+                raise FileError(
+                    Location(node.locate().file),
+                    "it does not say what its coordinates are, and the latency limits would rest "
+                    "on them; give --coordinates degrees or --coordinates pixels",
+                )
 
 
 def _fill_latencies(
@@ -189,6 +208,7 @@ def _fill_functions(whole: Part, options: Options, note: Note) -> None:
             if name not in flagged
         }
         functions += [Record({"id": name}, commodity.where) for name, commodity in named.items()]
+    assumed: dict[str, list[str]] = {}
     for name, value, words in (
         (
             "capacity_mbps",
@@ -201,7 +221,10 @@ def _fill_functions(whole: Part, options: Options, note: Note) -> None:
         if lacking := _lacking(functions, name):
             _set_field(lacking, name, value)
             names = some([function.fields["id"] for function in lacking], 10)
-            note(f"assumed {words} for an instance of {names} (--function)")
+            assumed.setdefault(names, []).append(words)
+    for names, (*first, last) in assumed.items():
+        values = f"{', '.join(first)} and {last}" if first else last
+        note(f"assumed {values} for an instance of {names} (--function)")
 
 
 def _report_oversized_rates(commodities: list[Record], links: list[Record], note: Note) -> None:
@@ -249,11 +272,10 @@ def _report_lone_members(commodities: list[Record], note: Note) -> None:
         note(f"a diverse group of one commodity has no effect: {some(lone)}")
 
 
-def _report_like_risks(links: list[Record], note: Note) -> None:
-    """Spelt in two ways, one duct would pass for two, and its links for diverse."""
+def _report_like_names(noun: str, names: Iterable[str], note: Note) -> None:
+    """Spelt in two ways, one duct or zone would pass for two, and what shares it for diverse."""
     spellings: dict[str, dict[str, None]] = {}
-    for link in links:
-        for risk in link.fields.get("risks", ()):
-            spellings.setdefault(folded(risk), {})[quoted(risk)] = None
-    if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
-        note(f"took for different risks, as they are spelt differently: {some(alike)}")
+    for name in names:
+        spellings.setdefault(folded(name), {})[quoted(name)] = None
+    if alike := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
+        note(f"took for different {noun}, as they are spelt differently: {some(alike)}")

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict, deque
 
 from chainplace_cli.files.errors import counted
 from chainplace_cli.files.text import Note
+from chainplace_cli.importing.mapping import IGNORE, map_flag
 from chainplace_cli.importing.parts import Kind, Listing, Part, Record
 from chainplace_client._dicts.errors import some
 
@@ -16,11 +17,14 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
     undecided = [link for link in links if all(_ends(link)) and "one_way" not in link.fields]
     if part.listing is Listing.EXACT or not undecided:
         return
+    has_circuits = part.listing is not Listing.DIRECTED and not part.has_ids_by_direction
+    if has_circuits:
+        undecided = _without_circuits(part, undecided, fold_opposites, note)
     uses = Counter(map(_ends, undecided))
     all_listed_twice = len(uses) > 2 and all(uses[b, a] == n for (a, b), n in uses.items())
     if part.listing is Listing.UNDIRECTED and not all_listed_twice:
         return  # Here B-A beside A-B is a parallel link.
-    pairs = _opposite_pairs(undecided) if fold_opposites else []
+    pairs = _opposite_pairs(undecided, by_id=has_circuits) if fold_opposites else []
     if pairs:
         for first, second in pairs:
             first.folded_id = second.fields.get("id")
@@ -37,9 +41,10 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
     if single and (part.listing is Listing.DIRECTED or (all_listed_twice and fold_opposites)):
         for link in single:
             link.fields["one_way"] = True
+        remedy = f" ({part.two_way_flag} makes them two-way)" if part.two_way_flag else ""
         note(
             f"{part.name}: lists links by direction, so took {counted(len(single), 'link')} "
-            f"for one-way: {some([_name(link) for link in single], 3)}"
+            f"for one-way: {some([_name(link) for link in single], 3)}{remedy}"
         )
     elif fold_opposites:
         ends = dict.fromkeys(map(_ends, single))
@@ -48,6 +53,20 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
                 f"{part.name}: the two directions of {some(unlike, 3)} differ, "
                 "so they stay parallel two-way links"
             )
+
+
+def _without_circuits(part: Part, links: list[Record], may_fold: bool, note: Note) -> list[Record]:
+    """A link with an id of its own is a circuit of its own. One id twice is one, from each end."""
+    uses = Counter(link.fields.get("id") for link in links)
+    circuits = [link for link in links if "id" in link.fields and uses[link.fields["id"]] == 1]
+    if may_fold and part.listing is Listing.UNSTATED and (pairs := _opposite_pairs(circuits)):
+        names = [f"{first.fields['id']} and {second.fields['id']}" for first, second in pairs]
+        flag = map_flag(circuits[0].headers.get("id", "id"), IGNORE)
+        note(
+            f"{part.name}: kept as two-way links of their own, since they have their own ids: "
+            f"{some(names, 3)} (if each is only one direction of a link: {flag})"
+        )
+    return [link for link in links if "id" not in link.fields or uses[link.fields["id"]] > 1]
 
 
 def _keep_labels(part: Part, pairs: list[tuple[Record, Record]], note: Note) -> None:
@@ -79,14 +98,15 @@ def _without_self_loops(part: Part, note: Note) -> list[Record]:
     return links
 
 
-def _opposite_pairs(links: list[Record]) -> list[tuple[Record, Record]]:
-    """Pairs that differ in nothing but their id, direction and labels."""
+def _opposite_pairs(links: list[Record], *, by_id: bool = False) -> list[tuple[Record, Record]]:
+    """Pairs that differ in nothing but their direction, labels and, unless `by_id`, their id."""
     unpaired: defaultdict[object, deque[Record]] = defaultdict(deque)
     pairs = []
     for link in links:
         source, target = _ends(link)
         values = {k: v for k, v in link.fields.items() if k not in _NOT_COMPARED}
         values["risks"] = frozenset(values.get("risks", ()))
+        values["id"] = link.fields.get("id") if by_id else None
         rest = (frozenset((link.hints | values).items()), link.distance_km)
         if opposites := unpaired[target, source, rest]:
             pairs.append((opposites.popleft(), link))

@@ -2,10 +2,12 @@
 
 from chainplace_cli.files.errors import FileError, counted
 from chainplace_cli.files.text import Note
+from chainplace_cli.importing.faults import fault_in
 from chainplace_cli.importing.naming import UniqueIds
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part, Record
-from chainplace_client._dicts.errors import quoted, some
+from chainplace_cli.importing.spelling import Names
+from chainplace_client._dicts.errors import BadValue, quoted, some
 
 _ENDS = {Kind.LINKS: ("source", "target"), Kind.COMMODITIES: ("source", "destination")}
 _ORDER_FIELDS = ("chain", "functions", "order")
@@ -21,6 +23,7 @@ def merge(parts: list[Part], options: Options, note: Note) -> Part:
     for kind in (Kind.NODES, Kind.LINKS, Kind.FUNCTIONS, Kind.COMMODITIES):
         by_id: dict[str, Record] = {}
         for part in parts:
+            _respell_amendments(kind, part, by_id, note)
             _generate_ids(kind, part, by_id)
             _merge_records(kind, part, by_id, note)
         whole.records[kind] = list(by_id.values())
@@ -49,6 +52,20 @@ def _choose_demands(parts: list[Part], keep: bool | None, note: Note) -> None:
             part.records[Kind.COMMODITIES] = []
 
 
+def _respell_amendments(kind: Kind, part: Part, earlier: dict[str, Record], note: Note) -> None:
+    """A link or a commodity with no ends can only be meant to amend an earlier one."""
+    if kind not in _ENDS or part.is_exact or not earlier:
+        return
+    names = Names(kind, earlier)
+    for record in part.records[kind]:
+        if "id" in record.fields and not any(end in record.fields for end in _ENDS[kind]):
+            try:
+                record.fields["id"] = names.match(record.fields["id"])
+            except BadValue as fault:
+                raise fault_in(kind, record, fault.inside("id")) from None
+    names.report(note)
+
+
 def _generate_ids(kind: Kind, part: Part, earlier: dict[str, Record]) -> None:
     records = part.records[kind]
     ids = UniqueIds([*earlier, *(record.fields.get("id", "") for record in records)])
@@ -73,7 +90,9 @@ def _merge_records(kind: Kind, part: Part, by_id: dict[str, Record], note: Note)
             for name in _amend(kind, by_id[key], record):
                 changed.setdefault(name, []).append(key)
     for name, keys in changed.items():
-        note(f"{part.name}: overrides {name} of {counted(len(keys), kind.noun)}: {some(keys, 3)}")
+        what = own[keys[0]].headers.get(name)
+        records = f"{counted(len(keys), kind.noun)}: {some(keys, 3)}"
+        note(f"{part.name}: overrides {quoted(what) if what else name} of {records}")
 
 
 def _amend(kind: Kind, record: Record, later: Record) -> list[str]:

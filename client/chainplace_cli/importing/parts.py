@@ -1,6 +1,6 @@
 """What one file contributes to a scenario."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
@@ -10,6 +10,8 @@ from chainplace_cli.files.limits import MAX_RECORDS
 from chainplace_cli.files.text import RawFile
 from chainplace_client._dicts.errors import BadValue, FieldPath
 from chainplace_client._dicts.fields import Fields
+
+_NO_HEADERS: Mapping[str, str] = {}
 
 
 class Kind(StrEnum):
@@ -53,12 +55,18 @@ class Record:
     hints: Fields = field(default_factory=dict)
     folded_id: str | None = None  # Of the opposite link, which was folded into this one.
     amendments: list["Record"] = field(default_factory=list)
+    # What its file calls each field. All the records of a table share this.
+    headers: Mapping[str, str] = field(default_factory=lambda: _NO_HEADERS)
+    is_position_guessed: bool = False  # Its coordinates might be those of a drawing.
+
+    def giver(self, path: FieldPath) -> "Record":
+        """This record, or the later one that has its way in the field."""
+        later = (each for each in reversed(self.amendments) if path and path[0] in each.fields)
+        return next(later, self)
 
     def locate(self, path: FieldPath = ()) -> Location:
-        for amendment in reversed(self.amendments):
-            if path and path[0] in amendment.fields:
-                return amendment.locate(path)
-        return self.where if isinstance(self.where, Location) else self.where(path)
+        where = self.giver(path).where
+        return where if isinstance(where, Location) else where(path)
 
 
 @dataclass
@@ -68,6 +76,11 @@ class Part:
     # A published network, which the user's own files amend wherever they stand in the command.
     is_topology: bool = False
     is_demand_matrix: bool = False
+    format: str = "a table"  # For the report.
+    is_exact: bool = False  # A scenario file, whose names are never respelt.
+    # Its links' ids may name the two directions of one link, and not two circuits.
+    has_ids_by_direction: bool = False
+    two_way_flag: str = ""  # What overrules the directions that it gives its links.
     switches: Fields = field(default_factory=dict)  # allow_hairpin and host_at_source.
     records: dict[Kind, list[Record]] = field(default_factory=lambda: {kind: [] for kind in Kind})
 

@@ -34,7 +34,7 @@ _SIGNS = {
     Syntax.XML: r"\A\s*+<[?!\w]",
     Syntax.SNDLIB: r"^[ \t]*+(\?SNDlib|(META|NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$)",
     Syntax.GML: r"^[ \t]*+graph\s*+\[",
-    Syntax.REPETITA: r"\A(\s*+#.*+)*+\s*+(NODES|DEMANDS)[ \t]++\d++[ \t]*+$",
+    Syntax.REPETITA: r"\A(\s*+#.*+)*+\s*+(NODES|DEMANDS)([ \t]++\d++[ \t]*+$|[ \t]*+\nlabel\s)",
     Syntax.DOCUMENT: r"\A\s*+(\[|\{|---\s++[{\w])|^ *+[\"']?"
     r"(?i:network|scenario|commodities|nodes|links|functions|topology|x-[\w-]++)"
     r"[\"']? *+:(\s*+$|\s++[\[{&#!])",
@@ -42,7 +42,7 @@ _SIGNS = {
 _SUFFIXES = {".gml": Syntax.GML, ".xml": Syntax.XML, ".graphml": Syntax.XML}
 _SUFFIXES |= dict.fromkeys([".json", ".yaml", ".yml"], Syntax.DOCUMENT)
 _NETWORK_KEYS = frozenset(folded(field.name) for field in pb.Network.DESCRIPTOR.fields)
-_NODE_LINK_KEYS = frozenset(["directed", "multigraph", "graph", "edges"])
+_NODE_LINK_KEYS = frozenset(["directed", "multigraph", "graph", "edges", "adjacency"])
 
 
 def syntax_of(file: TextFile) -> Syntax:

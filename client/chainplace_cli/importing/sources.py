@@ -2,11 +2,15 @@
 
 import os
 
+from chainplace_cli.files.documents import load_document
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note, RawFile, TextFile, read_text
 from chainplace_cli.importing.formats import (
+    containerlab,
     gml,
     graphml,
+    node_link,
+    repetita,
     scenarios,
     sndlib_native,
     sndlib_xml,
@@ -14,10 +18,11 @@ from chainplace_cli.importing.formats import (
     topohub,
     xml_tree,
 )
+from chainplace_cli.importing.formats.graphs import graph_part
 from chainplace_cli.importing.formats.sndlib import sndlib_part
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part
-from chainplace_cli.importing.recognition import Syntax, syntax_of
+from chainplace_cli.importing.recognition import Content, Syntax, content_of, syntax_of
 from chainplace_client._dicts.errors import nearest, quoted
 
 
@@ -34,16 +39,32 @@ def read_part(source: str | RawFile, kind: Kind | None, options: Options, note: 
         case Syntax.SNDLIB:
             return sndlib_part(sndlib_native.parse(file), options, note)
         case Syntax.GML:
-            return gml.read_gml(file, note)
+            return graph_part(gml.read_gml(file, note), options, note)
+        case Syntax.REPETITA:
+            return repetita.read_repetita(file, options, note)
         case Syntax.DOCUMENT:
-            return scenarios.read_scenario_part(file)
+            return _read_document(file, options, note)
     return tables.read_table(file, kind, options, note)
+
+
+def _read_document(file: TextFile, options: Options, note: Note) -> Part:
+    try:
+        document = load_document(file)
+    except FileError:
+        containerlab.refuse_template(file)
+        raise
+    match content_of(document.data):
+        case Content.NODE_LINK:
+            return node_link.read_node_link(document, options, note)
+        case Content.CONTAINERLAB:
+            return graph_part(containerlab.read_containerlab(document, note), options, note)
+    return scenarios.read_scenario_part(document, note)
 
 
 def _read_xml(file: TextFile, options: Options, note: Note) -> Part:
     root = xml_tree.parse(file)
     if root.name == "graphml":
-        return graphml.read_graphml(file, root, note)
+        return graph_part(graphml.read_graphml(file, root, note), options, note)
     if root.name == "network":
         return sndlib_part(sndlib_xml.parse(file, root), options, note)
     cause = f"XML that starts with <{root.name[:60]}> is neither GraphML nor an SNDlib network"

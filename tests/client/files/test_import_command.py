@@ -97,7 +97,7 @@ def test_the_daemon_serves_what_import_prints(imported, daemon):
 
 
 SAMPLES = [
-    *sorted(DATA.iterdir()),
+    *sorted(filter(Path.is_file, DATA.iterdir())),
     *sorted((EXAMPLES / "spreadsheets").glob("*.csv")),
     EXAMPLES / "enterprise" / "scenario.yaml",
     EXAMPLES / "voice" / "scenario.yaml",

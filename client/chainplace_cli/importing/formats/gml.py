@@ -3,15 +3,13 @@
 import html
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 from chainplace_cli.files.limits import MAX_DEPTH, MAX_ELEMENTS, TOO_DEEP
 from chainplace_cli.files.text import Note, TextFile
-from chainplace_cli.importing.formats.columns import match_column
-from chainplace_cli.importing.formats.graphs import Element, graph_part
-from chainplace_cli.importing.parts import Kind, Part
-from chainplace_client._dicts.errors import BadValue, quoted
+from chainplace_cli.importing.formats.drawings import dissolve_groups, follow_arrowheads
+from chainplace_cli.importing.formats.elements import Edge, Graph, Vertex, nested_name
+from chainplace_client._dicts.errors import quoted
 
 _TOKEN = re.compile(
     r"""(?P<comment>\#.*)
@@ -24,6 +22,8 @@ _TOKEN = re.compile(
 _KEY = re.compile(r"[^\W\d][\w.:-]*")
 _LIST_MARK = "_networkx_list_start"  # networkx writes it before the only item of a list.
 _EMPTY_LISTS = ("[]", "()")
+_ARROWS = ("graphics.sourceArrow", "graphics.targetArrow", "graphics.arrow")
+_LOOKS = ("graphics.", "LabelGraphics.", "edgeAnchor.")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
 
@@ -33,17 +33,57 @@ class KeyValue(NamedTuple):
     line: int
 
 
-def read_gml(file: TextFile, note: Note) -> Part:
-    graphs = [entry for entry in parse(file) if entry.key.lower() == "graph"]
+def read_gml(file: TextFile, note: Note) -> Graph:
+    top = parse(file)
+    graphs = [entry for entry in top if entry.key.lower() == "graph"]
     if len(graphs) > 1:
         raise file.error("a second graph starts here; keep one in a file", graphs[1].line)
     if not graphs or isinstance(graphs[0].value, str):
         raise file.error("not GML: it has no graph [ ... ]")
     entries = graphs[0].value
-    directed = {"directed": "1"} if ("directed", "1") in (e[:2] for e in entries) else {}
-    nodes = [_element(file, entry, {}) for entry in entries if entry.key.lower() == "node"]
-    edges = [_element(file, entry, directed) for entry in entries if entry.key.lower() == "edge"]
-    return graph_part(file.name, nodes, edges, note)
+    is_directed = ("directed", "1") in (entry[:2] for entry in entries)
+    graph = Graph(file.name, "GML")
+    groups, parents = set(), {}
+    for entry in entries:
+        where = file.line(entry.line)
+        if entry.key.lower() == "node":
+            given = _attributes(file, entry)
+            graph.nodes.append(Vertex(where, key := given.pop("id", "").strip(), given))
+            if given.pop("isGroup", "0") != "0":
+                groups.add(key)
+        elif entry.key.lower() == "edge":
+            given = _attributes(file, entry)
+            source, target = (given.pop(end, "").strip() for end in ("source", "target"))
+            is_one_way = given.pop("directed", str(int(is_directed))) not in ("", "0")
+            graph.edges.append(Edge(where, source, target, given, is_one_way))
+        elif entry.key not in ("directed", "multigraph", "hierarchic") and entry.value:
+            graph.own_attributes.append(entry.key)
+    if groups:
+        parents = {node.key: node.attributes.pop("gid", "") for node in graph.nodes}
+    if any(key == "Creator" and "yFiles" in value for key, value, _ in top) or any(
+        name in edge.attributes for edge in graph.edges for name in _ARROWS
+    ):
+        _read_as_drawing(graph, entries)
+    dissolve_groups(graph, groups, parents, note)
+    return graph
+
+
+def _read_as_drawing(graph: Graph, entries: list[KeyValue]) -> None:
+    graph.format, graph.lists_once = "a yEd drawing", True
+    listed = (entry.value for entry in entries if entry.key.lower() == "edge")
+    for edge, members in zip(graph.edges, listed, strict=True):
+        # yEd draws an arrowhead where an edge says nothing of its looks.
+        if any(member[0] == "graphics" for member in members):
+            first, last, both = (edge.attributes.get(name, "none") for name in _ARROWS)
+            at_source = first != "none" or both in ("first", "both")
+            at_target = last != "none" or both in ("last", "both")
+            follow_arrowheads(edge, at_source=at_source, at_target=at_target)
+    for attributes in [each.attributes for each in graph.nodes] + [
+        e.attributes for e in graph.edges
+    ]:
+        attributes["label"] = attributes.get("label") or attributes.get("LabelGraphics.text", "")
+        for name in [name for name in attributes if name.startswith(_LOOKS)]:
+            del attributes[name]
 
 
 def parse(file: TextFile) -> list[KeyValue]:
@@ -93,27 +133,22 @@ def _unquoted(value: str) -> str:
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), value[1:-1])
 
 
-def _element(file: TextFile, entry: KeyValue, inherited: dict[str, str]) -> Element:
+def _attributes(file: TextFile, entry: KeyValue, outer: str = "") -> dict[str, str]:
     if isinstance(entry.value, str):
         raise file.error(f'not valid GML: expected "[" after {entry.key}', entry.line)
-    attributes = dict(inherited)
-    for key, value, line in entry.value:
-        if key in ("node", "edge"):
+    attributes: dict[str, str] = {}
+    for member in entry.value:
+        key, value, line = member
+        name = nested_name(outer, key)
+        if name in ("node", "edge"):
             raise file.error(f'not valid GML: a "]" is missing before this {key}', line)
-        if value in _EMPTY_LISTS and _is_risks(key):
-            continue
-        if isinstance(value, str):
-            if key in ("id", "source", "target") and attributes.get(key, value) != value:
-                raise file.error(f"this {entry.key} has a second {key}", line)
+        if not isinstance(value, str):
+            attributes |= _attributes(file, member, name)
+        elif name in ("id", "source", "target") and attributes.get(name, value) != value:
+            raise file.error(f"this {entry.key} has a second {key}", line)
+        elif value not in _EMPTY_LISTS or outer:
             # GML writes a list as a key that repeats.
-            is_list = attributes.get(key, _LIST_MARK) != _LIST_MARK and _is_risks(key)
-            attributes[key] = f"{attributes[key]};{value}" if is_list else value
-        elif key in ("labels", "resources"):
-            attributes |= {f"{key}:{k}": v for k, v, _ in value if isinstance(v, str)}
-    return Element(file.line(entry.line), attributes)
-
-
-def _is_risks(key: str) -> bool:
-    with suppress(BadValue):
-        return getattr(match_column(Kind.LINKS, key), "field", None) == "risks"
-    return False
+            earlier = attributes.get(name, _LIST_MARK)
+            is_list = earlier not in (_LIST_MARK, value) and name.lower() not in ("label", "name")
+            attributes[name] = f"{earlier};{value}" if is_list else value
+    return attributes

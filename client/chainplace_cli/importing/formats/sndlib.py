@@ -52,6 +52,7 @@ class SndlibFile:
     links: list[Link] = field(default_factory=list)
     demands: list[SndlibDemand] = field(default_factory=list)
     has_paths: bool = False
+    has_fixed_costs: bool = False  # Of modules, or for setting a link up.
 
 
 def amount(text: str, what: str) -> float:
@@ -70,6 +71,7 @@ def sndlib_part(parsed: SndlibFile, options: Options, note: Note) -> Part:
         raise FileError(Location(parsed.name), "holds no nodes and no demands")
     is_matrix = not parsed.links and bool(parsed.demands)
     part = Part(parsed.name, Listing.UNSTATED, is_topology=True, is_demand_matrix=is_matrix)
+    part.format, part.has_ids_by_direction = "SNDlib", True
     unit = _unit_mbps(parsed, note)
     _add_nodes(part, parsed, options, note)
     _add_links(part, parsed, unit)
@@ -78,6 +80,8 @@ def sndlib_part(parsed: SndlibFile, options: Options, note: Note) -> Part:
         note(f"{part.name}: ignored the hop limit of {counted(limited, 'demand')}")
     if parsed.has_paths:
         note(f"{part.name}: ignored the admissible paths; a route may take any path")
+    if parsed.has_fixed_costs:
+        note(f"{part.name}: ignored the costs of modules and of setting links up")
     return part
 
 

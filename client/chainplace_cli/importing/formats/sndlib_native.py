@@ -85,6 +85,8 @@ def _add_entry(parsed: SndlibFile, section: str, line: str, where: Location) -> 
         if len(modules) % 2:
             raise BadValue("each module needs a capacity and a cost")
         installed, cost = amount(entry[4], "capacity"), amount(entry[6], "routing cost")
+        fixed_costs = [entry[5], entry[7], *(entry[8] or "").split()[1::2]]
+        parsed.has_fixed_costs |= any(text.strip("0.") for text in fixed_costs)
         parsed.links.append(
             Link(where, entry[1], entry[2], entry[3], installed, cost, modules[::2])
         )

@@ -24,6 +24,8 @@ def parse(file: TextFile, root: Tag) -> SndlibFile:
     for tag in root.all("networkStructure", "links", "link"):
         with faults_at(where := file.line(tag.line)):
             parsed.links.append(_link(tag, where))
+        fixed_costs = (each for each in tag.descendants() if each.name in ("cost", "setupCost"))
+        parsed.has_fixed_costs |= any(each.text.strip("0.") for each in fixed_costs)
     for tag in root.all("demands", "demand"):
         with faults_at(where := file.line(tag.line)):
             parsed.demands.append(_demand(tag, where))

@@ -72,7 +72,7 @@ def load(name: str, note: Note = lambda text: None) -> Graph:
 def read_topohub(name: str, note: Note) -> Part:
     graph = load(name, note)
     where = Location(name)
-    part = Part(name, is_topology=True)
+    part = Part(name, is_topology=True, format="from topohub")
     if graph.is_drawing:
         note(f"{name}: ignored the positions and lengths, which are those of a drawing")
     for id, point in graph.nodes.items():
