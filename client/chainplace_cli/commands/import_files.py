@@ -17,6 +17,7 @@ from chainplace_cli.files.text import RawFile, read_text
 from chainplace_cli.importing.mapping import Mappings, mappings_in, parse_mapping
 from chainplace_cli.importing.options import Coordinates, DecimalMark, Options
 from chainplace_cli.importing.parts import Kind, Source
+from chainplace_cli.importing.sheet_choices import SheetChoices
 from chainplace_cli.terminal.output import note, write_file
 from chainplace_client._dicts.errors import BadValue
 from chainplace_client._dicts.fields import MAX_PRIORITY, MEMORY_GIB, Fields, typed_fields
@@ -89,7 +90,7 @@ class Interpretation(OptionGroup):
     sheet: Annotated[
         list[str] | None,
         _interpretation(
-            metavar="NAME[=KIND]", help='Read only these sheets, like "WAN=links". Repeat.'
+            metavar="NAME[=KIND]", help='A sheet to read, or what it holds, like "WAN=links".'
         ),
     ] = None
     encoding: Annotated[
@@ -216,7 +217,7 @@ def _options(defaults: Defaults, interpretation: Interpretation) -> Options:
         allow_hairpin=defaults.hairpin,
         host_at_source=defaults.host_at_source,
         mappings=_mappings(interpretation),
-        sheets=tuple(interpretation.sheet or ()),
+        sheets=SheetChoices(interpretation.sheet or ()),
         encoding=interpretation.encoding,
         decimal=interpretation.decimal,
         coordinates=interpretation.coordinates,

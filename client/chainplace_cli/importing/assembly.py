@@ -17,10 +17,11 @@ from chainplace_cli.importing.folding import fold_links
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
 from chainplace_cli.importing.formats.repetita import name_demand_ends
 from chainplace_cli.importing.merging import merge
+from chainplace_cli.importing.node_names import choose_node_names
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part, Record, Source, too_many
 from chainplace_cli.importing.report import Report
-from chainplace_cli.importing.sources import read_part
+from chainplace_cli.importing.sources import read_parts
 from chainplace_cli.importing.spelling import unify_spellings
 from chainplace_client._dicts.errors import BadValue
 from chainplace_client._dicts.fields import Fields
@@ -32,16 +33,19 @@ def import_scenario(
 ) -> Fields:
     """The fields of a Scenario. Whatever was assumed or left out goes to `note`."""
     with Report(note) as report:
-        parts = [
-            read_part(*source, options, report.next_file()) for source in dict.fromkeys(sources)
-        ]
+        options = replace(options, is_only_table=len(set(sources)) == 1)
+        files = [read_parts(*each, options, report.next_file()) for each in dict.fromkeys(sources)]
+        parts = [part for file in files for part in file]
+        options.sheets.check_used()
         options.mappings.check_used()
+        choose_node_names(parts, report.general)
         name_demand_ends(parts)
         flags, chains = _flag_parts(options), _chain_part(options)
         unify_spellings([*parts, *flags, chains], report.general)
-        for index, part in enumerate(parts):
-            fold_links(part, options.fold, report.of_file(index))
-            report.summarize(index, part)
+        for index, file in enumerate(files):
+            for part in file:
+                fold_links(part, options.fold, report.of_file(index))
+            report.summarize(index, file)
     options = replace(options, chains=tuple(c.fields for c in chains.records[Kind.COMMODITIES]))
     whole = merge([*parts, *flags], options, note)
     if network_only and (commodities := whole.records[Kind.COMMODITIES]):

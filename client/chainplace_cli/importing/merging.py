@@ -83,8 +83,8 @@ def _merge_records(kind: Kind, part: Part, by_id: dict[str, Record], note: Note)
     for record in part.records[kind]:
         key = record.fields["id"]
         if own.setdefault(key, record) is not record:
-            first = own[key].locate(("id",)).line
-            cause = f"the {kind.noun} id {quoted(key)} is used twice; it is also on line {first}"
+            first = own[key].locate(("id",))
+            cause = f"the {kind.noun} id {quoted(key)} is used twice; it is also on {first.noun} {first.line}"
             raise FileError(record.locate(("id",)), cause)
         if by_id.setdefault(key, record) is not record:
             for name in _amend(kind, by_id[key], record):

@@ -24,7 +24,9 @@ def choose_node_names(parts: list[Part], note: Note) -> None:
 
 def _best_ids(part: Part, others: list[Part]) -> Naming:
     used = _used_names(others).union(*(_names(each) for p in others for each in p.namings))
-    usable = [n for n in part.namings if len({row.get("id") for row in n.rows} - {None}) == len(n.rows)]
+    usable = [
+        n for n in part.namings if len({row.get("id") for row in n.rows} - {None}) == len(n.rows)
+    ]
     counts = [len(_names(naming) & used) for naming in usable]
     if any(counts):
         return usable[counts.index(max(counts))]
@@ -44,10 +46,13 @@ def _best_ends(part: Part, parts: list[Part]) -> Naming:
 
 
 def _adopt(part: Part, chosen: Naming, note: Note) -> None:
-    for record, names in zip(part.records[chosen.kind], chosen.rows, strict=True):
+    records = part.records[chosen.kind]
+    headers = {**records[0].headers, **chosen.headers}
+    for record, names in zip(records, chosen.rows, strict=True):
         for field in chosen.headers:
             record.fields.pop(field, None)
         record.fields |= names
+        record.headers = headers
     others = [each for each in part.namings if each is not chosen]
     flags = " ".join(map_flag(header, field) for field, header in others[0].headers.items())
     unused = ", ".join(quoted(header) for each in others for header in each.headers.values())

@@ -7,6 +7,11 @@ from chainplace_cli.files.text import Note
 from chainplace_cli.importing.parts import Part
 
 
+def _summary(part: Part) -> str:
+    counts = [counted(len(each), kind.noun) for kind, each in part.records.items() if each]
+    return f"{part.name}: read {', '.join(counts) or 'nothing'} ({part.format})"
+
+
 class Report:
     """Holds the notes back until the files are read, or until one of them fails."""
 
@@ -25,10 +30,8 @@ class Report:
     def general(self, text: str) -> None:
         self._general.append(text)
 
-    def summarize(self, index: int, part: Part) -> None:
-        counts = [counted(len(each), kind.noun) for kind, each in part.records.items() if each]
-        summary = f"{part.name}: read {', '.join(counts) or 'nothing'} ({part.format})"
-        self._files[index].insert(0, summary)
+    def summarize(self, index: int, parts: list[Part]) -> None:
+        self._files[index][:0] = map(_summary, parts)
 
     def __enter__(self) -> Self:
         return self

@@ -4,7 +4,7 @@ import os
 
 from chainplace_cli.files.documents import load_document
 from chainplace_cli.files.errors import FileError, Location
-from chainplace_cli.files.text import Note, RawFile, TextFile, read_text
+from chainplace_cli.files.text import Note, RawFile, TextFile, read_bytes, read_text
 from chainplace_cli.importing.formats import (
     containerlab,
     gml,
@@ -14,25 +14,35 @@ from chainplace_cli.importing.formats import (
     scenarios,
     sndlib_native,
     sndlib_xml,
-    tables,
     topohub,
     xml_tree,
 )
 from chainplace_cli.importing.formats.graphs import graph_part
 from chainplace_cli.importing.formats.sndlib import sndlib_part
+from chainplace_cli.importing.formats.tables.records import read_table
+from chainplace_cli.importing.formats.workbooks.package import is_workbook
+from chainplace_cli.importing.formats.workbooks.sheets import read_workbook
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part
 from chainplace_cli.importing.recognition import Content, Syntax, content_of, syntax_of
 from chainplace_client._dicts.errors import nearest, quoted
 
 
-def read_part(source: str | RawFile, kind: Kind | None, options: Options, note: Note) -> Part:
-    """Read a file or a topohub name. `kind` says what a table holds."""
+def read_parts(
+    source: str | RawFile, kind: Kind | None, options: Options, note: Note
+) -> list[Part]:
+    """Read a file or a topohub name. `kind` says what a table holds. A workbook has many parts."""
     if isinstance(source, str) and source != "-" and not os.path.exists(source):
         if name := topohub.find_name(source):
-            return topohub.read_topohub(name, note)
+            return [topohub.read_topohub(name, note)]
         raise FileError(Location(source), f"no such file or topohub name{_did_you_mean(source)}")
-    file = read_text(source, note, options.encoding)
+    raw = read_bytes(source)
+    if is_workbook(raw.data):
+        return read_workbook(raw.name, raw.data, kind, options, note)
+    return [_read_text(read_text(raw, note, options.encoding), kind, options, note)]
+
+
+def _read_text(file: TextFile, kind: Kind | None, options: Options, note: Note) -> Part:
     match syntax_of(file):
         case Syntax.XML:
             return _read_xml(file, options, note)
@@ -44,7 +54,7 @@ def read_part(source: str | RawFile, kind: Kind | None, options: Options, note: 
             return repetita.read_repetita(file, options, note)
         case Syntax.DOCUMENT:
             return _read_document(file, options, note)
-    return tables.read_table(file, kind, options, note)
+    return read_table(file, kind, options, note)
 
 
 def _read_document(file: TextFile, options: Options, note: Note) -> Part:

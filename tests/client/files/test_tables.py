@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chainplace_cli.files.text import TextFile
-from chainplace_cli.importing.formats.tables import read_table
+from chainplace_cli.importing.formats.tables.records import read_table
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind
 

@@ -8,8 +8,8 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files import notation
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.importing.formats import service_cells
-from chainplace_cli.importing.formats.units import Column, measure_of
 from chainplace_cli.importing.formats.link_speeds import speed_named
+from chainplace_cli.importing.formats.units import Column, measure_of
 from chainplace_cli.importing.mapping import IGNORE, map_flag
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted

@@ -6,9 +6,13 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import cache, lru_cache
 
-from chainplace_cli.importing.formats.units import Column as Column
-from chainplace_cli.importing.formats.units import assumed_unit as assumed_unit
-from chainplace_cli.importing.formats.units import is_per_other, measure_of, readings, unit_size
+from chainplace_cli.importing.formats.units import (
+    Column,
+    is_per_other,
+    measure_of,
+    readings,
+    unit_size,
+)
 from chainplace_cli.importing.parts import Kind
 from chainplace_client._dicts.errors import nearest
 from chainplace_client._dicts.fields import MEMORY_GIB
@@ -129,7 +133,9 @@ _REMARKS |= {"rack", "racks", "color", "contacts", "comments", "provider", "posi
 _REMARKS |= {"slug", "tags", "tenant", "created", "type", "unit", "units", "port", "time zone"}
 _PRICE = re.compile(r"\b(costs?|prices?|fees?|charges?|rent\w*|lease|mrc|nrc)\b", re.IGNORECASE)
 # The fields that a header of nothing but a unit, such as "bps", stands for.
-_UNIT_HEADER = re.compile(r"[(\[]?([kmgt]?(?:bps|b(?:its?)?[/_ ]s(?:ec)?)|ms|[u\u03bc\xb5]s)[)\]]?", re.I)
+_UNIT_HEADER = re.compile(
+    r"[(\[]?([kmgt]?(?:bps|b(?:its?)?[/_ ]s(?:ec)?)|ms|[u\u03bc\xb5]s)[)\]]?", re.I
+)
 SURELY_MISSPELT = 0.75
 
 

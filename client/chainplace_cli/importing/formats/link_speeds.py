@@ -34,7 +34,9 @@ _SPEED = re.compile(
 # An optical container, or the speed in the name of an Ethernet interface.
 _OTN_MBPS = {"0": 1244.16, "1": 2488.32, "2": 9953.28, "2e": 10312.5, "3": 39813.12, "4": 100_000}
 _OTN = re.compile(r"o[td]u-?([0-4]|2e)")
-_INTERFACE = re.compile(r"(\d{1,4}(?:\.\d)?)(g?)base-?[a-z][\w/-]*(?: \(.*\))?|.*\((\d{1,3}(?:\.\d)?)(g)e\)")
+_INTERFACE = re.compile(
+    r"(\d{1,4}(?:\.\d)?)(g?)base-?[a-z][\w/-]*(?: \(.*\))?|.*\((\d{1,3}(?:\.\d)?)(g)e\)"
+)
 
 
 def speed_named(text: str) -> float | None:

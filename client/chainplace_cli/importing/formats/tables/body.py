@@ -63,7 +63,9 @@ def _check_title(grid: Grid, layout: Layout, mappings: Mappings, note: Note) -> 
         raise grid.error(_second_table(grid), start)
     if wide:
         lines = grid.lines([line for line, _ in wide])
-        note(f"{grid.name}: skipped as a title, since the header is on {grid.lines([start])}: {lines}")
+        note(
+            f"{grid.name}: skipped as a title, since the header is on {grid.lines([start])}: {lines}"
+        )
 
 
 def _rows_below(grid: Grid, layout: Layout, mappings: Mappings) -> Iterator[Row]:
@@ -109,11 +111,13 @@ def _is_remark(grid: Grid, layout: Layout, row: Row, is_apart: bool) -> bool:
         return is_apart and bool(_REMARK.match(text))
     if _REMARK.match(text) or (grid.spans.get((line, at), 1) > 1 and len(layout.columns) > 1):
         return True
-    if not is_apart or starts_as_number(text) and not _PROSE.match(text):
+    if not is_apart or (starts_as_number(text) and not _PROSE.match(text)):
         return False
     # One cell is too little for a link or a commodity, but it may be a node.
     has_ends = any(column.field in _ENDS for column in layout.columns.values())
-    return has_ends or at not in layout.columns or bool(len(layout.columns) > 1 and _PROSE.match(text))
+    return (
+        has_ends or at not in layout.columns or bool(len(layout.columns) > 1 and _PROSE.match(text))
+    )
 
 
 def _without_totals(grid: Grid, layout: Layout, rows: list[Row], note: Note) -> list[Row]:
@@ -122,7 +126,9 @@ def _without_totals(grid: Grid, layout: Layout, rows: list[Row], note: Note) -> 
     totals = []
     for index, (line, cells) in enumerate(rows):
         # A sum has neither two ends nor a position; a site may be called Sum.
-        if (proof := ends or positions) and all(cell_at(cells, at) not in ("", "-") for at in proof):
+        if (proof := ends or positions) and all(
+            cell_at(cells, at) not in ("", "-") for at in proof
+        ):
             continue
         text, is_last = next(filter(None, cells)), index == len(rows) - 1
         if ends:
@@ -180,7 +186,9 @@ def _check_widths(grid: Grid, layout: Layout, rows: list[Row], note: Note) -> No
         cells[len(headings) :] = []
         cells += [""] * (len(headings) - len(cells))
     if short:
-        note(f"{grid.name}: took the last cells for empty where a row is short: {grid.lines(short)}")
+        note(
+            f"{grid.name}: took the last cells for empty where a row is short: {grid.lines(short)}"
+        )
     if beside:
         note(f"{grid.name}: ignored what stands beside the table: {grid.lines(beside)}")
         rows[:] = [row for row in rows if any(row[1][:named_width])]

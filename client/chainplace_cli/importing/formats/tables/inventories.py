@@ -18,7 +18,8 @@ _SIDE = re.compile(r"\b([abz12]|source|src|from|target|destination|dest|dst|to)\
 # Beside other ends, these are ports.
 _PORT_HEADERS = ("termination", "termination id", "side name")
 _PORT = re.compile(
-    r"(?:[a-z]*ethernet|[a-z]*gige?|eth?|ens|eno|swp|[gxt]e|gi|fa|hu|port|mgmt)[- ]?\d[\d/:.]*", re.I
+    r"(?:[a-z]*ethernet|[a-z]*gige?|eth?|ens|eno|swp|[gxt]e|gi|fa|hu|port|mgmt)[- ]?\d[\d/:.]*",
+    re.I,
 )
 _KBPS_IN_NETBOX = ("commit rate", "port speed")
 _NETBOX_ENDS = re.compile(r"(side|termination) [abz]\b.*|device [ab]")
@@ -107,7 +108,9 @@ def without_loose_ends(
     ends = [at for at, column in columns.items() if column.field in _ENDS]
     loose = [line for line, cells in body if any(is_blank("id", cells[at]) for at in ends)]
     if loose:
-        note(f"{grid.name}: skipped {counted(len(loose), 'row')} without two ends: {grid.lines(loose)}")
+        note(
+            f"{grid.name}: skipped {counted(len(loose), 'row')} without two ends: {grid.lines(loose)}"
+        )
     skipped = set(loose)
     return [row for row in body if row[0] not in skipped]
 

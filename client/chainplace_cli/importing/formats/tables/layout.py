@@ -84,7 +84,9 @@ def _leave_out_other_meanings(
     for at, column in list(layout.columns.items()):
         if column.is_mapped or at in unusable:
             continue
-        texts = (text for _, cells in body if not is_blank(column.field, text := cell_at(cells, at)))
+        texts = (
+            text for _, cells in body if not is_blank(column.field, text := cell_at(cells, at))
+        )
         if column.field == "priority":
             whys = (None if _SIGNED.fullmatch(t) else why_no_priority(t, options) for t in texts)
         else:

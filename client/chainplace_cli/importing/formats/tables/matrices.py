@@ -46,7 +46,6 @@ def read_matrix(
         column = _with_stated_unit(grid, column, captions)
     is_transposed = _is_transposed(grid, matrix, above, body, options)
     way = "from column to row" if is_transposed else "from row to column"
-    note(f"{grid.name}: took it for a matrix of {kind}, {way}")
     if (unit := assumed_unit(column)) and any(entry[-1][-1].isdigit() for entry in entries):
         flag = map_flag(grid.title, "traffic:Gbps" if kind is Kind.COMMODITIES else "FIELD:UNIT")
         note(f"{grid.name}: the matrix names no unit; assumed {unit} ({flag} gives another)")
@@ -57,6 +56,7 @@ def read_matrix(
     if is_triangle and kind is Kind.COMMODITIES:
         note(f"{grid.name}: only one half is filled, so no traffic flows the other way")
     part = Part(grid.name, Listing.UNDIRECTED if is_triangle else Listing.DIRECTED)
+    part.format = f"a matrix, {way}"
     ends = ("source", "target" if kind is Kind.LINKS else "destination")
     for line, at, row, top, text in entries:
         cell = (named[at], text, marks_for(text, marks.get(at, "")))
@@ -77,12 +77,18 @@ def _without_margins(grid: Grid, matrix: Matrix, note: Note) -> tuple[Matrix, li
     for line, cells in below:
         name = cell_at(cells, matrix.side)
         has_values = any(cell_at(cells, at) for at in columns)
-        if _is_sum(name or next(filter(None, cells))) or not (has_values or name.casefold() in tops):
+        if _is_sum(name or next(filter(None, cells))) or not (
+            has_values or name.casefold() in tops
+        ):
             skipped.append(grid.lines([line]))
         elif is_blank("id", name):
-            raise grid.error("this row of the matrix names no node; if it has sums, call it Total", line)
+            raise grid.error(
+                "this row of the matrix names no node; if it has sums, call it Total", line
+            )
         elif grid.delimiter and any(cells[width:]):
-            raise grid.error(f"{quoted(next(filter(None, cells[width:])))} stands under no node", line)
+            raise grid.error(
+                f"{quoted(next(filter(None, cells[width:])))} stands under no node", line
+            )
         else:
             body.append((line, cells + [""] * (width - len(cells))))
     for at in range(matrix.side + 1, max((len(cells) for _, cells in body), default=0)):
@@ -188,7 +194,9 @@ def _with_stated_unit(grid: Grid, column: Column, captions: list[str]) -> Column
     below = [" ".join(cells) for _, cells in grid.rows[-5:] if sum(map(bool, cells)) == 1]
     for caption in [] if column.unit else captions + below:
         # A speed in a title, as in "10 Gbps core", is no unit.
-        units = [u for u in pattern.finditer(caption) if not re.search(r"\d ?$", caption[: u.start()])]
+        units = [
+            u for u in pattern.finditer(caption) if not re.search(r"\d ?$", caption[: u.start()])
+        ]
         if units:
             return replace(column, unit=unit_size(column.field, units[0][0], is_stated=True))
         if multiple := re.search(r"\b(?:in|of|x) ?(10+) ?(" + pattern.pattern + ")", caption, re.I):
@@ -207,7 +215,11 @@ def _is_transposed(
     corner = words(matrix.corner)
     side = words(" ".join(body[0][1][: matrix.side])) if body else ""
     top = words(above[-1]) if above else ""
-    if re.fullmatch(FROM, top) or re.fullmatch(TO, side) or re.search(rf"\b({TO}) ({FROM})\b", corner):
+    if (
+        re.fullmatch(FROM, top)
+        or re.fullmatch(TO, side)
+        or re.search(rf"\b({TO}) ({FROM})\b", corner)
+    ):
         return True
     if re.fullmatch(TO, corner):
         raise grid.error(

@@ -21,9 +21,6 @@ from chainplace_cli.importing.formats.tables.report import (
 from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Listing, Naming, Part, Record
-from chainplace_client._dicts.errors import quoted
-
-_NEEDED = ("source", "target", "destination", "first", "second")
 
 
 def read_table(file: TextFile, kind: Kind | None, options: Options, note: Note) -> Part:
@@ -62,9 +59,7 @@ def _add_records(
     part: Part, grid: Grid, layout: Layout, body: list[Row], marks: dict[int, str]
 ) -> None:
     columns = [(at, column, marks.get(at, "")) for at, column in layout.columns.items()]
-    needed = [column for column in layout.columns.values() if column.field in _NEEDED]
-    if layout.kind is Kind.COMMODITIES:
-        needed += [each for each in layout.columns.values() if each.field == "bandwidth_mbps"]
+    headers = {column.field: column.header for column in layout.columns.values()}
     for line, cells in body:
         record = read_record(
             layout.kind,
@@ -72,10 +67,7 @@ def _add_records(
             grid.line(line),
         )
         fields = record.fields
-        if "id" not in fields:  # A row with an id may amend another file's.
-            for column in needed:
-                if column.field not in fields:
-                    raise grid.error(f"{quoted(column.header)} is missing", line)
+        record.headers = headers
         if ("latitude" in fields) != ("longitude" in fields):
             raise grid.error("a position needs both a latitude and a longitude", line)
         if layout.kind is Kind.FUNCTIONS:

@@ -151,7 +151,9 @@ def _report_unused(grid: Grid, layout: Layout, body: list[Row], note: Note) -> N
             ignored.append(f"{column_letters(at)} (it has no header)")
     if ignored:
         remedy = f"; to use one, give {flags[0]}" if flags else ""
-        note(f"{grid.name}: ignored the column{'s' * (len(ignored) > 1)} {some(ignored, 40)}{remedy}")
+        note(
+            f"{grid.name}: ignored the column{'s' * (len(ignored) > 1)} {some(ignored, 40)}{remedy}"
+        )
 
 
 def _likely_field(kind: Kind, name: str, texts: list[str], present: set[str]) -> str | None:

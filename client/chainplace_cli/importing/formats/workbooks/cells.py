@@ -75,14 +75,18 @@ def _add_rows(grid: Grid, values: CalamineSheet, survey: Survey) -> None:
         for line, row in enumerate(values.iter_rows(), 1):
             if row.count("") == len(row):
                 continue
-            cells = margin + [_text(v, (line, at), grid, survey) for at, v in enumerate(row, len(margin))]
+            cells = margin + [
+                _text(v, (line, at), grid, survey) for at, v in enumerate(row, len(margin))
+            ]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 rows[line] = cells
             if len(rows) > MAX_ROWS:
                 raise BadValue(TOO_MANY_ROWS)
-    unusable = {at: (text, f"holds the spreadsheet error {text}") for at, text in survey.errors.items()}
+    unusable = {
+        at: (text, f"holds the spreadsheet error {text}") for at, text in survey.errors.items()
+    }
     unusable |= dict.fromkeys(survey.uncomputed, ("=?", _UNCOMPUTED))
     for (line, at), (text, fault) in unusable.items():
         _put(rows.setdefault(line, []), at, text)

@@ -12,8 +12,8 @@ from chainplace_client._dicts.errors import BadValue
 
 Attributes = dict[str, str]
 
-ZIP = b"PK\x03\x04"
-COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # An .xls workbook, or an encrypted one.
+_ZIP = b"PK\x03\x04"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # An .xls workbook, or an encrypted one.
 _SAVE = "save it as .xlsx, or each sheet as CSV"
 _WORKBOOK = "xl/workbook.xml"
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
@@ -26,11 +26,16 @@ class SheetEntry:
     part: str | None  # A chart or a macro sheet has no cells.
 
 
+def is_workbook(data: bytes) -> bool:
+    """Or another archive, which Package then names."""
+    return data.startswith((_ZIP, _COMPOUND_FILE))
+
+
 class Package:
     """Raises BadValue for what is no workbook, or too large a one."""
 
     def __init__(self, data: bytes) -> None:
-        if data.startswith(COMPOUND_FILE):
+        if data.startswith(_COMPOUND_FILE):
             if "EncryptedPackage".encode("utf-16-le") in data:
                 raise BadValue("the workbook is encrypted; save a copy without its password")
             raise BadValue(f"an Office file in the old format, such as .xls; {_SAVE}")
@@ -100,7 +105,9 @@ class Package:
     def _check_size(self) -> None:
         parts = [e for e in self._zip.infolist() if _key(e.filename).endswith((".xml", ".rels"))]
         if sum(entry.file_size for entry in parts) > MAX_UNPACKED_BYTES:
-            raise BadValue(f"unpacks to more than {MAX_UNPACKED_BYTES // MIB} MiB, which is the limit")
+            raise BadValue(
+                f"unpacks to more than {MAX_UNPACKED_BYTES // MIB} MiB, which is the limit"
+            )
         # An archive may understate a size. zipfile stops there, and finds the checksum wrong.
         for entry in parts:
             with self._zip.open(entry) as stream:
@@ -129,7 +136,9 @@ class Package:
 
         def start(name: str, attributes: Attributes) -> None:
             if len(elements) == MAX_ELEMENTS:
-                raise BadValue(f"{part} holds more than {MAX_ELEMENTS:,} elements, which is the limit")
+                raise BadValue(
+                    f"{part} holds more than {MAX_ELEMENTS:,} elements, which is the limit"
+                )
             elements.append((local_name(name), attributes))
 
         self.parse(part, start)

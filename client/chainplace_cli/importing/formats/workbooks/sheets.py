@@ -89,7 +89,9 @@ def _why_no_table(grid: Grid, kind: Kind | None, mappings: Mappings) -> str | No
     """None also for a sheet that is meant as a table but is not one, which is then refused."""
     if find_matrix(grid, mappings):
         return None if kind in (None, Kind.COMMODITIES) else f"not {kind}"
-    if _FOR_PEOPLE.search(grid.title) and not any(is_header(c, mappings) for _, c in grid.rows[:50]):
+    if _FOR_PEOPLE.search(grid.title) and not any(
+        is_header(c, mappings) for _, c in grid.rows[:50]
+    ):
         return "notes"
     header = best_header(grid.rows, None, mappings)
     kinds = fitting_kinds(grid.title, header, mappings) if header else []
@@ -100,7 +102,9 @@ def _why_no_table(grid: Grid, kind: Kind | None, mappings: Mappings) -> str | No
         return None
     for each in kinds if header else ():
         fields = named(each, header.columns if header else [], mappings)
-        if fields - _COMMON_FIELDS and (len(fields) > 2 or fields >= {*KEYS[each]} and len(fields) > 1):
+        if fields - _COMMON_FIELDS and (
+            len(fields) > 2 or (fields >= {*KEYS[each]} and len(fields) > 1)
+        ):
             return None
     if count_filled(widest) < 2:
         return "notes"
@@ -113,7 +117,11 @@ def _repeated(part: Part, other: Part) -> Kind | None:
         if not (part.records[kind] and other.records[kind]):
             continue
         first, second = (
-            {(f.get("id"), f["source"], f.get(end)) for r in each.records[kind] if "source" in (f := r.fields)}
+            {
+                (f.get("id"), f["source"], f.get(end))
+                for r in each.records[kind]
+                if "source" in (f := r.fields)
+            }
             for each in (part, other)
         )
         if 2 * len(first & second) > min(len(first), len(second)):
