@@ -26,7 +26,7 @@ class Document:
         return self.file.line(self.line_of(self.file, _path_as_written(self.data, path)))
 
     def locate_items(self, path: FieldPath) -> Iterator[Location]:
-        """Each member of a list or a mapping, in one pass. Past those written out, its own place."""
+        """Each member of a list or a mapping, in one pass; and then, without end, the whole."""
         yield from map(self.file.line, self.item_lines(self.file, path))
         yield from repeat(self.locate(path))
 

@@ -3,12 +3,12 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.files.documents import Document, collector_paused
+from chainplace_cli.files.documents import collector_paused
 from chainplace_cli.files.messages import open_document, read_fields
 from chainplace_cli.files.scenario_shapes import PLAN_KEY
 from chainplace_cli.files.writing import message_data
@@ -69,7 +69,7 @@ def read_plan(path: str) -> Plan:
             remedy = "apply the plan with the chainplace that saved it"
             raise document.error(BadValue(f"{cause}; {remedy}", (PLAN_KEY,)))
         checksum, state_digest = (str(data.pop(key, "")) for key in ("checksum", "state_digest"))
-        rest = Document(document.file, data, document.line_of)
+        rest = replace(document, data=data)
         body = pb.AdoptRequest(**read_fields(rest, pb.AdoptRequest.DESCRIPTOR))
     if not state_digest.isascii() or checksum != digest(body, state_digest):
         raise document.file.error(

@@ -59,8 +59,13 @@ def _without_circuits(part: Part, links: list[Record], may_fold: bool, note: Not
     """A link with an id of its own is a circuit of its own. One id twice is one, from each end."""
     uses = Counter(link.fields.get("id") for link in links)
     circuits = [link for link in links if "id" in link.fields and uses[link.fields["id"]] == 1]
-    if may_fold and part.listing is Listing.UNSTATED and (pairs := _opposite_pairs(circuits)):
-        names = [f"{first.fields['id']} and {second.fields['id']}" for first, second in pairs]
+    by_ends = {_ends(link): link.fields["id"] for link in circuits}
+    names = [
+        " and ".join(sorted((by_ends[a, b], by_ends[b, a])))
+        for a, b in by_ends
+        if a > b and (b, a) in by_ends
+    ]
+    if may_fold and part.listing is Listing.UNSTATED and names:
         flag = map_flag(circuits[0].headers.get("id", "id"), IGNORE)
         note(
             f"{part.name}: kept as two-way links of their own, since they have their own ids: "

@@ -80,4 +80,6 @@ def _is_foreign(nodes: object, links: list[object]) -> bool:
     link_keys = keys(links)
     if link_keys & {"bandwidthmbps", "costpermbps"}:
         return False
+    if link_keys and "id" not in link_keys:
+        return True
     return bool(link_keys - link_fields or keys(nodes) - node_fields)

@@ -44,10 +44,8 @@ class Names:
         return name
 
     def report(self, note: Note) -> None:
-        if pairs := [
-            f"{quoted(given)} for {quoted(name)}" for given, name in self._respelt.items()
-        ]:
-            note(f"took {self._noun} that differ only in case for one: {some(pairs, 10)}")
+        if pairs := [f"{quoted(given)} as {quoted(name)}" for given, name in self._respelt.items()]:
+            note(f"{self._noun} that differ only in case are one: read {some(pairs, 10)}")
 
 
 @dataclass(frozen=True)
@@ -124,7 +122,7 @@ def _unify_field(
             value = _with_settled_keys(value, sorts[use.keys])
     except BadValue as fault:
         raise fault_in(kind, record, fault.inside(field)) from None
-    is_set = field in ("risks", "nodes", "avoid_nodes")
+    is_set = field in ("risks", "nodes", "avoid_nodes", "functions")
     record.fields[field] = list(dict.fromkeys(value)) if is_set else value
 
 

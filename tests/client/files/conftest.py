@@ -21,6 +21,9 @@ class Imported:
     def column(self, kind, field):
         return [record.get(field) for record in getattr(self, kind).values()]
 
+    def rows(self, kind, *fields):
+        return [tuple(map(record.get, fields)) for record in getattr(self, kind).values()]
+
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):

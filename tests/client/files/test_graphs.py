@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from chainplace_cli.files.text import TextFile
 from chainplace_cli.importing.formats import gml, graphml, xml_tree
+from chainplace_cli.importing.formats.graphs import graph_part
+from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind
 
 DATA = Path(__file__).parent / "data"
@@ -134,10 +136,11 @@ def test_what_networkx_writes_reads_back(labels, data):
     as_gml, as_xml = (
         TextFile("g", "\n".join(write(network))) for write in (nx.generate_gml, nx.generate_graphml)
     )
-    for part in (
+    for found in (
         gml.read_gml(as_gml, print),
         graphml.read_graphml(as_xml, xml_tree.parse(as_xml), print),
     ):
+        part = graph_part(found, Options(), print)
         assert [node.fields["id"] for node in part.records[Kind.NODES]] == labels
         links = [link.fields for link in part.records[Kind.LINKS]]
         assert Counter(frozenset((link["source"], link["target"])) for link in links) == Counter(

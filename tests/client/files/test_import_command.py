@@ -25,7 +25,7 @@ def test_flags_fill_what_the_files_lack(imported):
     assert result.column("commodities", "chain") == [["nat", "fw"], None]
     assert result.commodities["D2"]["functions"] == ["fw", "ids", "nat"]
     assert result.functions["fw"] == {"id": "fw", "capacity_mbps": 2500, "cost": 9, "cores": 2}
-    assert "assumed a cost of 200 for an instance of nat, ids" in result.notes
+    assert "a cost of 200 and 1 core for an instance of nat, ids" in result.notes
     assert "(--cores)" not in result.notes
     network = result.scenario["network"]
     assert network["anti_affinity"] == [{"first": "fw", "second": "ids"}]
@@ -62,7 +62,7 @@ def test_tables_and_scenario_pieces_amend_a_topology(write, imported, refused):
     assert "links.csv: overrides bandwidth_mbps of 1 link" in result.notes
     assert "no link reaches 1 node: Zurich (is it Zürich?)" in result.notes
     assert refused(DATA / "line.txt", "catalogue.yaml", "--chain", "fww") == (
-        '--chain: commodity "D1": chain[0]: "fww" is not a function; did you mean "fw"?'
+        '--chain: "fww" is not a function; did you mean "fw"?'
     )
     clash = write("links.csv", "id,source,target\nL1,oslo,bodo\n")
     assert "belongs to a link between other nodes" in refused(DATA / "line.txt", clash)

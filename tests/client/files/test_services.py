@@ -224,9 +224,9 @@ def test_resources_and_risks(write, imported, refused):
 
 def test_names_that_may_be_misspelt_are_reported(write, imported, demands):
     risks = write("u.csv", "id,duct\nab,duct-1\nbc,Duct 1\n")
-    notes = imported(*demands("Diverse group", "voice", "Voice", "x", "x"), risks).notes
+    notes = imported(*demands("Diverse group", "voice", "voise", "x", "x"), risks).notes
     assert 'spelt differently: "duct-1" and "Duct 1"\n' in notes
-    assert 'has no effect: "voice", "Voice"\n' in notes
+    assert 'has no effect: "voice", "voise"\n' in notes
 
 
 def test_an_id_of_both_a_node_and_a_link_needs_its_own_column(write, refused, demands):
@@ -250,10 +250,10 @@ def test_later_files_add_entries_and_replies_are_scaled(write, imported):
 def test_a_fold_keeps_risks_labels_and_exclusions(write, imported):
     links = (
         "id,from,to,capacity,latency,risks,labels\n"
-        "ab,a,b,1,1,x; y,port=1\nba,b,a,1,1,y; x,port=2; owner=me\n"
+        "ab,a,b,1,1,x; y,port=1\nab,b,a,1,1,y; x,port=2; owner=me\n"
         "bc,b,c,1,1,x,\ncb,c,b,1,1,z,\n"
     )
-    avoiding = write("demands.csv", "from,to,rate,avoid links\na,c,1,ba\n")
+    avoiding = write("demands.csv", "from,to,rate,avoid links\na,c,1,ab\n")
     result = imported(write("links.csv", links), avoiding)
     assert result.column("links", "risks") == [["x", "y"], ["x"], ["z"]]
     assert result.links["ab"]["labels"] == {"port": "1", "reverse.port": "2", "owner": "me"}

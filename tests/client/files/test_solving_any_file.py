@@ -9,7 +9,7 @@ import pytest
 from tests.support.clients import commodity, diamond
 
 LINKS = "from,to,Pipe,cost per Mbps\na,b,1,2\nb,c,1,3\n"
-DEMANDS = "id,from,to,Mbps\nweb,a,c,100\n"
+DEMANDS = "id,from,to,demand\nweb,a,c,100\n"
 MAP = ("--map", "Pipe=capacity:Gbps")
 
 

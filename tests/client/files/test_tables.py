@@ -66,7 +66,6 @@ def test_a_table_as_people_save_it(write, imported, form):
         ("Lyon", "#REF!", 3, "spreadsheet error"),
         ("Lyon", '"Lyon', 3, 'is a closing " missing?'),
         ("Lyon", "", 3, "source is missing"),
-        ("Lyon", "PARIS", 3, 'also spelt "Paris"'),
         (HEADER + "\nParis,Besançon", "A,B", 1, "without a header"),
     ],
 )

@@ -52,7 +52,7 @@ class Attributes:
         self._ignored: set[str] = set()
         self._unitless: dict[Column, None] = {}
         columns = filter(None, (self._column(name, graph, mappings) for name in self._texts))
-        self._columns = sorted(columns, key=lambda each: (not each.is_mapped, each.rank))
+        self._columns = sorted(columns, key=_precedence)
         self.headers = {column.field: column.header for column in reversed(self._columns)}
 
     def mapped_to(self, field: str) -> list[str]:
@@ -164,6 +164,10 @@ class Attributes:
             flag = map_flag(cells[1][0].header, IGNORE)
             cause = f"{names} give the same field, and differ; leave one out, like {flag}"
             raise FileError(where, cause)
+
+
+def _precedence(column: Column) -> tuple[bool, int]:
+    return not column.is_mapped, 0 if column.field == "risks" else column.rank
 
 
 def _are_rivals(first: Column, second: Column) -> bool:

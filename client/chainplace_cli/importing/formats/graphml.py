@@ -22,7 +22,7 @@ def read_graphml(file: TextFile, root: Tag, note: Note) -> Graph:
     graph = Graph(file.name, "GraphML")
     graph.own_attributes = [name for name, text in keys.data(graphs[0]).items() if text]
     directed = str(graphs[0].attributes.get("edgedefault") == "directed").lower()
-    groups, parents = set(), {}
+    groups, parents = set[str](), dict[str, str]()
     for tag in graphs[0].descendants():
         where, given = file.line(tag.line), tag.attributes
         if tag.name == "hyperedge":
