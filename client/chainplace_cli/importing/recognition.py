@@ -7,9 +7,11 @@ import os
 import re
 from enum import Enum, auto
 
+from google.protobuf.message import Message
+
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.text import TextFile
-from chainplace_client._dicts.fields import folded
+from chainplace_client._dicts.fields import Fields, folded
 
 
 class Syntax(Enum):
@@ -33,15 +35,14 @@ class Content(Enum):
 _SIGNS = {
     Syntax.XML: r"\A\s*+<[?!\w]",
     Syntax.SNDLIB: r"^[ \t]*+(\?SNDlib|(META|NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$)",
-    Syntax.GML: r"^[ \t]*+graph\s*+\[",
+    Syntax.GML: r'^[ \t]*+(Creator "[^"\n]*+" *+)?graph\s*+\[',
     Syntax.REPETITA: r"\A(\s*+#.*+)*+\s*+(NODES|DEMANDS)([ \t]++\d++[ \t]*+$|[ \t]*+\nlabel\s)",
     Syntax.DOCUMENT: r"\A\s*+(\[|\{|---\s++[{\w])|^ *+[\"']?"
     r"(?i:network|scenario|commodities|nodes|links|functions|topology|x-[\w-]++)"
-    r"[\"']? *+:(\s*+$|\s++[\[{&#!])",
+    r"[\"']? *+:([ \t]*+$|[ \t]++[\[{&#!])",
 }
 _SUFFIXES = {".gml": Syntax.GML, ".xml": Syntax.XML, ".graphml": Syntax.XML}
 _SUFFIXES |= dict.fromkeys([".json", ".yaml", ".yml"], Syntax.DOCUMENT)
-_NETWORK_KEYS = frozenset(folded(field.name) for field in pb.Network.DESCRIPTOR.fields)
 _NODE_LINK_KEYS = frozenset(["directed", "multigraph", "graph", "edges", "adjacency"])
 
 
@@ -58,28 +59,32 @@ def content_of(data: object) -> Content:
         return Content.SCENARIO
     if "topology" in keys:
         return Content.CONTAINERLAB
-    if "nodes" in keys and not keys & (_NETWORK_KEYS - {"nodes", "links"} | {"commodities"}):
-        links = data.get("links")
-        if keys & _NODE_LINK_KEYS or (
-            isinstance(links, list) and _is_foreign(data["nodes"], links)
-        ):
-            return Content.NODE_LINK
-    return Content.PIECE if keys & _NETWORK_KEYS else Content.SCENARIO
+    own = _names(pb.Network)
+    is_plain_graph = "nodes" in keys and keys & (own | {"commodities"}) <= {"nodes", "links"}
+    nodes, links = _records(data.get("nodes")), _records(data.get("links"))
+    if is_plain_graph and (keys & _NODE_LINK_KEYS or _is_foreign(nodes, links)):
+        return Content.NODE_LINK
+    return Content.PIECE if keys & own else Content.SCENARIO
 
 
-def _is_foreign(nodes: object, links: list[object]) -> bool:
+def _is_foreign(nodes: list[Fields], links: list[Fields]) -> bool:
     """Whether bare nodes and links are another program's, as d3's are, and not a scenario's."""
-
-    def keys(records: object) -> set[str]:
-        listed = records if isinstance(records, list) else ()
-        found = {key for each in listed if isinstance(each, dict) for key in each}
-        return {folded(key) for key in found if not key.startswith("x-")}
-
-    node_fields = {folded(field.name) for field in pb.Node.DESCRIPTOR.fields}
-    link_fields = {folded(field.name) for field in pb.Link.DESCRIPTOR.fields}
-    link_keys = keys(links)
-    if link_keys & {"bandwidthmbps", "costpermbps"}:
+    if not links or _keys(links) & {"bandwidthmbps", "costpermbps"}:
         return False
-    if link_keys and "id" not in link_keys:
+    if _keys(nodes) - _names(pb.Node) or _keys(links) - _names(pb.Link):
         return True
-    return bool(link_keys - link_fields or keys(nodes) - node_fields)
+    ends = {str(link.get(end)) for link in links for end in ("source", "target")}
+    return all(map(str.isdigit, ends)) and not ends & {str(node.get("id")) for node in nodes}
+
+
+def _records(data: object) -> list[Fields]:
+    return [each for each in data if isinstance(each, dict)] if isinstance(data, list) else []
+
+
+def _keys(records: list[Fields]) -> set[str]:
+    keys = {key for record in records for key in record}
+    return {folded(key) for key in keys if not key.startswith("x-")}
+
+
+def _names(message: type[Message]) -> set[str]:
+    return {folded(field.name) for field in message.DESCRIPTOR.fields}

@@ -50,7 +50,7 @@ def test_a_mapping_has_a_unit_and_outranks_a_guess(graph, imported):
     result = imported(file, *(f"--map={flag}" for flag in flags))
     assert result.rows("links", "bandwidth_mbps", "latency_ms") == [(2500, 0.8)]
     assert result.nodes["a"]["labels"] == {"rack": "r1"}
-    assert 'unused on links: "capacity"' in result.notes
+    assert '"capacity" (--map' in result.notes
     assert "Owner" not in result.notes
     assert "Ely" in imported(file, "--map", "Town=node.name").nodes
 
@@ -73,7 +73,7 @@ def test_a_figure_that_looks_like_bits_needs_its_unit(graph, imported, refused):
 
 def test_a_status_counts_only_if_it_is_one(graph, imported):
     assert imported(graph(status="down")).column("links", "availability") == ["AVAILABILITY_DOWN"]
-    assert 'unused on links: "status"' in imported(graph(status="gold")).notes
+    assert '"status" (--map' in imported(graph(status="gold")).notes
 
 
 def test_a_value_that_does_not_fit_names_the_way_out(graph, refused):
