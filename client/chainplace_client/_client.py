@@ -1,6 +1,6 @@
 """The daemon's RPCs as methods."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from typing import Any, Literal, cast
 
 from typing_extensions import Self, Unpack
@@ -11,6 +11,7 @@ from chainplace_client._credentials import FilePath, Token, tls_credentials
 from chainplace_client._errors import InvalidArgumentError
 from chainplace_client._requests import (
     Data,
+    SearchArguments,
     SolveArguments,
     WriteArguments,
     as_ids,
@@ -18,6 +19,7 @@ from chainplace_client._requests import (
     as_messages,
     as_request,
     enum_name,
+    request_with_options,
     write_request,
 )
 from chainplace_client._transport import Peer, Transport
@@ -239,6 +241,30 @@ class Client:
         self._transport.check_open()
         request = as_request(pb.WatchRequest, {"after_revision": after_revision})
         return Watch(self._transport, request.after_revision)
+
+    def analyze_failures(
+        self,
+        *,
+        nodes: str | Iterable[str] = (),
+        links: str | Iterable[str] = (),
+        risks: str | Iterable[str] = (),
+        with_state: bool = False,
+        timeout: float | None = None,
+        **options: Unpack[SearchArguments],
+    ) -> Generator[pb.AnalyzeFailuresResponse, None, None]:
+        """Iterate over what the failure of each of these parts would cost, or of every part.
+
+        It changes nothing, and all replies are for one revision; `with_state` puts that state in
+        the first. The options are for each repair. Only `timeout` limits the whole, and closing
+        the iterator cancels it.
+        """
+        self._transport.check_open()
+        if timeout is not None:
+            _check_timeout(timeout)
+        parts = {"nodes": as_ids(nodes), "links": as_ids(links), "risks": as_ids(risks)}
+        fields = {**parts, "with_state": with_state}
+        request = request_with_options(pb.AnalyzeFailuresRequest, fields, options)
+        return self._transport.stream("AnalyzeFailures", request, timeout)
 
     def _write(self, method: str, fields: dict[str, Any], keywords: Mapping[str, Any]) -> Any:
         request = write_request(getattr(pb, f"{method}Request"), fields, keywords)

@@ -24,8 +24,8 @@ class WriteArguments(TypedDict, total=False):
     timeout: float | None
 
 
-class SolveArguments(WriteArguments, total=False):
-    """The keywords of every write that searches: those above, and the fields of SolveOptions."""
+class SearchArguments(TypedDict, total=False):
+    """The fields of SolveOptions."""
 
     algorithm: "Literal['auto', 'ilp', 'greedy', 'lp_heuristic'] | pb.Algorithm.ValueType | None"
     time_limit_seconds: float | None
@@ -37,6 +37,10 @@ class SolveArguments(WriteArguments, total=False):
     shorten_routes: bool
     make_room: int | None
     preempt: bool
+
+
+class SolveArguments(WriteArguments, SearchArguments, total=False):
+    """The keywords of every write that searches."""
 
 
 _OPTIONS = frozenset(pb.SolveOptions.DESCRIPTOR.fields_by_name)
@@ -77,18 +81,20 @@ def as_ids(ids: str | Iterable[str]) -> list[str]:
 
 def write_request(kind: type[M], fields: dict[str, Any], keywords: Mapping[str, Any]) -> M:
     """The request with its guards and options, and a fresh request id unless one is given."""
-    options = {}
-    for name, value in keywords.items():
-        if name in _GUARDS:
-            fields[name] = value
-        elif name in _OPTIONS and "options" in kind.DESCRIPTOR.fields_by_name:
-            options[name] = value
-        elif name != "timeout":
+    fields.update((name, value) for name, value in keywords.items() if name in _GUARDS)
+    if not fields.get("request_id") and not fields.get("dry_run"):
+        fields["request_id"] = uuid.uuid4().hex
+    options = {name: value for name, value in keywords.items() if name not in (*_GUARDS, "timeout")}
+    return request_with_options(kind, fields, options)
+
+
+def request_with_options(kind: type[M], fields: dict[str, Any], given: Mapping[str, Any]) -> M:
+    options = dict(given)
+    for name in options:
+        if name not in _OPTIONS or "options" not in kind.DESCRIPTOR.fields_by_name:
             raise TypeError(f"unexpected keyword argument {name!r}")
     if isinstance(algorithm := options.get("algorithm"), str):
         options["algorithm"] = enum_name(pb.Algorithm.keys(), algorithm, "options.algorithm")
-    if not fields.get("request_id") and not fields.get("dry_run"):
-        fields["request_id"] = uuid.uuid4().hex
     if options:
         fields["options"] = options
     return as_request(kind, fields)

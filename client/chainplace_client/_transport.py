@@ -4,7 +4,7 @@ import math
 import random
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import grpc
@@ -102,8 +102,32 @@ class Transport:
     def default_retry_seconds(self) -> float:
         return self.seconds_after_contact if self.has_made_contact else _FIRST_CONTACT_SECONDS
 
+    def stream(
+        self, method: str, request: Message, timeout: float | None
+    ) -> Generator[Any, None, None]:
+        """It is retried only until the first reply, as another daemon would begin anew."""
+
+        def begin(replies: Iterator[Any]) -> tuple[Any, Any]:
+            return next(replies, None), replies
+
+        first, replies = self.call(method, request, math.inf, timeout, begin)
+        try:
+            if first is not None:
+                yield first
+                yield from replies
+        except grpc.RpcError as error:
+            self.check_open()
+            raise from_rpc_error(error) from None
+        finally:
+            replies.cancel()
+
     def call(
-        self, method: str, request: Message, attempt_seconds: float, timeout: float | None
+        self,
+        method: str,
+        request: Message,
+        attempt_seconds: float,
+        timeout: float | None,
+        receive: Callable[[Any], Any] = lambda reply: reply,
     ) -> Any:
         """Each attempt gets attempt_seconds, unless timeout caps all of them together."""
         deadline = None if timeout is None else time.monotonic() + timeout
@@ -119,7 +143,7 @@ class Transport:
                     peer.stub.GetState(GetStateRequest(), min(seconds, 1e8), metadata)
                     retry.has_started(peer)
                     continue
-                reply = getattr(peer.stub, method)(request, min(seconds, 1e8), metadata)
+                reply = receive(getattr(peer.stub, method)(request, min(seconds, 1e8), metadata))
             except grpc.RpcError as error:
                 retry = retry or Retry(self, deadline, getattr(request, "request_id", ""))
                 peer = retry.next_peer(peer, error, metadata)

@@ -90,6 +90,9 @@ class Metrics:
             registry=registry,
         )
         self.watchers = Gauge("chainplace_watchers", "Open Watch streams.", registry=registry)
+        self.failure_analyses = Gauge(
+            "chainplace_failure_analyses", "Failure analyses that run or queue.", registry=registry
+        )
         self.pending_solves = Gauge(
             "chainplace_pending_solves", "Long solves that run or queue.", registry=registry
         )

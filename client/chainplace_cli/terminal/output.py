@@ -21,8 +21,8 @@ from chainplace_client._dicts.errors import printable
 
 # A pipe has no width, and a program that reads it wants one row on one line.
 _PIPE_COLUMNS = 10_000
-_QUIET_SECONDS = 2
-_LOG_SECONDS = 10
+QUIET_SECONDS = 2
+LOG_SECONDS = 10
 # Longer than the pause between two tries of a call.
 _STILL_STARTING_SECONDS = 1
 
@@ -131,7 +131,7 @@ def _spin(status: Callable[[], str], done: threading.Event) -> None:
 
 
 def _log(status: Callable[[], str], done: threading.Event) -> None:
-    pause = _QUIET_SECONDS
+    pause = QUIET_SECONDS
     while not done.wait(pause):
         note(status())
-        pause = _LOG_SECONDS
+        pause = LOG_SECONDS

@@ -49,11 +49,15 @@ def new_table(*headings: str, numeric: Iterable[str] = _NUMERIC) -> Table:
 
 
 def show_rows(
-    headings: Sequence[str], items: Sequence[T], cells: Callable[[T], Iterable[str]], every: bool
+    headings: Sequence[str],
+    items: Sequence[T],
+    cells: Callable[[T], Iterable[str]],
+    every: bool,
+    numeric: Iterable[str] = _NUMERIC,
 ) -> None:
     if not items:
         return
-    table = new_table(*headings)
+    table = new_table(*headings, numeric=numeric)
     shown = items if every else items[:_ROWS]
     for item in shown:
         table.add_row(*map(plain, cells(item)))

@@ -34,6 +34,7 @@ PERMISSIONS = {
     _PLACEMENT + "GetState": Permission.READ,
     _PLACEMENT + "GetCommodity": Permission.READ,
     _PLACEMENT + "Watch": Permission.READ,
+    _PLACEMENT + "AnalyzeFailures": Permission.READ,
     _PLACEMENT + "Place": Permission.WRITE,
     _PLACEMENT + "Reoptimize": Permission.WRITE,
     _PLACEMENT + "AddCommodity": Permission.WRITE,

@@ -19,7 +19,7 @@ from chainplace_solver.model.answer import shared_assignment
 
 REASONS: dict[Any, Reason] = {pb.Reason.Value(f"REASON_{each.name}"): each for each in Reason}
 _ALGORITHMS = {each: pb.Algorithm.Value(f"ALGORITHM_{each.name}") for each in Algorithm}
-_TERMINATIONS = {each: pb.Termination.Value(f"TERMINATION_{each.name}") for each in Termination}
+TERMINATIONS = {each: pb.Termination.Value(f"TERMINATION_{each.name}") for each in Termination}
 
 
 def route_from(message: pb.Route) -> Route:
@@ -80,7 +80,7 @@ def cost_message(cost: Cost) -> pb.Cost:
 def report_message(report: SolveReport) -> pb.SolveReport:
     return pb.SolveReport(
         algorithm=_ALGORITHMS[report.algorithm],
-        termination=_TERMINATIONS[report.termination],
+        termination=TERMINATIONS[report.termination],
         lower_bound=report.lower_bound,
         gap=report.gap,
         seconds=report.seconds,

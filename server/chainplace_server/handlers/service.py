@@ -19,6 +19,7 @@ from chainplace_server.handlers import (
     adoption,
     batches,
     commodities,
+    failures,
     network,
     reads,
     solves,
@@ -30,7 +31,7 @@ from chainplace_server.metrics import Metrics, Usage
 from chainplace_server.state.call import Call
 from chainplace_server.state.manager import AlreadyAnswered, StateManager
 from chainplace_server.store import NotWrittenError, Store, StoreError
-from chainplace_server.workers.pool import Workers
+from chainplace_server.workers.pool import ANALYSIS_QUEUE, Workers
 from chainplace_solver.model.faults import InvalidInputError
 
 _log = logging.getLogger(__name__)
@@ -50,11 +51,12 @@ READS: dict[str, Callable[[StateManager, Any], bytes]] = {
     "GetState": reads.get_state,
     "GetCommodity": reads.get_commodity,
 }
+_Stream = Callable[[StateManager, Any, grpc.ServicerContext], Iterator[bytes]]
 
 MAX_WATCHERS = 512
 MAX_WRITES = 256  # Running or waiting, in the queues for workers too.
-# Each watcher and each write keeps a thread, so those are capped. The spare ones refuse the rest.
-THREADS_NEEDED = MAX_WATCHERS + MAX_WRITES + 16
+# Each stream and each write keeps a thread, so those are capped. The spare ones refuse the rest.
+THREADS_NEEDED = MAX_WATCHERS + ANALYSIS_QUEUE + MAX_WRITES + 16
 _READ_THREADS = 64
 
 _SERVICE = pb.DESCRIPTOR.services_by_name["PlacementService"]
@@ -85,13 +87,14 @@ class Service:
         metrics.show_state(self._usage)
 
     def register(self, server: grpc.Server) -> None:
-        unary = grpc.unary_unary_rpc_method_handler
+        unary, stream = grpc.unary_unary_rpc_method_handler, grpc.unary_stream_rpc_method_handler
         # With threads of their own, reads never queue behind writes that are yet to be refused.
         read = partial(on_pool, ThreadPoolExecutor(_READ_THREADS, thread_name_prefix="read"))
         handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {
             **{rpc: unary(partial(self._write, rpc)) for rpc in WRITES},
             **{rpc: unary(read(partial(self._read, rpc))) for rpc in READS},
-            "Watch": grpc.unary_stream_rpc_method_handler(self._watch),
+            "Watch": stream(partial(self._stream, "Watch", self._watch)),
+            "AnalyzeFailures": stream(partial(self._stream, "AnalyzeFailures", self._analyze)),
         }
         generic = grpc.method_handlers_generic_handler(_SERVICE.full_name, handlers)
         server.add_generic_rpc_handlers([generic])
@@ -145,8 +148,7 @@ class Service:
         return state
 
     def _write(self, rpc: str, serialized: bytes, context: grpc.ServicerContext) -> bytes:
-        now, state, code = time.monotonic(), self._state, "OK"
-        call = Call(now, now + context.time_remaining(), context.is_active)
+        call, state, code = _call_of(context), self._state, "OK"
         try:
             return self._dispatch_write(self._serving(state), call, rpc, serialized)
         except AlreadyAnswered as repeat:
@@ -196,20 +198,28 @@ class Service:
         finally:
             self._metrics.observe_call(rpc, code, time.monotonic() - started)
 
-    def _watch(self, serialized: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
+    def _stream(
+        self, rpc: str, replies: _Stream, serialized: bytes, context: grpc.ServicerContext
+    ) -> Iterator[bytes]:
         started, state, code = time.monotonic(), self._state, "CANCELLED"
         try:
-            after = parse_request("Watch", serialized).after_revision
-            yield from self._follow(self._serving(state), after, context)
+            request = parse_request(rpc, serialized)
+            yield from replies(self._serving(state), request, context)
+            code = "OK" if context.is_active() else code
         except Exception as error:
             refusal = self._refusal_for(error, state)
             code = status.code_of(refusal).name
             status.refuse(context, refusal)
         finally:
-            self._metrics.observe_call("Watch", code, time.monotonic() - started)
+            self._metrics.observe_call(rpc, code, time.monotonic() - started)
 
-    def _follow(
-        self, state: StateManager, after: int, context: grpc.ServicerContext
+    def _analyze(
+        self, state: StateManager, request: pb.AnalyzeFailuresRequest, context: grpc.ServicerContext
+    ) -> Iterator[bytes]:
+        return failures.analyze_failures(state, self._workers, _call_of(context), request)
+
+    def _watch(
+        self, state: StateManager, request: pb.WatchRequest, context: grpc.ServicerContext
     ) -> Iterator[bytes]:
         def should_continue() -> bool:
             state.require_serving()
@@ -222,7 +232,7 @@ class Service:
             with self._metrics.watchers.track_inprogress():
                 wakeup = threading.Event()
                 context.add_callback(wakeup.set)
-                yield from state.feed.follow(after, should_continue, wakeup)
+                yield from state.feed.follow(request.after_revision, should_continue, wakeup)
         finally:
             self._watcher_slots.release()
 
@@ -246,6 +256,11 @@ class Service:
             self._stop(f"the store has failed: {error}")
         self._metrics.count_store_error()
         self._on_store_failure(error)
+
+
+def _call_of(context: grpc.ServicerContext) -> Call:
+    now = time.monotonic()
+    return Call(now, now + context.time_remaining(), context.is_active)
 
 
 def _favour_short_calls() -> None:

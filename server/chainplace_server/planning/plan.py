@@ -97,6 +97,16 @@ class Plan:
         duplicate.remaining, duplicate.rejected = self.remaining.copy(), self.rejected.copy()
         return duplicate
 
+    def with_outages(self, network: Network, broken: Iterable[str]) -> "Plan":
+        """A copy on the same network with more parts down, less the ids whose routes use those."""
+        duplicate = self.copy()
+        for commodity_id in broken:
+            duplicate.take(commodity_id)
+        duplicate.network = network
+        duplicate.router = duplicate.router.with_outages(network)
+        duplicate.audit = duplicate.audit.with_outages(network)
+        return duplicate
+
     def relabelled(self, network: Network, commodities: Iterable[Commodity] = ()) -> "Plan":
         """A copy with these definitions, which must be the same to the solver."""
         duplicate = self.copy()

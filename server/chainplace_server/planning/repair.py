@@ -39,6 +39,13 @@ def repair(
         plan = Plan(network)
         invalid = {entry.id for entry in keep_valid(plan, by_precedence(entries), deadline)}
         broken = [entry for entry in entries if entry.id in invalid]
+    return mend(plan, entries, broken, deadline, options)
+
+
+def mend(
+    plan: Plan, entries: list[Entry], broken: list[Entry], deadline: Deadline, options: MoveOptions
+) -> Repaired:
+    """The rest of a repair, on a plan that has all `entries` but the `broken` ones."""
     return _Repair(plan, entries, broken, options, deadline).run()
 
 

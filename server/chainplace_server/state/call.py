@@ -1,4 +1,4 @@
-"""One write as the state sees it: its guards, its time and its log line."""
+"""One call as the state sees it: its guards, its time and its log line."""
 
 import math
 import time

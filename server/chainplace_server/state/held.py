@@ -14,6 +14,11 @@ from chainplace_server.state.positions import Positions
 from chainplace_server.store import Change, Receipt, Record, Store
 
 
+def no_network() -> PreconditionError:
+    message = "no network is held yet; call Place with a scenario, or UpdateNetwork, first"
+    return PreconditionError("NO_NETWORK", message)
+
+
 class HeldState:
     def __init__(self, store: Store) -> None:
         snapshot = store.load()
@@ -31,8 +36,7 @@ class HeldState:
 
     def require_plan(self) -> Plan:
         if self.plan is None:
-            message = "no network is held yet; call Place with a scenario, or UpdateNetwork, first"
-            raise PreconditionError("NO_NETWORK", message)
+            raise no_network()
         return self.plan
 
     def advance(

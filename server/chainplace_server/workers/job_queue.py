@@ -1,4 +1,4 @@
-"""A bounded queue for one worker, first come first served."""
+"""A bounded queue for a fixed number of workers, first come first served."""
 
 import threading
 from collections import deque
@@ -14,10 +14,11 @@ POLL_SECONDS = 0.02
 
 
 class JobQueue:
-    def __init__(self, what: str, length: int, pending: Gauge) -> None:
+    def __init__(self, what: str, length: int, pending: Gauge, workers: int = 1) -> None:
         self._what = what
         self._length = length
         self._pending = pending
+        self._workers = workers
         self._moved = threading.Condition()
         self._tickets: deque[object] = deque()
 
@@ -26,7 +27,7 @@ class JobQueue:
 
     @contextmanager
     def slot(self, deadline: Deadline) -> Iterator[bool]:
-        """Yield True at the head of the queue, or False at the deadline."""
+        """Yield True when a worker is free, or False at the deadline."""
         ticket = object()
         with self._moved:
             if len(self._tickets) >= self._length:
@@ -36,13 +37,16 @@ class JobQueue:
         self._pending.inc()
         try:
             with self._moved:
-                while self._tickets[0] is not ticket and not deadline.has_passed():
+                while not self._is_due(ticket) and not deadline.has_passed():
                     self._moved.wait(POLL_SECONDS)
                     deadline.check_cancelled()
-                first = self._tickets[0] is ticket
-            yield first
+                is_due = self._is_due(ticket)
+            yield is_due
         finally:
             self._pending.dec()
             with self._moved:
                 self._tickets.remove(ticket)
                 self._moved.notify_all()
+
+    def _is_due(self, ticket: object) -> bool:
+        return self._tickets.index(ticket) < self._workers

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
+from chainplace_server.planning.failures import Failure
+from chainplace_server.planning.plan import MoveOptions
 from chainplace_solver.model import Commodity, Network, Rates, SolveOptions, SolveReport
 from chainplace_solver.model.transition import SafeOrder
 
@@ -29,6 +31,7 @@ class Frame(IntEnum):
     FINAL = 3
     UNSUPPORTED = 4
     FAILED = 5
+    IMPACT = 6  # Of the next failure.
 
 
 HEADER = struct.Struct("!BQ")
@@ -72,4 +75,17 @@ class StepJob:
     deadline: float
 
 
-Job = SolveJob | StepJob
+@dataclass(frozen=True, slots=True)
+class FailureJob:
+    """The held bytes, and the failures to try on them. Each is answered as it is done."""
+
+    network: bytes
+    commodities: list[bytes]
+    routes: list[bytes]
+    rejections: list[bytes]
+    failures: list[Failure]
+    options: MoveOptions
+    seconds_each: float
+
+
+Job = SolveJob | StepJob | FailureJob

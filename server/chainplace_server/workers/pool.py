@@ -4,7 +4,7 @@ import logging
 import pickle
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -12,7 +12,15 @@ from chainplace_server.errors import DefectError, PreconditionError
 from chainplace_server.metrics import Metrics
 from chainplace_server.planning.deadline import Deadline
 from chainplace_server.workers.job_queue import POLL_SECONDS, JobQueue
-from chainplace_server.workers.jobs import HEADER, Frame, Job, SolveAnswer, SolveJob, StepJob
+from chainplace_server.workers.jobs import (
+    HEADER,
+    FailureJob,
+    Frame,
+    Job,
+    SolveAnswer,
+    SolveJob,
+    StepJob,
+)
 from chainplace_server.workers.supervisor import Supervisor, Worker
 from chainplace_solver.model import Step, Termination
 
@@ -21,7 +29,10 @@ _Answer = TypeVar("_Answer")
 
 SOLVE_QUEUE = 9
 STEP_QUEUE = 65
+ANALYSIS_QUEUE, ANALYSIS_WORKERS = 32, 4
 _ATTEMPTS = 3
+_REPLACEMENT_SECONDS = 2 * POLL_SECONDS  # If the fork server died too, let it be replaced.
+_FAILED = "the solver failed; the daemon's log says how"
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +44,7 @@ class Result(Generic[_Answer]):
 
 
 class Workers:
-    """At most two workers run at once: one from each queue, so an add never waits for a Place."""
+    """Each queue has its own workers, so an add never waits for a Place, nor either for a read."""
 
     def __init__(self, metrics: Metrics, solver_threads: int | None) -> None:
         self._solver_threads = solver_threads
@@ -43,6 +54,9 @@ class Workers:
         self.solves = JobQueue("Place and Reoptimize calls", SOLVE_QUEUE, metrics.pending_solves)
         self._steps = JobQueue(
             "exact searches for one commodity", STEP_QUEUE, metrics.pending_solves
+        )
+        self._analyses = JobQueue(
+            "failure analyses", ANALYSIS_QUEUE, metrics.failure_analyses, ANALYSIS_WORKERS
         )
 
     def solve(self, job: SolveJob, kill_at: Deadline) -> Result[SolveAnswer]:
@@ -56,6 +70,34 @@ class Workers:
                 return self._run(job, Step, kill_at)
         return Result(None, Termination.TIME_LIMIT)
 
+    def analyze(self, job: FailureJob, deadline: Deadline) -> Iterator[bytes]:
+        """Each failure's impact, in order. If a worker dies, another goes on from there."""
+        done = deaths = 0
+        with self._analyses.slot(deadline):
+            while done < len(job.failures):
+                with self.supervisor.worker() as worker:
+                    rest = replace(job, failures=job.failures[done:])
+                    for impact in self._impacts(worker, rest, deadline):
+                        done += 1
+                        yield impact
+                if worker.has_died:
+                    if (deaths := deaths + 1) == _ATTEMPTS:
+                        raise DefectError("SOLVER_FAILED", _FAILED)
+                    time.sleep(_REPLACEMENT_SECONDS)
+
+    def _impacts(self, worker: Worker, job: FailureJob, deadline: Deadline) -> Iterator[bytes]:
+        exchange = _Exchange(worker.connection, deadline)
+        try:
+            exchange.send(pickle.dumps(job, pickle.HIGHEST_PROTOCOL))
+            for _ in job.failures:
+                frame, content = exchange.receive_last()
+                if frame == Frame.FAILED:
+                    self._note_failure(content)
+                    raise DefectError("SOLVER_FAILED", _FAILED)
+                yield pickle.loads(content)
+        except (OSError, EOFError):
+            self._note_death(worker, deadline)
+
     def _run(self, job: Job, kind: type[_Answer], kill_at: Deadline) -> Result[_Answer]:
         best: bytearray | None = None
         cut_short: Termination | None = None
@@ -67,7 +109,7 @@ class Workers:
             best = exchange.best
             if best is not None or cut_short is not Termination.CRASHED:
                 break
-            time.sleep(2 * POLL_SECONDS)  # If the fork server died too, let it be replaced.
+            time.sleep(_REPLACEMENT_SECONDS)
         answer = None if best is None else pickle.loads(best)
         assert answer is None or isinstance(answer, kind)
         return Result(answer, cut_short)
@@ -80,10 +122,7 @@ class Workers:
             self._stopped.inc()
             return Termination.TIME_LIMIT
         except (OSError, EOFError):
-            exchange.kill_at.check_cancelled()  # The daemon kills its workers when it stops.
-            _log.error("a worker died during a solve")
-            worker.has_died = True
-            self._died.inc()
+            self._note_death(worker, exchange.kill_at)
             return Termination.CRASHED
         except Exception:
             self._stopped.inc()
@@ -91,12 +130,21 @@ class Workers:
         if frame == Frame.UNSUPPORTED:
             raise PreconditionError("UNSUPPORTED_BY_ALGORITHM", pickle.loads(content))
         if frame == Frame.FAILED:
-            _log.error("a solve failed", extra={"fields": {"trace": pickle.loads(content)}})
-            self._died.inc()
+            self._note_failure(content)
             if exchange.best is None:
-                raise DefectError("SOLVER_FAILED", "the solver failed; the daemon's log says how")
+                raise DefectError("SOLVER_FAILED", _FAILED)
             return Termination.CRASHED
         return None
+
+    def _note_death(self, worker: Worker, deadline: Deadline) -> None:
+        deadline.check_cancelled()  # The daemon kills its workers when it stops.
+        _log.error("a worker died during a solve")
+        worker.has_died = True
+        self._died.inc()
+
+    def _note_failure(self, trace: bytearray) -> None:
+        _log.error("a solve failed", extra={"fields": {"trace": pickle.loads(trace)}})
+        self._died.inc()
 
 
 class _TimeLimitError(Exception):

@@ -1,17 +1,22 @@
 """The life of a worker: it reads one job, sends each better answer, and ends."""
 
 import math
+import os
 import pickle
 import socket
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from chainplace_server.convert.answer import outcome_bytes, parse_route
+from chainplace_server.convert.answer import outcome_bytes, parse_rejection, parse_route
+from chainplace_server.convert.failures import impact_fields, network_after
 from chainplace_server.convert.problem import parse_commodity, parse_network
-from chainplace_server.workers.jobs import HEADER, Frame, SolveAnswer, SolveJob, StepJob
+from chainplace_server.planning.deadline import Deadline
+from chainplace_server.planning.failures import FailureAnalysis
+from chainplace_server.planning.plan import Entry, Outcome
+from chainplace_server.workers.jobs import HEADER, FailureJob, Frame, SolveAnswer, SolveJob, StepJob
 from chainplace_solver.ilp import solve_step_ilp
 from chainplace_solver.methods import run_validated
 from chainplace_solver.model import Held, Route, Scenario, Solution, Step, UnsupportedScenarioError
@@ -21,6 +26,8 @@ __all__ = ["warm_up", "work"]
 
 # Enough for a first greedy answer on a small scenario, even when the time limit is 0.
 _LEAST_SECONDS = 0.05
+# A solve is a write, and must win the processor from an analysis.
+_ANALYSIS_NICENESS = 7
 
 
 def work(connection: socket.socket) -> None:
@@ -37,6 +44,10 @@ def work(connection: socket.socket) -> None:
             job = pickle.loads(stream.read(length))
         if isinstance(job, StepJob):
             send(Frame.FINAL, _step(job))
+        elif isinstance(job, FailureJob):
+            os.nice(_ANALYSIS_NICENESS)
+            for impact in _analyze(job):
+                send(Frame.IMPACT, impact)
         else:
             send(Frame.FINAL, _solve(job, lambda answer: send(Frame.BETTER, answer)))
     except UnsupportedScenarioError as error:
@@ -106,3 +117,16 @@ def _step(job: StepJob) -> Step:
     if isinstance(ours.outcome, Route) and math.isclose(ours.added_cost, added_cost):
         route = ours.outcome
     return Step(route, added_cost, result.lower_bound, complete)
+
+
+def _analyze(job: FailureJob) -> Iterator[bytes]:
+    network = parse_network(job.network)
+    held: list[Outcome] = [*map(parse_route, job.routes), *map(parse_rejection, job.rejections)]
+    outcomes = {each.commodity: each for each in held}
+    commodities = map(parse_commodity, job.commodities)
+    entries = [Entry(each, outcomes[each.id], keeps_message=True) for each in commodities]
+    analysis = FailureAnalysis(network, entries, job.options)
+    for failure in job.failures:
+        deadline = Deadline().within(job.seconds_each)
+        impact = analysis.impact(failure, network_after(failure, network), deadline)
+        yield impact_fields(failure, impact)

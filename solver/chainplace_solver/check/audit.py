@@ -23,6 +23,17 @@ class Audit:
         clone._ledger, clone._members = self._ledger.copy(), self._members.copy()
         return clone
 
+    def with_outages(self, network: Network) -> "Audit":
+        """A copy on the same network with more parts down. Raises if those carry any load."""
+        clone = self.copy()
+        clone.rules = rules = RouteRules(network)  # The totals do not depend on what is up.
+        links = [rules.links[link] for link, _ in self.loads.links]
+        nodes = {node for node, _ in self.loads.pools}
+        nodes.update(end for link in links for end in (link.source, link.target))
+        if not (all(link.up for link in links) and all(rules.nodes[node].up for node in nodes)):
+            raise ValueError("a route that is added uses a part that is down")
+        return clone
+
     def check(
         self, commodity: Commodity, route: Route, *, stated_latency: bool = True
     ) -> list[Violation]:

@@ -51,6 +51,14 @@ class Router:
         clone.groups = self.groups.copy()
         return clone
 
+    def with_outages(self, network: Network) -> "Router":
+        """A copy on the same network with more parts down. No charged route may use those."""
+        clone, use = Router(network), self.use
+        arcs_left = [self.topology.arc_index[arc] for arc in clone.topology.arc_index]
+        clone.use = Use(use.arc_load[arcs_left], use.pools.copy(), use.hosts.copy())
+        clone.groups = self.groups.copy()
+        return clone
+
     def charge(self, commodity: Commodity, route: Route) -> None:
         """Take what a valid route needs, and keep the rest of its diverse group clear of it."""
         charge_route(self.topology, self.use, commodity, route)

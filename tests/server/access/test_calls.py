@@ -19,7 +19,7 @@ from tests.support.daemon import Daemon, DaemonExitedError, open_channel, status
 from tests.support.small_network import add_request, get_state, hold_ring
 
 SERVICE = pb.DESCRIPTOR.services_by_name["PlacementService"]
-READS = {"GetState", "GetCommodity", "Watch"}
+READS = {"GetState", "GetCommodity", "Watch", "AnalyzeFailures"}
 REFUSALS = ("UNAUTHENTICATED", "PERMISSION_DENIED")
 TOKENS = "north: write-secret\n"
 
@@ -51,7 +51,7 @@ def site(tmp_path_factory, start_module_daemon):
 def status_of_rpc(stub, name, metadata=()):
     def call():
         reply = getattr(stub, name)(getattr(pb, f"{name}Request")(), metadata=metadata, timeout=60)
-        if name == "Watch":
+        if name in ("Watch", "AnalyzeFailures"):
             next(reply)
             reply.cancel()
 

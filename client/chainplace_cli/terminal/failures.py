@@ -1,0 +1,116 @@
+"""A failure analysis as tables for people, and as data for programs."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.failures import Analysis, Cause, Failure, Loss
+from chainplace_cli.files.errors import counted
+from chainplace_cli.files.writing import message_data
+from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal.output import say
+
+# Each loss falls under one heading. The text says what those mean.
+_OWN_END = "Ends there"
+_HEADINGS = {Cause.NO_ROUTE: "No route", Cause.CAPACITY: "No room", Cause.OTHER: "Other"}
+_MEANINGS = {
+    _OWN_END: "it starts or ends at the failed node, so no repair could save it",
+    "No route": "no repair could save it: no path is left that keeps its rules",
+    "No room": "it only lacks capacity, on links or on nodes",
+    "Other": "its diverse group is in the way, or the search stopped undecided",
+}
+
+
+def show_analysis(analysis: Analysis, every: bool, *, with_all_losses: bool) -> None:
+    """Who is lost is listed for each failure, or else for the worst in transit."""
+    failures = analysis.failures
+    met = {_heading(loss) for failure in failures for loss in failure.losses}
+    causes = [heading for heading in _MEANINGS if heading in met]
+    figures = ["Lost", "Lost Mbit/s", *causes, "Rerouted", "Cost change"]
+    tables.show_rows(
+        ("Failure", *figures), failures, lambda each: _cells(each, causes), every, numeric=figures
+    )
+    if causes:
+        tables.show_facts({heading: f"Mbit/s lost as {_MEANINGS[heading]}" for heading in causes})
+        say()
+    in_transit = [each for each in failures if _in_transit(each)]
+    if with_all_losses:
+        for failure in failures:
+            _show_losses(failure, failure.losses, every)
+    elif in_transit:
+        worst = max(in_transit, key=lambda each: _mbps(_in_transit(each)))
+        _show_losses(worst, _in_transit(worst), every)
+    tables.show_facts(_facts(analysis))
+
+
+def analysis_data(analysis: Analysis) -> dict[str, Any]:
+    """The daemon's replies, the worst first, each with the figures that are derived from it."""
+    failures = []
+    for failure in analysis.failures:
+        data = message_data(failure.reply, with_defaults=True)
+        for lost, loss in zip(data["lost"], _as_sent(failure), strict=True):
+            lost.update(mbps=loss.mbps, cause=loss.cause.value, own_end=loss.is_own_end)
+        failures.append({**data, "cost_change": failure.extra_cost})
+    cost = message_data(analysis.state.placement.cost, with_defaults=True)
+    return {"revision": str(analysis.state.revision), "cost": cost, "failures": failures}
+
+
+def _as_sent(failure: Failure) -> list[Loss]:
+    losses = {each.commodity.id: each for each in failure.losses}
+    return [losses[each.commodity] for each in failure.reply.lost]
+
+
+def _heading(loss: Loss) -> str:
+    return _OWN_END if loss.is_own_end else _HEADINGS[loss.cause]
+
+
+def _in_transit(failure: Failure) -> list[Loss]:
+    return [each for each in failure.losses if not each.is_own_end]
+
+
+def _mbps(losses: Iterable[Loss]) -> float:
+    return sum(each.mbps for each in losses)
+
+
+def _cells(failure: Failure, causes: list[str]) -> list[str]:
+    rates = [_mbps(each for each in failure.losses if _heading(each) == it) for it in causes]
+    change = round(failure.extra_cost, 2)
+    return [
+        f"{failure.kind} {failure.id}",
+        f"{len(failure.losses):,}",
+        wording.figure(failure.reply.lost_mbps),
+        *(wording.figure(rate) if rate else "" for rate in rates),
+        f"{len(failure.reply.rerouted):,}",
+        f"{change:+,.2f}" if change else "0",
+    ]
+
+
+def _show_losses(failure: Failure, losses: list[Loss], every: bool) -> None:
+    columns: dict[str, Callable[[Loss], str]] = {
+        f"Lost with {failure.kind} {failure.id}": lambda loss: loss.commodity.id,
+        "Priority": lambda loss: str(loss.commodity.priority),
+        "Mbit/s": lambda loss: wording.figure(loss.mbps),
+        "Cause": lambda loss: _heading(loss).lower(),
+        "Why": lambda loss: loss.rejection.message,
+    }
+    if not any(loss.commodity.priority for loss in losses):
+        del columns["Priority"]
+    tables.show_rows(
+        list(columns), losses, lambda loss: (cell(loss) for cell in columns.values()), every
+    )
+
+
+def _facts(analysis: Analysis) -> tables.Facts:
+    failures, placement = analysis.failures, analysis.state.placement
+    harmful = sum(bool(_in_transit(each)) for each in failures)
+    only_own = sum(bool(each.losses) for each in failures) - harmful
+    facts = {"Tried": counted(len(failures), "failure"), "Lose traffic": f"{harmful:,}"}
+    if only_own:
+        facts["Lose traffic"] += f", and {only_own:,} more only what starts or ends at the node"
+    if late := sum(each.reply.termination == pb.TERMINATION_TIME_LIMIT for each in failures):
+        facts["Out of time"] = f"{counted(late, 'repair')}; a longer --time-limit may lose less"
+    if placement.rejections:
+        waiting = counted(len(placement.rejections), "commodity")
+        facts["Waiting now"] = f"{waiting}, which no failure counts as lost"
+    facts["Cost now"] = wording.cost(placement.cost)
+    return facts | {"Revision": str(analysis.state.revision)}
