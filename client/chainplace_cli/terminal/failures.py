@@ -1,6 +1,6 @@
 """A failure analysis as tables for people, and as data for programs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
@@ -14,10 +14,10 @@ from chainplace_cli.terminal.output import say
 _OWN_END = "Ends there"
 _HEADINGS = {Cause.NO_ROUTE: "No route", Cause.CAPACITY: "No room", Cause.OTHER: "Other"}
 _MEANINGS = {
-    _OWN_END: "it starts or ends at the failed node, so no repair could save it",
-    "No route": "no repair could save it: no path is left that keeps its rules",
-    "No room": "it only lacks capacity, on links or on nodes",
-    "Other": "its diverse group is in the way, or the search stopped undecided",
+    _OWN_END: "Mbit/s that no repair could save: it starts or ends at the failed node",
+    "No route": "Mbit/s that no repair could save: no path is left that keeps its rules",
+    "No room": "Mbit/s that only lacks capacity, on links or on nodes",
+    "Other": "Mbit/s whose diverse group is in the way, or whose search stopped undecided",
 }
 
 
@@ -27,11 +27,17 @@ def show_analysis(analysis: Analysis, every: bool, *, with_all_losses: bool) -> 
     met = {_heading(loss) for failure in failures for loss in failure.losses}
     causes = [heading for heading in _MEANINGS if heading in met]
     figures = ["Lost", "Lost Mbit/s", *causes, "Rerouted", "Cost change"]
+    links = {link.id: link for link in analysis.state.scenario.network.links}
     tables.show_rows(
-        ("Failure", *figures), failures, lambda each: _cells(each, causes), every, numeric=figures
+        ("Failure", *figures),
+        failures,
+        lambda each: (_name(each, links), *_figures(each, causes)),
+        every,
+        numeric=figures,
     )
     if causes:
-        tables.show_facts({heading: f"Mbit/s lost as {_MEANINGS[heading]}" for heading in causes})
+        legend = {heading: _MEANINGS[heading] for heading in causes}
+        tables.show_facts(legend | {"Cost change": "What is lost costs nothing, so it may fall"})
         say()
     in_transit = [each for each in failures if _in_transit(each)]
     if with_all_losses:
@@ -72,11 +78,18 @@ def _mbps(losses: Iterable[Loss]) -> float:
     return sum(each.mbps for each in losses)
 
 
-def _cells(failure: Failure, causes: list[str]) -> list[str]:
+def _name(failure: Failure, links: Mapping[str, pb.Link]) -> str:
+    """With a link's ends, unless its id tells them."""
+    name, link = f"{failure.kind} {failure.id}", links.get(failure.reply.link)
+    if link is None or (link.source in link.id and link.target in link.id):
+        return name
+    return f"{name} ({link.source} - {link.target})"
+
+
+def _figures(failure: Failure, causes: list[str]) -> list[str]:
     rates = [_mbps(each for each in failure.losses if _heading(each) == it) for it in causes]
     change = round(failure.extra_cost, 2)
     return [
-        f"{failure.kind} {failure.id}",
         f"{len(failure.losses):,}",
         wording.figure(failure.reply.lost_mbps),
         *(wording.figure(rate) if rate else "" for rate in rates),

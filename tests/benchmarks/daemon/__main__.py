@@ -3,7 +3,7 @@
 Run with `python -m tests.benchmarks.daemon [PART ...]` on a quiet machine.
 """
 
-from tests.benchmarks.daemon import adds, operations
+from tests.benchmarks.daemon import adds, failures, operations
 from tests.benchmarks.table import parser_for, print_table
 
 PARTS = {
@@ -16,6 +16,8 @@ PARTS = {
     "start": operations.start_up,
     "memory": operations.memory_with_geant_1000,
     "repair": operations.repair_of_the_busiest_link,
+    "failures": failures.against_dry_runs,
+    "during-failures": failures.beside_adds,
     "restart": operations.restart_with_10_000,
     "churn": operations.memory_under_churn,
     "limit": operations.at_the_commodity_limit,

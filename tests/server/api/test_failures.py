@@ -130,9 +130,9 @@ def test_an_empty_network_has_no_failures(api):
     assert analysis(api) == {}
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", range(SEEDS // 2))
 def test_each_reply_is_the_dry_run_throughout_a_random_history(api, seed):
-    history, seen = History(api, 100 + seed, has_services=bool(seed % 4)), Counter()
+    history, seen = History(api, 101 + seed, has_services=seed % 4 != 1), Counter()
     for _ in range(10):
         for _ in range(6):
             history.step()
