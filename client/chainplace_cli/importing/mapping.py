@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import TextFile
-from chainplace_cli.importing.formats.columns import Column, field_column, match_column, usual_names
-from chainplace_cli.importing.formats.units import unit_in_name, with_unit
+from chainplace_cli.importing.formats.columns import field_column, match_column, usual_names
+from chainplace_cli.importing.formats.units import Column, unit_in_name, with_unit
 from chainplace_cli.importing.parts import Kind, faults_at
 from chainplace_client._dicts.errors import BadValue, nearest, quoted, some, suggestion
 from chainplace_client._dicts.fields import clean_name

@@ -84,7 +84,8 @@ def _merge_records(kind: Kind, part: Part, by_id: dict[str, Record], note: Note)
         key = record.fields["id"]
         if own.setdefault(key, record) is not record:
             first = own[key].locate(("id",))
-            cause = f"the {kind.noun} id {quoted(key)} is used twice; it is also on {first.noun} {first.line}"
+            also = f"it is also on {first.noun} {first.line}"
+            cause = f"the {kind.noun} id {quoted(key)} is used twice; {also}"
             raise FileError(record.locate(("id",)), cause)
         if by_id.setdefault(key, record) is not record:
             for name in _amend(kind, by_id[key], record):

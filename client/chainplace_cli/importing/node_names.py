@@ -24,9 +24,7 @@ def choose_node_names(parts: list[Part], note: Note) -> None:
 
 def _best_ids(part: Part, others: list[Part]) -> Naming:
     used = _used_names(others).union(*(_names(each) for p in others for each in p.namings))
-    usable = [
-        n for n in part.namings if len({row.get("id") for row in n.rows} - {None}) == len(n.rows)
-    ]
+    usable = [naming for naming in part.namings if _is_unique(naming)]
     counts = [len(_names(naming) & used) for naming in usable]
     if any(counts):
         return usable[counts.index(max(counts))]
@@ -62,6 +60,10 @@ def _adopt(part: Part, chosen: Naming, note: Note) -> None:
         f"and ignored {unused} ({flags} chooses otherwise)"
     )
     part.namings = []
+
+
+def _is_unique(naming: Naming) -> bool:
+    return len({row["id"] for row in naming.rows if row}) == len(naming.rows)
 
 
 def _names(naming: Naming) -> set[str]:

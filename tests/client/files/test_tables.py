@@ -58,14 +58,14 @@ def test_a_table_as_people_save_it(write, imported, form):
         ("source", "sorce", 1, 'did you mean "source"?'),
         ("source", "west", 1, 'needs a column "source"'),
         ("bandwidth_mbps", "bandwidth (erlang)", 1, '"erlang" is not a unit of a rate'),
-        ("latency_ms", "capacity", 1, "both give bandwidth_mbps"),
+        ("latency_ms", "capacity", 1, "both give bandwidth; leave one out"),
         ("2500", "fast", 3, '"fast" is not a rate'),
-        ("2500", "NaN", 3, '"NaN" is not a rate'),
+        ("2500", "inf", 3, '"inf" is not a rate'),
         ("2500", "0", 3, "out of range"),
         ("2500", "2,5", 3, "stands under no header"),
         ("Lyon", "#REF!", 3, "spreadsheet error"),
         ("Lyon", '"Lyon', 3, 'is a closing " missing?'),
-        ("Lyon", "", 3, "source is missing"),
+        ("Lyon", "", 3, '"source" is empty'),
         (HEADER + "\nParis,Besançon", "A,B", 1, "without a header"),
     ],
 )
@@ -102,7 +102,8 @@ def test_another_code_page_needs_the_option(write, imported, refused):
 
 def test_a_table_of_two_possible_kinds_needs_a_name_or_the_option(write, imported, refused):
     table = "from,to,bandwidth\na,b,5\n"
-    assert "--links FILE or --commodities FILE" in refused(write("t.csv", table))
+    assert "took its rows for links" in imported(write("t.csv", table)).notes
+    assert "--links FILE or --commodities FILE" in refused("t.csv", write("sites.csv", "id\na\nb"))
     result = imported("--links", "t.csv", write("demands.csv", table))
     assert (list(result.links), list(result.commodities)) == (["a-b"], ["a>b"])
     assert '"bandwidth" names no unit; assumed Mbit/s' in result.notes
@@ -164,7 +165,7 @@ def test_every_field_has_a_column(write, imported):
 def test_faults_between_rows_and_tables(write, refused):
     write("links.csv", LINKS)
     assert refused(write("nodes.csv", "id\nParis\nLyon\nBesancon\n"), "links.csv") == (
-        'links.csv, line 2: link "Paris-Besançon": target: "Besançon" is not a node; '
+        'links.csv, line 2: link "Paris-Besançon": "target": "Besançon" is not a node; '
         'did you mean "Besancon"?'
     )
     assert 'line 4: the node id "a" is used twice; it is also on line 2' in refused(

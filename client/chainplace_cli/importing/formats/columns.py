@@ -1,7 +1,6 @@
 """The names under which planners keep each field, and the units that a name may carry."""
 
 import re
-import unicodedata
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -65,7 +64,7 @@ _NAMES = {
         "bandwidth_mbps": f"{_RATE}, capacity, speed, commit rate, port speed, line rate",
         "latency_ms": f"{_LATENCY}, one way latency, one way delay, propagation delay",
         "distance_km": "distance, length, dist, km, fibre length, fiber length",
-        "cost_per_mbps": "cost, price, routing cost, unit cost",
+        "cost_per_mbps": "cost, price, routing cost, unit cost, monthly cost, monthly price",
         "one_way": "one way, directed, unidirectional, simplex",
         "two_way": "two way, bidirectional, duplex",
         "availability": _STATUS,
@@ -149,7 +148,7 @@ def match_column(kind: Kind, header: str) -> Column | None:
     if len(header) > 100 or (kind is Kind.LINKS and is_whole_price(header)):
         return None
     if only_unit := _UNIT_HEADER.fullmatch(header):
-        unit = unicodedata.normalize("NFKC", only_unit[1])
+        unit = only_unit[1]
         if entry := _fields(kind).get("rate" if "b" in unit.lower() else "latency"):
             return Column(header, *entry, unit_size(entry[0], unit, is_stated=True))
     for name, unit in readings(header):

@@ -94,7 +94,7 @@ def words(text: str) -> str:
 
 
 def unit_size(field: str, unit: str, is_stated: bool) -> Decimal | None:
-    unit = re.sub(r"^[\s_-]*(in )?|[\s_-]+$", "", unit)
+    unit = re.sub(r"^[\s_-]*(in )?|[\s_-]+$", "", unicodedata.normalize("NFKC", unit))
     if unit.isupper() and "/" not in unit:
         unit = unit.lower()  # A header in capitals says nothing about bytes.
     if field == "cost_per_mbps":

@@ -62,10 +62,8 @@ def _check_title(grid: Grid, layout: Layout, mappings: Mappings, note: Note) -> 
     if any(is_header(cells, mappings) for _, cells in wide[:-1]):
         raise grid.error(_second_table(grid), start)
     if wide:
-        lines = grid.lines([line for line, _ in wide])
-        note(
-            f"{grid.name}: skipped as a title, since the header is on {grid.lines([start])}: {lines}"
-        )
+        header, lines = grid.lines([start]), grid.lines([line for line, _ in wide])
+        note(f"{grid.name}: skipped as a title, since the header is on {header}: {lines}")
 
 
 def _rows_below(grid: Grid, layout: Layout, mappings: Mappings) -> Iterator[Row]:
@@ -123,12 +121,10 @@ def _is_remark(grid: Grid, layout: Layout, row: Row, is_apart: bool) -> bool:
 def _without_totals(grid: Grid, layout: Layout, rows: list[Row], note: Note) -> list[Row]:
     ends = [at for at, column in layout.columns.items() if column.field in _ENDS]
     positions = [at for at, column in layout.columns.items() if column.field == "latitude"]
-    totals = []
+    proof, totals = ends or positions, []
     for index, (line, cells) in enumerate(rows):
         # A sum has neither two ends nor a position; a site may be called Sum.
-        if (proof := ends or positions) and all(
-            cell_at(cells, at) not in ("", "-") for at in proof
-        ):
+        if proof and all(cell_at(cells, at) not in ("", "-") for at in proof):
             continue
         text, is_last = next(filter(None, cells)), index == len(rows) - 1
         if ends:

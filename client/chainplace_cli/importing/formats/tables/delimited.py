@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import PurePath
+from typing import NamedTuple
 
 from chainplace_cli.files.limits import MAX_ROWS, MAX_VALUES, TOO_MANY_ROWS
 from chainplace_cli.files.text import TextFile
@@ -21,6 +22,13 @@ _DELIMITERS = ",;\t|"
 _RULE = re.compile(r"[-=+:| ]*[-=]{3}[-=+:| ]*")  # Under a header, as Markdown and SQL draw it.
 
 
+class _Sense(NamedTuple):
+    """Of the header that a delimiter gives."""
+
+    fields: int
+    width: int
+
+
 def text_grid(file: TextFile, kind: Kind | None, mappings: Mappings) -> Grid:
     file.limit_lines()
     if max(map(file.text.count, _DELIMITERS)) > MAX_VALUES:
@@ -30,8 +38,8 @@ def text_grid(file: TextFile, kind: Kind | None, mappings: Mappings) -> Grid:
     if len(rows) > MAX_ROWS:
         raise file.error(TOO_MANY_ROWS, rows[-1][0])
     grid = Grid(file.name, PurePath(file.name).stem, rows, delimiter)
-    if delimiter.isspace() and delimiter != "\t":
-        spaced.align(grid, file, _header_line(grid, kind, mappings))
+    if delimiter in spaced.DELIMITERS:
+        _align(grid, file, kind, mappings)
     return grid
 
 
@@ -41,32 +49,35 @@ def _delimiter(file: TextFile, kind: Kind | None, mappings: Mappings) -> str:
         return declared[1]
     start = TextFile(file.name, file.text[:200_000])
 
-    def sense(delimiter: str) -> tuple[int, int]:
+    def sense(delimiter: str) -> _Sense:
         rows = list(islice(_rows(start, delimiter, strict=False), 2 * TITLE_ROWS))
         if matrix := find_matrix(Grid(file.name, "", rows, delimiter), mappings):
-            return 2, len(matrix.columns)
+            return _Sense(2, len(matrix.columns))
         if header := best_header(rows, kind, mappings):
-            return header.score, sum(bool(each.name) for each in header.columns)
-        return 0, max((count_filled(cells) for _, cells in rows), default=0)
+            return _Sense(header.score, sum(bool(each.name) for each in header.columns))
+        return _Sense(0, max((count_filled(cells) for _, cells in rows), default=0))
 
-    senses = {delimiter: sense(delimiter) for delimiter in _DELIMITERS}
-    best = max(senses, key=senses.__getitem__)
-    score, width = senses[best]
-    lines = start.text.strip().split("\n", 2 * TITLE_ROWS)[:-1] or [start.text]
-    # A title has spaces too, so they count only where nothing else parts the rows.
-    if width > 1 and (score or 2 * sum(best in line for line in lines) > len(lines)):
-        return best
-    senses = {delimiter: sense(delimiter) for delimiter in spaced.DELIMITERS}
-    spaces = max(senses, key=lambda each: senses[each][0])
-    has_columns = senses[spaces][0] > 1 or (not score and senses[spaces][1] > 1)
-    return spaces if has_columns or (spaces == spaced.WIDE and senses[spaces][1] > 1) else best
+    senses = {delimiter: sense(delimiter) for delimiter in (*_DELIMITERS, *spaced.DELIMITERS)}
+    mark = max(_DELIMITERS, key=senses.__getitem__)
+    spaces = max(spaced.DELIMITERS, key=lambda each: senses[each].fields)
+    by_mark, by_spaces = senses[mark], senses[spaces]
+    lines = start.text.strip().split("\n")[: 2 * TITLE_ROWS]
+    is_in_most_lines = 2 * sum(mark in line for line in lines) > len(lines)
+    # A title has spaces too, so they need more proof than the other marks.
+    if by_mark.width > 1 and (by_mark.fields or is_in_most_lines):
+        is_spaced = mark == "\t" and by_spaces.fields == by_spaces.width > by_mark.fields
+    else:
+        is_spaced = by_spaces.width > 1 and (
+            by_spaces.fields > 1 or not by_mark.fields or spaces == spaced.WIDE
+        )
+    return spaces if is_spaced else mark
 
 
-def _header_line(grid: Grid, kind: Kind | None, mappings: Mappings) -> int | None:
+def _align(grid: Grid, file: TextFile, kind: Kind | None, mappings: Mappings) -> None:
     if matrix := find_matrix(grid, mappings):
-        return matrix.line
-    header = best_header(grid.rows, kind, mappings)
-    return header.lines[0] if header else None
+        spaced.align(grid, file, matrix.line, has_row_names=not matrix.corner)
+    elif header := best_header(grid.rows, kind, mappings):
+        spaced.align(grid, file, header.lines[0], has_row_names=False)
 
 
 def _rows(file: TextFile, delimiter: str, *, strict: bool) -> Iterator[Row]:

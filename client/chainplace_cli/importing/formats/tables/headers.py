@@ -60,17 +60,28 @@ class Header:
 def best_header(rows: list[Row], kind: Kind | None, mappings: Mappings) -> Header | None:
     """The row, or the two, among the first few, that name the most fields."""
     kinds = [kind] if kind else list(Kind)
-    best, best_rank = None, (0, 0, 0, 0)
-    for lines, columns in _candidates(rows[:TITLE_ROWS]):
-        score = max(len(named(each, columns, mappings)) for each in kinds)
-        if not score or score < best_rank[0]:
-            continue
-        weak = max(len(all_named(each, columns, mappings)) for each in kinds)
-        units = sum(bool(each.unit or readings(each.name[:100])[-1][1]) for each in columns)
-        width = sum(bool(each.name) for each in columns) if len(lines) == 1 else 0
-        if (rank := (score, weak, units, width)) > best_rank:
-            best, best_rank = Header(lines, columns, score), rank
+    found = [
+        Header(lines, columns, score)
+        for lines, columns in _candidates(rows[:TITLE_ROWS])
+        if (score := max(len(named(each, columns, mappings)) for each in kinds))
+    ]
+
+    def width(header: Header) -> tuple[int, int]:
+        return header.score, sum(bool(heading.name) for heading in header.columns)
+
+    def detail(header: Header) -> tuple[int, int, int]:
+        fields = max(len(all_named(each, header.columns, mappings)) for each in kinds)
+        return header.score, fields, sum(map(_has_unit, header.columns))
+
+    single = max((each for each in found if len(each.lines) == 1), key=width, default=None)
+    doubles = [each for each in found if len(each.lines) == 2]
+    # Two rows must say more than one does.
+    best = max(filter(None, [single, *doubles]), key=detail, default=None)
     return best and _with_units(best, rows)
+
+
+def _has_unit(heading: Heading) -> bool:
+    return bool(heading.unit) or is_unit(readings(heading.name[:100])[-1][1])
 
 
 def is_header(cells: list[str], mappings: Mappings) -> bool:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-from chainplace_cli.files.errors import counted
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank
 from chainplace_cli.importing.formats.tables.grid import Grid, Row, cell_at
@@ -29,9 +28,10 @@ def prefer_circuit_ids(columns: dict[int, Column], body: list[Row]) -> None:
     """Beside "Circuit ID", a column "ID" of numbers is only the database's key."""
     by_name = {words(column.header): at for at, column in columns.items() if column.field == "id"}
     key = by_name.get("id")
-    if key is not None and by_name.keys() & {"circuit id", "cid"}:
-        if all(cell_at(cells, key).isdigit() for _, cells in body if all(cells[:2])):
-            del columns[key]
+    if key is None or not by_name.keys() & {"circuit id", "cid"}:
+        return
+    if 2 * sum(cell_at(cells, key).isdigit() for _, cells in body) > len(body):
+        del columns[key]
 
 
 def choose_ends(columns: dict[int, Column], body: list[Row]) -> list[dict[int, Column]]:
@@ -108,9 +108,7 @@ def without_loose_ends(
     ends = [at for at, column in columns.items() if column.field in _ENDS]
     loose = [line for line, cells in body if any(is_blank("id", cells[at]) for at in ends)]
     if loose:
-        note(
-            f"{grid.name}: skipped {counted(len(loose), 'row')} without two ends: {grid.lines(loose)}"
-        )
+        note(f"{grid.name}: skipped what lacks an end: {grid.lines(loose)}")
     skipped = set(loose)
     return [row for row in body if row[0] not in skipped]
 

@@ -1,6 +1,7 @@
 """Which column of a table gives which field."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from chainplace_cli.files.text import Note
@@ -97,11 +98,16 @@ def _leave_out_other_meanings(
             del layout.columns[at]
 
 
+def _values(body: list[Row], at: int, column: Column) -> Iterator[str]:
+    texts = (cell_at(cells, at) for _, cells in body)
+    return (text for text in texts if not is_blank(column.field, text))
+
+
 def _settle_rivals(layout: Layout, body: list[Row]) -> None:
     """Leaves one column for each field."""
 
     def is_empty(at: int, column: Column) -> bool:
-        return all(is_blank(column.field, cell_at(cells, at)) for _, cells in body)
+        return not any(_values(body, at, column))
 
     chosen: dict[object, tuple[int, Column]] = {}
     # A column "Demand" holds the rates, unless another does; then it holds the names.

@@ -7,14 +7,20 @@ from chainplace_cli.files.errors import FileError, counted
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank, read_record
 from chainplace_cli.importing.formats.tables.body import TOTAL, is_comment
-from chainplace_cli.importing.formats.tables.grid import Grid, Row, cell_at, column_letters
+from chainplace_cli.importing.formats.tables.grid import (
+    Grid,
+    Row,
+    cell_at,
+    column_letters,
+    count_filled,
+)
 from chainplace_cli.importing.formats.tables.matrix_layout import FROM, TO, Matrix
 from chainplace_cli.importing.formats.tables.numbers import marks_for, number_marks
 from chainplace_cli.importing.formats.units import Column, assumed_unit, unit_size, with_unit, words
 from chainplace_cli.importing.mapping import map_flag
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, faults_at
-from chainplace_client._dicts.errors import quoted, some
+from chainplace_client._dicts.errors import BadValue, quoted, some
 
 _ANY_MATRIX = "matrix"  # As the NAME of a mapping.
 _TRAFFIC = re.compile(r"traffic|demand|commodit|\b(flows?|tm|od|load)\b")
@@ -28,6 +34,10 @@ _RATE_UNIT = re.compile(
     re.IGNORECASE,
 )
 _OTHER_UNIT = re.compile(r"\b(km|miles|ms|[u\u03bc\xb5]s)\b")
+_BYTES = re.compile(r"[kKMGT]i?B(ps|/s|/sec)?")
+_MULTIPLE = re.compile(r"(?:\b(?:in|of|x)|[(\[\xd7]) ?(10+) ?$")
+_FIGURE = re.compile(r"(?<!\d)(?!(?:19|20)\d\d)\d+ ?$")  # But not a year.
+_TO_THEN_FROM = re.compile(rf"\b({TO}) ({FROM})\b")
 _ZERO = re.compile(r"[-+]?0*[.,]?0+(e[-+]?\d+)?( ?[a-z/]+)?", re.IGNORECASE)
 _SUMS = re.compile(r"(row|column|col) (totals?|sums?)|(totals?|sum) (in|out|from|to)\w*|all", re.I)
 
@@ -52,8 +62,8 @@ def read_matrix(
     named = {at: replace(column, header=name) for at, name in matrix.columns.items()}
     marks = number_marks(grid, named, body, options.decimal, note)
     pairs = {(row, top) for _, _, row, top, _ in entries}
-    is_triangle = len(pairs) > 2 and _is_triangle(matrix, pairs)
-    if is_triangle and kind is Kind.COMMODITIES:
+    is_triangle = _is_triangle(matrix, pairs)
+    if is_triangle and kind is Kind.COMMODITIES and len(pairs) > 2:
         note(f"{grid.name}: only one half is filled, so no traffic flows the other way")
     part = Part(grid.name, Listing.UNDIRECTED if is_triangle else Listing.DIRECTED)
     part.format = f"a matrix, {way}"
@@ -76,19 +86,13 @@ def _without_margins(grid: Grid, matrix: Matrix, note: Note) -> tuple[Matrix, li
     body = []
     for line, cells in below:
         name = cell_at(cells, matrix.side)
-        has_values = any(cell_at(cells, at) for at in columns)
-        if _is_sum(name or next(filter(None, cells))) or not (
-            has_values or name.casefold() in tops
-        ):
+        is_remark = name.casefold() not in tops and not any(cell_at(cells, at) for at in columns)
+        if is_remark or _is_sum(name or next(filter(None, cells))):
             skipped.append(grid.lines([line]))
         elif is_blank("id", name):
-            raise grid.error(
-                "this row of the matrix names no node; if it has sums, call it Total", line
-            )
-        elif grid.delimiter and any(cells[width:]):
-            raise grid.error(
-                f"{quoted(next(filter(None, cells[width:])))} stands under no node", line
-            )
+            raise grid.error("this row names no node; if it has sums, call it Total", line)
+        elif grid.delimiter and (extra := next(filter(None, cells[width:]), "")):
+            raise grid.error(f"{quoted(extra)} stands under no node", line)
         else:
             body.append((line, cells + [""] * (width - len(cells))))
     for at in range(matrix.side + 1, max((len(cells) for _, cells in body), default=0)):
@@ -109,8 +113,8 @@ def _check_unique(grid: Grid, names: list[tuple[int, str]]) -> None:
     seen = set()
     for line, name in names:
         if name in seen:
-            cause = f"the matrix has {quoted(name)} twice; keep each matrix in a file or a sheet of its own"
-            raise grid.error(cause, line)
+            remedy = "keep each matrix in a file or a sheet of its own"
+            raise grid.error(f"the matrix has {quoted(name)} twice; {remedy}", line)
         seen.add(name)
 
 
@@ -190,17 +194,19 @@ def _ask(grid: Grid, matrix: Matrix, doubt: str) -> FileError:
 
 
 def _with_stated_unit(grid: Grid, column: Column, captions: list[str]) -> Column:
+    """A caption or a note under the matrix may name the unit."""
     pattern = _RATE_UNIT if column.field in ("bandwidth_mbps", "cost_per_mbps") else _OTHER_UNIT
-    below = [" ".join(cells) for _, cells in grid.rows[-5:] if sum(map(bool, cells)) == 1]
+    below = [max(cells) for _, cells in grid.rows[-5:] if count_filled(cells) == 1]
     for caption in [] if column.unit else captions + below:
-        # A speed in a title, as in "10 Gbps core", is no unit.
-        units = [
-            u for u in pattern.finditer(caption) if not re.search(r"\d ?$", caption[: u.start()])
-        ]
-        if units:
-            return replace(column, unit=unit_size(column.field, units[0][0], is_stated=True))
-        if multiple := re.search(r"\b(?:in|of|x) ?(10+) ?(" + pattern.pattern + ")", caption, re.I):
-            return with_unit(column, multiple[1] + multiple[2])
+        for unit in pattern.finditer(caption):
+            before = caption[: unit.start()]
+            if _BYTES.fullmatch(unit[0]):
+                flag = map_flag(grid.title, "traffic:Gbps")
+                raise BadValue(f"{quoted(unit[0])} could mean bytes or bits; give a unit: {flag}")
+            if multiple := _MULTIPLE.search(before):
+                return with_unit(column, multiple[1] + unit[0])
+            if not _FIGURE.search(before):  # "10 Gbps core" names no unit.
+                return replace(column, unit=unit_size(column.field, unit[0], is_stated=True))
     return column
 
 
@@ -208,18 +214,13 @@ def _is_transposed(
     grid: Grid, matrix: Matrix, above: list[str], body: list[Row], options: Options
 ) -> bool:
     """Whether the rows are the destinations."""
-    if matrix.corner and (said := options.mappings.mapped(Kind.COMMODITIES, matrix.corner)):
-        if said.field in ("source", "destination"):
-            options.mappings.saw(Kind.COMMODITIES, matrix.corner)
-            return said.field == "destination"
+    said = options.mappings.mapped(Kind.COMMODITIES, matrix.corner)
+    if said and said.field in ("source", "destination"):
+        return said.field == "destination"
     corner = words(matrix.corner)
     side = words(" ".join(body[0][1][: matrix.side])) if body else ""
     top = words(above[-1]) if above else ""
-    if (
-        re.fullmatch(FROM, top)
-        or re.fullmatch(TO, side)
-        or re.search(rf"\b({TO}) ({FROM})\b", corner)
-    ):
+    if re.fullmatch(FROM, top) or re.fullmatch(TO, side) or _TO_THEN_FROM.search(corner):
         return True
     if re.fullmatch(TO, corner):
         raise grid.error(

@@ -31,7 +31,7 @@ def find_matrix(grid: Grid, mappings: Mappings) -> Matrix | None:
         first = next(at for at, cell in enumerate(cells) if cell)
         if not any(cells[first + 1 :]):
             continue
-        is_short = bool(grid.delimiter and below) and len(below[0][1]) == len(cells) + 1
+        is_short = not first and bool(grid.delimiter) and any(cells[0] == r[0] for _, r in below)
         # The corner is empty, or has a caption, or two; or the row leaves it out altogether.
         for top, side in [(["", *cells], 0)] * is_short + [(cells, first + n) for n in (-1, 0, 1)]:
             columns = {at: name for at, name in enumerate(top) if at > side and name}

@@ -52,8 +52,8 @@ def check_columns(grid: Grid, layout: Layout) -> None:
     present = {column.field for column in layout.columns.values()}
     unused = _unused(layout)
     names = [heading.name for heading in layout.header.columns if heading.name]
-    for name in unused.values():
-        if near := _meant(kind, name, present):
+    for at, name in unused.items():
+        if not _is_whole_price(layout, at) and (near := _meant(kind, name, present)):
             flags = f"{map_flag(name, usual_name(kind, near.field))} or {map_flag(name, IGNORE)}"
             raise grid.error(
                 f"{quoted(name)} is not a column of {kind}; did you mean {quoted(near.header)}? "
@@ -62,7 +62,7 @@ def check_columns(grid: Grid, layout: Layout) -> None:
             )
     missing = [field for field in KEYS[kind] if field not in present]
     # Rows with an id may amend the links or commodities of another file.
-    if "id" in present and len(missing) == 2 and len(present) > 1:
+    if "id" in present and len(missing) == 2 and (len(present) > 1 or len(unused) < 2):
         missing = []
     if not missing and kind is Kind.COMMODITIES and not present & {"id", "bandwidth_mbps"}:
         missing = ["bandwidth_mbps"]
@@ -133,9 +133,9 @@ def _report_states(grid: Grid, column: Column, texts: list[str], note: Note) -> 
 
 def _report_unused(grid: Grid, layout: Layout, body: list[Row], note: Note) -> None:
     present = {column.field for column in layout.columns.values()}
-    ignored, flags = [], []
+    ignored, flags = list[str](), list[str]()
     for at, name in _unused(layout).items():
-        if layout.kind is Kind.LINKS and is_whole_price(name):
+        if _is_whole_price(layout, at):
             note(
                 f"{grid.name}: ignored the column {quoted(name)}: it is not a price for each "
                 f"Mbit/s; {map_flag(name, 'cost:link')} spreads a link's price over its capacity"
@@ -165,10 +165,15 @@ def _likely_field(kind: Kind, name: str, texts: list[str], present: set[str]) ->
 
 def _meant(kind: Kind, name: str, present: set[str]) -> Column | None:
     """The column that a name surely misspells, if the table lacks it."""
-    near = None if is_whole_price(name) else nearest_column(kind, name, SURELY_MISSPELT)
+    near = nearest_column(kind, name, SURELY_MISSPELT)
     if near and near.field in WEAK_FIELDS:
         near = nearest_column(kind, name, _SURELY_MISSPELT_IF_WEAK)
     return near if near and near.field not in (*present, *_NEVER_MISSPELT) else None
+
+
+def _is_whole_price(layout: Layout, at: int) -> bool:
+    heading = layout.header.columns[at]
+    return layout.kind is Kind.LINKS and is_whole_price(f"{heading.name} {heading.unit}")
 
 
 def _unused(layout: Layout) -> dict[int, str]:

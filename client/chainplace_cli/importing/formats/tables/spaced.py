@@ -30,17 +30,17 @@ def rows(file: TextFile, delimiter: str) -> Iterator[Row]:
         yield number, cells
 
 
-def align(grid: Grid, file: TextFile, header_line: int | None) -> None:
+def align(grid: Grid, file: TextFile, header_line: int, *, has_row_names: bool) -> None:
     """Puts each cell of a row that has too few or too many under the header above it."""
-    if header_line is None:
-        return
     lines = file.text.split("\n")
     header = dict(grid.rows)[header_line]
     heads = [found.span() for found in _cells(lines[header_line - 1], grid.delimiter)]
     body = [row for row in grid.rows if row[0] > header_line]
-    if body and all(len(cells) == len(header) + 1 for _, cells in body) and heads[0][0] > 2:
-        header.insert(0, "")  # Row names, as R and pandas print them, or a matrix's corner.
-        return
+    # As R and pandas print a table: its rows have names, and those have no header.
+    is_indented = lines[header_line - 1].startswith("  ")
+    if has_row_names or (is_indented and all(len(cells) == len(header) + 1 for _, cells in body)):
+        header.insert(0, "")
+        heads.insert(0, (0, heads[0][0]))
     for line, cells in body:
         if _COMMENT_MARK.match(text := lines[line - 1]):
             cells[:] = ["# " + " ".join(cells)]

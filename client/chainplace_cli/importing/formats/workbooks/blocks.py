@@ -10,7 +10,8 @@ from chainplace_cli.importing.mapping import Mappings
 
 def split_tables(grid: Grid, mappings: Mappings) -> list[Grid]:
     """Each keeps its place in the sheet, so that messages name the right cells."""
-    return [table for band in _side_by_side(grid, mappings) for table in _stacked(band, mappings)]
+    bands = (band for each in _stacked(grid, mappings) for band in _side_by_side(each, mappings))
+    return [table for band in bands for table in _stacked(band, mappings)]
 
 
 def _side_by_side(grid: Grid, mappings: Mappings) -> list[Grid]:
@@ -39,10 +40,10 @@ def _stacked(grid: Grid, mappings: Mappings) -> list[Grid]:
     for index, (line, cells) in enumerate(grid.rows):
         above = grid.rows[index - 1] if index else (-1, [])
         has_caption = count_filled(above[1]) == 1
-        if (has_caption or above[0] < line - 1) and is_header(cells, mappings):
-            if cells not in headers[-1:]:
-                starts.append(index - has_caption)
-                headers.append(cells)
+        is_apart = has_caption or above[0] < line - 1
+        if is_apart and cells not in headers[-1:] and is_header(cells, mappings):
+            starts.append(index - has_caption)
+            headers.append(cells)
     if len(starts) < 2:
         return [grid]
     bounds = pairwise([0, *starts[1:], len(grid.rows)])

@@ -43,6 +43,6 @@ def parse_format(code: str) -> NumberFormat | None:
     unit = suffix.strip()
     # After commas, which divide by 1,000, "k" and "M" only shorten the number.
     if is_unit(unit) and unit[0].isalpha() and not (thousands and len(unit) == 1):
-        is_money = unit[:3].lower() in ("eur", "usd", "gbp", "chf")
+        is_money = re.match(r"(eur|usd|gbp|chf)\b", unit, re.IGNORECASE)
         return None if is_money else NumberFormat(scale=1e-3 ** len(thousands), suffix=f" {unit}")
     return None

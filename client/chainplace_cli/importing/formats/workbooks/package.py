@@ -136,9 +136,7 @@ class Package:
 
         def start(name: str, attributes: Attributes) -> None:
             if len(elements) == MAX_ELEMENTS:
-                raise BadValue(
-                    f"{part} holds more than {MAX_ELEMENTS:,} elements, which is the limit"
-                )
+                raise BadValue(f"{part} is above the limit of {MAX_ELEMENTS:,} elements")
             elements.append((local_name(name), attributes))
 
         self.parse(part, start)

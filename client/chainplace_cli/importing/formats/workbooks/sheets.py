@@ -8,7 +8,13 @@ from pathlib import PurePath
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.tables.grid import Grid, count_filled
-from chainplace_cli.importing.formats.tables.headers import KEYS, best_header, is_header, named
+from chainplace_cli.importing.formats.tables.headers import (
+    KEYS,
+    TITLE_ROWS,
+    best_header,
+    is_header,
+    named,
+)
 from chainplace_cli.importing.formats.tables.kinds import fitting_kinds, kinds_in
 from chainplace_cli.importing.formats.tables.matrix_layout import find_matrix
 from chainplace_cli.importing.formats.tables.records import read_grid
@@ -16,7 +22,7 @@ from chainplace_cli.importing.formats.workbooks.blocks import split_tables
 from chainplace_cli.importing.formats.workbooks.cells import Workbook
 from chainplace_cli.importing.mapping import Mappings
 from chainplace_cli.importing.options import Options
-from chainplace_cli.importing.parts import Kind, Part
+from chainplace_cli.importing.parts import Kind, Part, Record
 from chainplace_client._dicts.errors import quoted, some
 
 _FOR_PEOPLE = re.compile(
@@ -89,41 +95,37 @@ def _why_no_table(grid: Grid, kind: Kind | None, mappings: Mappings) -> str | No
     """None also for a sheet that is meant as a table but is not one, which is then refused."""
     if find_matrix(grid, mappings):
         return None if kind in (None, Kind.COMMODITIES) else f"not {kind}"
-    if _FOR_PEOPLE.search(grid.title) and not any(
-        is_header(c, mappings) for _, c in grid.rows[:50]
-    ):
+    top = [cells for _, cells in grid.rows[:TITLE_ROWS]]
+    if _FOR_PEOPLE.search(grid.title) and not any(is_header(cells, mappings) for cells in top):
         return "notes"
     header = best_header(grid.rows, None, mappings)
     kinds = fitting_kinds(grid.title, header, mappings) if header else []
     if kind and kind not in (kinds or kinds_in(grid.title)):
         return f"not {kind}"
-    widest = max((cells for _, cells in grid.rows[:50]), key=count_filled)
-    if kinds_in(grid.title) and (header or count_filled(widest) > 1):
+    names = [quoted(text) for text in max(top, key=count_filled) if text]
+    if kinds_in(grid.title) and (header or len(names) > 1):
         return None
-    for each in kinds if header else ():
-        fields = named(each, header.columns if header else [], mappings)
-        if fields - _COMMON_FIELDS and (
-            len(fields) > 2 or (fields >= {*KEYS[each]} and len(fields) > 1)
-        ):
-            return None
-    if count_filled(widest) < 2:
-        return "notes"
-    return f"no known columns among {some([quoted(text) for text in widest if text])}"
+    if header and any(_is_telling(each, named(each, header.columns, mappings)) for each in kinds):
+        return None
+    return f"it has {some(names)}" if len(names) > 1 else "notes"
+
+
+def _is_telling(kind: Kind, fields: set[str]) -> bool:
+    """Whether the columns alone show that a sheet is meant as a table."""
+    enough = 2 if fields.issuperset(KEYS[kind]) else 3
+    return len(fields) >= enough and not fields <= _COMMON_FIELDS
 
 
 def _repeated(part: Part, other: Part) -> Kind | None:
     """Two sheets with the same ends may be two years, or two versions, and not add up."""
-    for kind, end in ((Kind.LINKS, "target"), (Kind.COMMODITIES, "destination")):
-        if not (part.records[kind] and other.records[kind]):
-            continue
-        first, second = (
-            {
-                (f.get("id"), f["source"], f.get(end))
-                for r in each.records[kind]
-                if "source" in (f := r.fields)
-            }
-            for each in (part, other)
-        )
-        if 2 * len(first & second) > min(len(first), len(second)):
-            return kind
+    for kind in (Kind.LINKS, Kind.COMMODITIES):
+        if part.records[kind] and other.records[kind]:
+            first, second = _identities(part.records[kind]), _identities(other.records[kind])
+            if 2 * len(first & second) > min(len(first), len(second)):
+                return kind
     return None
+
+
+def _identities(records: list[Record]) -> set[tuple[object, ...]]:
+    keys = ("id", "source", "target", "destination")
+    return {tuple(map(each.fields.get, keys)) for each in records if "source" in each.fields}

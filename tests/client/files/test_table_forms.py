@@ -1,0 +1,136 @@
+"""Headers of two rows, units, spaces, notes and totals, and what pandas writes."""
+
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).parent / "data"
+RIGHT = [("quay", "mill", 10000, 0.8), ("mill", "weir", 40000, 1.5)]
+HEADER = "from,to,capacity,latency\n"
+BODY = "quay,mill,10000,0.8\nmill,weir,40000,1.5\n"
+SCALED = "quay,mill,10,800\nmill,weir,40,1500\n"
+FORMS = {
+    "units": (DATA / "units-row.csv").read_text(),
+    "units in brackets": HEADER + "[-],[-],[Gbps],(µs)\n" + SCALED,
+    "units with a caption": HEADER + "Unit,,Gb/s,us\n" + SCALED,
+    "units above": ",,Gbit/s,us\n" + HEADER + SCALED,
+    "only units": "from,to,Gbit/s,us\n" + SCALED,
+    "units by row": "from,to,capacity,unit,latency,latency_unit\n"
+    "quay,mill,10,Gbps,800,us\nmill,weir,40000,Mbps,1.5,ms\n",
+    "groups": "Ends,,Capacity,Latency\nFrom,To,Gbps,us\n" + SCALED,
+    "groups of ends": "A end,,Z end,,Capacity,Latency\nSite,Port,Site,Port,,\n"
+    "quay,1,mill,2,10000,0.8\nmill,3,weir,4,40000,1.5\n",
+    "spaces": (DATA / "spaces.txt").read_text(),
+    "single spaces": (HEADER + BODY).replace(",", " "),
+    "spaces and tabs": (HEADER + BODY).replace(",", " \t ").replace("\t", " ", 2),
+    "header as a comment": ("# " + HEADER + "# the ring\n" + BODY).replace(",", " "),
+    "spaces in headers": "A end  Z end  Capacity (Gbps)  Latency (us)\n-----  -----  ---  ---\n"
+    + SCALED.replace(",", "   "),
+    "spaces before units": "from to capacity latency (us)\nquay mill 10 Gbps 800\nmill weir 40G 1500",
+    "spaces under a title": "Links, as of May\n\n" + (HEADER + BODY).replace(",", "  "),
+    "printed by pandas": "   from    to  capacity  latency\n"
+    "0  quay  mill     10000      0.8\n1  mill  weir     40000      1.5\n",
+    "markdown": "| from | to | capacity | latency |\n|---|---|--:|--:|\n"
+    + "".join(f"| {row.replace(',', ' | ')} |\n" for row in BODY.split()),
+    "a wordy title": "Links from site to site with capacity and latency\n" + HEADER + BODY,
+    "notes": HEADER
+    + BODY
+    + "Total,,50000,\n\nSource: survey,,,\nChecked by:,planning,,\n* draft\n",
+    "sections": HEADER + "\nCoast,,,\nquay,mill,10000,0.8\nCoast total,,10000,\n"
+    "\nInland,,,\nmill,weir,40000,1.5\nSubtotal,,40000,\n",
+    "a sum without a name": HEADER + BODY + ",,50000,\n",
+    "pandas' index": ",Unnamed: 0," + HEADER + "0,0,quay,mill,10000,0.8\n1,1,mill,weir,40000,1.5\n",
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_same_links(write, imported, form):
+    links = imported(write("t.txt", FORMS[form])).links.values()
+    fields = ("source", "target", "bandwidth_mbps", "latency_ms")
+    assert [tuple(map(link.get, fields)) for link in links] == RIGHT
+
+
+def test_a_header_that_is_only_a_unit(imported, write, refused):
+    assert imported(DATA / "bps-header.csv").column("links", "bandwidth_mbps") == [10000, 1000]
+    assert "bytes or bits" in refused(write("links.csv", "from,to,MB/s\na,b,1\n"))
+
+
+def test_a_groups_unit_counts_for_its_columns(write, imported):
+    demands = write("demands.csv", "From,To,Rate (Gbps),\n,,Forward,Return\nquay,mill,2,0.5\n")
+    (demand,) = imported(DATA / "links.csv", demands).commodities.values()
+    assert (demand["bandwidth_mbps"], demand["return_mbps"]) == (2000, 500)
+
+
+def test_units_that_disagree_are_refused(write, refused):
+    table = "from,to,capacity_mbps\n,,Gbps\na,b,1\n"
+    assert 'another unit than "Gbps"' in refused(write("links.csv", table))
+
+
+def test_a_first_row_is_not_taken_for_units_or_a_header(write, imported):
+    assert list(imported(write("links.csv", "from,to\nm,s\ns,g\n")).links) == ["m-s", "s-g"]
+    nodes = write("nodes.csv", "Site,Zone,Note\nA,core,\nB,edge,\n")
+    assert list(imported(nodes).nodes) == ["A", "B"]
+
+
+def test_a_gap_between_spaces_is_placed_or_refused(write, imported, refused):
+    table = "from      to    capacity  latency\nQuay DC   mill            0.8\n"
+    (link,) = imported(write("t.txt", table), "--bandwidth", "5").links.values()
+    assert (link["source"], link["bandwidth_mbps"], link["latency_ms"]) == ("Quay DC", 5, 0.8)
+    message = refused(write("t.txt", "from to capacity latency\nquay mill 0.8\n"))
+    assert message.startswith("t.txt, line 2: has 3 cells and the header 4")
+
+
+def test_nan_is_an_empty_cell(write, imported, refused):
+    nodes = write("nodes.csv", "id,cores,zone,label:rack\nNan,4.0,NaN,NaN\nb,NaN,nan,7\n")
+    demands = "id,from,to,rate,sla,chain,diverse group,priority\nNaN,Nan,b,{},NaN,NaN,NaN,NaN\n"
+    result = imported(nodes, write("demands.csv", demands.format(5)))
+    assert list(result.nodes.values()) == [
+        {"id": "Nan", "cores": 4},
+        {"id": "b", "cores": 0, "labels": {"rack": "7"}},
+    ]
+    assert list(result.commodities.values()) == [
+        {"id": "Nan>b", "source": "Nan", "destination": "b", "bandwidth_mbps": 5}
+    ]
+    assert '"rate" is empty' in refused(nodes, write("demands.csv", demands.format("NaN")))
+
+
+def test_a_lone_name_is_a_node_and_a_sentence_is_not(write, imported):
+    table = "site,cores\na,1\n\nNew York,\nTotal cores,1\n\nAll figures are from May,\n"
+    result = imported(write("nodes.csv", table))
+    assert list(result.nodes) == ["a", "New York"]
+    assert "skipped as notes: line 7" in result.notes
+
+
+def test_a_price_for_the_whole_link_is_left_out_or_spread(imported):
+    result = imported(DATA / "monthly-price.csv")
+    assert result.column("links", "cost_per_mbps") == [1, 1]
+    assert "--map 'Cost (EUR/month)=cost:link' spreads" in result.notes
+    spread = imported(DATA / "monthly-price.csv", "--map", "Cost (EUR/month)=cost:link")
+    assert spread.column("links", "cost_per_mbps") == [0.42, 0.9]
+
+
+@pytest.mark.parametrize(
+    ("header", "cost"),
+    [
+        ("Monthly cost", 1),
+        ("MRC", 1),
+        ("price_per_year", 1),
+        ("Total cost", 1),
+        ("Cost (EUR/km)", 1),
+        ("cost\n,,,EUR/month", 1),
+        ("Cost (EUR/Mbps/month)", 7),
+        ("Monthly cost per Mbps", 7),
+        ("cost\n,,,EUR/Gbps", 0.007),
+    ],
+)
+def test_what_a_price_is_for(write, imported, header, cost):
+    result = imported(write("links.csv", f"from,to,capacity,{header}\na,b,1G,7\n"))
+    assert result.column("links", "cost_per_mbps") == [cost]
+    assert ("=cost:link' spreads" in result.notes) == (cost == 1)
+
+
+def test_a_table_says_what_it_took_assumed_and_left(write, imported):
+    notes = imported(write("links.csv", "A end,Z end,Speed,Vendor,\na,b,5,x,\n")).notes
+    assert 'took "A end" for source, "Z end" for target, "Speed" for bandwidth\n' in notes
+    assert "assumed Mbit/s (--map 'Speed=bandwidth:Gbps' gives another)\n" in notes
+    assert """ignored the column "Vendor"; to use one, give --map 'Vendor=FIELD'\n""" in notes
