@@ -42,6 +42,7 @@ benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.benchmarks.daemon
 	$(BIN)/python -m tests.benchmarks.failover
 	$(BIN)/python -m tests.benchmarks.lab
+	$(BIN)/python -m tests.benchmarks.importing
 
 evaluation: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.benchmarks.evaluation --jobs 2

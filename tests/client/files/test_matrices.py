@@ -22,11 +22,14 @@ FORMS = {
     "european": MATRIX.replace(",", ";").replace(".", ","),
     "totals": ",quay,mill,weir,Total\nquay,0,120,35.5,155.5\nmill,80,0,,80\nweir,0,410,0,410\n"
     "Total,80,530,35.5,645.5\n",
+    "a column of words": "Site,Region,quay,mill,weir\nquay,Coast,0,120,35.5\nmill,Inland,80,0,\n"
+    "weir,Inland,0,410,0\n",
     "a diagonal": MATRIX.replace("quay,0", "quay,9").replace("80,0", "80,x"),
     "another order": ",weir,quay,mill\nweir,,,410\nquay,35.5,,120\nmill,NaN,80,\n",
     "transposed": "dst/src" + TRANSPOSED,
     "captions on both sides": ",,From,,\n,"
     + TRANSPOSED.replace("\n", "\nTo,", 1).replace("\nm", "\n,m").replace("\nw", "\n,w"),
+    "captions above": "Source,Destination,,\n" + MATRIX,
     "no corner": MATRIX[1:],
     "spaces": "quay mill weir\nquay 0 120 35.5\nmill 80 0 0\nweir 0 410 0\n",
     "aligned": "      quay  mill  weir\nquay         120  35.5\nmill    80\nweir         410\n",
@@ -101,6 +104,8 @@ def test_what_is_left_out_is_said(write, imported):
         (MATRIX + "quay,0,1,2\n", 'line 5: the matrix has "quay" twice'),
         (MATRIX + ",80,530,35.5\n", "line 5: this row names no node"),
         (MATRIX.replace("35.5", "35,5"), 'line 2: "5" stands under no node'),
+        ("0,1,2\n3,0,4\n5,6,0\n", "the nodes' names along its top and its side"),
+        (MATRIX + "\n" + MATRIX, "line 6: a second matrix starts here"),
         ("Traffic (GB)" + MATRIX, "bytes or bits"),
     ],
 )

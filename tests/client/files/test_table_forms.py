@@ -13,6 +13,11 @@ FORMS = {
     "units": (DATA / "units-row.csv").read_text(),
     "units in brackets": HEADER + "[-],[-],[Gbps],(µs)\n" + SCALED,
     "units with a caption": HEADER + "Unit,,Gb/s,us\n" + SCALED,
+    "units and a remark": HEADER[:-1] + ",note\n,,Gbps,us,free text\n" + SCALED,
+    "units and words": HEADER + "site,site,Gbps,us\n" + SCALED,
+    "dashes": HEADER + ",-,-,-\n" + BODY,
+    "groups that add no field": "Source,,Target,,Capacity,Latency\nName,Port,Name,Port,,\n"
+    "quay,1,mill,2,10000,0.8\nmill,3,weir,4,40000,1.5\n",
     "units above": ",,Gbit/s,us\n" + HEADER + SCALED,
     "only units": "from,to,Gbit/s,us\n" + SCALED,
     "units by row": "from,to,capacity,unit,latency,latency_unit\n"
@@ -61,6 +66,26 @@ def test_a_groups_unit_counts_for_its_columns(write, imported):
     assert (demand["bandwidth_mbps"], demand["return_mbps"]) == (2000, 500)
 
 
+@pytest.mark.parametrize(
+    ("table", "flag"),
+    [
+        ("From,To,Traffic (Gbps),\n,,2030,2031\nquay,mill,9,2\n", "Traffic (Gbps) 2030=ignore"),
+        ("From,To,2030,2031\nquay,mill,9,2000\n", "2031=bandwidth"),
+        ("All rates in Gbit/s\nFrom,To,Rate\nquay,mill,2\n", "Rate=bandwidth:Gbit/s"),
+        ("From,To,Rate\nquay,mill,2\n\nNote: rates in Gbps\n", "Rate=bandwidth:Gbps"),
+    ],
+)
+def test_a_rate_in_doubt_is_asked_for(write, imported, refused, table, flag):
+    files = DATA / "links.csv", write("demands.csv", table)
+    assert "--map '" in refused(*files)
+    assert imported(*files, "--map", flag).column("commodities", "bandwidth_mbps") == [2000]
+
+
+def test_zero_is_down(write, imported):
+    result = imported(write("links.csv", "from,to,status\na,b,1\nb,c,0\n"))
+    assert result.column("links", "availability") == ["AVAILABILITY_UP", "AVAILABILITY_DOWN"]
+
+
 def test_units_that_disagree_are_refused(write, refused):
     table = "from,to,capacity_mbps\n,,Gbps\na,b,1\n"
     assert 'another unit than "Gbps"' in refused(write("links.csv", table))
@@ -68,6 +93,7 @@ def test_units_that_disagree_are_refused(write, refused):
 
 def test_a_first_row_is_not_taken_for_units_or_a_header(write, imported):
     assert list(imported(write("links.csv", "from,to\nm,s\ns,g\n")).links) == ["m-s", "s-g"]
+    assert list(imported(write("links.csv", "from,to\nus,gb\n")).links) == ["us-gb"]
     nodes = write("nodes.csv", "Site,Zone,Note\nA,core,\nB,edge,\n")
     assert list(imported(nodes).nodes) == ["A", "B"]
 

@@ -122,10 +122,10 @@ def test_titles_merged_cells_totals_and_notes(book, imported):
 
 def test_tables_beside_and_under_each_other(book, imported):
     beside = [[*site, None, *link] for site, link in zip(SITES, [*LINKS, []], strict=True)]
-    under = [[], ["Demands"], ["From", "To", "Rate", "Chain"], [17, 23, 5, "fw"]]
+    under = [[], ["Demands"], *DEMANDS]
     result = imported(book(Plan=beside + under))
     assert (len(result.nodes), list(result.links)) == (3, ["17-18", "18-23"])
-    assert result.commodities["17>23"]["chain"] == ["fw"]
+    assert result.commodities["17>23"]["bandwidth_mbps"] == 120
 
 
 def test_a_matrix_on_a_sheet(book, imported):

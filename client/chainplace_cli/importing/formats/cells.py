@@ -39,6 +39,7 @@ _STATUS |= dict.fromkeys(["drain", "being drained"], "draining")
 _STATUS |= dict.fromkeys(["planned", "staged", "staging", "provisioning", "ordered"], "down")
 _STATUS |= dict.fromkeys(["inventory", "decommissioned", "retired", "disabled"], "down")
 _STATUS |= dict.fromkeys(["out of service", "not connected", "disconnected"], "down")
+_STATUS |= dict.fromkeys(["1", "yes", "true"], "up") | dict.fromkeys(["0", "no", "false"], "down")
 _STATUS |= dict.fromkeys(["decommissioning", "deprovisioning"], "draining")
 _LOCKS = {"locked": True, "frozen": True, "unlocked": False, "not locked": False}
 
@@ -136,7 +137,7 @@ def _value(column: Column, text: str, marks: str) -> Any:
 def _state(column: Column, text: str) -> str:
     if state := state_of(text):
         return state
-    if text in ("0", "1", "2", "3") or text.lower().endswith("unspecified"):  # As the API has them.
+    if text in ("2", "3") or text.lower().endswith("unspecified"):  # As the API has them.
         return text
     remedy = f"write up, down or draining, or give {map_flag(column.header, IGNORE)}"
     raise BadValue(f"{quoted(text)} is not a known state; {remedy}")

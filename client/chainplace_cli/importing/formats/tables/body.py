@@ -124,9 +124,10 @@ def _without_totals(grid: Grid, layout: Layout, rows: list[Row], note: Note) -> 
     proof, totals = ends or positions, []
     for index, (line, cells) in enumerate(rows):
         # A sum has neither two ends nor a position; a site may be called Sum.
-        if proof and all(cell_at(cells, at) not in ("", "-") for at in proof):
-            continue
         text, is_last = next(filter(None, cells)), index == len(rows) - 1
+        is_record = proof and all(cell_at(cells, at) not in ("", "-") for at in proof)
+        if is_record and (ends or text.lower() != "total"):
+            continue
         if ends:
             is_total = bool(TOTAL.fullmatch(text) or _PART_TOTAL.fullmatch(text))
         else:

@@ -59,7 +59,7 @@ def _delimiter(file: TextFile, kind: Kind | None, mappings: Mappings) -> str:
 
     senses = {delimiter: sense(delimiter) for delimiter in (*_DELIMITERS, *spaced.DELIMITERS)}
     mark = max(_DELIMITERS, key=senses.__getitem__)
-    spaces = max(spaced.DELIMITERS, key=lambda each: senses[each].fields)
+    spaces = max(spaced.DELIMITERS, key=lambda each: (senses[each].fields, senses[each].width > 1))
     by_mark, by_spaces = senses[mark], senses[spaces]
     lines = start.text.strip().split("\n")[: 2 * TITLE_ROWS]
     is_in_most_lines = 2 * sum(mark in line for line in lines) > len(lines)

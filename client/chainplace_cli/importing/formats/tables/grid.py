@@ -23,7 +23,7 @@ class Grid:
     title: str  # The sheet's name, or the file's without its suffix. It may tell what is in it.
     rows: list[Row]  # Those that hold anything, with their cells trimmed.
     delimiter: str = ""  # A sheet has none.
-    file_title: str = ""  # The workbook's name, if that tells more than its only sheet's.
+    subject: str = ""  # A caption or the workbook's name, where that tells more than the title.
     # Why a cell has no value. That matters only if the cell is used.
     faults: dict[Position, str] = field(default_factory=dict)
     dates: set[Position] = field(default_factory=set)

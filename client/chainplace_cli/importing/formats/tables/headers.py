@@ -6,14 +6,21 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from chainplace_cli.importing.formats.columns import WEAK_FIELDS, match_column
-from chainplace_cli.importing.formats.tables.grid import Row, cell_at, count_filled
-from chainplace_cli.importing.formats.units import Column, in_unit, is_unit, readings
+from chainplace_cli.importing.formats.tables.grid import (
+    Row,
+    cell_at,
+    count_filled,
+    starts_as_number,
+)
+from chainplace_cli.importing.formats.units import Column, in_unit, is_unit, measure_of, readings
 from chainplace_cli.importing.mapping import IGNORE, Mappings
 from chainplace_cli.importing.parts import Kind
 from chainplace_client._dicts.errors import BadValue
 
 TITLE_ROWS = 50
 MAX_COLUMNS = 200
+_RANKS_PER_NAME = 100  # So that a group's name counts for less than a column's own.
+_YEAR = re.compile(r"20\d\d")
 KEYS = {
     Kind.NODES: ["id"],
     Kind.LINKS: ["source", "target"],
@@ -43,9 +50,10 @@ class Heading:
     def column(self, kind: Kind, mappings: Mappings) -> Column | None:
         """Raises BadValue if the unit cannot be one of the field."""
         for find in (mappings.mapped, match_column):
-            for name in filter(None, self.names):
-                if column := find(kind, name):
-                    column = replace(column, header=self.name)
+            for index, name in enumerate(self.names):
+                if name and (column := find(kind, name)):
+                    rank = column.rank + _RANKS_PER_NAME * index
+                    column = replace(column, header=self.name, rank=rank)
                     return in_unit(column, self.unit) if self.unit else column
         return None
 
@@ -75,9 +83,22 @@ def best_header(rows: list[Row], kind: Kind | None, mappings: Mappings) -> Heade
 
     single = max((each for each in found if len(each.lines) == 1), key=width, default=None)
     doubles = [each for each in found if len(each.lines) == 2]
-    # Two rows must say more than one does.
-    best = max(filter(None, [single, *doubles]), key=detail, default=None)
-    return best and _with_units(best, rows)
+    # Two rows must say more than one does, unless the second cannot be a record.
+    sure = [each for each in doubles if single and _continues(single, each, rows)]
+    best = max(filter(None, [*sure, single, *doubles]), key=detail, default=None)
+    return best and _with_units(best, rows, mappings)
+
+
+def _continues(single: Header, double: Header, rows: list[Row]) -> bool:
+    """Whether the row under a header names the members of its groups."""
+    if double.lines[0] != single.lines[0]:
+        return False
+    lower = next(cells for line, cells in rows if line == double.lines[1])
+    names = [heading.name for heading in single.columns]
+    members = [at for at, cell in enumerate(lower) if cell and not cell_at(names, at)]
+    return any(any(names[:at]) and lower[at - 1] for at in members) and (
+        len(members) > 1 or not lower[0] or lower[0] == names[0]
+    )
 
 
 def _has_unit(heading: Heading) -> bool:
@@ -123,7 +144,9 @@ def _joined(upper: list[str], lower: list[str]) -> list[Heading] | None:
     """Two rows as one header, if the upper names groups. A merged cell is saved as its first."""
     if count_filled(upper) < 2 and (upper[0] or upper.index(max(upper)) == _first_filled(lower)):
         return None  # A title.
-    if len(upper) > MAX_COLUMNS or _is_units(lower) or any(c[:1].isdigit() for c in upper + lower):
+    figures = [cell for cell in upper + lower if cell[:1].isdigit()]
+    has_years = lower[0] in ("", upper[0]) and all(map(_YEAR.fullmatch, figures))
+    if len(upper) > MAX_COLUMNS or _is_units(lower) or (figures and not has_years):
         return None
     groups: list[str] = []
     for at, (top, low) in enumerate(zip_longest(upper, lower, fillvalue="")):
@@ -153,18 +176,24 @@ def _heading(top: str, low: str, is_group: bool) -> Heading:
     if not is_group:
         alone: tuple[str, ...] = (top,)
     else:  # "Name" under "A end" is that of the end, not of the row.
-        alone = (top, low) if member in ("name", "id") else (low,)
+        alone = (top, low) if member in ("name", "id") else (low, top)
     others = (f"{group} {member}", f"{member} {group}", *alone)
     return Heading(f"{top} {low}", others, own_unit or unit)
 
 
-def _with_units(header: Header, rows: list[Row]) -> Header:
+def _with_units(header: Header, rows: list[Row], mappings: Mappings) -> Header:
     line, cells = next((row for row in rows if row[0] > header.lines[-1]), (0, []))
-    if not _is_units(cells):
+    under = [(heading, cell_at(cells, at)) for at, heading in enumerate(header.columns)]
+    with_unit = [heading for heading, cell in under if is_unit(cell)]
+    fields = set[str]().union(*(all_named(kind, with_unit, mappings) for kind in Kind))
+    # "us" and "gb" may be countries, but not under a quantity.
+    is_units = any(map(measure_of, fields)) if fields else _is_units(cells)
+    is_ruled = bool(cells) and not any(cell.strip("-") for cell in cells)
+    if not (is_units or is_ruled) or any(map(starts_as_number, cells)):
         return header
     columns = [
-        replace(heading, unit=unit.strip("()[]")) if _names_unit(unit) else heading
-        for heading, unit in zip(header.columns, cells + [""] * len(header.columns), strict=False)
+        replace(heading, unit=cell.strip("()[]")) if _names_unit(cell) else heading
+        for heading, cell in under
     ]
     return Header((*header.lines, line), columns, header.score)
 
@@ -174,6 +203,8 @@ def _names_unit(cell: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    """Single letters do not tell: "m" and "s" may be nodes."""
-    has_unit = any(is_unit(cell) and (len(cell) > 1 or not cells[0]) for cell in cells)
-    return has_unit and all(is_unit(cell) or _NO_UNIT.fullmatch(cell) for cell in cells)
+    """Whether a row has units and no numbers, and no name where the row starts."""
+    others = [cell for cell in cells if not is_unit(cell) and not _NO_UNIT.fullmatch(cell)]
+    if not cells or cells[0] in others or any(map(starts_as_number, others)):
+        return False
+    return sum(map(is_unit, cells)) >= max(1, len(others))

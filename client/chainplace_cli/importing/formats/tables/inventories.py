@@ -15,13 +15,13 @@ from chainplace_client._dicts.quantities import RATE
 _ENDS = ("source", "target", "destination")
 _SIDE = re.compile(r"\b([abz12]|source|src|from|target|destination|dest|dst|to)\b")
 # Beside other ends, these are ports.
-_PORT_HEADERS = ("termination", "termination id", "side name")
+_PORT_HEADER = re.compile(r"termination( id)?|side name|.*\b(port|interface)")
 _PORT = re.compile(
-    r"(?:[a-z]*ethernet|[a-z]*gige?|eth?|ens|eno|swp|[gxt]e|gi|fa|hu|port|mgmt)[- ]?\d[\d/:.]*",
+    r"(?:.*[:> ])?(?:[a-z]*ethernet|[a-z]*gige?|eth?|ens|eno|swp|[gxt]e|gi|fa|hu|port|mgmt)[- ]?\d[\d/:.]*",
     re.I,
 )
 _KBPS_IN_NETBOX = ("commit rate", "port speed")
-_NETBOX_ENDS = re.compile(r"(side|termination) [abz]\b.*|device [ab]")
+_NETBOX_ENDS = re.compile(r"(side|termination) [abz]\b.*|device [ab]|[az] side")
 
 
 def prefer_circuit_ids(columns: dict[int, Column], body: list[Row]) -> None:
@@ -45,7 +45,7 @@ def choose_ends(columns: dict[int, Column], body: list[Row]) -> list[dict[int, C
         for name, pair in pairs.items()
         if len(pair) == len({column.field for column in pair.values()}) == 2
     }
-    of_nodes = [pair for name, pair in pairs.items() if name not in _PORT_HEADERS]
+    of_nodes = [pair for name, pair in pairs.items() if not _PORT_HEADER.fullmatch(name)]
     if not of_nodes:
         for name, pair in pairs.items():
             _refuse_ports(name, pair, body)
@@ -60,7 +60,7 @@ def choose_ends(columns: dict[int, Column], body: list[Row]) -> list[dict[int, C
 
 def _refuse_ports(name: str, pair: dict[int, Column], body: list[Row]) -> None:
     texts = [text for _, cells in body for at in pair if (text := cell_at(cells, at))]
-    if name != "termination" or 2 * sum(bool(_PORT.fullmatch(t)) for t in texts) > len(texts):
+    if name != "termination" or 2 * sum(bool(_PORT.fullmatch(t[:100])) for t in texts) > len(texts):
         first, second = (column.header for column in pair.values())
         raise BadValue(
             f"{quoted(first)} and {quoted(second)} name ports, not nodes; export the columns "
@@ -73,11 +73,12 @@ def settle_units(
     grid: Grid, header: Header, columns: dict[int, Column], body: list[Row], note: Note
 ) -> None:
     """NetBox exports rates in kbit/s and does not say so. Nor are a cable's lengths in km."""
+    has_provider = any(words(heading.name) == "provider" for heading in header.columns)
     for at, column in columns.items():
         if column.unit or not any(_is_bare(cells[at]) for _, cells in body):
             continue
         name = readings(column.header[:100])[-1][0]
-        if name in _KBPS_IN_NETBOX and _is_netbox(header):
+        if name in _KBPS_IN_NETBOX and _is_netbox(header) and has_provider:
             columns[at] = replace(column, unit=RATE.units["kbps"])
             note(
                 f"{grid.name}: {quoted(column.header)} names no unit; assumed kbit/s, as NetBox "

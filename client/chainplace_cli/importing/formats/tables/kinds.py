@@ -51,7 +51,7 @@ def fitting_kinds(title: str, header: Header, mappings: Mappings) -> list[Kind]:
 
 
 def choose_kind(grid: Grid, header: Header, options: Options, note: Note) -> Kind:
-    best = fitting_kinds(grid.file_title or grid.title, header, options.mappings)
+    best = fitting_kinds(grid.subject or grid.title, header, options.mappings)
     if best == [Kind.LINKS, Kind.COMMODITIES] and options.is_only_table:
         note(f"{grid.name}: took its rows for links, as nothing else gives a network")
     elif len(best) > 1:

@@ -7,6 +7,7 @@ from chainplace_cli.files.errors import FileError, counted
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank, read_record
 from chainplace_cli.importing.formats.tables.body import TOTAL, is_comment
+from chainplace_cli.importing.formats.tables.captions import in_stated_unit
 from chainplace_cli.importing.formats.tables.grid import (
     Grid,
     Row,
@@ -16,11 +17,11 @@ from chainplace_cli.importing.formats.tables.grid import (
 )
 from chainplace_cli.importing.formats.tables.matrix_layout import FROM, TO, Matrix
 from chainplace_cli.importing.formats.tables.numbers import marks_for, number_marks
-from chainplace_cli.importing.formats.units import Column, assumed_unit, unit_size, with_unit, words
+from chainplace_cli.importing.formats.units import Column, assumed_unit, words
 from chainplace_cli.importing.mapping import map_flag
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Listing, Part, faults_at
-from chainplace_client._dicts.errors import BadValue, quoted, some
+from chainplace_client._dicts.errors import quoted, some
 
 _ANY_MATRIX = "matrix"  # As the NAME of a mapping.
 _TRAFFIC = re.compile(r"traffic|demand|commodit|\b(flows?|tm|od|load)\b")
@@ -28,15 +29,6 @@ _OTHER_VALUES = re.compile(
     r"\b(dist\w*|lengths?|km|miles|latenc\w*|delays?|rtt|ms|costs?|prices?|capacit\w*|adj\w*"
     r"|links?|topology|connect\w*|weights?|metrics?|hops?|utili[sz]ation|percent\w*|share)\b"
 )
-_RATE_UNIT = re.compile(
-    r"(?<![a-z])(?:(?:[kmgt]|kilo|mega|giga)?(?:bps|(?:b|bits?|bytes?)(?:/s(?:ec)?|_s))"
-    r"|[kmgt]bits?|[kmgt]i?b)(?![a-z])",
-    re.IGNORECASE,
-)
-_OTHER_UNIT = re.compile(r"\b(km|miles|ms|[u\u03bc\xb5]s)\b")
-_BYTES = re.compile(r"[kKMGT]i?B(ps|/s|/sec)?")
-_MULTIPLE = re.compile(r"(?:\b(?:in|of|x)|[(\[\xd7]) ?(10+) ?$")
-_FIGURE = re.compile(r"(?<!\d)(?!(?:19|20)\d\d)\d+ ?$")  # But not a year.
 _TO_THEN_FROM = re.compile(rf"\b({TO}) ({FROM})\b")
 _ZERO = re.compile(r"[-+]?0*[.,]?0+(e[-+]?\d+)?( ?[a-z/]+)?", re.IGNORECASE)
 _SUMS = re.compile(r"(row|column|col) (totals?|sums?)|(totals?|sum) (in|out|from|to)\w*|all", re.I)
@@ -50,10 +42,11 @@ def read_matrix(
     matrix, body = _without_margins(grid, matrix, note)
     entries = _entries(grid, matrix, body, note)
     above = [" ".join(filter(None, cells)) for line, cells in grid.rows if line < matrix.line]
-    captions = [matrix.corner, *reversed(above), grid.title, grid.file_title]
+    captions = [matrix.corner, *reversed(above), grid.title, grid.subject]
     kind, column = _meaning(grid, matrix, kind, captions, entries, options)
+    below = [max(cells) for _, cells in grid.rows[-5:] if count_filled(cells) == 1]
     with faults_at(grid.line(matrix.line)):
-        column = _with_stated_unit(grid, column, captions)
+        column = in_stated_unit(column, captions + below)
     is_transposed = _is_transposed(grid, matrix, above, body, options)
     way = "from column to row" if is_transposed else "from row to column"
     if (unit := assumed_unit(column)) and any(entry[-1][-1].isdigit() for entry in entries):
@@ -80,8 +73,13 @@ def _without_margins(grid: Grid, matrix: Matrix, note: Note) -> tuple[Matrix, li
     """Without its totals, and the notes under it."""
     below = [row for row in grid.rows if row[0] > matrix.line and not is_comment(row[1])]
     tops = {name.casefold() for name in matrix.columns.values()}
-    columns = {at: name for at, name in matrix.columns.items() if not _is_sum(name)}
-    skipped = [f"the column {quoted(name)}" for name in matrix.columns.values() if _is_sum(name)]
+    sides = {cell_at(cells, matrix.side).casefold() for _, cells in below}
+    columns, skipped = {}, []
+    for at, name in matrix.columns.items():
+        if _is_sum(name) or (name.casefold() not in sides and _has_only_words(below, at)):
+            skipped.append(f"the column {quoted(name)}")
+        else:
+            columns[at] = name
     width = max(matrix.columns) + 1
     body = []
     for line, cells in below:
@@ -89,6 +87,8 @@ def _without_margins(grid: Grid, matrix: Matrix, note: Note) -> tuple[Matrix, li
         is_remark = name.casefold() not in tops and not any(cell_at(cells, at) for at in columns)
         if is_remark or _is_sum(name or next(filter(None, cells))):
             skipped.append(grid.lines([line]))
+        elif all(cell_at(cells, at) == top for at, top in columns.items()):
+            raise grid.error("a second matrix starts here; give it a file or a sheet", line)
         elif is_blank("id", name):
             raise grid.error("this row names no node; if it has sums, call it Total", line)
         elif grid.delimiter and (extra := next(filter(None, cells[width:]), "")):
@@ -103,6 +103,11 @@ def _without_margins(grid: Grid, matrix: Matrix, note: Note) -> tuple[Matrix, li
     _check_unique(grid, [(matrix.line, name) for name in columns.values()])
     _check_unique(grid, [(line, cells[matrix.side]) for line, cells in body])
     return replace(matrix, columns=columns), body
+
+
+def _has_only_words(rows: list[Row], at: int) -> bool:
+    texts = [text for _, cells in rows if not is_blank("rate", text := cell_at(cells, at))]
+    return bool(texts) and all(text[0].isalpha() and len(text) > 1 for text in texts)
 
 
 def _is_sum(name: str) -> bool:
@@ -193,23 +198,6 @@ def _ask(grid: Grid, matrix: Matrix, doubt: str) -> FileError:
     )
 
 
-def _with_stated_unit(grid: Grid, column: Column, captions: list[str]) -> Column:
-    """A caption or a note under the matrix may name the unit."""
-    pattern = _RATE_UNIT if column.field in ("bandwidth_mbps", "cost_per_mbps") else _OTHER_UNIT
-    below = [max(cells) for _, cells in grid.rows[-5:] if count_filled(cells) == 1]
-    for caption in [] if column.unit else captions + below:
-        for unit in pattern.finditer(caption):
-            before = caption[: unit.start()]
-            if _BYTES.fullmatch(unit[0]):
-                flag = map_flag(grid.title, "traffic:Gbps")
-                raise BadValue(f"{quoted(unit[0])} could mean bytes or bits; give a unit: {flag}")
-            if multiple := _MULTIPLE.search(before):
-                return with_unit(column, multiple[1] + unit[0])
-            if not _FIGURE.search(before):  # "10 Gbps core" names no unit.
-                return replace(column, unit=unit_size(column.field, unit[0], is_stated=True))
-    return column
-
-
 def _is_transposed(
     grid: Grid, matrix: Matrix, above: list[str], body: list[Row], options: Options
 ) -> bool:
@@ -220,7 +208,7 @@ def _is_transposed(
     corner = words(matrix.corner)
     side = words(" ".join(body[0][1][: matrix.side])) if body else ""
     top = words(above[-1]) if above else ""
-    if re.fullmatch(FROM, top) or re.fullmatch(TO, side) or _TO_THEN_FROM.search(corner):
+    if re.fullmatch(FROM, top) or re.fullmatch(TO, side) or _TO_THEN_FROM.search(corner or top):
         return True
     if re.fullmatch(TO, corner):
         raise grid.error(

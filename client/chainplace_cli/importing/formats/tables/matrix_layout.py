@@ -26,36 +26,41 @@ class Matrix:
 
 
 def find_matrix(grid: Grid, mappings: Mappings) -> Matrix | None:
+    is_under_header = False
     for index, (line, cells) in enumerate(grid.rows[:TITLE_ROWS]):
         below = grid.rows[index + 1 : index + 1 + _SAMPLE_ROWS]
         first = next(at for at, cell in enumerate(cells) if cell)
-        if not any(cells[first + 1 :]):
-            continue
-        is_short = not first and bool(grid.delimiter) and any(cells[0] == r[0] for _, r in below)
+        may_be_short = bool(grid.delimiter) and not first and not is_under_header
+        is_short = may_be_short and any(cells[0] == row[0] for _, row in below)
         # The corner is empty, or has a caption, or two; or the row leaves it out altogether.
         for top, side in [(["", *cells], 0)] * is_short + [(cells, first + n) for n in (-1, 0, 1)]:
             columns = {at: name for at, name in enumerate(top) if at > side and name}
             matrix = Matrix(line, side, " ".join(top[: side + 1]).strip(), columns)
-            if side >= 0 and _fits(matrix, below, mappings):
+            is_doubtful = is_under_header or side > first
+            if is_under_header and matrix.corner:
+                continue
+            if side >= 0 and _fits(matrix, below, mappings, must_be_square=is_doubtful):
                 return matrix
-        if _count_fields(cells, mappings) > 1:
-            return None  # The header of a list.
+        if is_under_header:
+            break
+        # The header of a list, unless it is the "From" and "To" over a matrix.
+        is_under_header = _count_fields(cells, mappings) > 1
     return None
 
 
-def _fits(matrix: Matrix, below: list[Row], mappings: Mappings) -> bool:
+def _fits(matrix: Matrix, below: list[Row], mappings: Mappings, *, must_be_square: bool) -> bool:
     rows = [cells for _, cells in below if cell_at(cells, matrix.side)]
-    texts = [text for cells in rows[:20] for at in matrix.columns if (text := cell_at(cells, at))]
-    values = [text for text in texts if not is_blank("rate", text) and text[0] not in "#=xX"]
     if len(matrix.columns) < 2 or starts_as_number(matrix.corner) or not rows:
         return False
+    sides = {cells[matrix.side].casefold() for cells in rows}
+    shared = [at for at, name in matrix.columns.items() if name.casefold() in sides]
+    is_square = len(shared) >= 2 and 2 * len(shared) >= min(len(matrix.columns), len(sides))
+    texts = (cell_at(c, at) for c in rows[:20] for at in (shared if is_square else matrix.columns))
+    values = [text for text in texts if not is_blank("rate", text) and text[0] not in "#=xX"]
     if 4 * sum(map(starts_as_number, values)) < 3 * len(values):
         return False
-    tops = {name.casefold() for name in matrix.columns.values()}
-    sides = {cells[matrix.side].casefold() for cells in rows}
-    shared = len(tops & sides)
-    if shared >= 2 and 2 * shared >= min(len(tops), len(sides)):
-        return True
+    if is_square or must_be_square:
+        return is_square
     # Sources and destinations may be different nodes. Then the corner must tell.
     corner = words(matrix.corner)
     if not values or not (_BOTH_WAYS.search(corner) or _CAPTION.fullmatch(corner)):

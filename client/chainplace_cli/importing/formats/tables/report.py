@@ -12,12 +12,14 @@ from chainplace_cli.importing.formats.columns import (
     usual_name,
 )
 from chainplace_cli.importing.formats.link_speeds import speed_named
+from chainplace_cli.importing.formats.tables.captions import other_unit
 from chainplace_cli.importing.formats.tables.grid import (
     Grid,
     Row,
     cell_at,
     column_letters,
     count_filled,
+    starts_as_number,
 )
 from chainplace_cli.importing.formats.tables.headers import KEYS, TITLE_ROWS
 from chainplace_cli.importing.formats.tables.layout import Layout
@@ -39,8 +41,11 @@ def why_no_header(grid: Grid) -> tuple[str, int | None]:
     line, cells = max(rows, key=lambda row: count_filled(row[1]), default=(None, []))
     cause = 'a table without a header such as "id, cores" or "source, target, bandwidth"'
     cause = f"not a format that import reads, or {cause}" if grid.delimiter else cause
-    names = list(filter(None, cells))
-    if len(names) > 1:
+    is_table = len(rows) == 1 or sum(len(other) == len(cells) for _, other in rows) > 1
+    names = list(filter(None, cells)) if is_table or grid.delimiter != " " else []
+    if any(map(starts_as_number, names)):
+        cause += "; add such a row, or, to a matrix, the nodes' names along its top and its side"
+    elif len(names) > 1:
         flags = f"{map_flag(names[0][:60], 'from')} {map_flag(names[1][:60], 'to')}"
         cause += f"; if its columns are {_listed(names)}, say what they hold, as in {flags}"
     return cause, line
@@ -94,12 +99,28 @@ def report_columns(grid: Grid, layout: Layout, body: list[Row], note: Note) -> N
             remedy = f"if it is for the whole link, give {map_flag(column.header, 'cost:link')}"
             note(f"{_no_unit(grid, column)}; {remedy}")
         elif (unit := assumed_unit(column)) and any(map(_is_bare, texts)):
+            _check_captions(grid, layout, column, body)
             other = f"{usual_name(layout.kind, column.field)}:{_OTHER_UNITS[unit]}"
             note(f"{_no_unit(grid, column)} ({map_flag(column.header, other)} gives another)")
         if column.field == "return_mbps" and "upstream" in column.header.lower():
             way = "the replies, from destination to source"
             note(f"{grid.name}: took {quoted(column.header)} for {way}")
     _report_unused(grid, layout, body, note)
+
+
+def _check_captions(grid: Grid, layout: Layout, column: Column, body: list[Row]) -> None:
+    """A title's unit may be meant for this column, or for another."""
+    used = {*layout.header.lines, *(line for line, _ in body)}
+    for line, cells in grid.rows:
+        if line in used or count_filled(cells) > 2:
+            continue
+        if unit := other_unit(column, " ".join(cells)):
+            field = usual_name(layout.kind, column.field)
+            raise grid.error(
+                f"this {grid.noun} speaks of {unit}, and {quoted(column.header)} names no unit; "
+                f"give its unit, as in {map_flag(column.header, f'{field}:{unit}')}",
+                line,
+            )
 
 
 def _no_unit(grid: Grid, column: Column) -> str:

@@ -1,6 +1,7 @@
 """Tables parted by spaces. They cannot write an empty cell, so only its place can show one."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 
 from chainplace_cli.files.errors import counted
@@ -24,7 +25,7 @@ def rows(file: TextFile, delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(file.text.split("\n"), 1):
         cells = []
         for found in _cells(line, delimiter):
-            cells.append(found[0] if found[1] is None else found[1])
+            cells.append(_text(found))
             if (values := values + 1) > MAX_VALUES:
                 raise file.error(f"holds more than {MAX_VALUES:,} values, which is the limit")
         yield number, cells
@@ -66,10 +67,14 @@ def _by_place(line: str, heads: list[tuple[int, int]]) -> list[str] | None:
     cells = [""] * len(heads)
     for found in _cells(line, WIDE):
         start, end = found.span()
-        under = [at for at, head in enumerate(heads) if start < head[1] and head[0] < end]
-        if len(under) != 1 or cells[at := under[0]]:
+        at = bisect_left(heads, (end, 0)) - 1  # The last header that starts before the cell ends.
+        if at < 0 or cells[at] or (at and start < heads[at - 1][1]):
             return None
         if start != heads[at][0] and end != heads[at][1]:
             return None
-        cells[at] = found[0] if found[1] is None else found[1]
+        cells[at] = _text(found)
     return cells
+
+
+def _text(cell: re.Match[str]) -> str:
+    return cell[0] if cell[1] is None else cell[1]

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from chainplace_cli.importing.formats.tables.grid import Grid, count_filled
 from chainplace_cli.importing.formats.tables.headers import TITLE_ROWS, is_header
+from chainplace_cli.importing.formats.tables.kinds import kinds_in
 from chainplace_cli.importing.mapping import Mappings
 
 
@@ -47,4 +48,11 @@ def _stacked(grid: Grid, mappings: Mappings) -> list[Grid]:
     if len(starts) < 2:
         return [grid]
     bounds = pairwise([0, *starts[1:], len(grid.rows)])
-    return [replace(grid, rows=grid.rows[start:end]) for start, end in bounds]
+    return [_captioned(replace(grid, rows=grid.rows[start:end])) for start, end in bounds]
+
+
+def _captioned(table: Grid) -> Grid:
+    """A caption such as "Demands" tells more about one table than the sheet's name does."""
+    first = table.rows[0][1]
+    is_telling = count_filled(first) == 1 and kinds_in(max(first))
+    return replace(table, subject=max(first)) if is_telling else table

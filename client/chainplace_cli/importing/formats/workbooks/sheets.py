@@ -22,7 +22,7 @@ from chainplace_cli.importing.formats.workbooks.blocks import split_tables
 from chainplace_cli.importing.formats.workbooks.cells import Workbook
 from chainplace_cli.importing.mapping import Mappings
 from chainplace_cli.importing.options import Options
-from chainplace_cli.importing.parts import Kind, Part, Record
+from chainplace_cli.importing.parts import Kind, Part
 from chainplace_client._dicts.errors import quoted, some
 
 _FOR_PEOPLE = re.compile(
@@ -74,7 +74,7 @@ def _tables(book: Workbook, kind: Kind | None, options: Options, note: Note) -> 
     for grid, hidden_rows in grids:
         if len(grids) == 1 and not kinds_in(grid.title):
             # One sheet is like a CSV file, whose name tells what it holds.
-            grid.file_title = PurePath(book.name).stem
+            grid.subject = PurePath(book.name).stem
         is_wanted = len(grids) == 1 or choices.is_named(grid.title)
         if not is_wanted and (why := _why_no_table(grid, kind, options.mappings)):
             unused[grid.title] = why
@@ -119,13 +119,12 @@ def _is_telling(kind: Kind, fields: set[str]) -> bool:
 def _repeated(part: Part, other: Part) -> Kind | None:
     """Two sheets with the same ends may be two years, or two versions, and not add up."""
     for kind in (Kind.LINKS, Kind.COMMODITIES):
-        if part.records[kind] and other.records[kind]:
-            first, second = _identities(part.records[kind]), _identities(other.records[kind])
-            if 2 * len(first & second) > min(len(first), len(second)):
-                return kind
+        both = [[r.fields for r in each.records[kind]] for each in (part, other)]
+        if not all(both):
+            continue
+        keys = ["source", "target", "destination"]
+        keys += ["id"] * all("id" in rows[0] for rows in both)
+        first, second = ({tuple(map(f.get, keys)) for f in rows if "source" in f} for rows in both)
+        if 2 * len(first & second) > min(len(first), len(second)):
+            return kind
     return None
-
-
-def _identities(records: list[Record]) -> set[tuple[object, ...]]:
-    keys = ("id", "source", "target", "destination")
-    return {tuple(map(each.fields.get, keys)) for each in records if "source" in each.fields}
