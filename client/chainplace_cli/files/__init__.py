@@ -4,8 +4,7 @@ from chainplace_cli.files.errors import FileError
 from chainplace_cli.files.messages import (
     message_from_data,
     read_message,
-    read_network,
     read_scenario,
 )
 
-__all__ = ["FileError", "message_from_data", "read_message", "read_network", "read_scenario"]
+__all__ = ["FileError", "message_from_data", "read_message", "read_scenario"]

@@ -25,17 +25,12 @@ def read_scenario(path: str | os.PathLike[str]) -> pb.Scenario:
         return scenario_in(open_document(path))
 
 
-def read_network(path: str | os.PathLike[str]) -> pb.Network:
-    """Read a network on its own, or the one in a scenario or an exported state."""
-    with collector_paused():
-        return network_in(open_document(path))
-
-
 def scenario_in(document: Document) -> pb.Scenario:
     return pb.Scenario(**_checked(document))
 
 
 def network_in(document: Document) -> pb.Network:
+    """A network on its own, or the one in a scenario or an exported state."""
     return pb.Network(**_checked(document, network_only=True).get("network", {}))
 
 

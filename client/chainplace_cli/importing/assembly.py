@@ -48,11 +48,14 @@ def import_scenario(
             report.summarize(index, file)
     options = replace(options, chains=tuple(c.fields for c in chains.records[Kind.COMMODITIES]))
     whole = merge([*parts, *flags], options, note)
-    if network_only and (commodities := whole.records[Kind.COMMODITIES]):
-        note(f"left out {counted(len(commodities), 'commodity')}, as only the network is needed")
-        commodities.clear()
     fill_missing(whole, options, note)
     resolve_exclusions(whole, note)
+    commodities = whole.records[Kind.COMMODITIES]
+    if network_only and commodities:
+        note(f"left out {counted(len(commodities), 'commodity')}, as only the network is needed")
+        commodities.clear()
+    elif not network_only and not commodities:
+        note("the files hold no demands, so the scenario has no commodities")
     return _checked(whole)
 
 

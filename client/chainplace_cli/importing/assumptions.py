@@ -189,8 +189,6 @@ def _fill_chains(commodities: list[Record], options: Options, note: Note) -> Non
             commodity.amendments.append(Record(chain, Location("--chain")))
         if not bare:
             note("--chain had no effect: there is no commodity without a chain")
-    elif not commodities:
-        note("the files hold no demands, so the scenario has no commodities")
     elif count := sum(not commodity.is_complete for commodity in bare):
         note(f"assumed no functions, only a route, for {counted(count, 'commodity')} (--chain)")
 

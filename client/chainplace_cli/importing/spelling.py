@@ -1,5 +1,6 @@
 """Names that differ only in case. A scenario file's names are exact; all others give way."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -92,12 +93,9 @@ def unify_spellings(parts: list[Part], note: Note) -> None:
 def _unify_ids(part: Part, kind: Kind, names: Names) -> None:
     """One file that lists both Paris and PARIS means two."""
     records = [record for record in part.records[kind] if "id" in record.fields]
-    own = {record.fields["id"] for record in records}
-    uses = [name.casefold() for name in own]
-    are_distinct = len(set(uses)) == len(uses)
+    uses = Counter(name.casefold() for name in {record.fields["id"] for record in records})
     for record in () if part.is_exact else records:
-        given = record.fields["id"]
-        if are_distinct or uses.count(given.casefold()) == 1:
+        if uses[(given := record.fields["id"]).casefold()] == 1:
             try:
                 record.fields["id"] = names.match(given)
             except BadValue as fault:
@@ -111,9 +109,8 @@ def _unify_field(
     value = record.fields[field]
     if record.is_complete:
         # Its references are not made known, or a slip in one would draw others after it.
-        for noun, held in ((use.values, value), (use.keys, value)):
-            if noun and noun not in (Kind.NODES, Kind.FUNCTIONS):
-                sorts[noun].add([held] if isinstance(held, str) else held)
+        for noun in {use.values, use.keys} - {None, Kind.NODES, Kind.FUNCTIONS}:
+            sorts[str(noun)].add([value] if isinstance(value, str) else value)
         return
     try:
         if use.values:

@@ -42,6 +42,16 @@ def test_arrowheads_decide_the_direction(write, imported, source, target, link):
         assert ("--map 'directed=ignore'" in result.notes) == bool(link[2])
 
 
+def test_a_style_that_yed_live_shares_is_followed(write, imported):
+    shared = (
+        '<data key="e"><y:SharedData><y:Arrow x:Key="1" type="NONE"/>'
+        '<y:ArcEdgeStyle x:Key="2" targetArrow="{y:GraphMLReference 1}"/></y:SharedData></data>'
+    )
+    text = DRAWN.replace("<graph ", f"{shared}<graph ")
+    text = text.replace('Arrows source="none" target="none"', 'GraphMLReference ResourceKey="2"')
+    assert imported(write("drawing", text)).scenario == imported(FILE).scenario
+
+
 def test_arrowheads_can_be_overruled(write, imported):
     file = write("drawing", DRAWN.replace('target="none"', 'target="standard"'))
     assert imported(file).column("links", "one_way") == [True, True]

@@ -63,6 +63,12 @@ def test_the_forms_of_d3_and_others(graph, imported, nodes, link):
     assert imported(graph({"nodes": nodes, "links": [link]})).rows("links", *ENDS) == [("a", "b")]
 
 
+def test_old_networkx_counts_places_even_where_the_ids_are_digits(graph, imported):
+    nodes = [{"id": "2"}, {"id": "0"}, {"id": "1"}]
+    file = graph({"directed": False, "nodes": nodes, "links": [{"source": 0, "target": 1}]})
+    assert list(imported(file).links) == ["2-0"]
+
+
 def test_ends_of_other_names_can_be_mapped(graph, imported, refused):
     file = graph({"nodes": [{"id": "a"}, {"id": "b"}], "edges": [{"u": "a", "v": "b"}]})
     assert """has no source, but "u", "v"; name it: --map 'NAME=source'""" in refused(file)

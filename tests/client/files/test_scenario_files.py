@@ -15,10 +15,10 @@ from chainplace_cli.files import (
     json_data,
     message_from_data,
     read_message,
-    read_network,
     read_scenario,
     yaml_data,
 )
+from chainplace_cli.files.messages import network_in, open_document
 from chainplace_cli.files.text import TextFile
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"
@@ -61,6 +61,10 @@ def refusal(name):
     with pytest.raises(FileError) as caught:
         read_scenario(name)
     return str(caught.value)
+
+
+def read_network(path):
+    return network_in(open_document(path))
 
 
 def test_agrees_with_protobufs_own_parser(write):

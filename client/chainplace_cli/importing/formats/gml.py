@@ -43,7 +43,7 @@ def read_gml(file: TextFile, note: Note) -> Graph:
     entries = graphs[0].value
     is_directed = ("directed", "1") in (entry[:2] for entry in entries)
     graph = Graph(file.name, "GML")
-    groups, parents = set(), {}
+    groups = set()
     for entry in entries:
         where = file.line(entry.line)
         if entry.key.lower() == "node":
@@ -58,8 +58,7 @@ def read_gml(file: TextFile, note: Note) -> Graph:
             graph.edges.append(Edge(where, source, target, given, is_one_way))
         elif entry.key not in ("directed", "multigraph", "hierarchic") and entry.value:
             graph.own_attributes.append(entry.key)
-    if groups:
-        parents = {node.key: node.attributes.pop("gid", "") for node in graph.nodes}
+    parents = {node.key: node.attributes.pop("gid", "") for node in graph.nodes if groups}
     if any(key == "Creator" and "yFiles" in value for key, value, _ in top) or any(
         name in edge.attributes for edge in graph.edges for name in _ARROWS
     ):
@@ -137,6 +136,7 @@ def _attributes(file: TextFile, entry: KeyValue, outer: str = "") -> dict[str, s
     if isinstance(entry.value, str):
         raise file.error(f'not valid GML: expected "[" after {entry.key}', entry.line)
     attributes: dict[str, str] = {}
+    lists: dict[str, dict[str, None]] = {}  # GML writes a list as a key that repeats.
     for member in entry.value:
         key, value, line = member
         name = nested_name(outer, key)
@@ -146,9 +146,8 @@ def _attributes(file: TextFile, entry: KeyValue, outer: str = "") -> dict[str, s
             attributes |= _attributes(file, member, name)
         elif name in ("id", "source", "target") and attributes.get(name, value) != value:
             raise file.error(f"this {entry.key} has a second {key}", line)
-        elif value not in _EMPTY_LISTS or outer:
-            # GML writes a list as a key that repeats.
-            earlier = attributes.get(name, _LIST_MARK)
-            is_list = earlier not in (_LIST_MARK, value) and name.lower() not in ("label", "name")
-            attributes[name] = f"{earlier};{value}" if is_list else value
-    return attributes
+        elif value != _LIST_MARK and (outer or value not in _EMPTY_LISTS):
+            attributes[name] = value
+            if name.lower() not in ("label", "name"):
+                lists.setdefault(name, {})[value] = None
+    return attributes | {name: ";".join(items) for name, items in lists.items()}

@@ -6,6 +6,7 @@ from chainplace_cli.importing.formats.elements import Edge, Graph, Vertex
 from chainplace_cli.importing.formats.xml_tree import Tag
 from chainplace_client._dicts.errors import quoted
 
+_Shared = dict[str | None, Tag]  # yEd Live writes a style that recurs only once, under a key.
 _MAX_KEYS = 1000
 _ENDS = ("source", "target")
 # What the XML attributes of an element say beside its data.
@@ -22,6 +23,8 @@ def read_graphml(file: TextFile, root: Tag, note: Note) -> Graph:
     graph = Graph(file.name, "GraphML")
     graph.own_attributes = [name for name, text in keys.data(graphs[0]).items() if text]
     directed = str(graphs[0].attributes.get("edgedefault") == "directed").lower()
+    resources = root.all("data", "SharedData")
+    shared = {each.attributes.get("x:Key"): each for tag in resources for each in tag.children}
     groups, parents = set[str](), dict[str, str]()
     for tag in graphs[0].descendants():
         where, given = file.line(tag.line), tag.attributes
@@ -38,7 +41,7 @@ def read_graphml(file: TextFile, root: Tag, note: Note) -> Graph:
             source, target = (given.get(end, "").strip() for end in _ENDS)
             is_directed = given.get("directed", directed) in ("true", "1")
             graph.edges.append(Edge(where, source, target, keys.attributes(tag), is_directed))
-            if heads := _arrowheads(tag):
+            if heads := _arrowheads(tag, shared):
                 follow_arrowheads(graph.edges[-1], at_source=heads[0], at_target=heads[1])
                 graph.format, graph.lists_once = "a yEd drawing", True
     dissolve_groups(graph, groups, parents, note)
@@ -91,18 +94,20 @@ def _label(tag: Tag) -> str:
     return tag.text if tag.name in ("NodeLabel", "EdgeLabel") else ""
 
 
-def _arrowheads(edge: Tag) -> list[bool] | None:
+def _arrowheads(edge: Tag, shared: _Shared) -> list[bool] | None:
     """Whether the source and the target have one. None if the edge is not drawn."""
     for tag in _drawn(edge):
+        tag = shared.get(tag.attributes.get("ResourceKey", ""), tag)
         if tag.name == "Arrows":
             return [tag.attributes.get(end, "none") != "none" for end in _ENDS]
         if tag.name.endswith("EdgeStyle"):
-            return [_has_live_arrow(tag, f"{end}Arrow") for end in _ENDS]
+            return [_has_live_arrow(tag, f"{end}Arrow", shared) for end in _ENDS]
     return None
 
 
-def _has_live_arrow(style: Tag, name: str) -> bool:
-    arrows = (
-        each.attributes.get("type", "") for each in style.all(f"{style.name}.{name}", "Arrow")
-    )
-    return "none" not in next(arrows, style.attributes.get(name, "none")).lower()
+def _has_live_arrow(style: Tag, name: str, shared: _Shared) -> bool:
+    shape = style.attributes.get(name, "none")
+    arrow = shared.get(shape.removeprefix("{y:GraphMLReference ").removesuffix("}"))
+    if arrow := next(iter(style.all(f"{style.name}.{name}", "Arrow")), arrow):
+        shape = arrow.attributes.get("type", "")
+    return "none" not in shape.lower()

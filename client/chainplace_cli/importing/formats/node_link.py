@@ -1,5 +1,6 @@
 """The node-link form of networkx and d3: a list of nodes, and a list of links or edges."""
 
+import re
 from decimal import Decimal
 
 from chainplace_cli.files.documents import Document
@@ -35,7 +36,7 @@ def read_node_link(document: Document, options: Options, note: Note) -> Part:
     for where, members in _entries(document, lists[0]) if lists else ():
         ends = [_end(members, end, where, options.mappings) for end in _END_KEYS]
         graph.edges.append(Edge(where, ends[0], ends[1], flat_attributes(members), is_directed))
-    _follow_indexes(graph, note)
+    _follow_indexes(graph, _is_before_networkx_2(document), note)
     about = dict(data["graph"]) if isinstance(data.get("graph"), dict) else {}
     demands = about.pop("demands") if _is_matrix(about.get("demands")) else {}
     structure = ("nodes", "links", "edges", "directed", "multigraph", "graph")
@@ -97,15 +98,25 @@ def _end(members: _Members, end: str, where: Location, mappings: Mappings) -> st
     raise FileError(where, f"this link has no {end}, but {has}; name it: {map_flag('NAME', end)}")
 
 
-def _follow_indexes(graph: Graph, note: Note) -> None:
+def _is_before_networkx_2(document: Document) -> bool:
+    """Its ids may be "1", "0", "2", which only their quotes tell from the ends 0, 1 and 2."""
+    assert isinstance(document.data, dict)
+    text = document.file.text
+    if isinstance(document.data.get("graph"), list):
+        return True
+    return bool(re.search(r'"source"\s*:\s*\d', text)) and not re.search(r'"id"\s*:\s*\d', text)
+
+
+def _follow_indexes(graph: Graph, is_likely: bool, note: Note) -> None:
     """d3, and networkx before version 2, give an end as the node's place in the list."""
     ends = {end for edge in graph.edges for end in (edge.source, edge.target)}
     by_index = {str(index): node.key for index, node in enumerate(graph.nodes)}
     keys = set(by_index.values())
-    if ends <= keys or not ends <= by_index.keys():
+    if not ends <= by_index.keys() or all(by_index[end] == end for end in ends):
         return
-    if ends & keys and ends != by_index.keys():
-        return  # As likely a wrong id, which is refused later.
+    # Where only some of the ends are ids, a wrong id is as likely, and is refused later.
+    if not is_likely and (ends <= keys or (ends & keys and ends != by_index.keys())):
+        return
     for edge in graph.edges:
         edge.source, edge.target = by_index[edge.source], by_index[edge.target]
     note(f"{graph.name}: took the links' ends for places in the list of nodes, counted from 0")

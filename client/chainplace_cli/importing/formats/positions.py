@@ -36,7 +36,8 @@ def place_by_points(
         return
     if not stated:
         note(
-            f"{graph.name}: took the coordinates for degrees (--coordinates pixels overrules this)"
+            f"{graph.name}: took the coordinates for longitudes and latitudes "
+            f"(--coordinates pixels overrules this)"
         )
     for node, (east, north) in placed:
         node.fields |= {"longitude": east, "latitude": north}
