@@ -49,6 +49,7 @@ def test_a_node_may_be_called_host(write, imported):
         ('"mill:eth2"', '"mil:eth2"', 30, 'not the id of a node; did you mean "mill"?'),
         ('"mill:eth2", ', "", 30, "a link needs two ends"),
         ("    quay:\n", "    quay: linux\n", 17, '"quay" must hold names with their values'),
+        ("    quay:\n", "\tquay:\n", 17, "indent with spaces"),
         ("2.5G", "fast", 31, '"bandwidth": "fast" is not a rate'),
     ],
 )

@@ -69,6 +69,14 @@ def test_old_networkx_counts_places_even_where_the_ids_are_digits(graph, importe
     assert list(imported(file).links) == ["2-0"]
 
 
+def test_ids_that_are_names_outrank_labels_that_are_shared(graph, imported):
+    network = nx.path_graph("ab")
+    nx.set_node_attributes(network, "router", "label")
+    result = imported(graph(network))
+    assert list(result.nodes) == ["a", "b"]
+    assert 'unused on nodes: "label"' in result.notes
+
+
 def test_ends_of_other_names_can_be_mapped(graph, imported, refused):
     file = graph({"nodes": [{"id": "a"}, {"id": "b"}], "edges": [{"u": "a", "v": "b"}]})
     assert """has no source, but "u", "v"; name it: --map 'NAME=source'""" in refused(file)

@@ -43,6 +43,11 @@ def test_units_and_weights_can_be_mapped(imported):
     assert imported(*FILES, "--map", "bw=bandwidth").scenario == imported(*FILES).scenario
 
 
+def test_coordinates_can_be_mapped(imported):
+    result = imported(FILES[0], "--map", "x=latitude", "--map", "y=longitude")
+    assert result.rows("nodes", "latitude", "longitude") == [(0, 0), (1, 0), (2, 1)]
+
+
 def test_demands_need_just_one_graph(write, refused):
     assert "give its .graph file" in refused(FILES[1])
     assert "give only one .graph file" in refused(*FILES, write("other", GRAPH))

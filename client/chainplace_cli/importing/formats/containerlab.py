@@ -14,14 +14,14 @@ from chainplace_client._dicts.fields import YamlNull
 _Members = dict[str, object]
 _OUTSIDE = ("host", "macvlan", "mgmt-net")  # In place of a node, these lead out of the lab.
 _POSITIONS = {"graph-geoCoordinateLat": "latitude", "graph-geoCoordinateLng": "longitude"}
-_TEMPLATE = re.compile(r"\{\{|\{%")
+_ACTION = re.compile(r"""^[^"'#\n]*?\{[{%]""", re.MULTILINE)  # Commands quote their braces.
+_TEMPLATE = "this is a template of a containerlab topology; render it, and give the result"
 
 
 def refuse_template(file: TextFile) -> None:
-    """For a file that cannot be read. One that can may well have braces in its commands."""
-    if re.search(r"^topology:", file.text, re.MULTILINE) and (mark := _TEMPLATE.search(file.text)):
-        cause = "this is a template of a containerlab topology; render it, and give the result"
-        raise FileError(file.at(mark.start()), cause) from None
+    """For a file that is not valid YAML."""
+    if re.search(r"^topology:", file.text, re.MULTILINE) and (mark := _ACTION.search(file.text)):
+        raise FileError(file.at(mark.start()), _TEMPLATE) from None
 
 
 def read_containerlab(document: Document, note: Note) -> Graph:
@@ -30,8 +30,8 @@ def read_containerlab(document: Document, note: Note) -> Graph:
     graph.own_attributes = [key for key in _section(document) if key not in ("name", "topology")]
     places = document.locate_items(("topology", "nodes"))
     for where, name in zip(places, _section(document, "topology", "nodes"), strict=False):
-        if _TEMPLATE.search(name):
-            refuse_template(document.file)
+        if "{{" in name:
+            raise FileError(where, _TEMPLATE)
         graph.nodes.append(Vertex(where, name, _node_attributes(document, name, graph)))
     # A lab's node has one name. Its label "name", if it has one, is only a label.
     for node in graph.nodes:
@@ -74,8 +74,8 @@ def _node_attributes(document: Document, name: str, graph: Graph) -> dict[str, s
     """The node's own, over those of its group, then of its kind, and then the defaults."""
     own = _section(document, "topology", "nodes", name)
     defaults = _section(document, "topology", "defaults")
-    group = _section(document, "topology", "groups", str((defaults | own).get("group")))
-    kind = _section(document, "topology", "kinds", str((defaults | group | own).get("kind")))
+    group = _inherited(document, "groups", (defaults | own).get("group"))
+    kind = _inherited(document, "kinds", (defaults | group | own).get("kind"))
     settings: dict[str, str] = {}
     free: dict[str, str] = {}
     for layer in map(dict, (defaults, kind, group, own)):
@@ -87,6 +87,14 @@ def _node_attributes(document: Document, name: str, graph: Graph) -> dict[str, s
     # "cpu" and "memory" limit the container; they are not what the node has for functions.
     graph.meanings |= {(Kind.NODES, key): None for key in settings}
     return settings | {f"labels.{key}" if key in settings else key: free[key] for key in free}
+
+
+def _inherited(document: Document, section: str, name: object) -> _Members:
+    known = _section(document, "topology", section)
+    alike = (key for key in known if key.casefold() == str(name).casefold())
+    return _section(
+        document, "topology", section, str(name) if str(name) in known else next(alike, "")
+    )
 
 
 def _taken(members: _Members, key: str) -> dict[str, str]:

@@ -16,7 +16,6 @@ class Vertex:
     where: Location
     key: str  # What the edges call it.
     attributes: dict[str, str]
-    point: tuple[str, str] | None = None  # x and y, which may or may not be degrees.
 
 
 @dataclass
@@ -37,6 +36,8 @@ class Graph:
     # What the format itself says that an attribute is. None: not what its name suggests.
     meanings: dict[tuple[Kind, str], Column | None] = field(default_factory=dict)
     own_attributes: list[str] = field(default_factory=list)  # Of the graph as a whole.
+    point: tuple[str, ...] = ()  # The attributes with x and y, which may or may not be degrees.
+    has_named_keys: bool = False  # The keys are names, so only a full set of labels is better.
     # Each edge is a cable or a line of its own, and never the second listing of another.
     lists_once: bool = False
 

@@ -43,7 +43,7 @@ def graph_part(graph: Graph, options: Options, note: Note) -> Part:
     part.format = graph.format
     of_nodes, of_links = (Attributes(graph, k, options.mappings) for k in (Kind.NODES, Kind.LINKS))
     ids = _add_nodes(part, graph, of_nodes, note)
-    place_by_points(graph, part.records[Kind.NODES], options.coordinates, note)
+    place_by_points(graph, part.records[Kind.NODES], of_nodes, options.coordinates, note)
     _add_links(part, graph, of_links, ids, note)
     of_nodes.report(note)
     of_links.report(note)
@@ -86,7 +86,10 @@ def _listing(graph: Graph, mappings: Mappings) -> Listing:
 
 def _add_nodes(part: Part, graph: Graph, attributes: Attributes, note: Note) -> dict[str, str]:
     """Returns each node's id, by its key in the file."""
-    naming = attributes.mapped_to("id") or attributes.free("label", "name")
+    naming = attributes.free("label", "name")
+    if graph.has_named_keys:
+        naming = [name for name in naming if _tells_apart(name, graph.nodes)]
+    naming = attributes.mapped_to("id") or naming
     labels = {node.key: _first(node, naming, attributes) for node in graph.nodes}
     ids = node_ids(labels, graph.name, note)
     if all(node.attributes["id"] == node.key for node in graph.nodes):
@@ -103,6 +106,10 @@ def _add_nodes(part: Part, graph: Graph, attributes: Attributes, note: Note) -> 
     if off_earth:
         note(f"{graph.name}: ignored what is no latitude and longitude on {some(off_earth)}")
     return ids
+
+
+def _tells_apart(name: str, nodes: list[Vertex]) -> bool:
+    return len({node.attributes.get(name, "").strip() for node in nodes} - {""}) == len(nodes)
 
 
 def _first(node: Vertex, names: list[str], attributes: Attributes) -> str:

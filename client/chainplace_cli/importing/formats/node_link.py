@@ -23,7 +23,7 @@ _END_KEYS = {"source": ("source", "from", "src"), "target": ("target", "to", "ds
 def read_node_link(document: Document, options: Options, note: Note) -> Part:
     assert isinstance(document.data, dict)
     data = dict(document.data)
-    graph = Graph(document.file.name, "a node-link graph")
+    graph = Graph(document.file.name, "a node-link graph", point=("pos",))
     lists = [key for key in ("links", "edges") if data.get(key)]
     if len(lists) > 1:
         raise FileError(document.locate(("edges",)), 'has both "links" and "edges"; keep one')
@@ -31,6 +31,7 @@ def read_node_link(document: Document, options: Options, note: Note) -> Part:
         cause = "this is networkx's adjacency form; write the graph with node_link_data"
         raise FileError(document.locate(("adjacency",)), cause)
     graph.nodes = _nodes(_entries(document, "nodes"))
+    graph.has_named_keys = not all(node.key.isdigit() for node in graph.nodes)
     with faults_at(document.locate(("directed",))):
         is_directed = parse_boolean(str(data.get("directed") or False))
     for where, members in _entries(document, lists[0]) if lists else ():
@@ -70,11 +71,7 @@ def _nodes(entries: list[tuple[Location, _Members]]) -> list[Vertex]:
         key = _key(members.pop(naming, None)) if naming else str(index)
         if naming in ("name", "label"):
             members[naming] = key
-        point, pos = None, members.get("pos")
-        if isinstance(pos, list) and len(pos) == 2:
-            point = (str(pos[0]), str(pos[1]))
-            del members["pos"]
-        nodes.append(Vertex(where, key, flat_attributes(members), point))
+        nodes.append(Vertex(where, key, flat_attributes(members)))
     return nodes
 
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from chainplace_cli.files.text import Note
+from chainplace_cli.importing.formats.attributes import Attributes
 from chainplace_cli.importing.formats.elements import Graph
 from chainplace_cli.importing.geography import Point, on_earth, why_a_drawing
 from chainplace_cli.importing.options import Coordinates
@@ -20,15 +21,22 @@ def set_position(node: Record, east: str, north: str) -> bool:
 
 
 def place_by_points(
-    graph: Graph, nodes: list[Record], stated: Coordinates | None, note: Note
+    graph: Graph,
+    nodes: list[Record],
+    attributes: Attributes,
+    stated: Coordinates | None,
+    note: Note,
 ) -> None:
     """Takes the points for degrees, if they pass for that, where a node has no position yet."""
-    placed = [
-        (node, point)
-        for vertex, node in zip(graph.nodes, nodes, strict=True)
-        if vertex.point and "latitude" not in node.fields
-        if (point := _point(*vertex.point)) and any(point)  # 0, 0 stands for no position.
-    ]
+    if not graph.point or tuple(attributes.free(*graph.point)) != graph.point:
+        return
+    placed = []
+    for vertex, node in zip(graph.nodes, nodes, strict=True):
+        texts = ";".join(vertex.attributes.get(name, "") for name in graph.point).split(";")
+        if len(texts) == 2 and "latitude" not in node.fields and (point := _point(*texts)):
+            attributes.use(*graph.point)
+            if any(point):  # 0, 0 stands for no position.
+                placed.append((node, point))
     if not placed:
         return
     if reason := _why_no_degrees([point for _, point in placed], stated):

@@ -112,9 +112,9 @@ def _add_row(section: _Section, line: str, where: Location) -> None:
 
 
 def _graph(file: TextFile, rows: dict[Kind, list[_Row]]) -> Graph:
-    graph = Graph(file.name, _GRAPH, meanings=_MEANINGS)
+    graph = Graph(file.name, _GRAPH, meanings=_MEANINGS, point=("x", "y"))
     for index, (where, cells) in enumerate(rows[Kind.NODES]):
-        graph.nodes.append(Vertex(where, str(index), cells, (cells.pop("x"), cells.pop("y"))))
+        graph.nodes.append(Vertex(where, str(index), cells))
     for where, cells in rows.get(Kind.LINKS, ()):
         if not _COUNTER.fullmatch(label := cells.pop("label")):
             cells["id"] = label
