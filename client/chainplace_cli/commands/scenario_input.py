@@ -3,11 +3,12 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.import_files import Importing
+from chainplace_cli.commands.import_options import Importing
 from chainplace_cli.files.documents import Document, collector_paused, load_document
 from chainplace_cli.files.errors import FileError
 from chainplace_cli.files.messages import network_in, scenario_in
@@ -18,10 +19,10 @@ from chainplace_cli.terminal.output import note
 Files = list[str] | None
 
 
-def files_argument(without: str = "") -> typer.models.ArgumentInfo:
-    """For `Annotated[Files, ...]`. `without` says what the command does if it gets none."""
-    text = 'A scenario, or any files that import takes; "-" is stdin.'
-    return typer.Argument(metavar="FILE", help=f"{text} {without}".strip(), show_default=False)  # type: ignore[no-any-return]
+def files_argument(more: str = "") -> Any:
+    """For `Annotated[Files, ...]`. `more` is added to the help."""
+    text = f'A scenario, or any files that import takes; "-" is stdin. {more}'
+    return typer.Argument(metavar="FILE", help=text.strip(), show_default=False)
 
 
 @dataclass(frozen=True)

@@ -76,5 +76,14 @@ def test_a_status_counts_only_if_it_is_one(graph, imported):
     assert '"status" (--map' in imported(graph(status="gold")).notes
 
 
+def test_a_monthly_price_is_spread_only_on_request(graph, imported):
+    file = graph(capacity="10G", monthly_price=4200)
+    result = imported(file)
+    assert result.column("links", "cost_per_mbps") == [1]
+    assert "--map 'monthly_price=cost:link'" in result.notes
+    spread = imported(file, "--map", "monthly_price=cost:link")
+    assert spread.column("links", "cost_per_mbps") == [0.42]
+
+
 def test_a_value_that_does_not_fit_names_the_way_out(graph, refused):
     assert "--map 'cost=ignore'" in refused(graph(cost="high"))

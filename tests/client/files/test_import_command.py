@@ -59,7 +59,7 @@ def test_tables_and_scenario_pieces_amend_a_topology(write, imported, refused):
     assert result.column("nodes", "cores") == [0, 64, 0, 1]
     assert result.column("links", "bandwidth_mbps") == [2500, 1000, 10_000]
     assert result.functions == {"fw": {"id": "fw", "capacity_mbps": 1000}}
-    assert "links.csv: overrides bandwidth_mbps of 1 link" in result.notes
+    assert 'links.csv: overrides "capacity" of 1 link' in result.notes
     assert "no link reaches 1 node: Zurich (is it Zürich?)" in result.notes
     assert refused(DATA / "line.txt", "catalogue.yaml", "--chain", "fww") == (
         '--chain: "fww" is not a function; did you mean "fw"?'

@@ -9,10 +9,11 @@ from dataclasses import replace
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank, read_record
-from chainplace_cli.importing.formats.columns import match_column, usual_name
+from chainplace_cli.importing.formats.column_notes import report_used
+from chainplace_cli.importing.formats.columns import is_whole_price, match_column
 from chainplace_cli.importing.formats.elements import Edge, Graph, Vertex
 from chainplace_cli.importing.formats.service_cells import other_meaning
-from chainplace_cli.importing.formats.units import Column, assumed_unit
+from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.mapping import IGNORE, Mappings, map_flag
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted, some
@@ -50,7 +51,7 @@ class Attributes:
                     self._texts[name].setdefault(text, element.where)
         self._unused = dict.fromkeys(self._texts)
         self._ignored: set[str] = set()
-        self._unitless: dict[Column, None] = {}
+        self._stated: set[str] = set()  # Those whose meaning is the format's own.
         columns = filter(None, (self._column(name, graph, mappings) for name in self._texts))
         self._columns = sorted(columns, key=_precedence)
         self.headers = {column.field: column.header for column in reversed(self._columns)}
@@ -99,15 +100,22 @@ class Attributes:
         return record
 
     def report(self, note: Note) -> None:
-        for column in self._unitless:
-            flag = map_flag(column.header, f"{usual_name(self._kind, column.field)}:UNIT")
-            unit = assumed_unit(column)
-            note(f"{self._file}: {quoted(column.header)} names no unit; assumed {unit} ({flag})")
+        used = {
+            column: [
+                text for text in self._texts[column.header] if not is_blank(column.field, text)
+            ]
+            for column in self._columns
+            if column.header not in self._unused and column.header not in self._stated
+        }
+        report_used(self._file, self._kind, used, note)
         start, rest = f"{self._file}: unused on {self._kind}", []
         for name in self._unused:
             clues = _CLUES[self._kind].items()
             field = next((f for f, clue in clues if re.search(clue, name, re.IGNORECASE)), None)
-            if field and not self._has(field):
+            if self._kind is Kind.LINKS and is_whole_price(name):
+                remedy = f"{map_flag(name, 'cost:link')} spreads a link's price over its capacity"
+                note(f"{start}: {quoted(name)}, which is no price for each Mbit/s ({remedy})")
+            elif field and not self._has(field):
                 note(f"{start}: {quoted(name)} ({map_flag(name, field)}, if it is that)")
             else:
                 rest.append(name)
@@ -125,6 +133,7 @@ class Attributes:
             keeps_unit = stated and stated.field == mapped.field and mapped.unit is None
             return replace(mapped, unit=stated.unit) if stated and keeps_unit else mapped
         if (self._kind, name) in graph.meanings:
+            self._stated.add(name)
             return stated
         try:
             column = match_column(self._kind, name)
@@ -149,10 +158,8 @@ class Attributes:
         return False
 
     def _check_unit(self, column: Column, text: str, where: Location) -> None:
-        if not text[-1].isdigit() or not assumed_unit(column):
-            return
-        self._unitless[column] = None
-        if column.field == "bandwidth_mbps" and _number(text) >= _DOUBTFUL_MBPS:
+        is_rate = column.field == "bandwidth_mbps"
+        if is_rate and column.unit is None and _number(text) >= _DOUBTFUL_MBPS:
             flag = map_flag(column.header, "capacity:bps")
             cause = f"names no unit, and {text[:30]} is unlikely to be in Mbit/s"
             raise FileError(where, f"{quoted(column.header)} {cause}; give the unit, like {flag}")

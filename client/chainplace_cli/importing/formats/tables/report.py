@@ -1,9 +1,11 @@
 """What a table's columns were taken for, which it lacks, and which were left unused."""
 
 import re
+from collections.abc import Iterator
 
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.formats.cells import is_blank, state_of
+from chainplace_cli.importing.formats.cells import is_blank
+from chainplace_cli.importing.formats.column_notes import report_used
 from chainplace_cli.importing.formats.columns import (
     SURELY_MISSPELT,
     WEAK_FIELDS,
@@ -21,7 +23,7 @@ from chainplace_cli.importing.formats.tables.grid import (
 )
 from chainplace_cli.importing.formats.tables.headers import KEYS, TITLE_ROWS
 from chainplace_cli.importing.formats.tables.layout import Layout
-from chainplace_cli.importing.formats.units import Column, assumed_unit, readings
+from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.mapping import IGNORE, map_flag
 from chainplace_cli.importing.parts import Kind
 from chainplace_client._dicts.errors import quoted, some
@@ -29,7 +31,6 @@ from chainplace_client._dicts.errors import quoted, some
 _SURELY_MISSPELT_IF_WEAK = 0.85
 # "Blocked" or "Clock" is no misspelling of "Locked", nor "Label" of "Labels".
 _NEVER_MISSPELT = ("locked", "labels")
-_OTHER_UNITS = {"Mbit/s": "Gbps", "ms": "us", "km": "miles", "GiB": "MiB"}
 _PANDAS_INDEX = re.compile(r"Unnamed: 0(\.\d+)?")
 
 
@@ -78,57 +79,13 @@ def check_columns(grid: Grid, layout: Layout) -> None:
 
 
 def report_columns(grid: Grid, layout: Layout, body: list[Row], note: Note) -> None:
+    def texts(at: int, column: Column) -> Iterator[str]:
+        return (cells[at] for _, cells in body if not is_blank(column.field, cells[at]))
+
     in_doubt = {column.field for other in layout.other_names for column in other.values()}
-    taken = [
-        f"{quoted(column.header)} for {meaning}"
-        for column in layout.columns.values()
-        if column.field not in in_doubt and (meaning := _meaning(layout.kind, column))
-    ]
-    if taken:
-        note(f"{grid.name}: took {', '.join(taken)}")
-    for at, column in layout.columns.items():
-        texts = (cells[at] for _, cells in body if not is_blank(column.field, cells[at]))
-        if column.field == "availability":
-            _report_states(grid, column, list(dict.fromkeys(texts)), note)
-        elif column.field == "cost_per_mbps" and column.unit is None and any(texts):
-            remedy = f"if it is for the whole link, give {map_flag(column.header, 'cost:link')}"
-            note(f"{_no_unit(grid, column)}; {remedy}")
-        elif (unit := assumed_unit(column)) and any(map(_is_bare, texts)):
-            other = f"{usual_name(layout.kind, column.field)}:{_OTHER_UNITS[unit]}"
-            note(f"{_no_unit(grid, column)} ({map_flag(column.header, other)} gives another)")
-        if column.field == "return_mbps" and "upstream" in column.header.lower():
-            way = "the replies, from destination to source"
-            note(f"{grid.name}: took {quoted(column.header)} for {way}")
+    used = {c: texts(at, c) for at, c in layout.columns.items() if c.field not in in_doubt}
+    report_used(grid.name, layout.kind, used, note)
     _report_unused(grid, layout, body, note)
-
-
-def _no_unit(grid: Grid, column: Column) -> str:
-    return f"{grid.name}: {quoted(column.header)} names no unit; assumed {assumed_unit(column)}"
-
-
-def _is_bare(text: str) -> bool:
-    return text[-1].isdigit() and not text[0].isalpha()
-
-
-def _meaning(kind: Kind, column: Column) -> str | None:
-    """What a column was taken for, unless its name says just that."""
-    if column.field == "link_price":
-        return "the price of the whole link, spread over its capacity"
-    meaning = column.slot if column.key else usual_name(kind, column.field)
-    spellings = {name for name, _ in readings(column.header[:100])}
-    is_plain = spellings & {meaning, column.field.replace("_", " ")}
-    return None if is_plain or (column.key and not column.is_mapped) else meaning
-
-
-def _report_states(grid: Grid, column: Column, texts: list[str], note: Note) -> None:
-    taken = [
-        f"{quoted(text)} for {state}"
-        for text in texts
-        if (state := state_of(text)) not in (None, "up", text.lower())
-    ]
-    if taken:
-        remedy = f"{map_flag(column.header, IGNORE)} takes all for up"
-        note(f"{grid.name}: in {quoted(column.header)}, took {some(taken, 10)} ({remedy})")
 
 
 def _report_unused(grid: Grid, layout: Layout, body: list[Row], note: Note) -> None:
