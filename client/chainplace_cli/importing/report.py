@@ -31,7 +31,12 @@ class Report:
         self._general.append(text)
 
     def summarize(self, index: int, parts: list[Part]) -> None:
-        self._files[index][:0] = map(_summary, parts)
+        """A workbook's notes are sorted by sheet, after those on the whole of it."""
+        notes = self._files[index]
+        notes[:0] = map(_summary, parts)
+        starts = [(f"{part.name}:", f"{part.name},") for part in parts]
+        if len(parts) > 1:
+            notes.sort(key=lambda text: [text.startswith(each) for each in reversed(starts)])
 
     def __enter__(self) -> Self:
         return self

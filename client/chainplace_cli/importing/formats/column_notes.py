@@ -10,6 +10,7 @@ from chainplace_cli.importing.mapping import IGNORE, map_flag
 from chainplace_cli.importing.parts import Kind
 from chainplace_client._dicts.errors import quoted, some
 
+_OBVIOUS = {"from", "to", "capacity", "rate", "name", "node", "site", "function"}
 _OTHER_UNITS = {"Mbit/s": "Gbps", "ms": "us", "km": "miles", "GiB": "MiB"}
 
 
@@ -53,6 +54,7 @@ def _meaning(kind: Kind, column: Column) -> str | None:
     meaning = column.slot if column.key else usual_name(kind, column.field)
     spellings = {name for name, _ in readings(column.header[:100])}
     is_plain = spellings & {meaning, column.field.replace("_", " ")}
+    is_plain = is_plain or spellings & (set() if column.is_mapped else _OBVIOUS)
     return None if is_plain or (column.key and not column.is_mapped) else meaning
 
 
