@@ -106,6 +106,12 @@ def test_a_layout_is_no_position(graph, imported, points, latitudes):
     assert imported(graph(placed(*points))).column("nodes", "latitude") == latitudes
 
 
+def test_the_lengths_of_a_drawing_are_put_in_doubt(imported):
+    file = files("topohub") / "data/sndlib/atlanta.json"
+    assert "--map 'dist=ignore'" in imported(file).notes
+    assert imported(file, "--map", "dist=ignore").links == imported("sndlib/atlanta").links
+
+
 def test_a_latency_limit_does_not_rest_on_a_guess(graph, write, imported, refused):
     given = graph(placed((2.5, 10), (2.5, 11))), write("d.csv", "from,to,demand,SLA\na,b,1,5\n")
     assert "give --coordinates degrees or" in refused(*given)

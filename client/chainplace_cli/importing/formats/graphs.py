@@ -43,7 +43,12 @@ def graph_part(graph: Graph, options: Options, note: Note) -> Part:
     part.format = graph.format
     of_nodes, of_links = (Attributes(graph, k, options.mappings) for k in (Kind.NODES, Kind.LINKS))
     ids = _add_nodes(part, graph, of_nodes, note)
-    place_by_points(graph, part.records[Kind.NODES], of_nodes, options.coordinates, note)
+    is_drawing = place_by_points(
+        graph, part.records[Kind.NODES], of_nodes, options.coordinates, note
+    )
+    if is_drawing and (length := of_links.headers.get("distance_km")):
+        remedy = f"if they are the drawing's too, give {map_flag(length, IGNORE)}"
+        note(f"{graph.name}: took {quoted(length)} for real lengths all the same; {remedy}")
     _add_links(part, graph, of_links, ids, note)
     of_nodes.report(note)
     of_links.report(note)

@@ -26,10 +26,10 @@ def place_by_points(
     attributes: Attributes,
     stated: Coordinates | None,
     note: Note,
-) -> None:
-    """Takes the points for degrees, if they pass for that, where a node has no position yet."""
+) -> bool:
+    """Gives positions to the nodes that have none. Returns whether the graph is only a drawing."""
     if not graph.point or tuple(attributes.free(*graph.point)) != graph.point:
-        return
+        return False
     placed = []
     for vertex, node in zip(graph.nodes, nodes, strict=True):
         texts = ";".join(vertex.attributes.get(name, "") for name in graph.point).split(";")
@@ -38,10 +38,10 @@ def place_by_points(
             if any(point):  # 0, 0 stands for no position.
                 placed.append((node, point))
     if not placed:
-        return
+        return False
     if reason := _why_no_degrees([point for _, point in placed], stated):
         note(f"{graph.name}: ignored the coordinates as pixels, since {reason}")
-        return
+        return True
     if not stated:
         note(
             f"{graph.name}: took the coordinates for longitudes and latitudes "
@@ -50,6 +50,7 @@ def place_by_points(
     for node, (east, north) in placed:
         node.fields |= {"longitude": east, "latitude": north}
         node.is_position_guessed = not stated
+    return False
 
 
 def _why_no_degrees(points: list[Point], stated: Coordinates | None) -> str | None:
