@@ -63,6 +63,20 @@ def test_the_forms_of_d3_and_others(graph, imported, nodes, link):
     assert imported(graph({"nodes": nodes, "links": [link]})).rows("links", *ENDS) == [("a", "b")]
 
 
+def test_old_networkx_counts_places_even_where_the_ids_are_digits(graph, imported):
+    nodes = [{"id": "2"}, {"id": "0"}, {"id": "1"}]
+    file = graph({"directed": False, "nodes": nodes, "links": [{"source": 0, "target": 1}]})
+    assert list(imported(file).links) == ["2-0"]
+
+
+def test_ids_that_are_names_outrank_labels_that_are_shared(graph, imported):
+    network = nx.path_graph("ab")
+    nx.set_node_attributes(network, "router", "label")
+    result = imported(graph(network))
+    assert list(result.nodes) == ["a", "b"]
+    assert 'unused on nodes: "label"' in result.notes
+
+
 def test_ends_of_other_names_can_be_mapped(graph, imported, refused):
     file = graph({"nodes": [{"id": "a"}, {"id": "b"}], "edges": [{"u": "a", "v": "b"}]})
     assert """has no source, but "u", "v"; name it: --map 'NAME=source'""" in refused(file)
@@ -90,6 +104,12 @@ def placed(*points):
 )
 def test_a_layout_is_no_position(graph, imported, points, latitudes):
     assert imported(graph(placed(*points))).column("nodes", "latitude") == latitudes
+
+
+def test_the_lengths_of_a_drawing_are_put_in_doubt(imported):
+    file = files("topohub") / "data/sndlib/atlanta.json"
+    assert "--map 'dist=ignore'" in imported(file).notes
+    assert imported(file, "--map", "dist=ignore").links == imported("sndlib/atlanta").links
 
 
 def test_a_latency_limit_does_not_rest_on_a_guess(graph, write, imported, refused):

@@ -81,6 +81,11 @@ def test_a_rate_in_doubt_is_asked_for(write, imported, refused, table, flag):
     assert imported(*files, "--map", flag).column("commodities", "bandwidth_mbps") == [2000]
 
 
+def test_a_capacity_too_large_for_mbit_needs_its_unit(write, refused):
+    links = write("links.csv", "from,to,capacity\na,b,100000000\n")
+    assert "--map 'capacity=capacity:bps'" in refused(links)
+
+
 def test_zero_is_down(write, imported):
     result = imported(write("links.csv", "from,to,status\na,b,1\nb,c,0\n"))
     assert result.column("links", "availability") == ["AVAILABILITY_UP", "AVAILABILITY_DOWN"]

@@ -9,10 +9,11 @@ from dataclasses import replace
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank, read_record
-from chainplace_cli.importing.formats.columns import match_column, usual_name
+from chainplace_cli.importing.formats.column_notes import check_rate, report_used
+from chainplace_cli.importing.formats.columns import is_whole_price, match_column
 from chainplace_cli.importing.formats.elements import Edge, Graph, Vertex
 from chainplace_cli.importing.formats.service_cells import other_meaning
-from chainplace_cli.importing.formats.units import Column, assumed_unit
+from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.mapping import IGNORE, Mappings, map_flag
 from chainplace_cli.importing.parts import Kind, Record
 from chainplace_client._dicts.errors import BadValue, quoted, some
@@ -21,8 +22,6 @@ from chainplace_client._dicts.errors import BadValue, quoted, some
 _STRUCTURE = ("id", "source", "target")
 # Other programs mean other things by "status" or "duplex", which their values show.
 _TENTATIVE = ("availability", "one_way", "two_way")
-# 10 Tbit/s. A figure as large as this, with no unit, is far more likely in bit/s or kbit/s.
-_DOUBTFUL_MBPS = 1e7
 # Parts of a name that are too little to go by, but enough to propose a field.
 _CLUES = {
     Kind.NODES: {"cores": "cpu|core|cap(?!it|t)", "memory": "mem(?!b)", "zone": "^group$"},
@@ -50,7 +49,7 @@ class Attributes:
                     self._texts[name].setdefault(text, element.where)
         self._unused = dict.fromkeys(self._texts)
         self._ignored: set[str] = set()
-        self._unitless: dict[Column, None] = {}
+        self._stated: set[str] = set()  # Those whose meaning is the format's own.
         columns = filter(None, (self._column(name, graph, mappings) for name in self._texts))
         self._columns = sorted(columns, key=_precedence)
         self.headers = {column.field: column.header for column in reversed(self._columns)}
@@ -81,7 +80,7 @@ class Attributes:
             first, first_text = cells.setdefault(slot, (column, text))
             if first is column:
                 self.use(column.header)
-                self._check_unit(column, text, element.where)
+                check_rate(column, text, element.where)
             elif _are_rivals(first, column) and (first_text, first.unit) != (text, column.unit):
                 self._check_alike([(first, first_text), (column, text)], element.where)
         return cells
@@ -99,15 +98,22 @@ class Attributes:
         return record
 
     def report(self, note: Note) -> None:
-        for column in self._unitless:
-            flag = map_flag(column.header, f"{usual_name(self._kind, column.field)}:UNIT")
-            unit = assumed_unit(column)
-            note(f"{self._file}: {quoted(column.header)} names no unit; assumed {unit} ({flag})")
+        used = {
+            column: [
+                text for text in self._texts[column.header] if not is_blank(column.field, text)
+            ]
+            for column in self._columns
+            if column.header not in self._unused and column.header not in self._stated
+        }
+        report_used(self._file, self._kind, used, note)
         start, rest = f"{self._file}: unused on {self._kind}", []
         for name in self._unused:
             clues = _CLUES[self._kind].items()
             field = next((f for f, clue in clues if re.search(clue, name, re.IGNORECASE)), None)
-            if field and not self._has(field):
+            if self._kind is Kind.LINKS and is_whole_price(name):
+                remedy = f"{map_flag(name, 'cost:link')} spreads a link's price over its capacity"
+                note(f"{start}: {quoted(name)}, which is no price for each Mbit/s ({remedy})")
+            elif field and not self._has(field):
                 note(f"{start}: {quoted(name)} ({map_flag(name, field)}, if it is that)")
             else:
                 rest.append(name)
@@ -125,6 +131,7 @@ class Attributes:
             keeps_unit = stated and stated.field == mapped.field and mapped.unit is None
             return replace(mapped, unit=stated.unit) if stated and keeps_unit else mapped
         if (self._kind, name) in graph.meanings:
+            self._stated.add(name)
             return stated
         try:
             column = match_column(self._kind, name)
@@ -148,15 +155,6 @@ class Attributes:
             return bool(read_record(self._kind, [(column, text, ".")], Location(self._file)))
         return False
 
-    def _check_unit(self, column: Column, text: str, where: Location) -> None:
-        if not text[-1].isdigit() or not assumed_unit(column):
-            return
-        self._unitless[column] = None
-        if column.field == "bandwidth_mbps" and _number(text) >= _DOUBTFUL_MBPS:
-            flag = map_flag(column.header, "capacity:bps")
-            cause = f"names no unit, and {text[:30]} is unlikely to be in Mbit/s"
-            raise FileError(where, f"{quoted(column.header)} {cause}; give the unit, like {flag}")
-
     def _check_alike(self, cells: list[tuple[Column, str]], where: Location) -> None:
         first, second = (self.record([cell], where) for cell in cells)
         if (first.fields, first.distance_km) != (second.fields, second.distance_km):
@@ -175,12 +173,6 @@ def _are_rivals(first: Column, second: Column) -> bool:
     if first.is_mapped or second.is_mapped:
         return first.is_mapped and second.is_mapped
     return first.rank >= 0 and first.field != "zone"
-
-
-def _number(text: str) -> float:
-    with suppress(ValueError):
-        return float(text)
-    return 0
 
 
 def _by_family(names: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The node-link form of networkx and d3: a list of nodes, and a list of links or edges."""
 
+import re
 from decimal import Decimal
 
 from chainplace_cli.files.documents import Document
@@ -22,7 +23,7 @@ _END_KEYS = {"source": ("source", "from", "src"), "target": ("target", "to", "ds
 def read_node_link(document: Document, options: Options, note: Note) -> Part:
     assert isinstance(document.data, dict)
     data = dict(document.data)
-    graph = Graph(document.file.name, "a node-link graph")
+    graph = Graph(document.file.name, "a node-link graph", point=("pos",))
     lists = [key for key in ("links", "edges") if data.get(key)]
     if len(lists) > 1:
         raise FileError(document.locate(("edges",)), 'has both "links" and "edges"; keep one')
@@ -30,12 +31,13 @@ def read_node_link(document: Document, options: Options, note: Note) -> Part:
         cause = "this is networkx's adjacency form; write the graph with node_link_data"
         raise FileError(document.locate(("adjacency",)), cause)
     graph.nodes = _nodes(_entries(document, "nodes"))
+    graph.has_named_keys = not all(node.key.isdigit() for node in graph.nodes)
     with faults_at(document.locate(("directed",))):
         is_directed = parse_boolean(str(data.get("directed") or False))
     for where, members in _entries(document, lists[0]) if lists else ():
         ends = [_end(members, end, where, options.mappings) for end in _END_KEYS]
         graph.edges.append(Edge(where, ends[0], ends[1], flat_attributes(members), is_directed))
-    _follow_indexes(graph, note)
+    _follow_indexes(graph, _is_before_networkx_2(document), note)
     about = dict(data["graph"]) if isinstance(data.get("graph"), dict) else {}
     demands = about.pop("demands") if _is_matrix(about.get("demands")) else {}
     structure = ("nodes", "links", "edges", "directed", "multigraph", "graph")
@@ -69,11 +71,7 @@ def _nodes(entries: list[tuple[Location, _Members]]) -> list[Vertex]:
         key = _key(members.pop(naming, None)) if naming else str(index)
         if naming in ("name", "label"):
             members[naming] = key
-        point, pos = None, members.get("pos")
-        if isinstance(pos, list) and len(pos) == 2:
-            point = (str(pos[0]), str(pos[1]))
-            del members["pos"]
-        nodes.append(Vertex(where, key, flat_attributes(members), point))
+        nodes.append(Vertex(where, key, flat_attributes(members)))
     return nodes
 
 
@@ -97,15 +95,25 @@ def _end(members: _Members, end: str, where: Location, mappings: Mappings) -> st
     raise FileError(where, f"this link has no {end}, but {has}; name it: {map_flag('NAME', end)}")
 
 
-def _follow_indexes(graph: Graph, note: Note) -> None:
+def _is_before_networkx_2(document: Document) -> bool:
+    """Its ids may be "1", "0", "2", which only their quotes tell from the ends 0, 1 and 2."""
+    assert isinstance(document.data, dict)
+    text = document.file.text
+    if isinstance(document.data.get("graph"), list):
+        return True
+    return bool(re.search(r'"source"\s*:\s*\d', text)) and not re.search(r'"id"\s*:\s*\d', text)
+
+
+def _follow_indexes(graph: Graph, is_likely: bool, note: Note) -> None:
     """d3, and networkx before version 2, give an end as the node's place in the list."""
     ends = {end for edge in graph.edges for end in (edge.source, edge.target)}
     by_index = {str(index): node.key for index, node in enumerate(graph.nodes)}
     keys = set(by_index.values())
-    if ends <= keys or not ends <= by_index.keys():
+    if not ends <= by_index.keys() or all(by_index[end] == end for end in ends):
         return
-    if ends & keys and ends != by_index.keys():
-        return  # As likely a wrong id, which is refused later.
+    # Where only some of the ends are ids, a wrong id is as likely, and is refused later.
+    if not is_likely and (ends <= keys or (ends & keys and ends != by_index.keys())):
+        return
     for edge in graph.edges:
         edge.source, edge.target = by_index[edge.source], by_index[edge.target]
     note(f"{graph.name}: took the links' ends for places in the list of nodes, counted from 0")

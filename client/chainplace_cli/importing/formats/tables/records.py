@@ -18,6 +18,7 @@ from chainplace_cli.importing.formats.tables.report import (
     report_columns,
     why_no_header,
 )
+from chainplace_cli.importing.formats.tables.unit_doubts import check_units
 from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Listing, Naming, Part, Record
@@ -43,6 +44,7 @@ def read_grid(grid: Grid, kind: Kind | None, options: Options, note: Note) -> Pa
     if kind is Kind.LINKS:
         inventories.settle_units(grid, header, layout.columns, body, note)
         body = inventories.without_loose_ends(grid, header, layout.columns, body, note)
+    check_units(grid, layout, body)
     report_columns(grid, layout, body, note)
     marks = number_marks(grid, layout.columns, body, options.decimal, note)
     convert_priorities(grid, layout.columns, body, options, note)
