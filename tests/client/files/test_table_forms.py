@@ -31,7 +31,8 @@ FORMS = {
     "header as a comment": ("# " + HEADER + "# the ring\n" + BODY).replace(",", " "),
     "spaces in headers": "A end  Z end  Capacity (Gbps)  Latency (us)\n-----  -----  ---  ---\n"
     + SCALED.replace(",", "   "),
-    "spaces before units": "from to capacity latency (us)\nquay mill 10 Gbps 800\nmill weir 40G 1500",
+    "spaces before units": "from to capacity latency (us)\n"
+    "quay mill 10 Gbps 800\nmill weir 40G 1500",
     "spaces under a title": "Links, as of May\n\n" + (HEADER + BODY).replace(",", "  "),
     "printed by pandas": "   from    to  capacity  latency\n"
     "0  quay  mill     10000      0.8\n1  mill  weir     40000      1.5\n",

@@ -35,7 +35,8 @@ def book(write):
 def rewrite(name, part, change):
     with zipfile.ZipFile(name) as archive:
         parts = {each: archive.read(each) for each in archive.namelist()}
-    assert (changed := change(parts[part])) != parts[part]
+    changed = change(parts[part])
+    assert changed != parts[part]
     with zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED) as archive:
         for each, data in (parts | {part: changed}).items():
             archive.writestr(each, data)
@@ -181,6 +182,13 @@ def test_a_cell_without_a_value_is_refused_if_it_is_used(book, imported, refused
     book(Links=[*LINKS, [17, 23, value]])
     assert refused("plan.xlsx").startswith(f'plan.xlsx, sheet "Links", row 4: {cause}')
     assert len(imported("plan.xlsx", "--map", "Capacity (Gbps)=ignore").links) == 3
+
+
+def test_a_lone_cell_that_names_a_node_is_no_note(book, imported, refused):
+    rows = [["Site", None, "Cores"], ["a", None, 1], ["b"]]
+    book(lambda workbook: workbook["Sites"].merge_cells("A3:B3"), Sites=rows)
+    assert list(imported("plan.xlsx").nodes) == ["a", "b"]
+    assert "cell A4 holds the spreadsheet error" in refused(book(Sites=[*rows, ["#REF!"]]))
 
 
 def test_formulas_by_their_stored_values(write, imported, refused):

@@ -27,8 +27,8 @@ NAME_FIELDS = frozenset(["id", "source", "target", "destination", "first", "seco
 _DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
 _NANS = frozenset(["NaN", "nan", "<NA>"])  # As pandas writes them. Nan is a town.
 _BLANKS = _DASHES | {"nan", "<na>", "n/a", "na", "n.a.", "none", "null", "\\n"}
-_SPREADSHEET_ERRORS = frozenset(["#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!"])
-_SPREADSHEET_ERRORS |= {"#NULL!", "#SPILL!", "#CALC!"}
+SPREADSHEET_ERRORS = frozenset(["#REF!", "#N/A", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!"])
+SPREADSHEET_ERRORS |= {"#NULL!", "#SPILL!", "#CALC!"}
 _STATUS = {state: state for state in ("up", "down", "draining")}
 _STATUS |= dict.fromkeys(["connected", "operational", "installed", "enabled", "production"], "up")
 _STATUS |= dict.fromkeys(["active", "in service", "live", "ok", "online"], "up")
@@ -85,7 +85,7 @@ def state_of(text: str) -> str | None:
 
 def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str) -> None:
     field, fields = column.field, record.fields
-    if text in _SPREADSHEET_ERRORS:
+    if text in SPREADSHEET_ERRORS:
         raise BadValue(f"holds the spreadsheet error {text}")
     if field in ("chain", "functions", "order"):
         _add_functions(fields, field, text)

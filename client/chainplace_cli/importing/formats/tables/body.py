@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.formats.cells import NAME_FIELDS, is_blank
+from chainplace_cli.importing.formats.cells import NAME_FIELDS, SPREADSHEET_ERRORS, is_blank
 from chainplace_cli.importing.formats.tables.grid import (
     Grid,
     Row,
@@ -46,7 +46,9 @@ def read_body(grid: Grid, layout: Layout, mappings: Mappings, note: Note) -> lis
 
 def is_comment(cells: list[str]) -> bool:
     first = cells[0]
-    return first.startswith("# ") or (first.startswith(("#", "```")) and not any(cells[1:]))
+    if first.startswith("# "):
+        return True
+    return first.startswith(("#", "```")) and not any(cells[1:]) and first not in SPREADSHEET_ERRORS
 
 
 def _second_table(grid: Grid) -> str:
@@ -107,7 +109,8 @@ def _is_remark(grid: Grid, layout: Layout, row: Row, is_apart: bool) -> bool:
         return False
     if count_filled(cells) == 2:
         return is_apart and bool(_REMARK.match(text))
-    if _REMARK.match(text) or (grid.spans.get((line, at), 1) > 1 and len(layout.columns) > 1):
+    covered = range(at, at + grid.spans.get((line, at), 1))
+    if _REMARK.match(text) or sum(each in covered for each in layout.columns) > 1:
         return True
     if not is_apart or (starts_as_number(text) and not _PROSE.match(text)):
         return False

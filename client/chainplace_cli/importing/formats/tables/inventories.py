@@ -17,7 +17,8 @@ _SIDE = re.compile(r"\b([abz12]|source|src|from|target|destination|dest|dst|to)\
 # Beside other ends, these are ports.
 _PORT_HEADER = re.compile(r"termination( id)?|side name|.*\b(port|interface)")
 _PORT = re.compile(
-    r"(?:.*[:> ])?(?:[a-z]*ethernet|[a-z]*gige?|eth?|ens|eno|swp|[gxt]e|gi|fa|hu|port|mgmt)[- ]?\d[\d/:.]*",
+    r"(?:.*[:> ])?(?:[a-z]*ethernet|[a-z]*gige?|eth?|ens|eno|swp|[gxt]e|gi|fa|hu|port|mgmt)"
+    r"[- ]?\d[\d/:.]*",
     re.I,
 )
 _KBPS_IN_NETBOX = ("commit rate", "port speed")
