@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.map.bulk import find_outliers
 from chainplace_cli.map.coastlines import draw_countries
 from chainplace_cli.map.geography import locate
 from chainplace_cli.map.layout import lay_out
@@ -30,6 +31,7 @@ def describe(state: pb.GetStateResponse) -> Json:
         "report": _report(state.report) if state.HasField("report") else None,
         "waitingMbps": state.placement.rejected_mbps,
         "countries": draw_countries(positions) if located else None,
+        "outliers": find_outliers(positions) if located else [],
         "functions": [
             {"id": each.id, "resources": _pairs(each.resources), "labels": _pairs(each.labels)}
             for each in network.functions
@@ -127,7 +129,7 @@ def _commodities(state: pb.GetStateResponse, node_index: Mapping[str, int]) -> l
         routes[commodity]["drainingNodes"] = sorted(node_index[node] for node in parts.nodes)
         routes[commodity]["drainingLinks"] = sorted(link_index[link] for link in parts.links)
     rejections = {
-        rejection.commodity: {"reason": _reason(rejection), "message": rejection.message}
+        rejection.commodity: {"reason": reason_words(rejection), "message": rejection.message}
         for rejection in state.placement.rejections
     }
     return [
@@ -164,7 +166,7 @@ def _service(
     return {name: value for name, value in fields.items() if value}
 
 
-def _reason(rejection: pb.Rejection) -> str:
+def reason_words(rejection: pb.Rejection) -> str:
     """The reason in words. A newer daemon may give one that this client does not know."""
     if not rejection.reason or rejection.reason not in pb.Reason.values():
         return ""

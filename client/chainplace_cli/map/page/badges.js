@@ -1,19 +1,25 @@
-// Small signs on nodes and links: how much remains on what is draining, where locks are,
-// and what the selected commodity avoids.
+// Small signs on nodes and links: what waits, what a failure would lose, how much remains on what
+// is draining, where locks are, and what the selected commodity avoids.
 
 const SHORTEST_PADLOCKED_LINK = 50; // On a shorter one it would cover the nodes.
+const SHORTEST_BADGED_LINK = 110;
 
-/** How many commodities remain. */
-function remainingBadge(amount) {
-  const text = number(amount);
-  const width = 9 + 6 * text.length;
-  return svg(
+/** A short text on a coloured ground, after an icon if one is named. */
+function pill(style, text, iconName) {
+  const indent = iconName ? 11 : 0;
+  const width = 10 + indent + textWidth(text, "bold 11px");
+  const sign = svg(
     "g",
-    { class: "badge" },
-    svg("rect", { x: -width / 2, y: -7.5, width, height: 15, rx: 7.5 }),
-    svg("text", {}, text),
+    { class: `pill ${style}` },
+    svg("rect", { x: -width / 2, y: -8.5, width, height: 17, rx: 8.5 }),
+    iconName && fill(iconPath(iconName), { transform: `translate(${9.5 - width / 2})` }, []),
+    svg("text", { x: indent / 2 }, text),
   );
+  return Object.assign(sign, { size: { width, height: 17 } });
 }
+
+const remainingBadge = (amount) => pill("badge", number(amount));
+const waitingBadge = (amount) => pill("waits", number(amount), "waiting");
 
 const padlock = () =>
   svg(
@@ -29,24 +35,74 @@ const noEntry = () =>
 
 /** They have a layer of their own, so that they keep their size and no route covers them. */
 function drawBadges(space, slide) {
-  const at = (point, sign) => {
-    const [x, y] = [point.x + slide.x, point.y + slide.y];
-    space.take(squareAround({ x, y }, 8));
-    return fill(sign, { transform: `translate(${x} ${y})` }, []);
+  const spotOn = (link, share) => {
+    const { x, y } = link.curve.pointAt(share);
+    return { x: x + slide.x, y: y + slide.y };
   };
   const spotOf = (part, side = 1) => {
-    if (part.kind === "link") return part.curve.pointAt(side > 0 ? 0.65 : 0.5);
+    if (part.kind === "link") return spotOn(part, side > 0 ? 0.65 : 0.5);
     const reach = part.disc.radius + 3;
-    return { x: part.disc.x - slide.x + side * reach, y: part.disc.y - slide.y - reach };
+    return { x: part.disc.x + side * reach, y: part.disc.y - reach };
   };
+  const at = (point, sign) => {
+    space.take(squareAround(point, 9));
+    return moveTo(point, sign);
+  };
+  for (const link of downLinks) space.take(squareAround(spotOn(link, 0.5), 10), CARD_PENALTY);
+  const failing = pickedFailure() ? partsOf(selection.item) : [];
   replaceContent(
     byId("badges"),
     lockedLinks
       .filter((link) => link.curve.length > SHORTEST_PADLOCKED_LINK)
-      .map((link) => at(link.curve.pointAt(0.35), padlock())),
+      .map((link) => at(spotOn(link, 0.35), padlock())),
     drainingParts
       .filter((part) => part.remaining.length)
       .map((part) => at(spotOf(part), remainingBadge(part.remaining.length))),
     (selection.item?.avoids ?? []).map((part) => at(spotOf(part, -1), noEntry())),
+    failing.map((part) => at(part.disc ?? spotOn(part, 0.5), supposedCross())),
+    view.showsFailures ? !selection.item && lossBadges(space, spotOn) : waitingBadges(space),
   );
+}
+
+const moveTo = ({ x, y }, sign) => fill(sign, { transform: `translate(${x} ${y})` }, []);
+const middleOf = (box) => ({ x: box.x + box.width / 2, y: box.y + box.height / 2 });
+const supposedCross = () => svg("g", { class: "supposed" }, crossSign());
+
+/** Where most waits gets a number; in a crowd, the rest get a mark. */
+function waitingBadges(space) {
+  const { item } = selection;
+  if (item?.kind === "commodity") return [];
+  const ends = [...(item?.kind === "cause" ? item.ends : waitingAt)];
+  const signs = ends
+    .filter(([node]) => space.shows(node.disc))
+    .map(([node, { length }], place) => {
+      const { x, y, radius } = node.disc;
+      if (place >= space.room / 2) return moveTo({ x: x + radius, y: y - radius }, waitingMark());
+      const badge = waitingBadge(length);
+      const [box] = ranked(boxesBeside(node, badge.size, -2), (each) => -space.clash(each));
+      space.take(box, CARD_PENALTY);
+      return moveTo(middleOf(box), badge);
+    });
+  return signs.reverse();
+}
+
+const waitingMark = () => svg("path", { class: "waits-mark", d: "M0-5 5 0 0 5-5 0z" });
+
+/** The rate that each link's failure would lose, the worst first, for as many as have room. */
+function lossBadges(space, spotOn) {
+  const signs = [];
+  for (const { part, lostMbps, harm } of losing) {
+    if (signs.length > space.room / 4) break;
+    if (part.kind !== "link" || part.curve.length < SHORTEST_BADGED_LINK) continue;
+    const badge = pill(`loss harm-${harm}`, rate(lostMbps));
+    const { width, height } = badge.size;
+    const box = [0.5, 0.35, 0.65, 0.2, 0.8]
+      .map((share) => spotOn(part, share))
+      .map(({ x, y }) => ({ x: x - width / 2, y: y - height / 2, width, height }))
+      .find((each) => space.isFree(each));
+    if (!box) continue;
+    space.take(box);
+    signs.push(moveTo(middleOf(box), badge));
+  }
+  return signs;
 }

@@ -10,11 +10,14 @@ function facts(...pairs) {
   return html("dl", { class: "facts" }, entries);
 }
 
-function section(title, items, noteOf) {
+const hint = (...text) => html("p", { class: "hint" }, text);
+const caution = (text) => html("p", { class: "rejection" }, text);
+
+function section(title, items, noteOf, first = 5) {
   return (
     items.length > 0 && [
       html("h3", {}, title),
-      html("ul", { class: "rows" }, rows(items, 5, noteOf)),
+      html("ul", { class: "rows" }, rows(items, first, noteOf)),
     ]
   );
 }
@@ -29,13 +32,11 @@ function overview() {
     ).slice(0, 4);
   return [
     html("h2", {}, "Overview"),
-    commodities.length > 0 && html("p", { class: "hint" }, "Pick a commodity to see its route."),
+    commodities.length > 0 && hint("Pick a commodity to see its route."),
     section("Down", [...downNodes, ...downLinks]),
+    section("Waiting, by cause", causes, causeNote, causes.length),
     section("Draining", drainingParts, drainingNote),
     section("Remaining", remaining, drainingNote),
-    section("Waiting", waiting, ({ rejection }) =>
-      [rejection?.reason, rejection?.message].filter(Boolean).join(": "),
-    ),
     hasPriorities && [html("h3", {}, "By priority"), priorityTable()],
     html("h3", {}, "Cost"),
     facts(
@@ -46,14 +47,24 @@ function overview() {
       bounded && ["Lower bound", number(report.lowerBound)],
     ),
     bounded &&
-      html(
-        "p",
-        { class: "hint" },
-        "After a Place the bound holds for all routes; after a Reoptimize, only for these.",
-      ),
+      hint("After a Place the bound holds for all routes; after a Reoptimize, only for these."),
     section("Locked", locked),
     section("Busiest links", busiest(links)),
     section("Fullest nodes", busiest(nodes)),
+  ];
+}
+
+/** Of one commodity, the daemon's own message says more. */
+const causeNote = ({ commodities: [first, second], text }) =>
+  (!second && first.rejection?.message) || text;
+
+function causeDetails(cause) {
+  const ends = [...cause.ends.keys()];
+  return [
+    cause.text && caution(cause.text),
+    facts(["Commodities", number(cause.commodities.length)], ["Rate", rate(cause.mbps)]),
+    section("Waiting", cause.commodities, ({ rejection }) => rejection?.message),
+    section("From or to", ends, (node) => `${number(cause.ends.get(node).length)} of them`),
   ];
 }
 
@@ -72,6 +83,7 @@ function commodityDetails(commodity) {
       maxLatencyMs !== null && ["Latency limit", `${number(maxLatencyMs)} ms`],
       !route && ["Functions", commodity.functions.join(", ") || "none"],
     ),
+    view.showsFailures && fatalFailures(commodity),
     section("Remains on", commodity.remainsOn),
     section("Kept apart from", matesOf(commodity)),
     section("Avoids", commodity.avoids),
@@ -99,13 +111,7 @@ function stepList(route) {
 
 function itinerary(route) {
   const over = (link) =>
-    html(
-      "p",
-      { class: "hint" },
-      "over ",
-      jumpTo(link),
-      `, ${number(link.latencyMs)} ms, ${percent(link.use)}\u00a0used`,
-    );
+    hint("over ", jumpTo(link), `, ${number(link.latencyMs)} ms, ${percent(link.use)}\u00a0used`);
   const visit = (node, hop) =>
     html(
       "li",
@@ -119,7 +125,7 @@ function itinerary(route) {
 
 function remainingOn(part) {
   if (!part.draining) return null;
-  return section("Remaining", part.remaining) || html("p", { class: "hint" }, "Nothing remains.");
+  return section("Remaining", part.remaining) || hint("Nothing remains.");
 }
 
 const avoidedBy = (part) =>
@@ -127,6 +133,12 @@ const avoidedBy = (part) =>
     "Avoided by",
     commodities.filter(({ avoids }) => avoids.includes(part)),
   );
+
+const failureFact = ({ failure }) =>
+  failure && [
+    "If it fails",
+    html("button", { class: "jump", click: () => view.set(true) }, harmText(failure)),
+  ];
 
 function nodeDetails(node) {
   const hostsFor = ({ route }) => route?.steps.some(({ hop }) => route.nodes[hop] === node);
@@ -137,7 +149,9 @@ function nodeDetails(node) {
       ...resourceFacts(node),
       node.zone && ["Zone", node.zone],
       node.estimated && ["Position", "estimated"],
+      failureFact(node),
     ),
+    section("Waiting, from or to here", waitingAt.get(node) ?? [], (c) => c.rejection?.reason),
     remainingOn(node),
     node.instances.length > 0 && [html("h3", {}, "Instances"), instanceTable(node.instances)],
     section("Runs functions for", commodities.filter(hostsFor)),
@@ -168,6 +182,7 @@ function linkDetails(link) {
       direction(link.target, link.forwardMbps),
       !link.oneWay && direction(link.source, link.reverseMbps),
       link.risks.length > 0 && ["Risks", commaList(link.risks)],
+      failureFact(link),
     ),
     remainingOn(link),
     section("Shares a risk with", sharingRisks(link), (other) =>
@@ -181,10 +196,18 @@ function linkDetails(link) {
   ];
 }
 
+const DETAILS = {
+  commodity: commodityDetails,
+  cause: causeDetails,
+  node: nodeDetails,
+  link: linkDetails,
+  risk: (risk) => [facts(failureFact(risk)), section("Links", risk.links)],
+};
+
 function showDetails(item) {
   const panel = byId("details");
   const hadFocus = panel.contains(document.activeElement);
-  const detailsOf = { commodity: commodityDetails, node: nodeDetails, link: linkDetails };
+  const isFailing = view.showsFailures && item && partsOf(item).length > 0;
   const close = {
     class: "close",
     "aria-label": "Back to the overview",
@@ -196,12 +219,12 @@ function showDetails(item) {
     item
       ? [
           html("button", close, "×"),
-          html("p", { class: "kind" }, item.kind),
-          html("h2", {}, nameOf(item)),
-          detailsOf[item.kind](item),
+          html("p", { class: "kind" }, item.kind === "cause" ? "cause of waiting" : item.kind),
+          html("h2", { class: `of-${item.kind}` }, nameOf(item)),
+          (isFailing ? failureDetails : DETAILS[item.kind])(item),
           labelList(item),
         ]
-      : overview(),
+      : (view.showsFailures ? failureOverview : overview)(),
   );
   panel.scrollTop = 0;
   if (hadFocus) panel.focus();

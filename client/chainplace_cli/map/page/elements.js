@@ -25,5 +25,15 @@ function replaceContent(element, ...children) {
 
 const classes = (...names) => names.filter(Boolean).join(" ");
 
+const ICONS = {
+  down: "M-3.5-3.5 3.5 3.5M-3.5 3.5 3.5-3.5",
+  waiting: "M-3.2-4.2h6.4L-3.2 4.2h6.4z",
+  arrow: "M-4.5 0h9M.5-4l4 4-4 4",
+};
+
+const iconPath = (name) => svg("path", { class: `icon ${name}-icon`, d: ICONS[name] });
+const icon = (name) =>
+  svg("svg", { width: 12, height: 12, viewBox: "-6 -6 12 12", "aria-hidden": true }, iconPath(name));
+
 /** An id, kept from reordering the text around it if it is written right to left. */
 const nameOf = (item) => html("bdi", {}, item.id);

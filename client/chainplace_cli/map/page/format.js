@@ -25,7 +25,7 @@ const gapPercent = (gap) => `${number(Math.max(0, Math.ceil(gap * 1e5 - 1e-7)) /
 const count = (amount, one, many = `${one}s`) => `${number(amount)} ${amount === 1 ? one : many}`;
 
 const resourceText = ({ name, used, has }) => `${number(used)} of ${number(has)} ${name}`;
-const labelTexts = (item) => item.labels.map(([key, value]) => `${key}=${value}`);
+const labelTexts = ({ labels = [] }) => labels.map(([key, value]) => `${key}=${value}`);
 
 function shorten(text, most = 26) {
   const characters = [...text];

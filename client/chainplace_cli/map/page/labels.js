@@ -32,6 +32,8 @@ class Space {
 
   constructor({ width, height }) {
     this.screen = { x: 0, y: 0, width, height };
+    // In a crowd, even names that do not touch would hide the links. This many do not.
+    this.room = (width * height) / 9000;
   }
 
   shows(disc) {
@@ -82,28 +84,34 @@ function boxesBeside(node, { width, height }, gap) {
 
 const byImportance = ranked(
   nodes,
-  (node) => 1e9 * (node.down || node.draining) + 100 * node.instanceCount + node.links.length,
+  (node) =>
+    1e9 * (2 * node.down + node.draining) +
+    1e4 * (waitingAt.get(node)?.length ?? 0) +
+    100 * node.instanceCount +
+    node.links.length,
 );
+const byHarm = [...downNodes, ...failingParts("node")];
 
 function drawLabels(space, selected, carded) {
   const onRoute = new Set(selected?.route?.nodes);
-  const visible = [...new Set([...onRoute, ...byImportance])].filter(
+  const order = view.showsFailures ? byHarm : byImportance;
+  const visible = [...new Set([...onRoute, ...order])].filter(
     (node) => !carded.has(node) && space.shows(node.disc),
   );
-  // In a crowd, even names that do not touch would hide the links.
-  const room = (space.screen.width * space.screen.height) / 9000;
   const names = [];
   for (const node of visible) {
-    if (names.length > room) break;
+    if (names.length > space.room) break;
     const lit = onRoute.has(node);
-    const text = shorten(node.id);
-    const size = { width: textWidth(text, lit ? "bold 11px" : "11px"), height: 12 };
-    const box = boxesBeside(node, size, 3).find((candidate) => space.isFree(candidate));
+    const text = node.down ? `${shorten(node.id)} is down` : shorten(node.id);
+    const size = { width: textWidth(text, lit || node.down ? "bold 11px" : "11px"), height: 12 };
+    const boxes = [3, 14].flatMap((gap) => (gap > 3 && isLarge ? [] : boxesBeside(node, size, gap)));
+    const box = boxes.find((candidate) => space.isFree(candidate));
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });
-    names.push({ node, box, text, style: classes("name", lit && "lit") });
+    names.push({ node, box, text, style: classes("name", lit && "lit", node.down && "alarm") });
   }
-  const cores = selected?.route ? [] : names.flatMap((name) => coresBeside(name, space));
+  const isPlain = selected?.route || view.showsFailures;
+  const cores = isPlain ? [] : names.flatMap((name) => coresBeside(name, space));
   const draw = ({ box, text, style }) =>
     svg("text", { class: style, x: box.x, y: box.y + box.height / 2 }, text);
   replaceContent(byId("labels"), [...names, ...cores].map(draw));

@@ -1,22 +1,37 @@
 // Nodes and links. They are drawn in pixels, so lines and text keep their size at every zoom.
 
-const CROSS = "M-4-4 4 4M-4 4 4-4";
 const SMALLEST_NUMBERED_RADIUS = 8;
 const runningNodes = nodes.filter((node) => node.instanceCount).length;
 const isLarge = nodes.length > 100;
 // A few data centres stay large, however many routers lie around them.
 const hostsAreFew = nodes.filter((node) => node.cores).length <= 30;
 
+/** The class that gives a part its colour and width. */
+const levelClass = (part) =>
+  view.showsFailures ? `harm-${part.failure?.harm ?? 0}` : useClass(part.use);
+
+/** The sign of what is down, with radius 10. */
+const crossSign = () =>
+  svg(
+    "g",
+    { class: "cross" },
+    svg("circle", { class: "glow", r: 15 }),
+    svg("circle", { r: 10 }),
+    iconPath("down"),
+  );
+
 function nodeSymbol(node) {
   const digits = String(node.instanceCount);
-  const hosts = node.instanceCount > 0;
+  const hosts = node.instanceCount > 0 && !view.showsFailures;
   return svg(
     "g",
     {
       class: classes(
         "node",
-        useClass(node.use),
-        node.down ? "down" : !node.cores && !hosts && "forwards",
+        levelClass(node),
+        node.down && "down",
+        view.showsFailures ? "assessed" : !node.cores && !hosts && "forwards",
+        view.showsFailures && node.failure?.losesOthers && "loses-others",
         node.estimated && "estimated",
         node.draining && "draining",
       ),
@@ -24,9 +39,9 @@ function nodeSymbol(node) {
     node.draining && svg("circle", { class: "halo", r: 13.5, pathLength: 16 }),
     svg("circle", { class: "body", r: 10 }),
     hosts &&
-      svg("circle", { class: "gauge", r: 8.1, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
+      svg("circle", { class: "gauge", r: 8.7, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
     hosts && svg("text", { "font-size": Math.min(8.5, 18 / digits.length) }, digits),
-    node.down && svg("path", { class: "cross", d: CROSS }),
+    node.down && crossSign(),
   );
 }
 
@@ -37,7 +52,7 @@ function linkSymbol(link) {
     {
       class: classes(
         "link",
-        useClass(link.use),
+        levelClass(link),
         link.down && "down",
         link.draining && "draining",
         cutOff && "cut-off",
@@ -46,9 +61,10 @@ function linkSymbol(link) {
       ),
     },
     svg("path", { class: "reach" }),
+    view.showsFailures && link.riskHarm && svg("path", { class: `halo risk harm-${link.riskHarm}` }),
     link.draining && svg("path", { class: "halo" }),
     svg("path", { class: "line" }),
-    link.down && svg("path", { class: "cross", d: CROSS }),
+    link.down && crossSign(),
   );
 }
 
@@ -57,6 +73,7 @@ const drainingText = ({ remaining: { length } }) =>
 
 function tooltip(item) {
   if (item.down) return `${item.id}: down`;
+  if (view.showsFailures && item.failure) return `${item.id}: ${harmText(item.failure)}`;
   if (item.draining) return `${item.id}: draining; ${drainingText(item)}`;
   if (item.kind === "link")
     return `${item.id}: ${percent(item.use)} of ${rate(item.bandwidthMbps)}`;
@@ -65,6 +82,7 @@ function tooltip(item) {
     `${item.id}: ${number(item.coresUsed)} of ${count(item.cores, "core")}`,
     ...item.resources.map(resourceText),
     ...instances,
+    ...(waitingAt.has(item) ? [`${number(waitingAt.get(item).length)} waiting`] : []),
   ].join("\n");
 }
 
@@ -89,9 +107,19 @@ class NetworkDrawing {
   #scale = null;
   #drawnAt = null;
   #marked = [];
+  #offscreen;
 
-  constructor() {
+  /** `bringIn` is called with nodes that the user wants in view. */
+  constructor(bringIn) {
     assignLanes();
+    this.#offscreen = new OffscreenSigns(bringIn);
+    map.addEventListener("click", () => selection.set(null));
+    map.classList.toggle("geographic", Boolean(content.countries));
+    byId("countries").setAttribute("d", content.countries?.path ?? "");
+  }
+
+  /** Make the symbols of the current view. */
+  build() {
     const add = (symbolOf) => (item) => {
       const pick = (event) => {
         event.stopPropagation();
@@ -101,24 +129,24 @@ class NetworkDrawing {
       return item.symbol;
     };
     // What needs attention is drawn last, and so on top.
-    const leastSevereFirst = (items) => ranked(items, (item) => -severity(item));
-    replaceContent(byId("links"), leastSevereFirst(links).map(add(linkSymbol)));
-    replaceContent(byId("nodes"), leastSevereFirst(nodes).map(add(nodeSymbol)));
-    map.addEventListener("click", () => selection.set(null));
-    map.classList.toggle("geographic", Boolean(content.countries));
-    byId("countries").setAttribute("d", content.countries?.path ?? "");
+    const harm = (item) => (item.down ? 0 : -(item.failure?.rank ?? Infinity));
+    const loudness = view.showsFailures ? harm : severity;
+    const loudestLast = (items) => ranked(items, (item) => -loudness(item));
+    replaceContent(byId("links"), loudestLast(links).map(add(linkSymbol)));
+    replaceContent(byId("nodes"), loudestLast(nodes).map(add(nodeSymbol)));
+    this.#scale = null;
   }
 
   highlight(item) {
     for (const { symbol } of this.#marked) symbol.classList.remove("lit", "selected", "shares-risk");
-    const members = item?.kind === "commodity" ? [item, ...matesOf(item)] : [];
-    const lit = members.flatMap((member) => [...nodesOf(member), ...(member.route?.links ?? [])]);
-    const sharing = item?.kind === "link" ? sharingRisks(item) : [];
+    const selected = item ? partsOf(item) : [];
+    const lit = litBy(item);
+    const sharing = item?.kind === "link" && !view.showsFailures ? sharingRisks(item) : [];
     for (const { symbol } of sharing) symbol.classList.add("shares-risk");
     for (const { symbol } of lit) symbol.classList.add("lit");
-    item?.symbol?.classList.add("selected");
+    for (const { symbol } of selected) symbol.classList.add("selected");
     map.classList.toggle("focused", lit.length > 0);
-    this.#marked = item?.symbol ? [item, ...sharing] : lit;
+    this.#marked = [...selected, ...sharing, ...lit];
   }
 
   draw(viewport) {
@@ -144,8 +172,9 @@ class NetworkDrawing {
     );
 
     const space = new Space(viewport);
-    const zoomButtons = { x: viewport.width - 50, y: 0, width: 50, height: 110 };
-    space.take(zoomButtons, CARD_PENALTY);
+    const controls = ["zoom", "views"].map((id) => boxOf(byId(id)));
+    for (const box of controls) space.take(box, CARD_PENALTY);
+    this.#offscreen.draw(space, slide, controls);
     drawRoute(selection.item, space, viewport.globeWidth);
     for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
     drawBadges(space, slide);
@@ -166,8 +195,28 @@ class NetworkDrawing {
   }
 }
 
+/** What stays bright while the rest fades. */
+function litBy(item) {
+  if (item?.kind === "cause") return nodesOf(item);
+  const failure = pickedFailure();
+  if (failure) return [...partsOf(item), ...nodesOf(item), ...byEnd(lostIn(failure)).keys()];
+  const members = item?.kind === "commodity" ? [item, ...matesOf(item)] : [];
+  return members.flatMap((member) => [...nodesOf(member), ...(member.route?.links ?? [])]);
+}
+
+const boxOf = (element) => ({
+  x: element.offsetLeft - 4,
+  y: element.offsetTop - 4,
+  width: element.offsetWidth + 8,
+  height: element.offsetHeight + 8,
+});
+
 function radiusOf(node, usual) {
-  if (node.down) return Math.max(0.8 * usual, 7);
+  if (node.down) return Math.max(usual, isLarge ? 8 : 13);
+  if (view.showsFailures) {
+    const { harm = 0, losesOthers = false } = node.failure ?? {};
+    return Math.max(usual, 4) * (losesOthers ? 0.5 + 0.11 * harm : 0.4 + 0.06 * harm);
+  }
   if (node.draining) return Math.max(node.instanceCount ? Math.max(usual, 12) : 0.7 * usual, 7);
   if (node.instanceCount) return Math.max(usual, hostsAreFew ? 12 : runningNodes <= 100 ? 5 : 3);
   if (node.cores) return Math.max(0.6 * usual, hostsAreFew ? 6 : 2);
@@ -189,8 +238,8 @@ function drawLink(link, obstacles, globeWidth) {
   const path = curves.map((part) => part.path).join("");
   link.curve = curves[0];
   const { middle } = link.curve;
-  for (const part of link.symbol.querySelectorAll("path")) {
-    if (part.matches(".cross")) part.setAttribute("transform", `translate(${middle.x} ${middle.y})`);
-    else part.setAttribute("d", path);
-  }
+  for (const part of link.symbol.querySelectorAll(":scope > path")) part.setAttribute("d", path);
+  link.symbol
+    .querySelector(".cross")
+    ?.setAttribute("transform", `translate(${middle.x} ${middle.y}) scale(${isLarge ? 0.7 : 0.95})`);
 }

@@ -6,6 +6,9 @@ const CARD_PADDING = 6;
 const ROUTE_PENALTY = 4;
 const CARD_PENALTY = 30;
 
+const MOST_WISHES = 150;
+
+const wish = (path, style) => svg("path", { class: classes("wish", style), d: path });
 const matePass = (path) => svg("path", { class: "mate", d: path });
 
 function drawRoute(item, space, globeWidth) {
@@ -15,13 +18,21 @@ function drawRoute(item, space, globeWidth) {
     matesOf(item)
       .flatMap(({ route }) => (route ? passesOf(route, globeWidth) : []))
       .map(({ path }) => [svg("path", { class: "casing", d: path }), matePass(path)]),
-    shown && (item.route ? served(item.route, space, globeWidth) : unserved(item, globeWidth)),
+    shown && (item.route ? served(item.route, space, globeWidth) : wishes([item], globeWidth)),
+    item?.kind === "cause" && wishes(item.commodities, globeWidth),
+    pickedFailure() && wishes(lostIn(pickedFailure()), globeWidth, "lost"),
   );
 }
 
-function unserved({ source, destination }, globeWidth) {
-  const curves = curvesBetween(source.disc, destination.disc, 0, globeWidth);
-  return curves.map(({ path }) => svg("path", { class: "wish", d: path }));
+/** A dotted line between the ends of each commodity that has no route; one for each pair. */
+function wishes(unserved, globeWidth, style) {
+  const paths = new Set();
+  for (const { source, destination } of unserved) {
+    if (paths.size >= MOST_WISHES) break;
+    const [from, to] = ranked([source.disc, destination.disc], ({ x }) => x);
+    for (const { path } of curvesBetween(from, to, 0, globeWidth)) paths.add(path);
+  }
+  return [...paths].map((path) => wish(path, style));
 }
 
 function served(route, space, globeWidth) {
@@ -76,6 +87,7 @@ function drawStops(item, space) {
 
 /** For each node to be named, the lines under its name. */
 function stopsOf(item) {
+  if (item.kind === "cause") return new Map();
   if (item.kind !== "commodity") return new Map(nodesOf(item).map((node) => [node, []]));
   const stops = new Map();
   const note = (node, line) => stops.set(node, [...(stops.get(node) ?? []), line]);

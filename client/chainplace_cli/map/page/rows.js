@@ -1,6 +1,7 @@
-// Lists of commodities, nodes and links, in which each row selects its item.
+// Lists of commodities, nodes, links and the like, in which each row selects its item.
 
-const tag = (name) => html("span", { class: `tag ${name}` }, name);
+const tag = (name, text = name) =>
+  html("span", { class: `tag ${name}` }, name in ICONS && icon(name), text);
 const stateTag = (part) => (part.down ? tag("down") : part.draining && tag("draining"));
 
 const priorityTag = ({ priority }) =>
@@ -47,7 +48,15 @@ const ROW_PARTS = {
       `, ${rate(link.bandwidthMbps)}`,
     ],
   ],
+  risk: (risk) => [null, count(risk.links.length, "link")],
+  cause: (cause) => [
+    tag("waiting", rate(cause.mbps)),
+    count(cause.commodities.length, "commodity", "commodities"),
+  ],
 };
+
+const rejectionText = (rejection) =>
+  [rejection?.reason, rejection?.message].filter(Boolean).join(": ");
 
 /** What needs attention in an item that is draining, or that remains on one. */
 function drainingNote(item) {
@@ -59,10 +68,15 @@ function drainingNote(item) {
 const itemOfRow = new WeakMap();
 
 function row(item, note) {
-  const [beside, under] = ROW_PARTS[item.kind](item);
+  const [beside, under] =
+    view.showsFailures && item.failure ? failureRowParts(item.failure) : ROW_PARTS[item.kind](item);
   const button = html(
     "button",
-    { class: "row", "aria-current": item === selection.item, click: () => selection.set(item) },
+    {
+      class: `row of-${item.kind}`,
+      "aria-current": item === selection.item,
+      click: () => selection.set(item),
+    },
     html("span", { class: "name" }, nameOf(item)),
     html("span", {}, beside),
     html("span", { class: "about" }, under),
@@ -73,8 +87,8 @@ function row(item, note) {
 }
 
 /** The first rows, and a button for more: 100,000 at once would stall the page. */
-function rows(items, first, noteOf = () => null) {
-  const shown = items.slice(0, first).map((item) => row(item, noteOf(item)));
+function rows(items, first, noteOf) {
+  const shown = items.slice(0, first).map((item) => row(item, noteOf?.(item)));
   if (items.length <= first) return shown;
   const showMore = () => {
     const next = rows(items.slice(first), 500, noteOf);

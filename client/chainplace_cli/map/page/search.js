@@ -46,29 +46,49 @@ const CATALOGUES = [
   },
 ];
 
+const failureCatalogue = (title, items) => ({
+  title,
+  hint: "Id, end, cause or label",
+  items,
+  words: (part) => [
+    part.kind,
+    ...nodesOf(part).map((node) => node.id),
+    ...part.failure.groups.map(({ short }) => short),
+    harmText(part.failure),
+  ],
+});
+
+const FAILURE_CATALOGUES = [
+  failureCatalogue(
+    "Worst first",
+    failures.map(({ part }) => part),
+  ),
+  ...Object.entries({ Nodes: "node", Links: "link", Risks: "risk" })
+    .map(([title, kind]) => failureCatalogue(title, failingParts(kind)))
+    .filter(({ items }) => items.length),
+];
+
 /** Without case or accents, so that "zurich" finds "Zürich". */
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
-function matching({ items, words }, typed) {
+function matching(catalogue, typed) {
+  const { items, words } = catalogue;
   const query = folded(typed).trim();
   if (!query) return items;
   const terms = query.replace(/\bpriority\s+(?=\d\b)/, "priority=").split(/\s+/);
-  const found = items.filter((item) => {
-    item.searchText ??= folded([item.id, ...words(item), ...labelTexts(item)].join("\n"));
-    return terms.every((term) => item.searchText.includes(term));
-  });
-  return ranked(found, (item) => (item.id === typed) + item.searchText.startsWith(`${query}\n`));
+  const textOf = (item) => folded([item.id, ...words(item), ...labelTexts(item)].join("\n"));
+  const texts = (catalogue.texts ??= new Map(items.map((item) => [item, textOf(item)])));
+  const found = items.filter((item) => terms.every((term) => texts.get(item).includes(term)));
+  return ranked(found, (item) => (item.id === typed) + texts.get(item).startsWith(`${query}\n`));
 }
 
 class SearchList {
   #box = byId("search");
   #list = byId("list");
+  #catalogues;
   #catalogue;
 
   constructor() {
-    const tab = (catalogue) =>
-      html("button", { click: () => this.#open(catalogue) }, catalogue.title);
-    replaceContent(byId("tabs"), CATALOGUES.map(tab));
     this.#box.addEventListener("input", () => this.#show());
     this.#box.addEventListener("keydown", (event) => {
       if (event.key === "Enter" || event.key === "ArrowDown")
@@ -80,7 +100,16 @@ class SearchList {
       if (event.key === "ArrowUp") this.#pick(current?.previousSibling, event);
     });
     this.#list.addEventListener("focusin", (event) => this.#stopTabAt(event.target));
-    this.#open(CATALOGUES[0]);
+  }
+
+  /** Give each catalogue a tab, and open the first. */
+  offer(catalogues) {
+    if (catalogues === this.#catalogues) return;
+    this.#catalogues = catalogues;
+    const tab = (catalogue) =>
+      html("button", { click: () => this.#open(catalogue) }, catalogue.title);
+    replaceContent(byId("tabs"), catalogues.map(tab));
+    this.#open(catalogues[0]);
   }
 
   highlight(item) {
@@ -92,7 +121,7 @@ class SearchList {
   #open(catalogue) {
     this.#catalogue = catalogue;
     [...byId("tabs").children].forEach((tab, index) =>
-      tab.setAttribute("aria-pressed", CATALOGUES[index] === catalogue),
+      tab.setAttribute("aria-pressed", this.#catalogues[index] === catalogue),
     );
     this.#box.placeholder = catalogue.hint;
     this.#box.value = "";

@@ -42,7 +42,7 @@ function functionNote(name) {
   return texts.length > 0 && html("tr", { class: "note" }, cell);
 }
 
-function labelList({ labels }) {
+function labelList({ labels = [] }) {
   const entry = ([key, value]) => [html("dt", {}, isolated(key)), html("dd", {}, isolated(value))];
   return (
     labels.length > 0 && [

@@ -71,10 +71,8 @@ const sharingRisks = (link) =>
 
 const hasPriorities = commodities.some((commodity) => commodity.priority);
 const hasResources = nodes.some((node) => node.resources.length);
-const waiting = ranked(
-  commodities.filter((commodity) => !commodity.route),
-  (commodity) => commodity.priority,
-);
+const outliers = new Set(content.outliers.map((index) => nodes[index]));
+const risks = [...linksByRisk].map(([id, links]) => ({ kind: "risk", id, links }));
 const downNodes = nodes.filter((node) => node.down);
 const downLinks = links.filter((link) => link.down);
 const drainingParts = [...nodes, ...links].filter((part) => part.draining);
@@ -85,15 +83,31 @@ const lockedLinks = [...new Set(locked.flatMap(({ route }) => route?.links ?? []
 const selection = {
   item: null,
   listeners: [],
-  /** Select a commodity, node or link, or nothing. */
+  /** Select a commodity, node, link, risk or cause of waiting, or nothing. */
   set(item) {
     this.item = item;
     for (const listener of this.listeners) listener(item);
   },
 };
 
+const view = {
+  showsFailures: false,
+  listeners: [],
+  /** Show the load as it is, or what each failure would cost. */
+  set(showsFailures, item = selection.item) {
+    this.showsFailures = showsFailures;
+    for (const listener of this.listeners) listener();
+    selection.set(item);
+  },
+};
+
+/** The nodes and links that an item stands for. */
+const partsOf = (item) => (item.kind === "risk" ? item.links : item.symbol ? [item] : []);
+
 /** The nodes that must be in view for an item to be seen. */
 function nodesOf(item) {
   if (item.kind === "node") return [item];
+  if (item.kind === "risk") return item.links.flatMap(nodesOf);
+  if (item.kind === "cause") return [...item.ends.keys()];
   return item.route?.nodes ?? [item.source, item.target ?? item.destination];
 }

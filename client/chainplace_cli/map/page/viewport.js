@@ -9,6 +9,8 @@ class Viewport {
   width = 0;
   height = 0;
   #whole = boundsOf(nodes);
+  #bulk = boundsOf(nodes.filter((node) => !outliers.has(node)));
+  #fitted = null; // The box that fills the view, until the user moves it.
   #pointers = new Map();
   #dragged = 0;
   #frame = 0;
@@ -16,7 +18,7 @@ class Viewport {
   constructor(draw) {
     this.draw = draw;
     this.#measure();
-    this.fit();
+    this.#fit(this.#bulk);
     new ResizeObserver(() => this.#resize()).observe(byId("stage"));
     this.#followPointers();
     this.#followButtonsAndKeys();
@@ -34,18 +36,17 @@ class Viewport {
     return content.countries ? 360 * this.scale : Infinity;
   }
 
-  fit() {
-    this.#show(this.#whole, this.#wholeScale);
+  /** Bring these nodes into view, and keep those that are in it. */
+  widenTo(shown) {
+    this.#fit(boundsOf([...shown, ...nodes.filter((node) => this.#shows(node))]));
   }
 
   /** Bring these nodes into view, but stay put if they can be seen well enough. */
   reveal(shown) {
     const box = boundsOf(shown);
-    if (box.width * this.scale > this.globeWidth / 2) return this.fit();
+    if (box.width * this.scale > this.globeWidth / 2) return this.#fit(this.#whole);
     const fitting = this.#scaleToFit(box, Math.min(130, this.width / 5, this.height / 5));
-    const inView = shown
-      .map((node) => this.toScreen(node))
-      .every(({ x, y }) => x > 20 && y > 20 && x < this.width - 20 && y < this.height - 20);
+    const inView = shown.every((node) => this.#shows(node));
     const closest = Math.max(this.scale, ROOMY_SPACING / nodeSpacing);
     const scale = Math.min(fitting, closest);
     if (!inView || scale > 1.5 * this.scale) this.#show(box, scale);
@@ -53,12 +54,27 @@ class Viewport {
 
   redraw() {
     cancelAnimationFrame(this.#frame);
-    this.#frame = requestAnimationFrame(() => this.draw(this));
+    this.#frame = requestAnimationFrame(() => this.draw());
+  }
+
+  #shows(node) {
+    const { x, y } = this.toScreen(node);
+    return x > 20 && y > 20 && x < this.width - 20 && y < this.height - 20;
+  }
+
+  #fit(box) {
+    this.#show(box, this.#fillingScale(box) ?? this.scale);
+    this.#fitted = box;
   }
 
   get #wholeScale() {
-    const scale = this.#scaleToFit(this.#whole, Math.min(56, this.width / 8, this.height / 8));
-    return scale > 0 && scale < Infinity ? scale : 1;
+    return this.#fillingScale(this.#whole) ?? 1;
+  }
+
+  /** Null for a single spot, which no scale makes fill the view. */
+  #fillingScale(box) {
+    const scale = this.#scaleToFit(box, Math.min(64, this.width / 8, this.height / 8));
+    return scale > 0 && scale < Infinity ? scale : null;
   }
 
   #scaleToFit(box, margin) {
@@ -68,6 +84,7 @@ class Viewport {
   #show(box, scale) {
     this.centre = { x: box.x + box.width / 2, y: box.y + box.height / 2 };
     this.scale = scale;
+    this.#fitted = null;
     this.redraw();
   }
 
@@ -79,12 +96,14 @@ class Viewport {
   #resize() {
     const zoom = this.scale / this.#wholeScale;
     this.#measure();
+    if (this.#fitted) return this.#fit(this.#fitted);
     this.scale = zoom * this.#wholeScale;
     this.redraw();
   }
 
   #pan(dx, dy) {
     this.centre = { x: this.centre.x - dx / this.scale, y: this.centre.y - dy / this.scale };
+    this.#fitted = null;
     this.redraw();
   }
 
@@ -138,7 +157,8 @@ class Viewport {
       "+": () => this.#zoom(1.6),
       "=": () => this.#zoom(1.6),
       "-": () => this.#zoom(1 / 1.6),
-      0: () => this.fit(),
+      0: () => this.#fit(this.#whole),
+      Home: () => this.#fit(this.#bulk),
       ArrowLeft: () => this.#pan(80, 0),
       ArrowRight: () => this.#pan(-80, 0),
       ArrowUp: () => this.#pan(0, 80),
@@ -147,6 +167,7 @@ class Viewport {
     byId("zoom-in").addEventListener("click", actions["+"]);
     byId("zoom-out").addEventListener("click", actions["-"]);
     byId("zoom-fit").addEventListener("click", actions[0]);
+    byId("zoom-bulk").addEventListener("click", actions.Home);
     byId("stage").addEventListener("keydown", (event) => {
       if (event.ctrlKey || event.metaKey || event.altKey || !actions[event.key]) return;
       event.preventDefault();

@@ -1,0 +1,66 @@
+"""What the page is told about a failure analysis. Commodities are referred to by their index."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+
+from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.failures import Analysis, Cause, Failure, Loss
+from chainplace_cli.map.content import Json, reason_words
+
+# Failures times commodities can be many millions. Past these numbers in all, the longest lists
+# are cut; their totals stay exact. A loss has a message, and so takes far more room.
+_MOST_LOSSES = 20_000
+_MOST_REROUTES = 200_000
+_SHORTEST_CUT = 3
+
+_GROUPS = {Cause.NO_ROUTE: "noRoute", Cause.CAPACITY: "capacity", Cause.OTHER: "other"}
+
+
+def describe_failures(analysis: Analysis) -> list[Json]:
+    """The worst first."""
+    commodities = analysis.state.scenario.commodities
+    index = {each.id: at for at, each in enumerate(commodities)}
+    mbps = [each.bandwidth_mbps + each.return_mbps for each in commodities]
+    importance = [(-each.priority, -rate) for each, rate in zip(commodities, mbps, strict=True)]
+    groups = [_group_losses(failure) for failure in analysis.failures]
+    most_lost = _cut([len(each) for lost in groups for each in lost.values()], _MOST_LOSSES)
+    most_rerouted = _cut([len(each.reply.rerouted) for each in analysis.failures], _MOST_REROUTES)
+
+    def lost(losses: list[Loss]) -> Json:
+        listed = [
+            [index[each.commodity.id], reason_words(each.rejection), each.rejection.message]
+            for each in losses[:most_lost]
+        ]
+        return {"count": len(losses), "mbps": sum(each.mbps for each in losses), "listed": listed}
+
+    def rerouted(ids: Sequence[str]) -> Json:
+        moved = sorted((index[id] for id in ids), key=importance.__getitem__)
+        total = sum(mbps[each] for each in moved)
+        return {"count": len(moved), "mbps": total, "listed": moved[:most_rerouted]}
+
+    return [
+        {
+            "kind": failure.kind,
+            "id": failure.id,
+            "lostMbps": failure.reply.lost_mbps,
+            "extraCost": round(failure.extra_cost, 6),
+            "timedOut": failure.reply.termination == pb.TERMINATION_TIME_LIMIT,
+            "lost": {name: lost(losses) for name, losses in grouped.items()},
+            "rerouted": rerouted(failure.reply.rerouted),
+        }
+        for failure, grouped in zip(analysis.failures, groups, strict=True)
+    ]
+
+
+def _group_losses(failure: Failure) -> dict[str, list[Loss]]:
+    groups: dict[str, list[Loss]] = {}
+    for loss in failure.losses:
+        groups.setdefault("ownEnd" if loss.is_own_end else _GROUPS[loss.cause], []).append(loss)
+    return groups
+
+
+def _cut(lengths: list[int], most_in_all: int) -> int:
+    """The greatest length to which lists may be cut, for so many entries in all."""
+    cuts = range(1, max(lengths, default=0) + 1)
+    fitting = bisect_right(cuts, most_in_all, key=lambda cut: sum(min(n, cut) for n in lengths))
+    return max(fitting, _SHORTEST_CUT)

@@ -1,0 +1,114 @@
+// The panel and the rows of the failure view.
+
+const harmTag = (failure) =>
+  html("span", { class: `tag harm harm-${failure.harm}` }, harmText(failure));
+
+const signed = (amount) => `${amount < 0 ? "−" : "+"}${number(Math.abs(amount))}`;
+
+/** What stands beside the part's name, and what stands under it. */
+function failureRowParts(failure) {
+  const { kind, groups, rerouted, extraCost, timedOut } = failure;
+  const effects = groups.length
+    ? groups.map(({ short, mbps }) => (groups.length > 1 ? `${short} ${rate(mbps)}` : short))
+    : [rerouted.count > 0 && `cost ${signed(extraCost)}`];
+  const words = [kind, ...effects, timedOut && "out of time"].filter(Boolean);
+  const unbroken = words.map((text) => text.replaceAll(" ", "\u00a0"));
+  return [harmTag(failure), html("span", { class: "effects" }, unbroken.join(" · "))];
+}
+
+function failureOverview() {
+  const { repairFlags } = content.origin;
+  const amount = (test) => number(failures.filter(test).length);
+  const timedOut = failures.filter((failure) => failure.timedOut).length;
+  const harmful = (kind) => failingParts(kind).filter(({ failure }) => failure.harm);
+  return [
+    html("h2", {}, "If one part fails"),
+    hint(
+      `${count(failures.length, "failure")}, each alone, and repaired as the daemon would`,
+      repairFlags && [" with ", html("code", {}, repairFlags)],
+      ". Pick one to see who would suffer.",
+    ),
+    facts(
+      ["Lose traffic", html("b", {}, number(losing.length))],
+      ...LOSS_GROUPS.map(
+        ({ key, title }) =>
+          failures.some(({ lost }) => lost[key]) && [
+            html("span", { class: "part-of" }, title),
+            amount(({ lost }) => lost[key]),
+          ],
+      ),
+      ["Only reroute", number(rerouting.length)],
+      ["No effect", amount(({ harm }) => !harm)],
+    ),
+    timedOut > 0 && caution(`${count(timedOut, "repair")} ran out of time; more might lose less.`),
+    section("Worst links", harmful("link"), null, 3),
+    section("Worst risks", harmful("risk"), null, 3),
+    section("Worst nodes", harmful("node"), null, 3),
+    section("Down already", [...downNodes, ...downLinks]),
+  ];
+}
+
+function sufferers(title, { count: amount, mbps, listed }, noteOf) {
+  const total = `${count(amount, "commodity", "commodities")}, ${rate(mbps)}`;
+  const unlisted = amount - listed.length;
+  return (
+    amount > 0 &&
+    html(
+      "section",
+      { class: "sufferers" },
+      html("h3", {}, title),
+      html("p", { class: "total" }, total),
+      html("ul", { class: "rows" }, rows(listed, 3, noteOf)),
+      unlisted > 0 &&
+        hint(
+          `${number(unlisted)} more are left out, to keep this page small. `,
+          html("code", {}, "chainplace failures --json"),
+          " lists them all.",
+        ),
+    )
+  );
+}
+
+function failureDetails(part) {
+  const { failure } = part;
+  if (!failure) return hint("It is down already, so its failure was not analysed.");
+  const { groups, rerouted, lostCount, lostMbps, extraCost } = failure;
+  return [
+    html(
+      "p",
+      { class: `verdict harm-${failure.harm}` },
+      "If it fails: ",
+      html("strong", {}, lostCount ? `${rate(lostMbps)} lost` : "nothing is lost"),
+    ),
+    failure.timedOut && caution("The repair ran out of time; more might lose less."),
+    facts(
+      ["Rank", `${number(failure.rank)} of ${number(failures.length)}`],
+      ["Lost", number(lostCount)],
+      ["Rerouted", number(rerouted.count)],
+      ["Change in cost", signed(extraCost)],
+    ),
+    lostCount > 0 && extraCost < 0 && hint("It falls because less is carried."),
+    groups.map((group) =>
+      sufferers(`Lost: ${group.title}`, group, (lost) =>
+        group.key === "ownEnd" ? null : rejectionText(group.why.get(lost)),
+      ),
+    ),
+    sufferers("Rerouted", rerouted),
+    part.kind === "risk" && section("Links that fail together", part.links),
+    part.kind === "link" &&
+      section(
+        "Its risks",
+        risks.filter((risk) => risk.links.includes(part)),
+      ),
+  ];
+}
+
+/** The failures that a commodity would not survive. */
+function fatalFailures(commodity) {
+  const found = losing.filter(({ groups }) => groups.some(({ why }) => why.has(commodity)));
+  const isCut = losing.some(({ groups }) => groups.some((g) => g.listed.length < g.count));
+  return section(
+    isCut ? "Lost if one of these fails, at least" : "Lost if one of these fails",
+    found.map(({ part }) => part),
+  );
+}
