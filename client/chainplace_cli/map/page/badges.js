@@ -6,16 +6,16 @@ const SHORTEST_BADGED_LINK = 110;
 
 /** A short text on a coloured ground, after an icon if one is named. */
 function pill(style, text, iconName) {
-  const indent = iconName ? 11 : 0;
-  const width = 10 + indent + textWidth(text, "bold 11px");
+  const indent = iconName ? 9 : 0;
+  const width = 9 + indent + textWidth(text, "bold 10px");
   const sign = svg(
     "g",
     { class: `pill ${style}` },
-    svg("rect", { x: -width / 2, y: -8.5, width, height: 17, rx: 8.5 }),
-    iconName && fill(iconPath(iconName), { transform: `translate(${9.5 - width / 2})` }, []),
+    svg("rect", { x: -width / 2, y: -7.5, width, height: 15, rx: 7.5 }),
+    iconName && fill(iconPath(iconName), { transform: `translate(${8 - width / 2}) scale(0.85)` }, []),
     svg("text", { x: indent / 2 }, text),
   );
-  return Object.assign(sign, { size: { width, height: 17 } });
+  return Object.assign(sign, { size: { width, height: 15 } });
 }
 
 const remainingBadge = (amount) => pill("badge", number(amount));
@@ -33,12 +33,16 @@ const padlock = () =>
 const noEntry = () =>
   svg("g", { class: "no-entry" }, svg("circle", { r: 7.5 }), svg("path", { d: "M-4.5 0h9" }));
 
+/** Where a node is on the screen, or the point so far along a link. */
+function placeOf(part, slide, share = 0.5) {
+  if (part.kind === "node") return part.disc;
+  const { x, y } = part.curve.pointAt(share);
+  return { x: x + slide.x, y: y + slide.y };
+}
+
 /** They have a layer of their own, so that they keep their size and no route covers them. */
 function drawBadges(space, slide) {
-  const spotOn = (link, share) => {
-    const { x, y } = link.curve.pointAt(share);
-    return { x: x + slide.x, y: y + slide.y };
-  };
+  const spotOn = (link, share) => placeOf(link, slide, share);
   const spotOf = (part, side = 1) => {
     if (part.kind === "link") return spotOn(part, side > 0 ? 0.65 : 0.5);
     const reach = part.disc.radius + 3;
@@ -48,7 +52,6 @@ function drawBadges(space, slide) {
     space.take(squareAround(point, 9));
     return moveTo(point, sign);
   };
-  for (const link of downLinks) space.take(squareAround(spotOn(link, 0.5), 10), CARD_PENALTY);
   const failing = pickedFailure() ? partsOf(selection.item) : [];
   replaceContent(
     byId("badges"),
@@ -59,7 +62,7 @@ function drawBadges(space, slide) {
       .filter((part) => part.remaining.length)
       .map((part) => at(spotOf(part), remainingBadge(part.remaining.length))),
     (selection.item?.avoids ?? []).map((part) => at(spotOf(part, -1), noEntry())),
-    failing.map((part) => at(part.disc ?? spotOn(part, 0.5), supposedCross())),
+    failing.map((part) => at(placeOf(part, slide), supposedCross())),
     view.showsFailures ? !selection.item && lossBadges(space, spotOn) : waitingBadges(space),
   );
 }
@@ -79,7 +82,17 @@ function waitingBadges(space) {
       const { x, y, radius } = node.disc;
       if (place >= space.room / 2) return moveTo({ x: x + radius, y: y - radius }, waitingMark());
       const badge = waitingBadge(length);
-      const [box] = ranked(boxesBeside(node, badge.size, -2), (each) => -space.clash(each));
+      // It overlaps its node, so that in a crowd it is plain whose it is.
+      const { width, height } = badge.size;
+      const corners = [-1, 1].flatMap((down) =>
+        [1, -1].map((right) => ({
+          x: x + right * (0.2 * radius + width / 2) - width / 2,
+          y: y + down * (0.5 * radius + height / 2) - height / 2,
+          width,
+          height,
+        })),
+      );
+      const [box] = ranked(corners, (each) => -Math.round(space.clash(each) / 40));
       space.take(box, CARD_PENALTY);
       return moveTo(middleOf(box), badge);
     });

@@ -1,7 +1,10 @@
 // The panel and the rows of the failure view.
 
-const harmTag = (failure) =>
-  html("span", { class: `tag harm harm-${failure.harm}` }, harmText(failure));
+function harmTag(failure) {
+  const onlyOwn = failure.lostCount > 0 && !failure.othersMbps;
+  const style = classes(`tag harm harm-${failure.harm}`, onlyOwn && "only-own");
+  return html("span", { class: style }, harmText(failure));
+}
 
 const signed = (amount) => `${amount < 0 ? "−" : "+"}${number(Math.abs(amount))}`;
 
@@ -21,6 +24,10 @@ function failureOverview() {
   const amount = (test) => number(failures.filter(test).length);
   const timedOut = failures.filter((failure) => failure.timedOut).length;
   const harmful = (kind) => failingParts(kind).filter(({ failure }) => failure.harm);
+  const transit = ranked(
+    failingParts("node").filter(({ failure }) => failure.othersMbps),
+    ({ failure }) => failure.othersMbps,
+  );
   return [
     html("h2", {}, "If one part fails"),
     hint(
@@ -43,8 +50,9 @@ function failureOverview() {
     timedOut > 0 && caution(`${count(timedOut, "repair")} ran out of time; more might lose less.`),
     section("Worst links", harmful("link"), null, 3),
     section("Worst risks", harmful("risk"), null, 3),
-    section("Worst nodes", harmful("node"), null, 3),
+    section("Worst nodes for transit", transit, null, 3),
     section("Down already", [...downNodes, ...downLinks]),
+    waiting.length > 0 && hint("What waits already is not counted as lost."),
   ];
 }
 
@@ -89,7 +97,7 @@ function failureDetails(part) {
     ),
     lostCount > 0 && extraCost < 0 && hint("It falls because less is carried."),
     groups.map((group) =>
-      sufferers(`Lost: ${group.title}`, group, (lost) =>
+      sufferers(`Lost: ${group.title.toLowerCase()}`, group, (lost) =>
         group.key === "ownEnd" ? null : rejectionText(group.why.get(lost)),
       ),
     ),

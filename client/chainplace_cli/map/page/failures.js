@@ -6,9 +6,9 @@ const failures = content.failures ?? [];
 /** In the order shown. What ends at a failed node is last, as nothing could be done for it. */
 const LOSS_GROUPS = [
   { key: "noRoute", title: "No repair could save", short: "no route" },
-  { key: "capacity", title: "Lacks capacity", short: "capacity" },
-  { key: "other", title: "Undecided, or blocked by its group", short: "undecided" },
-  { key: "ownEnd", title: "Starts or ends at the node", short: "own traffic" },
+  { key: "capacity", title: "Lacks capacity", short: "no room" },
+  { key: "other", title: "Undecided, or blocked by its group", short: "other" },
+  { key: "ownEnd", title: "Starts or ends at the node", short: "ends there" },
 ];
 
 function linkFailures() {
@@ -27,7 +27,7 @@ function linkFailures() {
       return { ...group, count, mbps, why, listed: [...why.keys()] };
     });
     failure.lostCount = sum(failure.groups, (group) => group.count);
-    failure.losesOthers = failure.groups.some(({ key }) => key !== "ownEnd");
+    failure.othersMbps = sum(failure.groups, ({ key, mbps }) => (key === "ownEnd" ? 0 : mbps));
   });
 }
 linkFailures();
@@ -44,11 +44,18 @@ const detourOf = (failure) => (detoursCost ? failure.extraCost : failure.reroute
 const detourLimit = roundFigure(Math.max(greatest(rerouting, detourOf) / 3, detoursCost ? 0 : 1));
 const lossLimits = [8, 2].map((part) => roundFigure(greatest(losing, (f) => f.lostMbps) / part));
 
+const lossLevel = (mbps) => 3 + lossLimits.filter((limit) => mbps > limit).length;
+
 function harmOf(failure) {
-  if (failure.lostCount) return 3 + lossLimits.filter((limit) => failure.lostMbps > limit).length;
+  if (failure.lostCount) return lossLevel(failure.lostMbps);
   return failure.rerouted.count ? 1 + (detourOf(failure) > detourLimit) : 0;
 }
-for (const failure of failures) failure.harm = harmOf(failure);
+
+for (const failure of failures) {
+  failure.harm = harmOf(failure);
+  // Nearly every node takes its own traffic with it, so what it takes of others' is shown apart.
+  failure.othersHarm = failure.othersMbps ? lossLevel(failure.othersMbps) : 0;
+}
 
 // A link shows the worst of its risks, where that loses more than the link alone does.
 for (const { part, lostMbps, harm } of losing.filter(({ kind }) => kind === "risk"))

@@ -102,10 +102,12 @@ function drawLabels(space, selected, carded) {
   for (const node of visible) {
     if (names.length > space.room) break;
     const lit = onRoute.has(node);
-    const text = node.down ? `${shorten(node.id)} is down` : shorten(node.id);
+    const text = shorten(node.id);
     const size = { width: textWidth(text, lit || node.down ? "bold 11px" : "11px"), height: 12 };
-    const boxes = [3, 14].flatMap((gap) => (gap > 3 && isLarge ? [] : boxesBeside(node, size, gap)));
-    const box = boxes.find((candidate) => space.isFree(candidate));
+    const boxes = boxesBeside(node, size, 3);
+    const box =
+      boxes.find((candidate) => space.isFree(candidate)) ??
+      (node.down && !isLarge && ranked(boxes, (candidate) => -space.clash(candidate))[0]);
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });
     names.push({ node, box, text, style: classes("name", lit && "lit", node.down && "alarm") });

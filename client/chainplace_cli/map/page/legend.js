@@ -79,8 +79,8 @@ function failureLegend() {
     ),
     legendGroup(
       "Signs",
-      nodeEntry({ failure: { harm: 4, losesOthers: true } }, 0.8, "loses others' traffic"),
-      nodeEntry({ failure: { harm: 4 } }, 0.7, "loses only its own"),
+      nodeEntry({ failure: { harm: 5, othersHarm: 3 } }, 0.9, "ring: all lost; core: in transit"),
+      nodeEntry({ failure: { harm: 5 } }, 0.6, "only what ends there"),
       links.some((link) => link.riskHarm) &&
         linkEntry({ failure: { harm: 0 }, riskHarm: 4 }, "a shared risk loses more"),
       losing.length > 0 && legendEntry(wish("M-9 0H10", "lost"), "lost if the picked one fails"),

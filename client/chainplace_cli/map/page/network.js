@@ -23,6 +23,7 @@ const crossSign = () =>
 function nodeSymbol(node) {
   const digits = String(node.instanceCount);
   const hosts = node.instanceCount > 0 && !view.showsFailures;
+  const othersHarm = view.showsFailures && node.failure?.othersHarm;
   return svg(
     "g",
     {
@@ -31,13 +32,13 @@ function nodeSymbol(node) {
         levelClass(node),
         node.down && "down",
         view.showsFailures ? "assessed" : !node.cores && !hosts && "forwards",
-        view.showsFailures && node.failure?.losesOthers && "loses-others",
         node.estimated && "estimated",
         node.draining && "draining",
       ),
     },
     node.draining && svg("circle", { class: "halo", r: 13.5, pathLength: 16 }),
     svg("circle", { class: "body", r: 10 }),
+    othersHarm > 0 && svg("circle", { class: `core harm-${othersHarm}`, r: 7.6 }),
     hosts &&
       svg("circle", { class: "gauge", r: 8.7, pathLength: 1, "stroke-dasharray": `${node.use} 1` }),
     hosts && svg("text", { "font-size": Math.min(8.5, 18 / digits.length) }, digits),
@@ -172,11 +173,11 @@ class NetworkDrawing {
     );
 
     const space = new Space(viewport);
-    const controls = ["zoom", "views"].map((id) => boxOf(byId(id)));
-    for (const box of controls) space.take(box, CARD_PENALTY);
-    this.#offscreen.draw(space, slide, controls);
-    drawRoute(selection.item, space, viewport.globeWidth);
+    for (const control of ["zoom", "views"]) space.take(boxOf(byId(control)), CARD_PENALTY);
     for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
+    for (const link of downLinks) space.take(squareAround(placeOf(link, slide), 12), CARD_PENALTY);
+    this.#offscreen.draw(space, slide);
+    drawRoute(selection.item, space, viewport.globeWidth);
     drawBadges(space, slide);
     drawLabels(space, selection.item, drawStops(selection.item, space));
   }
@@ -214,8 +215,8 @@ const boxOf = (element) => ({
 function radiusOf(node, usual) {
   if (node.down) return Math.max(usual, isLarge ? 8 : 13);
   if (view.showsFailures) {
-    const { harm = 0, losesOthers = false } = node.failure ?? {};
-    return Math.max(usual, 4) * (losesOthers ? 0.5 + 0.11 * harm : 0.4 + 0.06 * harm);
+    const othersHarm = node.failure?.othersHarm;
+    return othersHarm ? Math.max(usual, 5) * (0.3 + 0.16 * othersHarm) : Math.max(0.5 * usual, 2);
   }
   if (node.draining) return Math.max(node.instanceCount ? Math.max(usual, 12) : 0.7 * usual, 7);
   if (node.instanceCount) return Math.max(usual, hostsAreFew ? 12 : runningNodes <= 100 ? 5 : 3);

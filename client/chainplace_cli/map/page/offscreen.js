@@ -30,29 +30,23 @@ class OffscreenSigns {
     );
   }
 
-  /** `controls` are the boxes that no sign may cover. */
-  draw(space, slide, controls) {
+  draw(space, slide) {
     const { width, height } = space.screen;
     for (const sign of this.#signs) sign.parts = [];
     for (const part of [...nodes, ...(view.showsFailures ? loudLinks : downLinks)]) {
-      const { x, y } = part.disc ?? {
-        x: part.curve.middle.x + slide.x,
-        y: part.curve.middle.y + slide.y,
-      };
+      const { x, y } = placeOf(part, slide);
       if (x >= 0 && y >= 0 && x <= width && y <= height) continue;
       part.offset = { x: x - width / 2, y: y - height / 2 };
       const turns = Math.atan2(part.offset.y / height, part.offset.x / width) / (2 * Math.PI);
       this.#signs.at(Math.round(8 * turns)).parts.push(part);
     }
-    const taken = [...controls];
     for (const sign of this.#signs) {
       sign.button.hidden = !sign.parts.length;
       if (sign.button.hidden) continue;
       const lead = sign.parts.reduce((a, b) => (urgency(b) > urgency(a) ? b : a));
       describeSign(sign, lead);
-      const box = boxAtEdge(lead.offset, sign.button, space.screen, taken);
+      const box = boxAtEdge(lead.offset, sign.button, space);
       sign.button.style.translate = `${Math.round(box.x)}px ${Math.round(box.y)}px`;
-      taken.push(box);
       space.take(box, CARD_PENALTY);
     }
   }
@@ -75,14 +69,14 @@ function describeSign({ button, direction, parts }, lead) {
     ? 0
     : sum(waiting, ({ source, destination }) => members.has(source) || members.has(destination));
   const failure = view.showsFailures && lead.failure?.lostCount && lead.failure;
-  const others = parts.length - 1;
+  const others = parts.filter((part) => part.kind === "node" && part !== lead).length;
   const degrees = (Math.atan2(lead.offset.y, lead.offset.x) * 180) / Math.PI;
   replaceContent(
     button,
     fill(icon("arrow"), { style: `rotate: ${degrees}deg` }, []),
     html("bdi", {}, shorten(lead.id, 18)),
     others > 0 && html("span", { class: "hint" }, `+${number(others)}`),
-    down > 0 && tag("down", others ? `${number(down)} down` : "down"),
+    down > 0 && tag("down", others || down > 1 ? `${number(down)} down` : "down"),
     waits > 0 && tag("waiting", number(waits)),
     failure && harmTag(failure),
   );
@@ -97,8 +91,9 @@ function describeSign({ button, direction, parts }, lead) {
   fill(button, { "aria-label": label, title: label }, []);
 }
 
-/** Where the line from the middle meets the edge, or the nearest free place along that edge. */
-function boxAtEdge(offset, { offsetWidth: width, offsetHeight: height }, screen, taken) {
+/** Where the line from the middle meets the edge, or a clearer place along that edge. */
+function boxAtEdge(offset, { offsetWidth: width, offsetHeight: height }, space) {
+  const { screen } = space;
   const [across, down] = [Math.abs(offset.x) / screen.width, Math.abs(offset.y) / screen.height];
   const share = 0.5 / Math.max(across, down);
   const boxAt = (shift) => {
@@ -111,6 +106,7 @@ function boxAtEdge(offset, { offsetWidth: width, offsetHeight: height }, screen,
       height,
     };
   };
-  const boxes = Array.from({ length: 41 }, (_, n) => boxAt((-1) ** n * Math.ceil(n / 2) * 16));
-  return boxes.find((box) => !taken.some((other) => sharedArea(box, other))) ?? boxes[0];
+  const shifts = Array.from({ length: 31 }, (_, step) => 12 * (step - 15));
+  const cost = (shift) => space.clash(boxAt(shift)) + 4 * Math.abs(shift);
+  return boxAt(shifts.reduce((best, shift) => (cost(shift) < cost(best) ? shift : best)));
 }

@@ -37,7 +37,9 @@ const ROW_PARTS = {
   ],
   node: (node) => [
     stateTag(node) || (node.cores > 0 && meter(node.use)),
-    [count(node.instanceCount, "instance"), ", ", html("bdi", {}, fullestText(node))],
+    node.down
+      ? `${count(node.links.length, "link")} cut off`
+      : [count(node.instanceCount, "instance"), ", ", html("bdi", {}, fullestText(node))],
   ],
   link: (link) => [
     stateTag(link) || meter(link.use),

@@ -7,7 +7,13 @@ const CATALOGUES = [
   {
     title: "Commodities",
     hint: "Id, end, function, group or label",
-    items: ranked(commodities, (c) => 2 * !c.route + (c.remainsOn.length > 0) + c.priority / 8),
+    items: [
+      ...causes.flatMap((cause) => cause.commodities),
+      ...ranked(
+        commodities.filter((c) => c.route),
+        (c) => (c.remainsOn.length > 0) + c.priority / 8,
+      ),
+    ],
     words: (c) => [
       c.source.id,
       c.destination.id,

@@ -73,7 +73,7 @@ class Viewport {
 
   /** Null for a single spot, which no scale makes fill the view. */
   #fillingScale(box) {
-    const scale = this.#scaleToFit(box, Math.min(64, this.width / 8, this.height / 8));
+    const scale = this.#scaleToFit(box, Math.min(52, this.width / 8, this.height / 8));
     return scale > 0 && scale < Infinity ? scale : null;
   }
 
