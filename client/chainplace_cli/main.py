@@ -75,7 +75,7 @@ _LAB_COMMANDS: dict[str, Callable[..., None]] = {
 _CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 # The options that take no value.
 _FLAGS = (
-    *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
+    *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h", "--failures"),
     *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
     *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
     *("--preempt", "--service", "--once", "--set-network", "--allow-teardown"),

@@ -11,6 +11,11 @@ from google.protobuf.json_format import ParseDict
 from chainplace.v1 import placement_pb2 as pb
 
 FUNCTION_MBPS = 1000
+DOWN = "AVAILABILITY_DOWN"
+
+
+def place(id, latitude, longitude, **fields):
+    return {"id": id, "latitude": latitude, "longitude": longitude, **fields}
 
 
 def network_state(nodes, links):

@@ -14,7 +14,9 @@ from rich.text import Text
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client
-from chainplace_cli.commands.options import ThreadsOption
+from chainplace_cli.commands.failures import analyze
+from chainplace_cli.commands.options import Solving, ThreadsOption
+from chainplace_cli.failures import Analysis
 from chainplace_cli.files.errors import counted
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import console, plain, progress, say, write_file
@@ -53,7 +55,7 @@ def demo(
         steps.reoptimize()
         steps.restore_link(steps.fail_busiest_link())
         steps.replan()
-        steps.finish(output)
+        steps.finish(steps.try_failures(), output)
 
 
 class _Demo:
@@ -139,14 +141,27 @@ class _Demo:
         _explain_bound(reply.report)
         self._record("Re-plan", reply.report.seconds)
 
-    def finish(self, output: Path | None) -> None:
-        from chainplace_cli.map import render_map
+    def try_failures(self) -> Analysis:
+        self._heading("What if any one link or node failed?")
+        analysis = analyze(self._client, Solving())
+        links = [each for each in analysis.failures if each.kind == "link"]
+        worst, losing = links[0], sum(bool(each.losses) for each in links)
+        _explain(f"The daemon tried {len(analysis.failures)} repairs, and changed nothing.")
+        _explain(
+            f"{losing} of {len(links)} links would lose traffic. The worst is {worst.id}: "
+            f"{counted(len(worst.losses), 'chain')} lost, {len(worst.reply.rerouted)} rerouted."
+        )
+        _explain('The map shows each, under "If a part fails".')
+        return analysis
+
+    def finish(self, analysis: Analysis, output: Path | None) -> None:
+        from chainplace_cli.map import Origin, current_time, render_map
 
         self._heading("What each step cost and saved")
         say()
         tables.print_table(self._ledger)
         output = output or _default_map_path()
-        write_file(output, render_map(self._client.get_state()))
+        write_file(output, render_map(analysis, Origin(current_time(), "demo")))
         say()
         console().print(plain(f"The map is in {output.absolute()}", "bold"), soft_wrap=True)
         say("Open it in a browser. Next: chainplace generate | chainplace solve -", "dim")

@@ -42,4 +42,5 @@ def find_outliers(positions: Sequence[complex]) -> list[int]:
 def _distance_to_box(points: Points, boxed: Points) -> NDArray[np.float64]:
     x = points.real.clip(boxed.real.min(), boxed.real.max())
     y = points.imag.clip(boxed.imag.min(), boxed.imag.max())
-    return np.hypot(points.real - x, points.imag - y)
+    distances: NDArray[np.float64] = np.hypot(points.real - x, points.imag - y)
+    return distances

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
+import typer
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -15,11 +17,12 @@ class Origin:
 
 
 def current_time() -> datetime:
-    """Now, or SOURCE_DATE_EPOCH for a reproducible page. Raises ValueError if that is no time."""
+    """Now, or SOURCE_DATE_EPOCH for a reproducible page."""
     epoch = os.environ.get("SOURCE_DATE_EPOCH")
     if not epoch:
         return datetime.now(UTC)
     try:
         return datetime.fromtimestamp(int(epoch), UTC)
     except (ValueError, OverflowError, OSError):
-        raise ValueError(f'"{epoch}" is not a whole number of seconds since 1970') from None
+        why = f'"{epoch}" is not a whole number of seconds since 1970'
+        raise typer.BadParameter(why, param_hint="SOURCE_DATE_EPOCH") from None

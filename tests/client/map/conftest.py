@@ -1,10 +1,13 @@
 import os
 import shutil
+from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from chainplace_cli.map import render_map
+from chainplace_cli.map import Origin, render_map
+
+ORIGIN = Origin(datetime(2026, 3, 1, 9, 30, tzinfo=UTC), "daemon", "10.0.0.1:50051")
 
 
 # Not for the session: Playwright holds an event loop in this thread for as long as it runs.
@@ -24,7 +27,7 @@ def browser_page():
 
 @pytest.fixture
 def show(browser_page, tmp_path):
-    """Opens a state. An error, a dialog or a further request fails the test."""
+    """Opens a state or an analysis. An error, a dialog or a further request fails the test."""
     path = tmp_path / "map.html"
     faults = []
 
@@ -39,8 +42,8 @@ def show(browser_page, tmp_path):
         "request": lambda request: request.url == path.as_uri() or faults.append(request.url),
     }
 
-    def open_map(state, fragment=""):
-        path.write_text(render_map(state), encoding="utf-8")
+    def open_map(drawn, fragment="", origin=ORIGIN, **options):
+        path.write_text(render_map(drawn, origin, **options), encoding="utf-8")
         browser_page.goto("about:blank")
         browser_page.goto(path.as_uri() + fragment)
         return browser_page

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from itertools import combinations
 from pathlib import Path
 
@@ -12,14 +11,17 @@ from playwright.sync_api import expect
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files import read_scenario
 from chainplace_cli.main import main
-from tests.support.map_states import network_state, reject, serve, serve_at_random, settle
+from tests.support.map_page import boxes, centre, figure, overlap, redrawn, symbol
+from tests.support.map_states import (
+    DOWN,
+    network_state,
+    place,
+    reject,
+    serve,
+    serve_at_random,
+    settle,
+)
 from tests.support.scenarios import FOLDER
-
-DOWN = "AVAILABILITY_DOWN"
-
-
-def place(id, latitude, longitude, **fields):
-    return {"id": id, "latitude": latitude, "longitude": longitude, **fields}
 
 
 @pytest.fixture
@@ -50,43 +52,12 @@ def europe():
     return settle(state)
 
 
-def figure(page, name):
-    return page.locator("#figures div", has_text=name).locator(".value")
-
-
-def symbol(page, id):
-    return page.locator("#map g > g", has=page.locator("title", has_text=re.compile(f"^{id}:")))
-
-
-def centre(locator):
-    box = locator.bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-
-
-def boxes(page, selector):
-    """In one call: the map replaces its labels at each redraw."""
-    script = "s => [...document.querySelectorAll(s)].map(e => e.getBoundingClientRect().toJSON())"
-    return page.evaluate(script, selector)
-
-
-def overlap(a, b, slack=0):
-    across = min(a["right"], b["right"]) - max(a["left"], b["left"])
-    down = min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])
-    return across > slack and down > slack
-
-
-def redrawn(page):
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-
-
 def test_overview_gives_cost_gap_outages_and_what_waits(show, europe):
     page = show(europe)
     shown = {name: figure(page, name).inner_text() for name in ("Cost", "Proved gap", "Waiting")}
     assert shown == {"Cost": "1,234.5", "Proved gap": "0.365%", "Waiting": "1"}  # Rounded up.
     expect(page.locator("h3:text('Down') + ul .name")).to_have_text(["Oslo", "l4"])
-    expect(page.locator("h3:text('Waiting') + ul")).to_contain_text(
-        "unreachable: node Oslo is down"
-    )
+    expect(page.locator("h3:text('Waiting') + ul .why")).to_have_text("node Oslo is down")
     expect(page.locator("#map .down .cross")).to_have_count(2)
 
 

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.map_page import section
 from tests.support.map_states import network_state, serve, settle
 
 DRAINING = {"availability": "AVAILABILITY_DRAINING"}
@@ -31,10 +32,6 @@ def work():
     serve(state, "voice", 600, ["Paris", "Nice"], ["l2"])
     state.scenario.commodities[-1].locked = True
     return settle(state)
-
-
-def section(page, title):
-    return page.locator(f"#details h3:text-is('{title}') + ul .name")
 
 
 def test_the_overview_and_the_picture(show, work):

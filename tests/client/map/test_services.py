@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from chainplace.v1 import placement_pb2 as pb
+from tests.support.map_page import section
 from tests.support.map_states import network_state, reject, serve, settle
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -38,17 +39,15 @@ def services():
     return state
 
 
-def section(page, title):
-    return page.locator(f"#details h3:text-is('{title}') + ul .name")
-
-
 def test_the_overview(show, services):
     page = show(services)
     expect(page.locator("#figures")).to_contain_text("Served2800 Mbit/s")
     expect(page.locator("#details .priorities tr + tr")).to_have_text(
         ["72 (800 Mbit/s)none", "0none1 (70 Mbit/s)"]
     )
-    expect(page.locator("#details .why")).to_have_text("preempted: it gave way to voice-a")
+    expect(page.locator("#details .of-cause")).to_have_text(
+        "preempted70 Mbit/s1 commodityit gave way to voice-a"
+    )
     expect(page.locator("#list .tag.priority")).to_have_text(["P7", "P7"])
     expect(page.locator("#details")).to_contain_text("Lyon75%1 instance, 3 of 4 gpus")
 

@@ -1,4 +1,4 @@
-// Small signs on nodes and links: what waits, what a failure would lose, how much remains on what
+// Small signs on nodes and links: what is down or waits, what a failure would lose, how much remains on what
 // is draining, where locks are, and what the selected commodity avoids.
 
 const SHORTEST_PADLOCKED_LINK = 50; // On a shorter one it would cover the nodes.
@@ -20,6 +20,8 @@ function pill(style, text, iconName) {
 
 const remainingBadge = (amount) => pill("badge", number(amount));
 const waitingBadge = (amount) => pill("waits", number(amount), "waiting");
+const lostBadge = (amount) => pill("lost", `−${number(amount)}`);
+const endMark = (style) => svg("path", { class: `mark ${style}`, d: "M0-5 5 0 0 5-5 0z" });
 
 const padlock = () =>
   svg(
@@ -52,7 +54,8 @@ function drawBadges(space, slide) {
     space.take(squareAround(point, 9));
     return moveTo(point, sign);
   };
-  const failing = pickedFailure() ? partsOf(selection.item) : [];
+  const cross = (part, style) =>
+    moveTo(placeOf(part, slide), svg("g", { class: style }, crossSign()));
   replaceContent(
     byId("badges"),
     lockedLinks
@@ -62,44 +65,50 @@ function drawBadges(space, slide) {
       .filter((part) => part.remaining.length)
       .map((part) => at(spotOf(part), remainingBadge(part.remaining.length))),
     (selection.item?.avoids ?? []).map((part) => at(spotOf(part, -1), noEntry())),
-    failing.map((part) => at(placeOf(part, slide), supposedCross())),
-    view.showsFailures ? !selection.item && lossBadges(space, spotOn) : waitingBadges(space),
+    supposedDown().map((part) => cross(part, "supposed")),
+    view.showsFailures && !selection.item && lossBadges(space, spotOn),
+    unservedBadges(space),
+    downLinks.map((link) => cross(link, "down")),
   );
 }
 
 const moveTo = ({ x, y }, sign) => fill(sign, { transform: `translate(${x} ${y})` }, []);
 const middleOf = (box) => ({ x: box.x + box.width / 2, y: box.y + box.height / 2 });
-const supposedCross = () => svg("g", { class: "supposed" }, crossSign());
 
-/** Where most waits gets a number; in a crowd, the rest get a mark. */
-function waitingBadges(space) {
+/** Where the commodities start and end that wait, or that the picked failure would lose. */
+function unservedBadges(space) {
   const { item } = selection;
-  if (item?.kind === "commodity") return [];
-  const ends = [...(item?.kind === "cause" ? item.ends : waitingAt)];
-  const signs = ends
+  const failure = pickedFailure();
+  if (failure) return endBadges(lostEndsOf(failure), lostBadge, "lost", space);
+  if (view.showsFailures || item?.kind === "commodity") return [];
+  return endBadges(item?.kind === "cause" ? item.ends : waitingAt, waitingBadge, "waits", space);
+}
+
+/** The nodes with the most get a number; in a crowd, the rest get a mark. */
+function endBadges(ends, badgeOf, style, space) {
+  const signs = [...ends]
     .filter(([node]) => space.shows(node.disc))
-    .map(([node, { length }], place) => {
-      const { x, y, radius } = node.disc;
-      if (place >= space.room / 2) return moveTo({ x: x + radius, y: y - radius }, waitingMark());
-      const badge = waitingBadge(length);
-      // It overlaps its node, so that in a crowd it is plain whose it is.
-      const { width, height } = badge.size;
-      const corners = [-1, 1].flatMap((down) =>
-        [1, -1].map((right) => ({
-          x: x + right * (0.2 * radius + width / 2) - width / 2,
-          y: y + down * (0.5 * radius + height / 2) - height / 2,
-          width,
-          height,
-        })),
-      );
-      const [box] = ranked(corners, (each) => -Math.round(space.clash(each) / 40));
+    .map(([{ disc }, { length }], place) => {
+      if (place >= space.room / 2.5) return moveTo(middleOf(cornersOf(disc)[0]), endMark(style));
+      const badge = badgeOf(length);
+      const clash = (box) => Math.round(space.clash(box) / 40);
+      const [box] = ranked(cornersOf(disc, badge.size), (each) => -clash(each));
       space.take(box, CARD_PENALTY);
       return moveTo(middleOf(box), badge);
     });
   return signs.reverse();
 }
 
-const waitingMark = () => svg("path", { class: "waits-mark", d: "M0-5 5 0 0 5-5 0z" });
+/** Each overlaps the node, so that in a crowd it is plain whose it is. The upper right is first. */
+const cornersOf = ({ x, y, radius }, { width, height } = { width: 9, height: 5 }) =>
+  [-1, 1].flatMap((down) =>
+    [1, -1].map((right) => ({
+      x: x + right * (0.2 * radius + width / 2) - width / 2,
+      y: y + down * (0.5 * radius + height / 2) - height / 2,
+      width,
+      height,
+    })),
+  );
 
 /** The rate that each link's failure would lose, the worst first, for as many as have room. */
 function lossBadges(space, spotOn) {

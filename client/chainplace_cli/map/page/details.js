@@ -83,7 +83,6 @@ function commodityDetails(commodity) {
       maxLatencyMs !== null && ["Latency limit", `${number(maxLatencyMs)} ms`],
       !route && ["Functions", commodity.functions.join(", ") || "none"],
     ),
-    view.showsFailures && fatalFailures(commodity),
     section("Remains on", commodity.remainsOn),
     section("Kept apart from", matesOf(commodity)),
     section("Avoids", commodity.avoids),
@@ -97,6 +96,7 @@ function commodityDetails(commodity) {
           html("strong", {}, rejection?.reason),
           rejection?.message,
         ),
+    fatalFailures(commodity),
   ];
 }
 

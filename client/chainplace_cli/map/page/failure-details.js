@@ -6,6 +6,7 @@ function harmTag(failure) {
   return html("span", { class: style }, harmText(failure));
 }
 
+const partOf = (title) => html("span", { class: "part-of" }, title);
 const signed = (amount) => `${amount < 0 ? "−" : "+"}${number(Math.abs(amount))}`;
 
 /** What stands beside the part's name, and what stands under it. */
@@ -14,9 +15,10 @@ function failureRowParts(failure) {
   const effects = groups.length
     ? groups.map(({ short, mbps }) => (groups.length > 1 ? `${short} ${rate(mbps)}` : short))
     : [rerouted.count > 0 && `cost ${signed(extraCost)}`];
-  const words = [kind, ...effects, timedOut && "out of time"].filter(Boolean);
-  const unbroken = words.map((text) => text.replaceAll(" ", "\u00a0"));
-  return [harmTag(failure), html("span", { class: "effects" }, unbroken.join(" · "))];
+  const phrases = [...effects, timedOut && "out of time"]
+    .filter(Boolean)
+    .map((text, at) => [at ? ", " : ": ", html("span", {}, text)]);
+  return [harmTag(failure), html("span", { class: "effects" }, kind, phrases)];
 }
 
 function failureOverview() {
@@ -40,7 +42,7 @@ function failureOverview() {
       ...LOSS_GROUPS.map(
         ({ key, title }) =>
           failures.some(({ lost }) => lost[key]) && [
-            html("span", { class: "part-of" }, title),
+            partOf(title),
             amount(({ lost }) => lost[key]),
           ],
       ),
@@ -69,7 +71,7 @@ function sufferers(title, { count: amount, mbps, listed }, noteOf) {
       html("ul", { class: "rows" }, rows(listed, 3, noteOf)),
       unlisted > 0 &&
         hint(
-          `${number(unlisted)} more are left out, to keep this page small. `,
+          `To stay small, this page leaves out ${number(unlisted)} more. `,
           html("code", {}, "chainplace failures --json"),
           " lists them all.",
         ),
@@ -91,7 +93,8 @@ function failureDetails(part) {
     failure.timedOut && caution("The repair ran out of time; more might lose less."),
     facts(
       ["Rank", `${number(failure.rank)} of ${number(failures.length)}`],
-      ["Lost", number(lostCount)],
+      ["Commodities lost", number(lostCount)],
+      ...groups.map((group) => [partOf(group.title), number(group.count)]),
       ["Rerouted", number(rerouted.count)],
       ["Change in cost", signed(extraCost)],
     ),
@@ -113,10 +116,11 @@ function failureDetails(part) {
 
 /** The failures that a commodity would not survive. */
 function fatalFailures(commodity) {
-  const found = losing.filter(({ groups }) => groups.some(({ why }) => why.has(commodity)));
+  const whyIn = ({ groups }) => groups.map(({ why }) => why.get(commodity)).find(Boolean);
   const isCut = losing.some(({ groups }) => groups.some((g) => g.listed.length < g.count));
   return section(
     isCut ? "Lost if one of these fails, at least" : "Lost if one of these fails",
-    found.map(({ part }) => part),
+    losing.filter(whyIn).map(({ part }) => part),
+    ({ failure }) => rejectionText(whyIn(failure)),
   );
 }

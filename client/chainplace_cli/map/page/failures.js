@@ -72,4 +72,6 @@ const failingParts = (kind) => failures.filter((f) => f.kind === kind).map(({ pa
 
 /** The failure that is selected, if the page shows failures. */
 const pickedFailure = () => (view.showsFailures ? selection.item?.failure : undefined);
+const supposedDown = () => (pickedFailure() ? partsOf(selection.item) : []);
 const lostIn = (failure) => failure.groups.flatMap((group) => group.listed);
+const lostEndsOf = (failure) => (failure.lostEnds ??= byEnd(lostIn(failure)));

@@ -3,7 +3,8 @@
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
 
-function boundsOf(points) {
+function boundsOf(listed) {
+  const points = [...new Set(listed)]; // The ends of many links would be too many arguments.
   const xs = points.map((point) => point.x);
   const ys = points.map((point) => point.y);
   const [x, y] = [Math.min(...xs), Math.min(...ys)];

@@ -30,7 +30,8 @@ const SIDES = [
 class Space {
   #taken = new Grid(48);
 
-  constructor({ width, height }) {
+  constructor({ width, height, scale }) {
+    this.isRoomy = nodeSpacing * scale >= 0.9 * ROOMY_SPACING;
     this.screen = { x: 0, y: 0, width, height };
     // In a crowd, even names that do not touch would hide the links. This many do not.
     this.room = (width * height) / 9000;
@@ -92,6 +93,9 @@ const byImportance = ranked(
 );
 const byHarm = [...downNodes, ...failingParts("node")];
 
+const ALWAYS_NAMED = 5; // So many urgent nodes are named even where that covers something.
+const isUrgent = (node) => node.down || (view.showsFailures && node.failure?.othersHarm > 0);
+
 function drawLabels(space, selected, carded) {
   const onRoute = new Set(selected?.route?.nodes);
   const order = view.showsFailures ? byHarm : byImportance;
@@ -107,12 +111,12 @@ function drawLabels(space, selected, carded) {
     const boxes = boxesBeside(node, size, 3);
     const box =
       boxes.find((candidate) => space.isFree(candidate)) ??
-      (node.down && !isLarge && ranked(boxes, (candidate) => -space.clash(candidate))[0]);
+      (isUrgent(node) && names.length < ALWAYS_NAMED && ranked(boxes, (candidate) => -space.clash(candidate))[0]);
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });
     names.push({ node, box, text, style: classes("name", lit && "lit", node.down && "alarm") });
   }
-  const isPlain = selected?.route || view.showsFailures;
+  const isPlain = selected?.route || view.showsFailures || !space.isRoomy;
   const cores = isPlain ? [] : names.flatMap((name) => coresBeside(name, space));
   const draw = ({ box, text, style }) =>
     svg("text", { class: style, x: box.x, y: box.y + box.height / 2 }, text);

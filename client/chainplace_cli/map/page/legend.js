@@ -33,7 +33,8 @@ function loadLegend() {
     legendGroup(
       "Trouble",
       nodeEntry({ down: true }, 0.7, "down"),
-      waiting.length > 0 && legendEntry(waitingBadge(2), "waiting, from or to here", 32),
+      waiting.length > 0 && legendEntry(waitingBadge(2), "waiting, from or to here", 28),
+      waitingAt.size > 5 && legendEntry(endMark("waits"), "the same, in a crowd", 12),
     ),
     legendGroup(
       "Use",
@@ -62,7 +63,7 @@ function loadLegend() {
 
 function failureLegend() {
   const level = (harm, text) => linkEntry({ failure: { harm } }, text);
-  const detour = detoursCost ? `+${number(detourLimit)} in cost` : `${number(detourLimit)} moved`;
+  const detour = detoursCost ? `${number(detourLimit)} more cost` : count(detourLimit, "reroute");
   const [low, high] = lossLimits.map(rate);
   return [
     losing.length > 0 &&
@@ -83,7 +84,7 @@ function failureLegend() {
       nodeEntry({ failure: { harm: 5 } }, 0.6, "only what ends there"),
       links.some((link) => link.riskHarm) &&
         linkEntry({ failure: { harm: 0 }, riskHarm: 4 }, "a shared risk loses more"),
-      losing.length > 0 && legendEntry(wish("M-9 0H10", "lost"), "lost if the picked one fails"),
+      losing.length > 0 && legendEntry(lostBadge(2), "lost with the picked one", 28),
       downNodes.length + downLinks.length > 0 && nodeEntry({ down: true }, 0.7, "down already"),
     ),
   ];

@@ -65,7 +65,6 @@ function linkSymbol(link) {
     view.showsFailures && link.riskHarm && svg("path", { class: `halo risk harm-${link.riskHarm}` }),
     link.draining && svg("path", { class: "halo" }),
     svg("path", { class: "line" }),
-    link.down && crossSign(),
   );
 }
 
@@ -152,7 +151,7 @@ class NetworkDrawing {
 
   draw(viewport) {
     const zoomed = viewport.scale !== this.#scale;
-    if (zoomed) this.#arrange(viewport.scale);
+    if (zoomed) this.#arrange(viewport);
     const origin = viewport.toScreen({ x: 0, y: 0 });
     for (const node of nodes)
       node.disc = { ...node.spot, x: node.spot.x + origin.x, y: node.spot.y + origin.y };
@@ -175,7 +174,8 @@ class NetworkDrawing {
     const space = new Space(viewport);
     for (const control of ["zoom", "views"]) space.take(boxOf(byId(control)), CARD_PENALTY);
     for (const node of nodes) space.take(squareAround(node.disc, 0.8 * node.disc.radius));
-    for (const link of downLinks) space.take(squareAround(placeOf(link, slide), 12), CARD_PENALTY);
+    for (const part of [...downLinks, ...supposedDown()])
+      space.take(squareAround(placeOf(part, slide), 12), CARD_PENALTY);
     this.#offscreen.draw(space, slide);
     drawRoute(selection.item, space, viewport.globeWidth);
     drawBadges(space, slide);
@@ -183,14 +183,15 @@ class NetworkDrawing {
   }
 
   /** Size the nodes for this zoom and move them off each other. */
-  #arrange(scale) {
+  #arrange({ scale, width }) {
     this.#scale = scale;
+    const shrink = clamp(width / 520, 0.7, 1); // On a phone.
     const radius = clamp(0.3 * nodeSpacing * scale, isLarge ? 2.5 : 10, LARGEST_RADIUS);
     for (const node of nodes)
-      node.spot = { x: node.x * scale, y: node.y * scale, radius: radiusOf(node, radius) };
+      node.spot = { x: node.x * scale, y: node.y * scale, radius: shrink * radiusOf(node, radius) };
     separate(
       nodes.map((node) => node.spot),
-      radius < 6 ? 0.5 : radius,
+      radius < 6 ? 0.5 : shrink * radius,
     );
     map.classList.toggle("small", !hostsAreFew && radius < SMALLEST_NUMBERED_RADIUS);
   }
@@ -199,8 +200,7 @@ class NetworkDrawing {
 /** What stays bright while the rest fades. */
 function litBy(item) {
   if (item?.kind === "cause") return nodesOf(item);
-  const failure = pickedFailure();
-  if (failure) return [...partsOf(item), ...nodesOf(item), ...byEnd(lostIn(failure)).keys()];
+  if (pickedFailure()) return supposedDown();
   const members = item?.kind === "commodity" ? [item, ...matesOf(item)] : [];
   return members.flatMap((member) => [...nodesOf(member), ...(member.route?.links ?? [])]);
 }
@@ -238,9 +238,5 @@ function drawLink(link, obstacles, globeWidth) {
   const curves = curvesBetween(from, to, link.bow, globeWidth);
   const path = curves.map((part) => part.path).join("");
   link.curve = curves[0];
-  const { middle } = link.curve;
-  for (const part of link.symbol.querySelectorAll(":scope > path")) part.setAttribute("d", path);
-  link.symbol
-    .querySelector(".cross")
-    ?.setAttribute("transform", `translate(${middle.x} ${middle.y}) scale(${isLarge ? 0.7 : 0.95})`);
+  for (const part of link.symbol.querySelectorAll("path")) part.setAttribute("d", path);
 }

@@ -65,10 +65,12 @@ function urgency(part) {
 function describeSign({ button, direction, parts }, lead) {
   const members = new Set(parts);
   const down = parts.filter((part) => part.down).length;
-  const waits = view.showsFailures
-    ? 0
-    : sum(waiting, ({ source, destination }) => members.has(source) || members.has(destination));
-  const failure = view.showsFailures && lead.failure?.lostCount && lead.failure;
+  const endingHere = (items) =>
+    sum(items, ({ source, destination }) => members.has(source) || members.has(destination));
+  const picked = pickedFailure();
+  const waits = view.showsFailures ? 0 : endingHere(waiting);
+  const lost = picked ? endingHere(lostIn(picked)) : 0;
+  const failure = view.showsFailures && !picked && lead.failure?.lostCount && lead.failure;
   const others = parts.filter((part) => part.kind === "node" && part !== lead).length;
   const degrees = (Math.atan2(lead.offset.y, lead.offset.x) * 180) / Math.PI;
   replaceContent(
@@ -78,12 +80,14 @@ function describeSign({ button, direction, parts }, lead) {
     others > 0 && html("span", { class: "hint" }, `+${number(others)}`),
     down > 0 && tag("down", others || down > 1 ? `${number(down)} down` : "down"),
     waits > 0 && tag("waiting", number(waits)),
+    lost > 0 && tag("lost", `−${number(lost)}`),
     failure && harmTag(failure),
   );
   const label = [
     `Out of view at the ${direction}: ${lead.id}${others ? ` and ${number(others)} more` : ""}`,
     down > 0 && `${number(down)} down`,
     waits > 0 && `${number(waits)} waiting`,
+    lost > 0 && `${number(lost)} lost`,
     failure && `its failure ${harmText(failure)}`,
   ]
     .filter(Boolean)
@@ -107,6 +111,6 @@ function boxAtEdge(offset, { offsetWidth: width, offsetHeight: height }, space) 
     };
   };
   const shifts = Array.from({ length: 31 }, (_, step) => 12 * (step - 15));
-  const cost = (shift) => space.clash(boxAt(shift)) + 4 * Math.abs(shift);
+  const cost = (shift) => space.clash(boxAt(shift)) + 2 * Math.abs(shift);
   return boxAt(shifts.reduce((best, shift) => (cost(shift) < cost(best) ? shift : best)));
 }

@@ -6,7 +6,7 @@ const CARD_PADDING = 6;
 const ROUTE_PENALTY = 4;
 const CARD_PENALTY = 30;
 
-const MOST_WISHES = 150;
+const MOST_WISHES = 12; // More would hide the network.
 
 const wish = (path, style) => svg("path", { class: classes("wish", style), d: path });
 const matePass = (path) => svg("path", { class: "mate", d: path });
@@ -28,9 +28,9 @@ function drawRoute(item, space, globeWidth) {
 function wishes(unserved, globeWidth, style) {
   const paths = new Set();
   for (const { source, destination } of unserved) {
-    if (paths.size >= MOST_WISHES) break;
     const [from, to] = ranked([source.disc, destination.disc], ({ x }) => x);
     for (const { path } of curvesBetween(from, to, 0, globeWidth)) paths.add(path);
+    if (paths.size > MOST_WISHES) return [];
   }
   return [...paths].map((path) => wish(path, style));
 }

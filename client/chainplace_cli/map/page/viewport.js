@@ -43,6 +43,7 @@ class Viewport {
 
   /** Bring these nodes into view, but stay put if they can be seen well enough. */
   reveal(shown) {
+    this.#resize(); // A change of view may just have changed the legend's height.
     const box = boundsOf(shown);
     if (box.width * this.scale > this.globeWidth / 2) return this.#fit(this.#whole);
     const fitting = this.#scaleToFit(box, Math.min(130, this.width / 5, this.height / 5));
