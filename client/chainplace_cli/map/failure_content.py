@@ -1,6 +1,7 @@
-"""What the page is told about a failure analysis. Commodities are referred to by their index."""
+"""What the page is told about a failure analysis. Commodities and nodes are given by index."""
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Sequence
 
 from chainplace.v1 import placement_pb2 as pb
@@ -11,6 +12,7 @@ from chainplace_cli.map.content import Json, reason_words
 # are cut; their totals stay exact. A loss has a message, and so takes far more room.
 _MOST_LOSSES = 20_000
 _MOST_REROUTES = 200_000
+_MOST_ENDS = 100_000
 _SHORTEST_CUT = 3
 
 _GROUPS = {Cause.NO_ROUTE: "noRoute", Cause.CAPACITY: "capacity", Cause.OTHER: "other"}
@@ -25,6 +27,9 @@ def describe_failures(analysis: Analysis) -> list[Json]:
     groups = [_group_losses(failure) for failure in analysis.failures]
     most_lost = _cut([len(each) for lost in groups for each in lost.values()], _MOST_LOSSES)
     most_rerouted = _cut([len(each.reply.rerouted) for each in analysis.failures], _MOST_REROUTES)
+    ends = [_count_ends(failure) for failure in analysis.failures]
+    most_ends = _cut([len(each) for each in ends], _MOST_ENDS)
+    node_index = {node.id: at for at, node in enumerate(analysis.state.scenario.network.nodes)}
 
     def lost(losses: list[Loss]) -> Json:
         listed = [
@@ -46,9 +51,10 @@ def describe_failures(analysis: Analysis) -> list[Json]:
             "extraCost": round(failure.extra_cost, 6),
             "timedOut": failure.reply.termination == pb.TERMINATION_TIME_LIMIT,
             "lost": {name: lost(losses) for name, losses in grouped.items()},
+            "lostAt": [[node_index[id], n] for id, n in at_ends.most_common(most_ends)],
             "rerouted": rerouted(failure.reply.rerouted),
         }
-        for failure, grouped in zip(analysis.failures, groups, strict=True)
+        for failure, grouped, at_ends in zip(analysis.failures, groups, ends, strict=True)
     ]
 
 
@@ -57,6 +63,12 @@ def _group_losses(failure: Failure) -> dict[str, list[Loss]]:
     for loss in failure.losses:
         groups.setdefault("ownEnd" if loss.is_own_end else _GROUPS[loss.cause], []).append(loss)
     return groups
+
+
+def _count_ends(failure: Failure) -> Counter[str]:
+    """How many of the lost commodities start or end at each node."""
+    pairs = ((each.commodity.source, each.commodity.destination) for each in failure.losses)
+    return Counter(node for pair in pairs for node in dict.fromkeys(pair))
 
 
 def _cut(lengths: list[int], most_in_all: int) -> int:

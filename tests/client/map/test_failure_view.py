@@ -122,10 +122,12 @@ def test_a_part_that_is_down_already_says_so(show, analysis):
 
 def test_long_lists_are_cut_and_their_totals_stay(show, analysis, monkeypatch):
     monkeypatch.setattr(failure_content, "_MOST_LOSSES", 7)  # Of 8, and 4 are the duct's.
-    group = show(analysis, "#view=failures&risk=duct").locator(".sufferers")
+    page = show(analysis, "#view=failures&risk=duct")
+    group = page.locator(".sufferers")
     expect(group.locator(".total")).to_have_text("4 commodities, 1.05 Gbit/s")
     expect(group.locator(".name")).to_have_text(["far", "wide", "local"])
     expect(group).to_contain_text("leaves out 1 more")
+    expect(page.locator("#map .pill.lost")).to_have_text([MINUS + n for n in "134"])
 
 
 def test_without_an_analysis_the_page_says_how_to_get_one(show, analysis):

@@ -2,7 +2,7 @@
 // is draining, where locks are, and what the selected commodity avoids.
 
 const SHORTEST_PADLOCKED_LINK = 50; // On a shorter one it would cover the nodes.
-const SHORTEST_BADGED_LINK = 110;
+const SHORTEST_BADGED_LINK = 60;
 
 /** A short text on a coloured ground, after an icon if one is named. */
 function pill(style, text, iconName) {
@@ -54,16 +54,19 @@ function drawBadges(space, slide) {
     space.take(squareAround(point, 9));
     return moveTo(point, sign);
   };
-  const cross = (part, style) =>
-    moveTo(placeOf(part, slide), svg("g", { class: style }, crossSign()));
-  replaceContent(
-    byId("badges"),
+  const plannedWork = () => [
     lockedLinks
       .filter((link) => link.curve.length > SHORTEST_PADLOCKED_LINK)
       .map((link) => at(spotOn(link, 0.35), padlock())),
     drainingParts
       .filter((part) => part.remaining.length)
       .map((part) => at(spotOf(part), remainingBadge(part.remaining.length))),
+  ];
+  const cross = (part, style) =>
+    moveTo(placeOf(part, slide), svg("g", { class: style }, crossSign()));
+  replaceContent(
+    byId("badges"),
+    !view.showsFailures && plannedWork(),
     (selection.item?.avoids ?? []).map((part) => at(spotOf(part, -1), noEntry())),
     supposedDown().map((part) => cross(part, "supposed")),
     view.showsFailures && !selection.item && lossBadges(space, spotOn),
@@ -79,18 +82,20 @@ const middleOf = (box) => ({ x: box.x + box.width / 2, y: box.y + box.height / 2
 function unservedBadges(space) {
   const { item } = selection;
   const failure = pickedFailure();
-  if (failure) return endBadges(lostEndsOf(failure), lostBadge, "lost", space);
+  if (failure) return endBadges(failure.lostAt, lostBadge, "lost", space);
   if (view.showsFailures || item?.kind === "commodity") return [];
-  return endBadges(item?.kind === "cause" ? item.ends : waitingAt, waitingBadge, "waits", space);
+  const ends = [...(item?.kind === "cause" ? item.ends : waitingAt)];
+  const amounts = ends.map(([node, here]) => [node, here.length]);
+  return endBadges(amounts, waitingBadge, "waits", space);
 }
 
 /** The nodes with the most get a number; in a crowd, the rest get a mark. */
-function endBadges(ends, badgeOf, style, space) {
-  const signs = [...ends]
+function endBadges(amounts, badgeOf, style, space) {
+  const signs = [...amounts]
     .filter(([node]) => space.shows(node.disc))
-    .map(([{ disc }, { length }], place) => {
+    .map(([{ disc }, amount], place) => {
       if (place >= space.room / 2.5) return moveTo(middleOf(cornersOf(disc)[0]), endMark(style));
-      const badge = badgeOf(length);
+      const badge = badgeOf(amount);
       const clash = (box) => Math.round(space.clash(box) / 40);
       const [box] = ranked(cornersOf(disc, badge.size), (each) => -clash(each));
       space.take(box, CARD_PENALTY);
@@ -118,8 +123,9 @@ function lossBadges(space, spotOn) {
     if (part.kind !== "link" || part.curve.length < SHORTEST_BADGED_LINK) continue;
     const badge = pill(`loss harm-${harm}`, rate(lostMbps));
     const { width, height } = badge.size;
-    const box = [0.5, 0.35, 0.65, 0.2, 0.8]
-      .map((share) => spotOn(part, share))
+    const along = [0.5, 0.35, 0.65, 0.2, 0.8].map((share) => spotOn(part, share));
+    const beside = [16, -16].map((down) => ({ x: along[0].x, y: along[0].y + down }));
+    const box = (part.curve.length > 2 * width ? along : beside)
       .map(({ x, y }) => ({ x: x - width / 2, y: y - height / 2, width, height }))
       .find((each) => space.isFree(each));
     if (!box) continue;

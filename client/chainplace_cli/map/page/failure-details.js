@@ -49,6 +49,7 @@ function failureOverview() {
       ["Only reroute", number(rerouting.length)],
       ["No effect", amount(({ harm }) => !harm)],
     ),
+    losing.some(({ groups }) => groups.length > 1) && hint("One failure may have several causes."),
     timedOut > 0 && caution(`${count(timedOut, "repair")} ran out of time; more might lose less.`),
     section("Worst links", harmful("link"), null, 3),
     section("Worst risks", harmful("risk"), null, 3),

@@ -19,6 +19,7 @@ function linkFailures() {
     failure.part = parts[failure.kind].get(failure.id);
     failure.part.failure = failure;
     failure.rerouted.listed = failure.rerouted.listed.map((at) => commodities[at]);
+    failure.lostAt = new Map(failure.lostAt.map(([at, amount]) => [nodes[at], amount]));
     failure.groups = LOSS_GROUPS.filter(({ key }) => failure.lost[key]).map((group) => {
       const { count, mbps, listed } = failure.lost[group.key];
       const why = new Map(
@@ -74,4 +75,3 @@ const failingParts = (kind) => failures.filter((f) => f.kind === kind).map(({ pa
 const pickedFailure = () => (view.showsFailures ? selection.item?.failure : undefined);
 const supposedDown = () => (pickedFailure() ? partsOf(selection.item) : []);
 const lostIn = (failure) => failure.groups.flatMap((group) => group.listed);
-const lostEndsOf = (failure) => (failure.lostEnds ??= byEnd(lostIn(failure)));

@@ -83,9 +83,9 @@ function failureLegend() {
       nodeEntry({ failure: { harm: 5, othersHarm: 3 } }, 0.9, "ring: all lost; core: in transit"),
       nodeEntry({ failure: { harm: 5 } }, 0.6, "only what ends there"),
       links.some((link) => link.riskHarm) &&
-        linkEntry({ failure: { harm: 0 }, riskHarm: 4 }, "a shared risk loses more"),
-      losing.length > 0 && legendEntry(lostBadge(2), "lost with the picked one", 28),
-      downNodes.length + downLinks.length > 0 && nodeEntry({ down: true }, 0.7, "down already"),
+        linkEntry({ failure: { harm: 0 }, riskHarm: 4 }, "a risk loses more"),
+      losing.length > 0 && legendEntry(lostBadge(2), "lost here", 28),
+      downNodes.length + downLinks.length > 0 && nodeEntry({ down: true }, 0.7, "down"),
     ),
   ];
 }

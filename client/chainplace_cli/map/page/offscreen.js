@@ -69,7 +69,13 @@ function describeSign({ button, direction, parts }, lead) {
     sum(items, ({ source, destination }) => members.has(source) || members.has(destination));
   const picked = pickedFailure();
   const waits = view.showsFailures ? 0 : endingHere(waiting);
-  const lost = picked ? endingHere(lostIn(picked)) : 0;
+  // Where its lists are cut, the count at one node is the better figure.
+  const lost = picked
+    ? Math.max(
+        endingHere(lostIn(picked)),
+        greatest(parts, (part) => picked.lostAt.get(part) ?? 0),
+      )
+    : 0;
   const failure = view.showsFailures && !picked && lead.failure?.lostCount && lead.failure;
   const others = parts.filter((part) => part.kind === "node" && part !== lead).length;
   const degrees = (Math.atan2(lead.offset.y, lead.offset.x) * 180) / Math.PI;
