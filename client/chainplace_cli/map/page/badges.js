@@ -1,5 +1,5 @@
-// Small signs on nodes and links: what is down or waits, what a failure would lose, how much remains on what
-// is draining, where locks are, and what the selected commodity avoids.
+// Small signs on nodes and links: what is down or waits, what a failure would lose, how much
+// remains on what is draining, where locks are, and what the selected commodity avoids.
 
 const SHORTEST_PADLOCKED_LINK = 50; // On a shorter one it would cover the nodes.
 const SHORTEST_BADGED_LINK = 60;
@@ -124,7 +124,7 @@ function lossBadges(space, spotOn) {
     const badge = pill(`loss harm-${harm}`, rate(lostMbps));
     const { width, height } = badge.size;
     const along = [0.5, 0.35, 0.65, 0.2, 0.8].map((share) => spotOn(part, share));
-    const beside = [16, -16].map((down) => ({ x: along[0].x, y: along[0].y + down }));
+    const beside = [16, -16, 24, -24].map((down) => ({ x: along[0].x, y: along[0].y + down }));
     const box = (part.curve.length > 2 * width ? along : beside)
       .map(({ x, y }) => ({ x: x - width / 2, y: y - height / 2, width, height }))
       .find((each) => space.isFree(each));

@@ -109,9 +109,10 @@ function drawLabels(space, selected, carded) {
     const text = shorten(node.id);
     const size = { width: textWidth(text, lit || node.down ? "bold 11px" : "11px"), height: 12 };
     const boxes = boxesBeside(node, size, 3);
+    const isForced = isUrgent(node) && names.length < ALWAYS_NAMED;
     const box =
       boxes.find((candidate) => space.isFree(candidate)) ??
-      (isUrgent(node) && names.length < ALWAYS_NAMED && ranked(boxes, (candidate) => -space.clash(candidate))[0]);
+      (isForced && ranked(boxes, (candidate) => -space.clash(candidate))[0]);
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });
     names.push({ node, box, text, style: classes("name", lit && "lit", node.down && "alarm") });
