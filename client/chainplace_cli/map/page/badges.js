@@ -124,7 +124,11 @@ function lossBadges(space, spotOn) {
     const badge = pill(`loss harm-${harm}`, rate(lostMbps));
     const { width, height } = badge.size;
     const along = [0.5, 0.35, 0.65, 0.2, 0.8].map((share) => spotOn(part, share));
-    const beside = [16, -16, 24, -24].map((down) => ({ x: along[0].x, y: along[0].y + down }));
+    const heading = (part.curve.degrees * Math.PI) / 180;
+    const beside = [18, -18, 26, -26].map((away) => ({
+      x: along[0].x - away * Math.sin(heading),
+      y: along[0].y + away * Math.cos(heading),
+    }));
     const box = (part.curve.length > 2 * width ? along : beside)
       .map(({ x, y }) => ({ x: x - width / 2, y: y - height / 2, width, height }))
       .find((each) => space.isFree(each));
