@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import BinaryIO
 
 from google.protobuf.message import Message
 from rich.console import Console
@@ -61,22 +62,30 @@ def write_file(path: Path | None, text: str) -> None:
     """To stdout if there is no path or it is "-". A file is replaced whole or not at all."""
     if path is None or str(path) == "-":
         sys.stdout.write(text)
-    elif path.exists() and not path.is_file():
-        path.write_text(text, encoding="utf-8")
     else:
-        try:
-            _replace(path.resolve(), text)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from None
+        with replacing(path) as file:
+            file.write(text.encode())
 
 
-def _replace(path: Path, text: str) -> None:
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is whole. A pipe or device is just opened."""
+    is_special = path.exists() and not path.is_file()
+    try:
+        with path.open("wb") if is_special else _draft(path.resolve()) as file:
+            yield file
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextmanager
+def _draft(path: Path) -> Iterator[BinaryIO]:
     draft = path.with_name(f".chainplace-{os.urandom(6).hex()}.tmp")
     try:
-        with draft.open("x", encoding="utf-8") as file:
+        with draft.open("xb") as file:
             if path.exists():
                 shutil.copymode(path, draft)
-            file.write(text)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -1,0 +1,1 @@
+"""Results handed back to people: as spreadsheets, compared, explained and filtered."""
