@@ -15,6 +15,7 @@ class ExitCode(IntEnum):
     UNAVAILABLE = 6
     NO_ACCESS = 7
     PAST_LIMIT = 8
+    DIFFERENT = 9
     INTERRUPTED = 130
 
 

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and failures turned into a message and an exit code."""
 
+import contextlib
 import io
 import itertools
 import os
@@ -12,8 +13,12 @@ import typer
 from chainplace_cli.commands import (
     batch,
     commodities,
+    completion,
     demo,
+    diff,
+    export,
     failures,
+    faults,
     generate,
     import_files,
     lab,
@@ -21,16 +26,19 @@ from chainplace_cli.commands import (
     network,
     plans,
     reconcile,
+    show,
     solve,
     state,
     view,
 )
+from chainplace_cli.commands.offers import offers_for
 from chainplace_cli.commands.options import expand_groups
+from chainplace_cli.completion.shells import Line, Shell, answer
 from chainplace_cli.exit_codes import BY_STATUS, ExitCode
 from chainplace_cli.files import FileError
 from chainplace_cli.lab.errors import LabError, NoLabError, RefusedError
 from chainplace_cli.terminal.output import note
-from chainplace_client import ChainplaceError, UnauthenticatedError
+from chainplace_client import ChainplaceError
 
 # By the heading of the help. A second name is that of the RPC.
 _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
@@ -39,14 +47,16 @@ _COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
         ("solve",): solve.solve,
         ("import",): import_files.import_files,
         ("generate",): generate.generate,
+        ("completion",): completion.completion,
     },
     "Read a daemon": {
         ("state", "get-state"): state.state,
-        ("show", "get-commodity"): commodities.show,
+        ("show", "get-commodity"): show.show,
         ("watch",): state.watch,
         ("failures", "analyze-failures"): failures.failures,
         ("view",): view.view,
-        ("export",): state.export,
+        ("export",): export.export,
+        ("diff",): diff.diff,
         ("reconcile",): reconcile.reconcile,
     },
     "Write to a daemon": {
@@ -76,19 +86,12 @@ _CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 # The options that take no value.
 _FLAGS = (
     *("--json", "--tls", "--insecure", "--dry-run", "--all", "--help", "-h"),
+    *("--waiting", "--no-failures"),
     *("--replace", "--require-all", "--keep-waiting", "--hairpin", "--all-or-nothing", "--steps"),
     *("--hitless", "--shorten-routes", "--retry-waiting", "--locked", "--unlocked"),
     *("--preempt", "--service", "--once", "--set-network", "--allow-teardown"),
     *("--host-at-source", "--no-fold", "--network-demands", "--no-network-demands"),
 )
-# The daemon words its remedies in RPCs and fields. These are the same in commands, by reason.
-_REMEDIES = {
-    "NO_NETWORK": "Begin with: chainplace place FILE",
-    "REPLACE_NEEDED": "To allow it, add --replace.",
-    "UNKNOWN_COMMODITY": "To list what is held: chainplace state --all",
-    "DUPLICATE_COMMODITY": "To change the held one: chainplace update",
-    "HISTORY_GONE": "To watch from now on, leave out --after.",
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -97,7 +100,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    arguments = _command_first(list(sys.argv[1:] if arguments is None else arguments))
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments[:1] == ["__complete"]:
+        return _complete(*arguments[1:])
+    arguments = _command_first(arguments)
     if arguments[:1] == ["lab"]:
         arguments[1:] = _command_first(arguments[1:]) or ["--help"]
     try:
@@ -126,6 +132,16 @@ def _run(arguments: list[str]) -> int:
         return stop.exit_code
     finally:
         sys.stdout.flush()
+    return ExitCode.OK
+
+
+def _complete(shell: str = "", text: str = "", replaced: str = "", *_: str) -> int:
+    """For the scripts of `completion`. It says nothing if it fails, as someone is typing."""
+    with contextlib.suppress(Exception, KeyboardInterrupt):
+        line = Line.parse(text)
+        words = _command_first(line.words)
+        offers = offers_for(typer.main.get_command(_app("".join(words[:1]))), words, line)
+        print(*answer(Shell(shell), line, offers, replaced), sep="\n")
     return ExitCode.OK
 
 
@@ -205,16 +221,7 @@ def _explain(error: BaseException, arguments: list[str]) -> tuple[ExitCode, list
             codes = {NoLabError: ExitCode.UNAVAILABLE, RefusedError: ExitCode.REFUSED}
             return codes.get(type(error), ExitCode.FAILED), [str(error)]
         case ChainplaceError():
-            more = [
-                f"{fault.field}: {fault.description}"
-                for fault in error.violations
-                if fault.description not in str(error)
-            ]
-            if error.reason in _REMEDIES and not error.violations:
-                more.append(_REMEDIES[error.reason])
-            if isinstance(error, UnauthenticatedError):
-                more.append("The token comes from --token-file, or else CHAINPLACE_TOKEN.")
-            return BY_STATUS.get(error.code, ExitCode.FAILED), [str(error), *more]
+            return BY_STATUS.get(error.code, ExitCode.FAILED), faults.explain(error)
         case OSError(filename=str() as name):
             return ExitCode.FAILED, [f"{name}: {error.strerror}"]
         case OSError():

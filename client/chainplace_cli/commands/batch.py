@@ -5,20 +5,19 @@ from typing import Annotated
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import (
     Admitting,
     AllOrNothingFlag,
     Connection,
     Guards,
-    Output,
 )
-from chainplace_cli.commands.writes import writing
+from chainplace_cli.commands.writes import Output, writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files.commodities import Batch, read_batch
 from chainplace_cli.files.errors import counted
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import note
-from chainplace_client import ChainplaceError
 from chainplace_client._dicts.errors import some
 
 
@@ -39,7 +38,8 @@ def batch(
     with writing(connection, guards, output, solving, inputs=[file]) as write:
         if given.lock_unstated:
             _keep_locks(given.lock_unstated, write.held())
-        try:
+        lists = {"add": given.add, "update": given.update, "remove": given.remove}
+        with faults_in([file], lists, document=given.document):
             reply = write.client.change_commodities(
                 add=given.add,
                 update=given.update,
@@ -48,9 +48,6 @@ def batch(
                 keep_waiting=keep_waiting,
                 **write.keywords,
             )
-        except ChainplaceError as error:
-            _add_line(error, given)
-            raise
         served = {route.commodity for route in reply.routes}
         held = [each for each in given.add if keep_waiting or each.id in served]
         held += [each for each in given.update if each.id in served]
@@ -72,12 +69,6 @@ def _keep_locks(updates: list[pb.Commodity], held: pb.GetStateResponse) -> None:
         commodity.locked = True
     if kept:
         note(f"Kept the lock of {some([each.id for each in kept])}; locked: false drops it.")
-
-
-def _add_line(error: ChainplaceError, given: Batch) -> None:
-    field = error.violations[0].field if error.violations else str(error).partition(":")[0]
-    if where := given.locate(field):
-        error.add_note(f"{field} is in {where}. Nothing has changed.")
 
 
 def _outcome(given: Batch, reply: pb.ChangeCommoditiesResponse, served: set[str]) -> str:

@@ -6,22 +6,19 @@ import typer
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.commodity_fields import CommodityFields
+from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import (
     Admitting,
     Connection,
     Guards,
-    JsonFlag,
-    Output,
 )
-from chainplace_cli.commands.writes import Write, writing
+from chainplace_cli.commands.writes import Output, Write, writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files import read_message
 from chainplace_cli.files.commodities import read_commodity
-from chainplace_cli.terminal import services, tables, wording
-from chainplace_cli.terminal.draining import part_names
-from chainplace_cli.terminal.output import note, print_reply
+from chainplace_cli.terminal import tables, wording
+from chainplace_cli.terminal.output import note
 from chainplace_client import InvalidArgumentError
-from chainplace_client._draining import draining_parts
 
 CommodityFile = Annotated[
     str | None,
@@ -53,8 +50,12 @@ def add(
     commodity = fields.apply_to(
         pb.Commodity() if file is None else read_message(file, pb.Commodity)
     )
+    fields.require_whole(commodity, file)
     with writing(connection, guards, output, solving, inputs=[file]) as write:
-        reply = write.client.add_commodity(commodity, keep_waiting=keep_waiting, **write.keywords)
+        with faults_in([file], {"commodity": commodity}, from_flags=fields.given):
+            reply = write.client.add_commodity(
+                commodity, keep_waiting=keep_waiting, **write.keywords
+            )
         is_held = keep_waiting or reply.HasField("route")
         write.record(reply, commodities=[commodity], is_void=not is_held)
     _show_write(write, reply, output)
@@ -79,11 +80,13 @@ def update(
             return write.client.get_commodity(id, timeout=connection.timeout).commodity
 
         commodity = fields.apply_to(held(fields.id or "") if given is None else given)
+        fields.require_whole(commodity, file)
         is_lock_unstated = given is not None and not states_lock and fields.locked is None
         if is_lock_unstated and commodity.id and held(commodity.id).locked:
             commodity.locked = True
             note(f"Kept the lock of {commodity.id}; --unlocked drops it.")
-        reply = write.client.update_commodity(commodity, **write.keywords)
+        with faults_in([file], {"commodity": commodity}, from_flags=fields.given):
+            reply = write.client.update_commodity(commodity, **write.keywords)
         write.record(reply, commodities=[commodity], is_void=not reply.HasField("route"))
     _show_write(write, reply, output)
 
@@ -117,42 +120,6 @@ def remove(
     if not output.as_json:
         tables.show_changes(reply.changes, output.every)
     write.report({"Cost": wording.cost(reply.cost)})
-
-
-def show(id: CommodityId, *, as_json: JsonFlag = False, connection: Connection) -> None:
-    """Show one commodity, with its route or why it waits."""
-    with connection.connect() as client:
-        reply = client.get_commodity(id, timeout=connection.timeout)
-        held = pb.Scenario()
-        if (reply.HasField("route") or reply.commodity.diverse_group) and not as_json:
-            held = client.get_state(timeout=connection.timeout).scenario
-    if as_json:
-        print_reply(reply)
-        return
-    commodity = reply.commodity
-    facts = {
-        "Commodity": commodity.id,
-        "Traffic": f"{wording.figure(commodity.bandwidth_mbps)} Mbit/s "
-        f"from {commodity.source} to {commodity.destination}",
-        "Functions": wording.chain(commodity),
-    }
-    if commodity.pins:
-        facts["Pins"] = ", ".join(map("=".join, sorted(commodity.pins.items())))
-    if commodity.HasField("max_latency_ms"):
-        facts["Latency limit"] = f"{wording.figure(commodity.max_latency_ms)} ms"
-    facts |= services.commodity_facts(commodity, held)
-    if commodity.locked:
-        facts["Locked"] = "yes: while its route is valid, nothing moves it"
-    if reply.HasField("route"):
-        facts["Route"] = wording.path(reply.route)
-        facts["Links"] = ", ".join(reply.route.links) or "none"
-        facts["Latency"] = f"{wording.figure(reply.route.latency_ms)} ms"
-        if parts := draining_parts(held.network).used_by(reply.route):
-            facts["Remaining"] = f"on what is draining: {part_names(parts)}"
-    else:
-        facts["Waiting"] = f"{wording.reason(reply.rejection)}: {reply.rejection.message}"
-    tables.show_facts(facts | {"Revision": str(reply.revision)})
-    services.show_labels(commodity)
 
 
 def _show_write(

@@ -1,19 +1,39 @@
 """The options that give a commodity's fields."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.options import OptionGroup, panel
-from chainplace_cli.files import message_from_data
+from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.notation import parse_label, parse_order, parse_pairs
 from chainplace_client import InvalidArgumentError
 from chainplace_client._dicts.errors import BadValue, quoted, suggestion
+from chainplace_client._dicts.fields import typed_fields
 
 _field = panel("Commodity")
 _NONE = "none"
 _OPTIONAL = ("max_latency_ms", "return_mbps", "diverse_group")
 _SCALARS = ("id", "source", "destination", "bandwidth_mbps", "priority", *_OPTIONAL)
+_NEEDED = ("id", "source", "destination", "bandwidth_mbps")
+# The option that sets each field of a commodity.
+FLAGS = {
+    "id": "--id",
+    "source": "--from",
+    "destination": "--to",
+    "bandwidth_mbps": "--bandwidth",
+    "max_latency_ms": "--max-latency",
+    **dict.fromkeys(["chain", "functions", "order"], "--chain"),
+    "pins": "--pin",
+    "return_mbps": "--return",
+    "priority": "--priority",
+    "avoid_nodes": "--avoid-node",
+    "avoid_links": "--avoid-link",
+    "diverse_group": "--diverse-group",
+    "labels": "--label",
+}
 
 
 @dataclass(frozen=True)
@@ -70,6 +90,18 @@ class CommodityFields(OptionGroup):
     ] = None
     drop_label: Annotated[list[str] | None, _field(metavar="KEY", help="A label to drop.")] = None
 
+    @property
+    def given(self) -> list[str]:
+        """The commodity's fields that these options set."""
+        options = {"functions": "chain", "order": "chain", "pins": "pin", "labels": "label"}
+        return [name for name in FLAGS if getattr(self, options.get(name, name)) is not None]
+
+    def require_whole(self, commodity: pb.Commodity, file: str | None) -> None:
+        for name in _NEEDED:
+            if file and not getattr(commodity, name) and name not in self.given:
+                cause = f"{name} is missing; give it there, or with {FLAGS[name]}"
+                raise FileError(Location("standard input" if file == "-" else file), cause)
+
     def apply_to(self, commodity: pb.Commodity) -> pb.Commodity:
         """A single value replaces the commodity's. An option that repeats adds to what it has."""
         data: dict[str, Any] = {
@@ -87,21 +119,25 @@ class CommodityFields(OptionGroup):
         }
         replaced += [name for name, values in repeated.items() if _NONE in values]
         added = {name: [v for v in values if v != _NONE] for name, values in repeated.items()}
-        try:
-            if self.chain is not None:
+        if self.chain is not None:
+            with _blaming("chain"):
                 data |= parse_order(self.chain)
-                replaced += ["chain", "functions", "order"]
+            replaced += ["chain", "functions", "order"]
+        with _blaming("pins"):
             data["pins"] = parse_pairs(";".join(added["pins"]))
+        with _blaming("labels"):
             data["labels"] = _labels(added["labels"])
-        except BadValue as fault:
-            raise InvalidArgumentError(str(fault)) from None
         self._drop_labels(commodity)
         for name in replaced:
             commodity.ClearField(name)  # type: ignore[arg-type]
         for name in ("avoid_nodes", "avoid_links"):
             held = getattr(commodity, name)
             data[name] = [id for id in dict.fromkeys(added[name]) if id not in held]
-        commodity.MergeFrom(message_from_data(data, pb.Commodity))
+        for name, value in data.items():
+            with _blaming(name):
+                commodity.MergeFrom(
+                    pb.Commodity(**typed_fields({name: value}, commodity.DESCRIPTOR))
+                )
         if self.locked is not None:
             commodity.locked = self.locked
         return commodity
@@ -112,6 +148,14 @@ class CommodityFields(OptionGroup):
                 remedy = suggestion(key, sorted(commodity.labels))
                 raise InvalidArgumentError(f"--drop-label: {quoted(key)} is not a label{remedy}")
             del commodity.labels[key]
+
+
+@contextmanager
+def _blaming(field: str) -> Iterator[None]:
+    try:
+        yield
+    except BadValue as fault:
+        raise InvalidArgumentError(str(BadValue(fault.cause, (FLAGS[field],)))) from None
 
 
 def _labels(entries: list[str]) -> dict[str, str]:

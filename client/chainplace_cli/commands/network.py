@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.options import Admitting, Connection, Guards, OptionGroup, Output
+from chainplace_cli.commands.faults import faults_in
+from chainplace_cli.commands.options import Admitting, Connection, Guards, OptionGroup
 from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
-from chainplace_cli.commands.writes import Write, writing
+from chainplace_cli.commands.writes import Output, Write, writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.draining import part_names, show_remaining
@@ -49,7 +50,8 @@ def update_network(
     """Replace the network, repair what that breaks, and retry what waits."""
     network = reading.network(files)
     with writing(connection, guards, output, solving, inputs=reading.paths(files)) as write:
-        reply = write.client.update_network(network, **write.keywords)
+        with faults_in(reading.paths(files), {"network": network}):
+            reply = write.client.update_network(network, **write.keywords)
         write.record(reply, network=network)
     _show(write, reply, output)
 

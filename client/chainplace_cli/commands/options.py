@@ -114,15 +114,6 @@ def check_output(
 
 
 @dataclass(frozen=True)
-class Output(OptionGroup):
-    """What a write prints."""
-
-    every: AllFlag = False
-    steps: Annotated[bool, typer.Option("--steps", help="List the steps in full.")] = False
-    as_json: JsonFlag = False
-
-
-@dataclass(frozen=True)
 class Connection(OptionGroup):
     server: Annotated[
         list[str] | None,

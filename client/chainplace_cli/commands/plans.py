@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.options import Connection, Guards, Output
-from chainplace_cli.commands.writes import writing
+from chainplace_cli.commands.faults import faults_in
+from chainplace_cli.commands.options import Connection, Guards
+from chainplace_cli.commands.writes import Output, writing
 from chainplace_cli.files.plans import Plan, read_plan
 from chainplace_cli.terminal import tables
 from chainplace_client import AbortedError
@@ -26,7 +27,8 @@ def apply(
     if guards.expected_revision not in (None, plan.revision):
         raise AbortedError(f"the plan is for revision {plan.revision}, not for the expected one")
     placement = pb.Placement(routes=plan.placement.routes, rejections=plan.placement.rejections)
-    with writing(connection, guards, output) as write:
+    sent = {"scenario": plan.scenario, "placement": placement, "steps": plan.steps}
+    with writing(connection, guards, output, inputs=[file]) as write, faults_in([file], sent):
         held = write.held()
         # Past the plan's revision, the daemon can only give a repeat its first answer, or refuse.
         may_be_repeat = bool(guards.request_id) and held.revision > plan.revision

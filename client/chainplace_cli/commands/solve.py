@@ -6,23 +6,25 @@ import typer
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client, solve_progress
+from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import (
     AllFlag,
     AllOrNothingFlag,
     Connection,
     Guards,
     JsonFlag,
-    Output,
     Reoptimizing,
     ReplaceFlag,
     Replanning,
     Solving,
     ThreadsOption,
 )
+from chainplace_cli.commands.results_file import ResultsFile
 from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
-from chainplace_cli.commands.writes import writing
+from chainplace_cli.commands.writes import Output, writing
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.files.errors import counted
+from chainplace_cli.results.snapshot import Snapshot, with_loads
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import print_reply
 from chainplace_cli.terminal.placement import show_placement
@@ -39,19 +41,29 @@ def solve(
     require_all: RequireAllFlag = False,
     every: AllFlag = False,
     as_json: JsonFlag = False,
+    results: ResultsFile,
     solving: Solving,
     threads: ThreadsOption = None,
     reading: ScenarioInput,
 ) -> None:
     """Solve a scenario on a private daemon that keeps nothing."""
+    paths = reading.paths(files)
+    results.check(paths)
     scenario = reading.scenario(files)
-    with private_client(threads) as client, solve_progress(solving):
+    with (
+        private_client(threads) as client,
+        solve_progress(solving),
+        faults_in(paths, {"scenario": scenario}),
+    ):
         reply = client.place(scenario, **solving.keywords())
     if as_json:
         print_reply(reply)
     else:
         show_placement(reply.placement, scenario, every)
         tables.show_facts(_facts(reply))
+    if results.results_path:
+        state = with_loads(scenario, reply.placement, reply.revision)
+        results.write(Snapshot(", ".join(paths), state, reply.changes.steps))
     _exit(reply, require_all)
 
 
@@ -70,9 +82,10 @@ def place(
     """Solve a scenario and hold it, or re-plan what is held."""
     scenario = reading.scenario_if_given(files)
     with writing(connection, guards, output, solving, inputs=reading.paths(files)) as write:
-        reply = write.client.place(
-            scenario, replace=replace, all_or_nothing=all_or_nothing, **write.keywords
-        )
+        with faults_in(reading.paths(files), {"scenario": scenario}):
+            reply = write.client.place(
+                scenario, replace=replace, all_or_nothing=all_or_nothing, **write.keywords
+            )
         write.record(
             reply,
             commodities=() if scenario is None else scenario.commodities,
@@ -111,7 +124,8 @@ def reoptimize(
     """Move functions along the held routes. Routes stay."""
     new_network = reading.network(network) if reading.is_given(network) else None
     with writing(connection, guards, output, solving, inputs=reading.paths(network)) as write:
-        reply = write.client.reoptimize(new_network, **write.keywords)
+        with faults_in(reading.paths(network), {"network": new_network}):
+            reply = write.client.reoptimize(new_network, **write.keywords)
         write.record(reply, network=new_network)
     if not output.as_json:
         tables.show_changes(reply.changes, output.every, known=write.commodities)

@@ -1,48 +1,69 @@
 """The commands that read, follow, save and restore the held state."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import (
     AllFlag,
     Connection,
     Guards,
     JsonFlag,
-    Output,
     ReplaceFlag,
 )
-from chainplace_cli.commands.writes import writing
-from chainplace_cli.files import FileError, read_message, read_scenario
-from chainplace_cli.files.errors import Location, counted
+from chainplace_cli.commands.state_filters import StateFilters
+from chainplace_cli.commands.writes import Output, writing
+from chainplace_cli.files import read_message, read_scenario
+from chainplace_cli.files.errors import counted
+from chainplace_cli.results.saved import read_export
+from chainplace_cli.results.selection import parts_in_use, select
 from chainplace_cli.terminal import services, tables, wording
 from chainplace_cli.terminal.draining import show_remaining
-from chainplace_cli.terminal.output import note, print_reply, say, to_json, write_file
+from chainplace_cli.terminal.output import note, print_reply, say
 from chainplace_cli.terminal.placement import show_placement
 from chainplace_cli.terminal.steps import actions
-from chainplace_client import FailedPreconditionError
 
 
-def state(*, every: AllFlag = False, as_json: JsonFlag = False, connection: Connection) -> None:
+def state(
+    *,
+    every: AllFlag = False,
+    as_json: JsonFlag = False,
+    filters: StateFilters,
+    connection: Connection,
+) -> None:
     """Show what is held: routes, instances, what waits, and the busiest links."""
     with connection.connect() as client:
-        reply = client.get_state(timeout=connection.timeout)
+        held = client.get_state(timeout=connection.timeout)
+    is_filtered = filters != StateFilters()
+    shown = select(held, filters.checked(held.scenario)) if is_filtered else held
     if as_json:
-        print_reply(reply)
+        print_reply(shown)
         return
-    show_placement(reply.placement, reply.scenario, every, reply.node_use)
-    show_remaining(reply, every)
-    tables.show_busiest_links(reply, every)
-    services.show_risks(reply.scenario.network, every)
-    services.show_all_labels(reply.scenario, every)
-    facts = tables.network_facts(reply.scenario.network) | tables.placement_facts(reply.placement)
-    if locked := [each.id for each in reply.scenario.commodities if each.locked]:
+    show_placement(shown.placement, shown.scenario, every, shown.node_use, bool(filters.nodes))
+    show_remaining(shown, every)
+    tables.show_busiest_links(shown, every, with_idle=bool(filters.links))
+    described = parts_in_use(shown) if is_filtered else held.scenario
+    services.show_risks(described.network, every)
+    services.show_all_labels(described, every)
+    facts = tables.network_facts(held.scenario.network) | tables.placement_facts(held.placement)
+    if locked := [each.id for each in shown.scenario.commodities if each.locked]:
         facts["Locked"] = tables.listed(locked, every)
-    if reply.HasField("report"):
-        facts["Solve"] = wording.outcome(reply.report)
-    tables.show_facts(facts | {"Revision": str(reply.revision)})
+    if held.HasField("report"):
+        facts["Solve"] = wording.outcome(held.report)
+    if is_filtered:
+        facts = {"Selected": _selected(shown, held)} | facts
+    tables.show_facts(facts | {"Revision": str(held.revision)})
+
+
+def _selected(shown: pb.GetStateResponse, held: pb.GetStateResponse) -> str:
+    commodities, whole = shown.scenario.commodities, len(held.scenario.commodities)
+    rate = wording.figure(services.total_mbps(commodities))
+    return (
+        f"{len(commodities):,} of {counted(whole, 'commodity')}, with {rate} Mbit/s; "
+        "loads and totals count all"
+    )
 
 
 def watch(
@@ -99,7 +120,7 @@ def _show_event(event: pb.WatchResponse, with_steps: bool) -> None:
         say(f"  route     {route.commodity}: {wording.path(route)}")
     for rejection in changes.rejections:
         state = "preempted" if rejection.reason == pb.REASON_PREEMPTED else "waiting"
-        say(f"  {state:<9} {rejection.commodity}: {rejection.message}", "yellow")
+        say(f"  {state:<9} {rejection.commodity}: {wording.why(rejection)}", "yellow")
     for commodity in changes.removed:
         say(f"  removed   {commodity}")
     for each in changes.instances:
@@ -109,26 +130,6 @@ def _show_event(event: pb.WatchResponse, with_steps: bool) -> None:
         say(f"  interrupts {', '.join(changes.interrupted)}", "yellow")
     for number, action, what in actions(changes) if with_steps else ():
         say(f"  step {number:<4} {action} {what}")
-
-
-def export(
-    file: Annotated[Path | None, typer.Argument(help="Where to write; stdout by default.")] = None,
-    *,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as FILE.")] = None,
-    connection: Connection,
-) -> None:
-    """Save the scenario and its placement as JSON, for adopt to restore."""
-    with connection.connect() as client:
-        held = client.get_state(timeout=connection.timeout)
-    if held.revision == 0:
-        # Or a backup job pointed at a new daemon would overwrite the last good file.
-        raise FailedPreconditionError("the daemon holds nothing yet, so nothing was exported")
-    saved = pb.GetStateResponse(
-        scenario=held.scenario, placement=held.placement, revision=held.revision
-    )
-    write_file(file or output, to_json(saved) + "\n")
-    commodities = counted(len(held.scenario.commodities), "commodity")
-    note(f"Exported revision {held.revision}, with {commodities}.")
 
 
 def adopt(
@@ -144,9 +145,7 @@ def adopt(
 ) -> None:
     """Take over a running deployment as it is, or restore an export."""
     if placement_file is None:
-        saved = read_message(file, pb.GetStateResponse)
-        if not saved.HasField("scenario"):
-            raise FileError(Location(file), "it has no scenario; adopt takes a file from export")
+        saved = read_export(file)
     else:
         placement = read_message(placement_file, pb.Placement)
         saved = pb.GetStateResponse(scenario=read_scenario(file), placement=placement)
@@ -155,7 +154,11 @@ def adopt(
     with writing(connection, guards, output, inputs=[file, placement_file]) as write:
         if saved.revision:
             _restore_availability(scenario.network, write.held().scenario.network)
-        reply = write.client.adopt(scenario, saved.placement, replace=replace, **write.keywords)
+        with (
+            faults_in([file], {"scenario": scenario}),
+            faults_in([placement_file or file], {"placement": saved.placement}),
+        ):
+            reply = write.client.adopt(scenario, saved.placement, replace=replace, **write.keywords)
         write.record(reply, commodities=scenario.commodities, network=scenario.network)
     if not output.as_json:
         show_placement(reply.placement, scenario, output.every)

@@ -3,19 +3,31 @@
 import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Annotated, Any, Protocol
 
+import typer
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import solve_progress
-from chainplace_cli.commands.options import Connection, Guards, Output, Solving, check_output
+from chainplace_cli.commands.options import (
+    AllFlag,
+    Connection,
+    Guards,
+    JsonFlag,
+    Solving,
+    check_output,
+)
+from chainplace_cli.commands.results_file import ResultsFile
 from chainplace_cli.files.plans import Plan, digest, plan_text
+from chainplace_cli.results.snapshot import Snapshot
 from chainplace_cli.terminal import services, steps, tables
 from chainplace_cli.terminal.output import note, print_reply, write_file
 from chainplace_cli.terminal.preview import Preview, preview_facts, show_preview
 from chainplace_client import (
     AbortedError,
+    ChainplaceError,
     Client,
     DeadlineExceededError,
     FailedPreconditionError,
@@ -27,6 +39,15 @@ from chainplace_client import (
 
 # The preview's table has these.
 _PREVIEWED = ("Cost", "Served", "Waiting", "Instances")
+
+
+@dataclass(frozen=True)
+class Output(ResultsFile):
+    """What a write prints, and writes to a file."""
+
+    every: AllFlag = False
+    steps: Annotated[bool, typer.Option("--steps", help="List the steps in full.")] = False
+    as_json: JsonFlag = False
 
 
 class Reply(Protocol):
@@ -45,7 +66,7 @@ class Write:
     def __init__(self, client: Client, guards: Guards, output: Output, keywords: dict[str, Any]):
         self.client, self.keywords = client, keywords
         self.preview: Preview | None = None
-        self.is_saved = False
+        self.is_saved = self._is_void = False
         self.commodities: list[pb.Commodity] = []  # Those whose fields are known; the last counts.
         self._guards, self._output = guards, output
         self._before: pb.GetStateResponse | None = None
@@ -69,7 +90,7 @@ class Write:
 
         `is_void`: all of it was rejected or declined, so there is no plan.
         """
-        self._reply, commodities = reply, list(commodities)
+        self._reply, self._is_void, commodities = reply, is_void, list(commodities)
         read = () if self._before is None else self._before.scenario.commodities
         self.commodities = [*read, *commodities]
         if is_void or not self._guards.is_dry_run or (before := self._state_at(reply)) is None:
@@ -105,6 +126,30 @@ class Write:
         write_file(self._guards.save, plan_text(plan))
         self.is_saved = True
 
+    def write_results(self) -> None:
+        """The state that the write leads to, and its steps."""
+        if (path := self._output.results_path) is None:
+            return
+        steps, is_dry_run = self._reply.changes.steps, self._guards.is_dry_run
+        if self._is_void or (is_dry_run and self.preview is None):
+            note(f"There is no new state, so {path} was not written.", "yellow")
+        elif self.preview:
+            self._output.write(Snapshot("a dry run", self.preview.after, steps))
+        else:
+            try:
+                self._output.write(Snapshot("the held state", self._state_after(), steps))
+            except (ChainplaceError, OSError, KeyboardInterrupt) as error:
+                error.add_note(f"The change itself was made, as revision {self._reply.revision}.")
+                raise
+
+    def _state_after(self) -> pb.GetStateResponse:
+        state = self._state_at(self._reply) or self.client.get_state(
+            timeout=self.keywords["timeout"]
+        )
+        if state.revision != self._reply.revision:
+            note(f"The steps are of revision {self._reply.revision}, the rest of {state.revision}.")
+        return state
+
     def report(self, facts: tables.Facts) -> None:
         """Print the reply as JSON, or else what follows the command's own tables."""
         reply, output = self._reply, self._output
@@ -139,7 +184,7 @@ class Write:
         return f"there is nothing to save, so {file} was not written"
 
     def _state_at(self, reply: Reply) -> pb.GetStateResponse | None:
-        """Other writes may have come between reading the state and the dry run's answer."""
+        """Other writes may have come between reading the state and the answer."""
         before = self._before
         if before is None or before.revision == reply.revision:
             return before
@@ -151,7 +196,8 @@ class Write:
                 while follower.revision < reply.revision:
                     follower.apply(next(events))
         except (OutOfRangeError, ResourceExhaustedError):
-            note("The state changed during the dry run, so there is no before and after.")
+            if self._guards.is_dry_run:
+                note("The state changed during the dry run, so there is no before and after.")
             return None
         return follower.state()
 
@@ -165,33 +211,39 @@ def writing(
     *,
     inputs: Iterable[str | None] = (),
 ) -> Iterator[Write]:
-    """`inputs` are the command's files, which a plan must not replace."""
+    """`inputs` are the command's files, which no output may replace."""
     keywords: dict[str, Any] = {**guards.keywords(), "timeout": connection.timeout}
     if solving:
         keywords |= solving.keywords()
+    inputs = list(inputs)
     if guards.save:
         check_output(guards.save, inputs, "--save", allow_stdout=False)
+    output.check([*inputs, guards.save and str(guards.save)])
+    with connection.connect() as client:
+        write = Write(client, guards, output, keywords)
+        with _advice(guards, keywords["request_id"]), solve_progress(solving):
+            if guards.save and guards.expected_revision is None:
+                keywords["expected_revision"] = write.held().revision
+            elif guards.save or output.results_path or (guards.dry_run and not output.as_json):
+                write.held()
+            yield write
+        write.save()
+        write.write_results()
+
+
+@contextmanager
+def _advice(guards: Guards, request_id: str | None) -> Iterator[None]:
     try:
-        with connection.connect() as client:
-            write = Write(client, guards, output, keywords)
-            with solve_progress(solving):
-                if guards.save and guards.expected_revision is None:
-                    keywords["expected_revision"] = write.held().revision
-                elif guards.save or (guards.dry_run and not output.as_json):
-                    write.held()
-                yield write
+        yield
     except AbortedError as error:
         if guards.save and guards.expected_revision is None:
             error.add_note("Another write came during the dry run, so no plan was saved.")
         raise
     except (KeyboardInterrupt, UnavailableError, DeadlineExceededError) as error:
         if not guards.is_dry_run:
-            error.add_note(
-                "Repeat the command with --request-id "
-                f"{keywords['request_id']} to be sure that it happens once."
-            )
+            flag = f"--request-id {request_id}"
+            error.add_note(f"Repeat the command with {flag} to be sure that it happens once.")
         raise
-    write.save()
 
 
 def _inherit_availability(parts: Iterable[Any], held: Iterable[Any]) -> None:

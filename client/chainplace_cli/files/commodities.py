@@ -1,11 +1,9 @@
 """Files with one commodity, or with a batch of adds, updates and removes."""
 
-import re
 from dataclasses import dataclass
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.documents import Document, collector_paused
-from chainplace_cli.files.errors import Location
 from chainplace_cli.files.messages import open_document, read_fields
 from chainplace_client._dicts.errors import BadValue, quoted, suggestion
 from chainplace_client._dicts.fields import folded
@@ -13,7 +11,6 @@ from chainplace_client._dicts.fields import folded
 _LISTS = ("add", "update", "remove")
 _NEEDED = ("source", "destination", "bandwidth_mbps")
 _REQUEST = pb.ChangeCommoditiesRequest.DESCRIPTOR
-_ENTRY = re.compile(rf"({'|'.join(_LISTS)})\[(\d+)\](?:\.(\w+))?")
 
 
 @dataclass(frozen=True)
@@ -23,12 +20,6 @@ class Batch:
     remove: list[str]
     lock_unstated: list[pb.Commodity]  # The updates that say nothing of `locked`.
     document: Document
-
-    def locate(self, field: str) -> Location | None:
-        """Where the file has the entry that the daemon names, such as `add[3].source`."""
-        if not (entry := _ENTRY.match(field)):
-            return None
-        return self.document.locate((entry[1], int(entry[2]), *filter(None, [entry[3]])))
 
 
 def read_commodity(path: str) -> tuple[pb.Commodity, bool]:

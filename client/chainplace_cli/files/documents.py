@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from chainplace_cli.files import json_data
 from chainplace_cli.files.errors import FileError, Location
+from chainplace_cli.files.field_names import fault_text
 from chainplace_cli.files.text import TextFile
 from chainplace_client._dicts.errors import BadValue, FieldPath
 from chainplace_client._dicts.fields import folded
@@ -24,7 +25,7 @@ class Document:
         return self.file.line(self.line_of(self.file, _path_as_written(self.data, path)))
 
     def error(self, fault: BadValue) -> FileError:
-        return FileError(self.locate(fault.path), str(fault))
+        return FileError(self.locate(fault.path), fault_text(self.data, fault.path, fault.cause))
 
 
 def load_document(file: TextFile) -> Document:

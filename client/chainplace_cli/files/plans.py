@@ -58,7 +58,11 @@ def plan_text(plan: Plan) -> str:
 
 def read_plan(path: str) -> Plan:
     with collector_paused():
-        document = open_document(path, allow_plan=True)
+        return plan_in(open_document(path, allow_plan=True))
+
+
+def plan_in(document: Document) -> Plan:
+    with collector_paused():
         if not isinstance(document.data, dict) or PLAN_KEY not in document.data:
             raise document.file.error(
                 f"not a plan, as it has no {quoted(PLAN_KEY)}; a dry run with --save FILE makes one"

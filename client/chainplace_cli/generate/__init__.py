@@ -71,7 +71,7 @@ def generate(
     if sites:
         _refuse_with_sites(order_density, anti_affinity, host_share, data_centres)
     elif skewed:
-        raise ValueError("skewed rates are for site opening; give --sites too")
+        raise ValueError("--skewed is for site opening; give --sites too")
     if function_cost is None:
         function_cost = site_opening.FUNCTION_COST if sites else _FUNCTION_COST
     if link_cost is None:
@@ -80,30 +80,30 @@ def generate(
     priorities = _or_service(priorities, service, 0.4)
     diverse_pairs = _or_service(diverse_pairs, service, 0.1)
     memory = _or_service(memory, service, 4)
-    _check_range("commodities", commodities, 0, 100_000)
-    _check_range("order density", order_density, 0, 1)
-    _check_range("anti-affinity rules", anti_affinity, 0, len(_FUNCTION_PAIRS))
-    _check_range("function cost", function_cost, 0, 1e11)
-    _check_range("cores", cores, 0, 2**32 - 1)
-    _check_range("link bandwidth", link_bandwidth_mbps, 1e-6, 1e9)
-    _check_range("link cost", link_cost, 0, 1e11)
-    _check_range("host share", host_share, 0, 1)
-    _check_range("latency slack", latency_slack, 0, 1000)
-    _check_range("replies", replies, 0, 1)
-    _check_range("priorities", priorities, 0, 1)
-    _check_range("diverse pairs", diverse_pairs, 0, 1)
-    _check_range("exclusions", exclusions, 0, 1)
-    _check_range("risks", risks, 0, 5000)
-    _check_range("memory", memory, 0, 1000)
+    _check_range("--commodities", commodities, 0, 100_000)
+    _check_range("--order-density", order_density, 0, 1)
+    _check_range("--anti-affinity", anti_affinity, 0, len(_FUNCTION_PAIRS))
+    _check_range("--function-cost", function_cost, 0, 1e11)
+    _check_range("--cores", cores, 0, 2**32 - 1)
+    _check_range("--link-bandwidth", link_bandwidth_mbps, 1e-6, 1e9)
+    _check_range("--link-cost", link_cost, 0, 1e11)
+    _check_range("--host-share", host_share, 0, 1)
+    _check_range("--latency-slack", latency_slack, 0, 1000)
+    _check_range("--replies", replies, 0, 1)
+    _check_range("--priorities", priorities, 0, 1)
+    _check_range("--diverse-pairs", diverse_pairs, 0, 1)
+    _check_range("--exclusions", exclusions, 0, 1)
+    _check_range("--risks", risks, 0, 5000)
+    _check_range("--memory", memory, 0, 1000)
     if data_centres is not None and host_share != 1:
-        raise ValueError("give a host share or a number of data centres, not both")
+        raise ValueError("give --host-share or --data-centres, not both")
 
     def stream(name: str) -> random.Random:
         return random.Random(f"{name} {seed}")
 
     scenario = pb.Scenario(network=_bare_network(topology))
     network = scenario.network
-    _check_range("data centres", data_centres, 1, len(network.nodes))
+    _check_range("--data-centres", data_centres, 1, len(network.nodes))
     network.allow_hairpin = hairpin
     prices, demands = stream("prices"), stream("demands")
     if sites:
@@ -146,10 +146,10 @@ def _refuse_with_sites(
     data_centres: int | None,
 ) -> None:
     for is_given, what, why in (
-        (order_density is not None, "an order density", "every chain is in a total order"),
-        (anti_affinity is not None, "a number of anti-affinity rules", "the network has none"),
-        (host_share != 1, "a host share", "any node may be opened"),
-        (data_centres is not None, "a number of data centres", "any node may be opened"),
+        (order_density is not None, "--order-density", "every chain is in a total order"),
+        (anti_affinity is not None, "--anti-affinity", "the network has none"),
+        (host_share != 1, "--host-share", "any node may be opened"),
+        (data_centres is not None, "--data-centres", "any node may be opened"),
     ):
         if is_given:
             raise ValueError(f"{what} does not go with --sites, where {why}")

@@ -60,7 +60,7 @@ def add_risks(network: pb.Network, count: int, rng: random.Random) -> None:
     junctions = [links for links in links_at.values() if len(links) > 2]
     if count > len(junctions):
         raise ValueError(
-            f"risks must be from 0 to {len(junctions):,}, one for each node with three links "
+            f"--risks must be from 0 to {len(junctions):,}, one for each node with three links "
             f"or more, not {count}"
         )
     rng.shuffle(junctions)

@@ -1,4 +1,4 @@
-"""A failure analysis as tables: a row for each failure, and one for each commodity that it loses."""
+"""A failure analysis as tables: a row for each failure, and one for each loss."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ def failure_tables(analysis: Analysis) -> list[Table]:
 def _failures(analysis: Analysis) -> Table:
     by_cause = [f"{cause.name.lower()}_mbps" for cause in Cause]
     columns = ["failure", "kind", "lost", "lost_mbps", *by_cause, "rerouted"]
-    rows = (
+    rows: Iterator[Row] = (
         [
             *(each.id, each.kind, len(each.losses), each.reply.lost_mbps),
             *map(each.lost_mbps, Cause),
@@ -34,11 +34,15 @@ def _losses(analysis: Analysis) -> Table:
     def rows() -> Iterator[Row]:
         for failure in analysis.failures:
             for loss in failure.losses:
-                lost, why = loss.commodity, loss.rejection
+                lost, rejection = loss.commodity, loss.rejection
                 yield [
                     *(failure.id, failure.kind, lost.id, lost.source, lost.destination),
                     *(loss.mbps, lost.priority, loss.cause.value, yes_no(loss.is_own_end)),
-                    *(wording.reason(why), why.message, *labels.cells(lost.labels)),
+                    *(
+                        wording.reason(rejection),
+                        wording.why(rejection),
+                        *labels.cells(lost.labels),
+                    ),
                 ]
 
     columns = ["failure", "kind", "commodity", "source", "destination", "lost_mbps", "priority"]

@@ -5,7 +5,6 @@ import itertools
 import tempfile
 from collections.abc import Iterable, Sequence
 from typing import Any
-from xml.sax.saxutils import escape
 
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
@@ -86,8 +85,4 @@ class _Book:
             text = kept.decode("utf-16-le", "ignore") + _CUT
             limit = f"A cell holds {MAX_CHARACTERS:,} characters"
             self.notes[f'{limit}, so "{column}" in "{sheet}" is cut; CSV has all of it.'] = None
-        if text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter takes this for its own markup of rich text, and would not escape it.
-            markup = f"<r><t>{escape(text)}</t></r>"
-            return markup if len(markup) <= MAX_CHARACTERS else f" {text}"
         return text

@@ -11,6 +11,7 @@ from chainplace_cli.terminal.output import note, replacing
 from chainplace_client._dicts.errors import printable, quoted, some
 
 STDOUT = Path("-")
+_SYNONYMS = {"load": "links", "loads": "links", "waits": "waiting", "rejections": "waiting"}
 
 
 def is_workbook(path: Path) -> bool:
@@ -26,6 +27,7 @@ def tables_for(path: Path, names: Sequence[str]) -> Sequence[str]:
     if is_workbook(path):
         return names
     spellings = {word: name for name in names for word in (name, name.removesuffix("s"))}
+    spellings |= {word: name for word, name in _SYNONYMS.items() if name in names}
     words = re.findall("[a-z]+", path.stem.lower())
     return [spellings[word] for word in words if word in spellings][-1:] or names[:1]
 

@@ -8,23 +8,32 @@ from chainplace_client._follower import node_use
 
 
 def show_placement(
-    placement: pb.Placement, scenario: pb.Scenario, every: bool, uses: Sequence[pb.NodeUse] = ()
+    placement: pb.Placement,
+    scenario: pb.Scenario,
+    every: bool,
+    uses: Sequence[pb.NodeUse] = (),
+    with_idle: bool = False,
 ) -> None:
+    """`with_idle` also lists the nodes of `uses` that run nothing."""
     tables.show_routes(placement.routes, every, scenario.commodities)
-    _show_nodes(placement, scenario.network, every, uses)
+    _show_nodes(placement, scenario.network, every, uses, with_idle)
     tables.show_rejections(placement.rejections, every, scenario.commodities)
     services.show_priorities(placement, scenario.commodities)
 
 
 def _show_nodes(
-    placement: pb.Placement, network: pb.Network, every: bool, uses: Sequence[pb.NodeUse]
+    placement: pb.Placement,
+    network: pb.Network,
+    every: bool,
+    uses: Sequence[pb.NodeUse],
+    with_idle: bool,
 ) -> None:
+    running: dict[str, list[str]] = {use.node: [] for use in uses if with_idle}
     has_resources = any(function.resources for function in network.functions)
     if has_resources and not uses:
         uses = node_use(network.nodes, network.functions, placement.instances)
     use_of = {use.node: use for use in uses}
     nodes = {node.id: node for node in network.nodes}
-    running: dict[str, list[str]] = {}
     for each in placement.instances:
         running.setdefault(each.node, []).append(f"{each.count} {each.function}")
 

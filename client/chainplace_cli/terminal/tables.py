@@ -86,7 +86,7 @@ def show_rejections(
     show_rows(
         ("Not served", *headings, "Reason", "Why"),
         rejections,
-        lambda each: (*cells(each.commodity), wording.reason(each), each.message),
+        lambda each: (*cells(each.commodity), wording.reason(each), wording.why(each)),
         every,
     )
 
@@ -130,7 +130,7 @@ def show_changes(
     show_rejections(list(all_rejections.values()), every, known)
 
 
-def show_busiest_links(state: pb.GetStateResponse, every: bool) -> None:
+def show_busiest_links(state: pb.GetStateResponse, every: bool, with_idle: bool = False) -> None:
     links = {link.id: link for link in state.scenario.network.links}
 
     def load(use: pb.LinkUse) -> float:
@@ -146,7 +146,8 @@ def show_busiest_links(state: pb.GetStateResponse, every: bool) -> None:
             f"{load(use) / use.bandwidth_mbps:.1%}",
         )
 
-    used = sorted(filter(load, state.link_use), key=lambda use: -load(use) / use.bandwidth_mbps)
+    shown = state.link_use if with_idle else filter(load, state.link_use)
+    used = sorted(shown, key=lambda use: -load(use) / use.bandwidth_mbps)
     show_rows(("Link", "Busier direction", "Mbit/s", "Of", "Use"), used, cells, every)
 
 

@@ -1,6 +1,7 @@
 """Figures and messages of the contract as phrases for people."""
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.terminal.api_words import in_command_words
 
 
 def figure(value: float) -> str:
@@ -24,6 +25,10 @@ def reason(rejection: pb.Rejection) -> str:
     if rejection.reason not in pb.Reason.values():  # From a newer daemon.
         return f"reason {rejection.reason}"
     return pb.Reason.Name(rejection.reason).removeprefix("REASON_").replace("_", " ").lower()
+
+
+def why(rejection: pb.Rejection) -> str:
+    return in_command_words(rejection.message)
 
 
 def availability(part: pb.Node | pb.Link) -> str:
