@@ -165,7 +165,7 @@ def test_a_topology_is_named_as_in_an_import():
         ({"topology": "500/0"}, 'try "gabriel/500/0"'),
         ({"topology": "TOPOHUB:polsak"}, 'try "sndlib/polska"'),
         ({"commodities": -1}, "commodities must be from 0 to 100,000"),
-        ({"order_density": float("nan")}, "order density"),
+        ({"order_density": float("nan")}, "--order-density"),
         ({"anti_affinity": 46}, "from 0 to 45"),
         ({"replies": 2}, "replies must be from 0 to 1"),
         ({"risks": 22}, "risks must be from 0 to 12, one for each node with three links"),

@@ -115,10 +115,10 @@ def test_options_change_their_part():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"order_density": 0.5}, "an order density does not go with --sites"),
-        ({"anti_affinity": 6}, "anti-affinity rules does not go with --sites"),
-        ({"host_share": 0.5}, "a host share does not go with --sites"),
-        ({"data_centres": 2}, "data centres does not go with --sites"),
+        ({"order_density": 0.5}, "--order-density does not go with --sites"),
+        ({"anti_affinity": 6}, "--anti-affinity does not go with --sites"),
+        ({"host_share": 0.5}, "--host-share does not go with --sites"),
+        ({"data_centres": 2}, "--data-centres does not go with --sites"),
         ({"sites": False, "skewed": True}, "give --sites too"),
     ],
 )

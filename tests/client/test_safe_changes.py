@@ -237,9 +237,9 @@ def test_a_batch(chainplace, client):
 @pytest.mark.parametrize(
     ("right", "wrong", "code", "message"),
     [
-        ("two, source: a", "two, source: x", 2, "add[1].source is in batch.yaml, line 4"),
-        ("[web]", "[web, none]", 4, "remove[1] is in batch.yaml, line 1"),
-        ("2G", "fast", 2, "line 5: add[2].bandwidth_mbps"),
+        ("two, source: a", "two, source: x", 2, 'batch.yaml, line 4: add "two", source: "x"'),
+        ("[web]", "[web, none]", 4, 'batch.yaml, line 1: remove: commodity "none"'),
+        ("2G", "fast", 2, 'line 5: add "big", bandwidth_mbps'),
         ("add:", "adds:", 2, 'line 2: adds: "adds" is not a list of a batch; did you mean "add"?'),
         ("add:", "dry_run: true\nadd:", 2, "give it on the command line"),
         (BATCH, "[1]", 2, "a batch has the lists add, update and remove"),

@@ -67,8 +67,8 @@ def test_options_set_add_and_drop_each_field(client, chainplace):
     ("option", "value", "cause"),
     [
         ("--priority", "high", "0, the lowest, to 7"),
-        ("--return", "-1", "return_mbps"),
-        ("--avoid-link", "nowhere", "avoid_links[0]"),
+        ("--return", "-1", "--return: "),
+        ("--avoid-link", "nowhere", '--avoid-link: "nowhere"'),
         ("--label", "vlan", "key=value"),
         ("--label", "k=" + "v" * 1025, "1,024"),
         ("--drop-label", "vlan", '"vlan" is not a label'),

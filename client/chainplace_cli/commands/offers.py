@@ -99,9 +99,10 @@ def _held_scenario(command: Any, words: list[str]) -> pb.Scenario:
     """From the daemon that the line or the environment names. It is asked once, and briefly."""
     values = command.make_context("", list(words), resilient_parsing=True).params
     fields = {each.name: values.get(each.name) for each in dataclasses.fields(Connection)}
+    fields["retry"] = 0
     for name in ("ca", "cert", "key", "token_file"):
         fields[name] = fields[name] and os.path.expanduser(fields[name])
-    with Client(**Connection(**fields | {"retry": 0}).settings()) as client:
+    with Client(**Connection(**fields).settings()) as client:
         return client.get_state(timeout=_DAEMON_SECONDS).scenario
 
 

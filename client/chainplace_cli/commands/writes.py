@@ -218,7 +218,9 @@ def writing(
     inputs = list(inputs)
     if guards.save:
         check_output(guards.save, inputs, "--save", allow_stdout=False)
-    output.check([*inputs, guards.save and str(guards.save)])
+        if output.results_path and output.results_path.resolve() == guards.save.resolve():
+            raise typer.BadParameter("it would replace the plan", param_hint="--output")
+    output.check(inputs)
     with connection.connect() as client:
         write = Write(client, guards, output, keywords)
         with _advice(guards, keywords["request_id"]), solve_progress(solving):

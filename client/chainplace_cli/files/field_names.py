@@ -38,7 +38,7 @@ def field_name(data: object, path: FieldPath) -> str:
         id = record_id(follow(data, path[: start + 2]))
         record = f"{noun} {quoted(id)}" if id else f"entry {rest[1] + 1} of {rest[0]}"
         rest = rest[2:]
-    field = " ".join(step[:60] for step in rest if isinstance(step, str))
+    field = ".".join(step[:60] for step in rest if isinstance(step, str))
     return ", ".join(filter(None, [record, field]))
 
 

@@ -33,7 +33,8 @@ class Comparison:
         """For JSON. Every section is there, even if it is empty."""
         data: Fields = {}
         for name, changes in self.sections.items():
-            data[name] = lists = {"added": [], "removed": [], "changed": []}
+            lists: dict[str, list[Fields]] = {"added": [], "removed": [], "changed": []}
+            data[name] = lists
             for key, before, after in changes:
                 if before is None or after is None:
                     verb = "added" if before is None else "removed"

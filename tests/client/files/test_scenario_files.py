@@ -115,7 +115,7 @@ def test_a_name_stays_its_text(write, name):
         ("cores", "corse", 3, 'is not a field of Node; did you mean "cores"?'),
         ("destination:", "target:", 16, 'did you mean "destination"?'),
         ("destination: Besançon", "destination: Besancon", 16, 'did you mean "Besançon"?'),
-        ("[fw]", "[fw,\n      fww]", 19, 'commodities[0].chain[1]: "fww" is not a function'),
+        ("[fw]", "[fw,\n      fww]", 19, 'commodity "web", chain: "fww" is not a function'),
         ("{id: NO}", "{id: Besançon}", 4, "is used twice"),
         ("cores: 4", "cores: 4.5", 3, "not a whole number"),
         ("cores: 4", "cores: 4, cores: 5", 3, '"cores" is given twice'),
@@ -224,7 +224,7 @@ def test_an_export_comes_back_to_the_letter(write, monkeypatch):
 
 def test_a_network_may_stand_alone(write):
     assert read_network(write("n.json", json_format.MessageToJson(CLEAN.network))) == CLEAN.network
-    with pytest.raises(FileError, match=r"n\.yaml, line 3: nodes\[1\]\.id"):
+    with pytest.raises(FileError, match=r"n\.yaml, line 3: node "a", id"):
         read_network(write("n.yaml", "nodes:\n- id: a\n- id: a\n"))
 
 
