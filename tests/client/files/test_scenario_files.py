@@ -224,7 +224,7 @@ def test_an_export_comes_back_to_the_letter(write, monkeypatch):
 
 def test_a_network_may_stand_alone(write):
     assert read_network(write("n.json", json_format.MessageToJson(CLEAN.network))) == CLEAN.network
-    with pytest.raises(FileError, match=r"n\.yaml, line 3: node "a", id"):
+    with pytest.raises(FileError, match=r'n\.yaml, line 3: node "a", id'):
         read_network(write("n.yaml", "nodes:\n- id: a\n- id: a\n"))
 
 
