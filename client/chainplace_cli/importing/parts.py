@@ -69,6 +69,15 @@ class Record:
         return where if isinstance(where, Location) else where(path)
 
 
+@dataclass(frozen=True)
+class Naming:
+    """One way in which a table may name its nodes, or the ends of its links or commodities."""
+
+    kind: Kind
+    headers: dict[str, str]  # By field.
+    rows: list[dict[str, str]]  # The fields of each record.
+
+
 @dataclass
 class Part:
     name: str
@@ -82,6 +91,7 @@ class Part:
     has_ids_by_direction: bool = False
     two_way_flag: str = ""  # What overrules the directions that it gives its links.
     switches: Fields = field(default_factory=dict)  # allow_hairpin and host_at_source.
+    namings: list[Naming] = field(default_factory=list)  # If the table has more than one.
     records: dict[Kind, list[Record]] = field(default_factory=lambda: {kind: [] for kind in Kind})
 
     def add(self, kind: Kind, record: Record) -> None:
