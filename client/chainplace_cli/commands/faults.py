@@ -111,7 +111,8 @@ def explain(error: ChainplaceError) -> list[str]:
         lines = [_line(match[1], match[2], origins)]
     else:
         lines = [in_command_words(str(error))]
-    if error.reason in _REMEDIES and not error.violations:
+    is_batch_add = str(error).startswith("add[")  # Its line has the remedy.
+    if error.reason in _REMEDIES and not error.violations and not is_batch_add:
         lines.append(_REMEDIES[error.reason])
     if isinstance(error, UnauthenticatedError):
         lines.append("The token comes from --token-file, or else CHAINPLACE_TOKEN.")

@@ -34,6 +34,9 @@ def read_batch(path: str) -> Batch:
         _check_keys(document)
         fields = read_fields(document, _REQUEST)
         add, update = ([pb.Commodity(**each) for each in fields.get(key, ())] for key in _LISTS[:2])
+    for index, entry in enumerate(fields.get("add", ())):
+        if missing := [name for name in ("id", *_NEEDED) if name not in entry]:
+            raise document.error(BadValue(f"it lacks {', '.join(missing)}", ("add", index)))
     for index, entry in enumerate(fields.get("update", ())):
         if missing := [name for name in _NEEDED if name not in entry]:
             problem = f"an update replaces the whole commodity, and this lacks {', '.join(missing)}"

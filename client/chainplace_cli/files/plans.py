@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.files.documents import collector_paused
+from chainplace_cli.files.documents import Document, collector_paused
 from chainplace_cli.files.messages import open_document, read_fields
 from chainplace_cli.files.scenario_shapes import PLAN_KEY
 from chainplace_cli.files.writing import message_data

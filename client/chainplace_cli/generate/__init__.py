@@ -161,7 +161,7 @@ def _or_service(given: float | None, service: bool, usual: float) -> float:
 
 def _check_range(name: str, value: float | None, least: float, most: float) -> None:
     if value is not None and not least <= value <= most:
-        raise ValueError(f"{name} must be from {least:,} to {most:,}, not {value}")
+        raise ValueError(f"{name} must be from {least:,.12g} to {most:,.12g}, not {value}")
 
 
 def _bare_network(wanted: str) -> pb.Network:
