@@ -43,6 +43,17 @@ def test_the_commands_run_as_shown(address, capsys, monkeypatch, tmp_path):
     assert "1,050.00" in shown["chainplace place --max-moves 2"]
 
 
+def test_the_results_are_as_shown(address, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    chainplace = command_runner(capsys, monkeypatch, address)
+    Path("network.yaml").write_text(*blocks("quickstart.md", "yaml"))
+    chainplace("place", "network.yaml")
+    for line in "".join(blocks("results.md", "sh")).splitlines():
+        assert chainplace(*shlex.split(line)[1:]).code == 0, line
+    (explained,) = blocks("results.md", "text")
+    assert explained in chainplace("show", "web").out
+
+
 def test_the_python_runs_as_shown(address, capsys):
     exec("\n".join(blocks("python.md", "python")).replace("127.0.0.1:50051", address), {})
     assert "Mbit/s" in capsys.readouterr().out

@@ -26,7 +26,7 @@ def _rows(breakdown: Breakdown, has_replies: bool) -> Iterator[list[str]]:
         else:
             name, back = f"  {stage.room.name}", ""
             instances = counted(stage.pool.count, "instance")
-            basis = f"{100 * stage.share:.3g}% of {money(stage.pool_cost)} for {instances}"
+            basis = f"{100 * stage.share:.3g}% of {instances}"
         times = f"{stage.latency_ms:,.2f}", f"{elapsed_ms:,.2f}"
         yield [name, *times, money(stage.cost), _spare(stage.room), *[back] * has_replies, basis]
 

@@ -14,8 +14,9 @@ from chainplace_cli.files.scenario_shapes import PLAN_KEY
 from chainplace_cli.results.snapshot import Snapshot, with_loads
 from chainplace_cli.results.writing import is_spreadsheet
 from chainplace_client._dicts.errors import BadValue, FieldPath, quoted
-from chainplace_client._dicts.fields import Fields, folded
+from chainplace_client._dicts.fields import MIN_RATE_MBPS, Fields, folded
 
+_MAX_LOAD_MBPS = 2e12  # All the demand that a daemon may hold.
 _MISMATCH = "so the export has changed since it was written"
 
 
@@ -75,7 +76,9 @@ def _check_placement(saved: pb.GetStateResponse) -> None:
     for index, pool in enumerate(placement.instances):
         _require(pool.node, nodes, "node", ("instances", index))
         _require(pool.function, functions, "function", ("instances", index))
-    pools = {(p.node, p.function) for p in placement.instances if p.count and p.load_mbps >= 1e-6}
+        if not pool.count or not MIN_RATE_MBPS <= pool.load_mbps <= _MAX_LOAD_MBPS:
+            raise BadValue(f"it needs a count and a load, {_MISMATCH}", ("instances", index))
+    pools = {(pool.node, pool.function) for pool in placement.instances}
     answers: Counter[str] = Counter()
     for name in ("routes", "rejections"):
         for index, answer in enumerate(getattr(placement, name)):

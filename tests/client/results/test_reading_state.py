@@ -14,7 +14,7 @@ def test_show_explains_each_hop_and_function(chainplace, busy):
     assert_lines(
         chainplace("show", "web").out,
         r"a > b \(ab\) +1.00 +1.00 +150.00 +450 of 1,000 +950 of 1,000",
-        r"fw on b +0.50 +1.50 +12.50 +400 of 1,000 +25% of 50.00 for 1 instance",
+        r"fw on b +0.50 +1.50 +12.50 +400 of 1,000 +25% of 1 instance",
         r"b > d \(bd\) +1.00 +2.50 +150.00",
         r"Cost +317.50 \(routing 300.00, .* instances 12.50, of activation 5.00\)",
         r"Removing it saves +300.00",  # The firewall stays, for mail.
