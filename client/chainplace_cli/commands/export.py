@@ -90,8 +90,8 @@ def _held(
         try:
             analysis = analyze(client, Solving(), timeout)
             state = analysis.state
-        except ChainplaceError as error:
-            if needed or error.code is not grpc.StatusCode.UNIMPLEMENTED:
+        except (ChainplaceError, KeyboardInterrupt) as error:
+            if needed or getattr(error, "code", None) is not grpc.StatusCode.UNIMPLEMENTED:
                 error.add_note("Nothing was written. --no-failures exports the other tables.")
                 raise
             note("This daemon is too old to analyse failures, so they are left out.", "yellow")

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from chainplace_cli.api_words import QUOTED, in_command_words
 from chainplace_cli.commands.commodity_fields import FLAGS as COMMODITY_FLAGS
 from chainplace_cli.files.documents import Document, load_document
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.field_names import fault_text, field_name, follow, record_id
 from chainplace_cli.files.text import read_text
-from chainplace_cli.terminal.api_words import QUOTED, in_command_words
 from chainplace_client import ChainplaceError, UnauthenticatedError
 from chainplace_client._dicts.errors import FieldPath
 

@@ -1,25 +1,30 @@
 """The daemon that holds the state to look at: the user's own, or a private one for files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.calls import private_client, solve_progress
+from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import Connection, Solving, refuse_threads
 from chainplace_client import Client
 
 
 @contextmanager
 def holder(
-    scenario: pb.Scenario | None, solving: Solving, threads: int | None, connection: Connection
+    scenario: pb.Scenario | None,
+    solving: Solving,
+    threads: int | None,
+    connection: Connection,
+    paths: Sequence[str] = (),
 ) -> Iterator[Client]:
-    """A scenario is solved first, on a private daemon."""
+    """A scenario is solved first, on a private daemon. `paths` are its files, for messages."""
     if scenario is None:
         refuse_threads(threads)
         with connection.connect() as client:
             yield client
     else:
         with private_client(threads) as client:
-            with solve_progress(solving):
+            with solve_progress(solving), faults_in(paths, {"scenario": scenario}):
                 client.place(scenario, **solving.keywords())
             yield client

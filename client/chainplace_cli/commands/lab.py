@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from chainplace_cli.commands.calls import private_client, solve_progress
+from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import (
     AllFlag,
     Connection,
@@ -73,7 +74,7 @@ def up(
             settings = connection.settings()
         else:
             client = stack.enter_context(private_client(threads))
-            with solve_progress(solving):
+            with solve_progress(solving), faults_in(reading.paths(files), {"scenario": scenario}):
                 reply = client.place(scenario, **solving.keywords())
             if waiting := [quoted(each.commodity) for each in reply.placement.rejections]:
                 note(f"Not served: {some(waiting)}", "yellow")

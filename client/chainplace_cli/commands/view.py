@@ -38,7 +38,7 @@ def view(
     made = current_time()
 
     scenario = reading.scenario_if_given(files)
-    with holder(scenario, solving, threads, connection) as client:
+    with holder(scenario, solving, threads, connection, reading.paths(files)) as client:
         timeout = connection.timeout if scenario is None else None
         drawn = analyze(client, solving, timeout) if failures else client.get_state(timeout=timeout)
 

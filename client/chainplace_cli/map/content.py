@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.api_words import in_command_words
 from chainplace_cli.map.bulk import find_outliers
 from chainplace_cli.map.coastlines import draw_countries
 from chainplace_cli.map.geography import locate
@@ -129,7 +130,10 @@ def _commodities(state: pb.GetStateResponse, node_index: Mapping[str, int]) -> l
         routes[commodity]["drainingNodes"] = sorted(node_index[node] for node in parts.nodes)
         routes[commodity]["drainingLinks"] = sorted(link_index[link] for link in parts.links)
     rejections = {
-        rejection.commodity: {"reason": reason_words(rejection), "message": rejection.message}
+        rejection.commodity: {
+            "reason": reason_words(rejection),
+            "message": in_command_words(rejection.message),
+        }
         for rejection in state.placement.rejections
     }
     return [

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from chainplace.v1 import placement_pb2 as pb
+from chainplace_cli.api_words import in_command_words
 from chainplace_cli.failures import Analysis, Cause, Failure, Loss
 from chainplace_cli.map.content import Json, reason_words
 
@@ -33,7 +34,11 @@ def describe_failures(analysis: Analysis) -> list[Json]:
 
     def lost(losses: list[Loss]) -> Json:
         listed = [
-            [index[each.commodity.id], reason_words(each.rejection), each.rejection.message]
+            [
+                index[each.commodity.id],
+                reason_words(each.rejection),
+                in_command_words(each.rejection.message),
+            ]
             for each in losses[:most_lost]
         ]
         return {"count": len(losses), "mbps": sum(each.mbps for each in losses), "listed": listed}

@@ -104,7 +104,7 @@ def _show_losses(failure: Failure, losses: list[Loss], every: bool) -> None:
         "Priority": lambda loss: str(loss.commodity.priority),
         "Mbit/s": lambda loss: wording.figure(loss.mbps),
         "Cause": lambda loss: _heading(loss).lower(),
-        "Why": lambda loss: loss.rejection.message,
+        "Why": lambda loss: wording.why(loss.rejection),
     }
     if not any(loss.commodity.priority for loss in losses):
         del columns["Priority"]

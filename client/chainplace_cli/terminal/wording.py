@@ -1,7 +1,7 @@
 """Figures and messages of the contract as phrases for people."""
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.terminal.api_words import in_command_words
+from chainplace_cli.api_words import in_command_words
 
 
 def figure(value: float) -> str:
