@@ -119,7 +119,7 @@ def test_a_name_stays_its_text(write, name):
         ("cores", "corse", 3, 'is not a field of Node; did you mean "cores"?'),
         ("destination:", "target:", 16, 'did you mean "destination"?'),
         ("destination: Besançon", "destination: Besancon", 16, 'did you mean "Besançon"?'),
-        ("[fw]", "[fw,\n      fww]", 19, 'commodity "web", chain: "fww" is not a function'),
+        ("[fw]", "[fw,\n      fww]", 19, 'commodity "c", chain: "fww" is not a function'),
         ("{id: NO}", "{id: Besançon}", 4, "is used twice"),
         ("cores: 4", "cores: 4.5", 3, "not a whole number"),
         ("cores: 4", "cores: 4, cores: 5", 3, '"cores" is given twice'),
