@@ -9,6 +9,7 @@ from itertools import repeat
 
 from chainplace_cli.files import json_data
 from chainplace_cli.files.errors import FileError, Location
+from chainplace_cli.files.field_names import fault_text
 from chainplace_cli.files.text import TextFile
 from chainplace_client._dicts.errors import BadValue, FieldPath
 from chainplace_client._dicts.fields import folded
@@ -31,7 +32,7 @@ class Document:
         yield from repeat(self.locate(path))
 
     def error(self, fault: BadValue) -> FileError:
-        return FileError(self.locate(fault.path), str(fault))
+        return FileError(self.locate(fault.path), fault_text(self.data, fault.path, fault.cause))
 
 
 def load_document(file: TextFile) -> Document:
