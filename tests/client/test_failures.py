@@ -1,5 +1,6 @@
 """The failure analysis, from Python and from the command."""
 
+import csv
 import json
 import os
 import pty
@@ -7,6 +8,7 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from chainplace_client import (
@@ -153,10 +155,29 @@ def test_the_parts_can_be_chosen(chainplace):
 
 def test_a_file_is_solved_first_and_the_daemon_is_left_alone(client, chainplace, tmp_path):
     before = client.get_state()
-    (tmp_path / "s.json").write_text(json.dumps(diamond(commodity("mail", 10))))
-    (failure,) = chainplace("failures", "s.json", "--link", "ab", "--json").json["failures"]
-    assert (failure["rerouted"], failure["cost_change"]) == (["mail"], 20)
+    (tmp_path / "s.json").write_text(json.dumps(diamond()))
+    (tmp_path / "demands.csv").write_text("id,from,to,bandwidth,chain\nmail,a,d,10,fw\n")
+    result = chainplace("failures", "s.json", "demands.csv", "--link", "ab", "--json")
+    (failure,) = result.json["failures"]
+    assert (failure["rerouted"], failure["extra_cost"]) == (["mail"], 20)
     assert client.get_state() == before
+
+
+def test_the_files_name_chooses_what_is_written(chainplace, tmp_path):
+    def table(name):
+        with (tmp_path / name).open(newline="") as file:
+            return list(csv.DictReader(file))
+
+    for name in ("out.csv", "losses.csv", "out.xlsx", "out.json"):
+        printed = chainplace("failures", "--node", "a", "--link", "ab", "--json", "-o", name).json
+    assert [(row["failure"], row["lost_mbps"]) for row in table("out.csv")] == [
+        ("a", "100"),
+        ("ab", "0"),
+    ]
+    assert [(row["commodity"], row["own_end"]) for row in table("losses.csv")] == [("web", "yes")]
+    sheets = openpyxl.load_workbook(tmp_path / "out.xlsx").sheetnames
+    assert sheets == ["failures", "losses", "summary"]
+    assert json.loads((tmp_path / "out.json").read_text()) == printed
 
 
 def test_a_terminal_shows_a_progress_bar(client, shared_daemon):

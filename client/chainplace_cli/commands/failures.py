@@ -1,16 +1,15 @@
 """The command that says what each single failure would cost."""
 
-import json
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import private_client, solve_progress
+from chainplace_cli.commands.holder import holder
 from chainplace_cli.commands.options import (
     Admitting,
     AllFlag,
@@ -19,13 +18,16 @@ from chainplace_cli.commands.options import (
     OptionGroup,
     Solving,
     ThreadsOption,
+    check_output,
     panel,
-    refuse_threads,
 )
+from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.failures import Analysis, Cause, Loss, rank
-from chainplace_cli.files import read_scenario
-from chainplace_cli.terminal.failures import analysis_data, show_analysis
+from chainplace_cli.results.snapshot import FAILURE_TABLES, Snapshot
+from chainplace_cli.results.writing import is_spreadsheet, tables_for
+from chainplace_cli.terminal.failures import analysis_json, show_analysis
+from chainplace_cli.terminal.output import note, write_file
 from chainplace_cli.terminal.progress_bar import progress_bar
 from chainplace_client import Client
 
@@ -52,15 +54,11 @@ class FailOn(StrEnum):
 
 @dataclass(frozen=True)
 class Parts(OptionGroup):
-    nodes: Annotated[list[str] | None, _part("--node", metavar="ID", help="May be repeated.")] = (
-        None
-    )
-    links: Annotated[list[str] | None, _part("--link", metavar="ID", help="May be repeated.")] = (
-        None
-    )
+    nodes: Annotated[list[str] | None, _part("--node", metavar="ID", help="Repeatable.")] = None
+    links: Annotated[list[str] | None, _part("--link", metavar="ID", help="Repeatable.")] = None
     risks: Annotated[
         list[str] | None,
-        _part("--risk", metavar="NAME", help="All links with this risk at once; may be repeated."),
+        _part("--risk", metavar="NAME", help="All links with this risk at once. Repeatable."),
     ] = None
     only: Annotated[PartKind | None, _part(help="Each part of this kind.")] = None
 
@@ -82,10 +80,7 @@ class Parts(OptionGroup):
 
 
 def failures(
-    file: Annotated[
-        str | None,
-        typer.Argument(help='A scenario to solve first; "-" is stdin. None: ask the daemon.'),
-    ] = None,
+    files: Annotated[Files, files_argument("None: ask the daemon.")] = None,
     *,
     fail_on: Annotated[
         FailOn,
@@ -94,20 +89,33 @@ def failures(
             "or ends at the failed node."
         ),
     ] = FailOn.TRANSIT,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Also write it: as .xlsx, .csv, or else JSON."
+        ),
+    ] = None,
     every: AllFlag = False,
     as_json: JsonFlag = False,
     parts: Parts,
     solving: Admitting,
     threads: ThreadsOption = None,
     connection: Connection,
+    reading: ScenarioInput,
 ) -> None:
     """List what each single failure would cost, the worst first. Nothing is changed."""
     if parts.only and parts.are_named:
         raise typer.BadParameter("give it, or name the parts, but not both", param_hint="--only")
-    with _holder(file, solving, threads, connection) as client:
+    paths = reading.paths(files)
+    if output:
+        check_output(output, paths, "--output", allow_stdout=False)
+    scenario = reading.scenario_if_given(files)
+    with holder(scenario, solving, threads, connection, paths) as client:
         analysis = analyze(client, solving, connection.timeout, parts)
+    if output:
+        _write(analysis, output, ", ".join(paths) or "the held state")
     if as_json:
-        print(json.dumps(analysis_data(analysis), indent=2))
+        print(analysis_json(analysis))
     else:
         show_analysis(analysis, every, with_all_losses=parts.are_named)
     if any(fail_on.counts(loss) for failure in analysis.failures for loss in failure.losses):
@@ -132,18 +140,10 @@ def analyze(
     return rank(state, replies)
 
 
-@contextmanager
-def _holder(
-    file: str | None, solving: Solving, threads: int | None, connection: Connection
-) -> Iterator[Client]:
-    """A client of the daemon that holds the state to analyse."""
-    with ExitStack() as stack:
-        if file is None:
-            refuse_threads(threads)
-            client = stack.enter_context(connection.connect())
-        else:
-            scenario = read_scenario(file)
-            client = stack.enter_context(private_client(threads))
-            with solve_progress(solving):
-                client.place(scenario, **solving.keywords())
-        yield client
+def _write(analysis: Analysis, path: Path, source: str) -> None:
+    if is_spreadsheet(path):
+        names = tables_for(path, (*FAILURE_TABLES, "summary"))
+        Snapshot(source, analysis.state, analysis=analysis).write_tables(path, names)
+    else:
+        write_file(path, analysis_json(analysis) + "\n")
+        note(f"Wrote {path}.")

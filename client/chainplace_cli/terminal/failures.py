@@ -1,7 +1,7 @@
 """A failure analysis as tables for people, and as data for programs."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.failures import Analysis, Cause, Failure, Loss
@@ -49,16 +49,17 @@ def show_analysis(analysis: Analysis, every: bool, *, with_all_losses: bool) -> 
     tables.show_facts(_facts(analysis))
 
 
-def analysis_data(analysis: Analysis) -> dict[str, Any]:
+def analysis_json(analysis: Analysis) -> str:
     """The daemon's replies, the worst first, each with the figures that are derived from it."""
     failures = []
     for failure in analysis.failures:
         data = message_data(failure.reply, with_defaults=True)
         for lost, loss in zip(data["lost"], _as_sent(failure), strict=True):
             lost.update(mbps=loss.mbps, cause=loss.cause.value, own_end=loss.is_own_end)
-        failures.append({**data, "cost_change": failure.extra_cost})
+        failures.append({**data, "extra_cost": failure.extra_cost})
     cost = message_data(analysis.state.placement.cost, with_defaults=True)
-    return {"revision": str(analysis.state.revision), "cost": cost, "failures": failures}
+    revision = str(analysis.state.revision)
+    return json.dumps({"revision": revision, "cost": cost, "failures": failures}, indent=2)
 
 
 def _as_sent(failure: Failure) -> list[Loss]:
