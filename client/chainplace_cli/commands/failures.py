@@ -54,9 +54,9 @@ class FailOn(StrEnum):
 
 @dataclass(frozen=True)
 class Parts(OptionGroup):
-    nodes: Annotated[list[str] | None, _part("--node", metavar="ID", help="Repeatable.")] = None
-    links: Annotated[list[str] | None, _part("--link", metavar="ID", help="Repeatable.")] = None
-    risks: Annotated[
+    node: Annotated[list[str] | None, _part("--node", metavar="ID", help="Repeatable.")] = None
+    link: Annotated[list[str] | None, _part("--link", metavar="ID", help="Repeatable.")] = None
+    risk: Annotated[
         list[str] | None,
         _part("--risk", metavar="NAME", help="All links with this risk at once. Repeatable."),
     ] = None
@@ -64,11 +64,11 @@ class Parts(OptionGroup):
 
     @property
     def are_named(self) -> bool:
-        return bool(self.nodes or self.links or self.risks)
+        return bool(self.node or self.link or self.risk)
 
     def keywords(self, client: Client, timeout: float | None) -> dict[str, Any]:
         if self.only is None:
-            return {"nodes": self.nodes or (), "links": self.links or (), "risks": self.risks or ()}
+            return {"nodes": self.node or (), "links": self.link or (), "risks": self.risk or ()}
         network = client.get_state(timeout=timeout).scenario.network
         parts = network.nodes if self.only is PartKind.NODES else network.links
         working: list[Any] = [each for each in parts if each.availability != pb.AVAILABILITY_DOWN]
