@@ -16,6 +16,7 @@ from chainplace_cli.importing.faults import fault_in
 from chainplace_cli.importing.folding import fold_links
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
 from chainplace_cli.importing.formats.repetita import name_demand_ends
+from chainplace_cli.importing.link_matrices import join_link_matrices
 from chainplace_cli.importing.merging import merge
 from chainplace_cli.importing.node_names import choose_node_names
 from chainplace_cli.importing.options import Options
@@ -42,6 +43,7 @@ def import_scenario(
         name_demand_ends(parts)
         flags, chains = _flag_parts(options), _chain_part(options)
         unify_spellings([*parts, *flags, chains], report.general)
+        join_link_matrices(parts, report.general)
         for index, file in enumerate(files):
             for part in file:
                 fold_links(part, options.fold, report.of_file(index))

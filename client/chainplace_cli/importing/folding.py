@@ -1,5 +1,6 @@
 """The only links that import drops: self-loops, and the second listing of a two-way link."""
 
+import re
 from collections import Counter, defaultdict, deque
 
 from chainplace_cli.files.errors import counted
@@ -9,18 +10,20 @@ from chainplace_cli.importing.parts import Kind, Listing, Part, Record
 from chainplace_client._dicts.errors import some
 
 _NOT_COMPARED = ("id", "source", "target", "labels")
+_NOT_LETTER = re.compile(r"[\W_]")
+_PREFIXES = ("", "l", "link", "e", "edge")
 
 
 def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
     links = _without_self_loops(part, note)
     part.records[Kind.LINKS] = links
-    undecided = [link for link in links if all(_ends(link)) and "one_way" not in link.fields]
+    undecided = [link for link in links if all(link.ends) and "one_way" not in link.fields]
     if part.listing is Listing.EXACT or not undecided:
         return
     has_circuits = part.listing is not Listing.DIRECTED and not part.has_ids_by_direction
     if has_circuits:
         undecided = _without_circuits(part, undecided, fold_opposites, note)
-    uses = Counter(map(_ends, undecided))
+    uses = Counter(link.ends for link in undecided)
     all_listed_twice = len(uses) > 2 and all(uses[b, a] == n for (a, b), n in uses.items())
     if part.listing is Listing.UNDIRECTED and not all_listed_twice:
         return  # Here B-A beside A-B is a parallel link.
@@ -47,7 +50,7 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
             f"for one-way: {some([_name(link) for link in single], 3)}{remedy}"
         )
     elif fold_opposites:
-        ends = dict.fromkeys(map(_ends, single))
+        ends = dict.fromkeys(link.ends for link in single)
         if unlike := [f"{a}-{b}" for a, b in ends if a < b and (b, a) in ends]:
             note(
                 f"{part.name}: the two directions of {some(unlike, 3)} differ, "
@@ -57,9 +60,10 @@ def fold_links(part: Part, fold_opposites: bool, note: Note) -> None:
 
 def _without_circuits(part: Part, links: list[Record], may_fold: bool, note: Note) -> list[Record]:
     """A link with an id of its own is a circuit of its own. One id twice is one, from each end."""
-    uses = Counter(link.fields.get("id") for link in links)
-    circuits = [link for link in links if "id" in link.fields and uses[link.fields["id"]] == 1]
-    by_ends = {_ends(link): link.fields["id"] for link in circuits}
+    ids = list(map(_circuit_id, links))
+    uses = Counter(ids)
+    circuits = [link for link, id in zip(links, ids, strict=True) if id and uses[id] == 1]
+    by_ends = {link.ends: link.fields["id"] for link in circuits}
     names = [
         " and ".join(sorted((by_ends[a, b], by_ends[b, a])))
         for a, b in by_ends
@@ -71,7 +75,17 @@ def _without_circuits(part: Part, links: list[Record], may_fold: bool, note: Not
             f"{part.name}: kept as two-way links of their own, since they have their own ids: "
             f"{some(names, 3)} (if each is only one direction of a link: {flag})"
         )
-    return [link for link in links if "id" not in link.fields or uses[link.fields["id"]] > 1]
+    return [link for link, id in zip(links, ids, strict=True) if not id or uses[id] > 1]
+
+
+def _circuit_id(link: Record) -> str | None:
+    """An id that only spells the ends, as "a-b" does, names a direction and not a circuit."""
+    id: str = link.fields.get("id", "")
+    letters, source, target = (_NOT_LETTER.sub("", text).casefold() for text in (id, *link.ends))
+    middles = (f"{a}{to}{b}" for a, b in ((source, target), (target, source)) for to in ("", "to"))
+    spellings = (start + middle for middle in middles for start in _PREFIXES)
+    # Between the nodes 1 and 2, the id 12 may well be a circuit's number.
+    return id if id and (id.isdigit() or letters not in spellings) else None
 
 
 def _keep_labels(part: Part, pairs: list[tuple[Record, Record]], note: Note) -> None:
@@ -93,7 +107,7 @@ def _keep_labels(part: Part, pairs: list[tuple[Record, Record]], note: Note) -> 
 def _without_self_loops(part: Part, note: Note) -> list[Record]:
     links, loops = [], []
     for link in part.records[Kind.LINKS]:
-        source, target = _ends(link)
+        source, target = link.ends
         if source and source == target:
             loops.append(source)
         else:
@@ -108,10 +122,10 @@ def _opposite_pairs(links: list[Record], *, by_id: bool = False) -> list[tuple[R
     unpaired: defaultdict[object, deque[Record]] = defaultdict(deque)
     pairs = []
     for link in links:
-        source, target = _ends(link)
+        source, target = link.ends
         values = {k: v for k, v in link.fields.items() if k not in _NOT_COMPARED}
         values["risks"] = frozenset(values.get("risks", ()))
-        values["id"] = link.fields.get("id") if by_id else None
+        values["id"] = _circuit_id(link) if by_id else None
         rest = (frozenset((link.hints | values).items()), link.distance_km)
         if opposites := unpaired[target, source, rest]:
             pairs.append((opposites.popleft(), link))
@@ -120,9 +134,5 @@ def _opposite_pairs(links: list[Record], *, by_id: bool = False) -> list[tuple[R
     return pairs
 
 
-def _ends(link: Record) -> tuple[str, str]:
-    return link.fields.get("source", ""), link.fields.get("target", "")
-
-
 def _name(link: Record) -> str:
-    return "-".join(_ends(link))
+    return "-".join(link.ends)

@@ -59,6 +59,11 @@ class Record:
     headers: Mapping[str, str] = field(default_factory=lambda: _NO_HEADERS)
     is_position_guessed: bool = False  # Its coordinates might be those of a drawing.
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        """Of a link."""
+        return self.fields.get("source", ""), self.fields.get("target", "")
+
     def giver(self, path: FieldPath) -> "Record":
         """This record, or the later one that has its way in the field."""
         later = (each for each in reversed(self.amendments) if path and path[0] in each.fields)
@@ -85,6 +90,8 @@ class Part:
     # A published network, which the user's own files amend wherever they stand in the command.
     is_topology: bool = False
     is_demand_matrix: bool = False
+    link_field: str = ""  # What the cells of a matrix of links give.
+    amended: int = 0  # How many links of other parts got their values from this matrix.
     format: str = "a table"  # For the report.
     is_exact: bool = False  # A scenario file, whose names are never respelt.
     # Its links' ids may name the two directions of one link, and not two circuits.

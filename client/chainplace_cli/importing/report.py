@@ -9,6 +9,7 @@ from chainplace_cli.importing.parts import Part
 
 def _summary(part: Part) -> str:
     counts = [counted(len(each), kind.noun) for kind, each in part.records.items() if each]
+    counts += [f"the values of {counted(part.amended, 'link')}"] * bool(part.amended)
     return f"{part.name}: read {', '.join(counts) or 'nothing'} ({part.format})"
 
 

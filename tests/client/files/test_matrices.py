@@ -30,6 +30,8 @@ FORMS = {
     "captions on both sides": ",,From,,\n,"
     + TRANSPOSED.replace("\n", "\nTo,", 1).replace("\nm", "\n,m").replace("\nw", "\n,w"),
     "captions above": "Source,Destination,,\n" + MATRIX,
+    "pandas": "dst" + MATRIX.replace("\n", "\nsrc,,,\n", 1),
+    "pandas, transposed": "src" + TRANSPOSED.replace("\n", "\ndst,,,\n", 1),
     "no corner": MATRIX[1:],
     "spaces": "quay mill weir\nquay 0 120 35.5\nmill 80 0 0\nweir 0 410 0\n",
     "aligned": "      quay  mill  weir\nquay         120  35.5\nmill    80\nweir         410\n",
@@ -63,6 +65,8 @@ def test_nodes_may_look_like_headers_or_values(write, imported, names):
     [
         ("m.csv", SYMMETRIC, "the same in both directions"),
         ("m.csv", ",quay,mill\nquay,0,1\nmill,0,0\n", "only marks pairs"),
+        ("m.csv", SYMMETRIC.replace("mill,5", "MILL,5.0"), "the same in both directions"),
+        ("m.csv", "Traffic (kpps)" + MATRIX, '"Traffic (kpps)" speaks of something else'),
         ("distances.csv", MATRIX, '"distances" speaks of something else'),
         ("traffic.csv", "Latency (ms)" + MATRIX, '"Latency (ms)" speaks of something else'),
     ],
@@ -111,3 +115,37 @@ def test_what_is_left_out_is_said(write, imported):
 )
 def test_a_fault_names_its_place(write, refused, text, message):
     assert message in refused(LINKS, write("m.csv", text))
+
+
+@pytest.mark.parametrize("name", ["demands.csv", "tm.csv", "TM1.csv", "flows_2031.csv"])
+def test_what_is_called_traffic_may_be_symmetric(write, imported, name):
+    assert list(rates(imported(LINKS, write(name, SYMMETRIC))).values()) == [5, 5, 7, 7]
+
+
+def test_a_half_is_one_in_the_order_of_the_rows_too(write, imported):
+    half = write("m.csv", ",weir,quay,mill\nquay,1,,2\nmill,3,,\nweir,,,\n")
+    assert imported(half, "--map", "m=capacity").column("links", "one_way") == [None] * 3
+
+
+@pytest.mark.parametrize(("field", "latencies"), [("latency", [200, 400]), ("distance", [1, 2])])
+def test_a_matrix_describes_the_links_that_are_listed(write, imported, field, latencies):
+    full = write("d.csv", ",quay,mill,weir\nquay,0,200,600\nmill,200,0,400\nweir,600,400,0\n")
+    capacities = write("c.csv", SYMMETRIC), "--map", "c=capacity"
+    for links, bandwidths in (([LINKS], [10000, 10000]), (capacities, [5, 7])):
+        result = imported(full, *links, "--map", f"d={field}")
+        assert list(result.links) == ["quay-mill", "mill-weir"]
+        assert result.column("links", "latency_ms") == latencies
+        assert result.column("links", "bandwidth_mbps") == bandwidths
+        assert "left unused 2 values between unlinked nodes" in result.notes
+
+
+def test_a_matrix_of_capacities_amends_links_and_adds_others(write, imported):
+    matrix = write("m.csv", ",quay,mill,weir\nquay,,5,9\nmill,6,,\nweir,9,,\n")
+    result = imported(LINKS, matrix, "--map", "m=capacity")
+    assert result.rows("links", "id", "bandwidth_mbps") == [
+        ("quay-mill", 5),
+        ("mill-weir", 10000),
+        ("quay-weir", 9),
+    ]
+    assert "overrides the value of quay-mill" in result.notes
+    assert "the directions differ" in result.notes

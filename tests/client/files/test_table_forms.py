@@ -166,3 +166,43 @@ def test_a_table_says_what_it_took_assumed_and_left(write, imported):
     assert 'took "A end" for source, "Z end" for target, "Speed" for bandwidth\n' in notes
     assert "assumed Mbit/s (--map 'Speed=bandwidth:Gbps' gives another)\n" in notes
     assert """ignored the column "Vendor"; to use one, give --map 'Vendor=FIELD'\n""" in notes
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Cost (EUR)", "4200"), ("price_usd", "4200.00"), ("Cost", '"€4,200.00"')],
+)
+def test_a_large_sum_of_money_may_be_for_the_whole_link(write, imported, refused, header, cell):
+    links = write("links.csv", f"from,to,capacity,{header}\na,b,10G,{cell}\n")
+    assert f"--map '{header}=cost:link' spreads" in refused(links)
+    for per, cost in (("link", 0.42), ("Mbps", 4200)):
+        result = imported(links, "--map", f"{header}=cost:{per}")
+        assert result.column("links", "cost_per_mbps") == [cost]
+
+
+@pytest.mark.parametrize(("header", "cost"), [("Cost (EUR)", 3.5), ("Cost", 4200)])
+def test_a_small_price_or_a_metric_is_for_each_mbit(write, imported, header, cost):
+    links = write("links.csv", f"from,to,capacity,{header}\na,b,10G,{cost}\n")
+    assert imported(links).column("links", "cost_per_mbps") == [cost]
+
+
+def test_a_title_or_a_name_casts_doubt_on_a_bare_column(write, refused):
+    links = write("links.csv", "Costs in EUR per month\nfrom,to,cost\na,b,42\n")
+    assert "--map 'cost=cost:link'" in refused(links)
+    links = write("links_gbps.csv", "from,to,capacity\na,b,10\n")
+    assert "its name speaks of gbps" in refused(links)
+
+
+def test_a_huge_capacity_beside_usual_ones_means_unlimited(write, imported, refused):
+    table = "from,to,capacity\na,b,{}\nb,c,{}\n"
+    result = imported(write("links.csv", table.format("1e9", 400)))
+    assert result.column("links", "bandwidth_mbps") == [1e9, 400]
+    for cells in (("1e9", "1e8"), (10_000_000, 2048), ('"100,000,000"', "1G")):
+        assert "unlikely to be in Mbit/s" in refused(write("links.csv", table.format(*cells)))
+
+
+@pytest.mark.parametrize("id", ["{}{}", "{}-{}", "link_{}_to_{}"])
+def test_an_id_that_spells_the_ends_names_a_direction(write, imported, id):
+    rows = "".join(f"{id.format(a, b)},{a},{b},1G\n" for a, b in ("ab", "ba"))
+    result = imported(write("links.csv", "id,from,to,capacity\n" + rows))
+    assert list(result.links) == [id.format("a", "b")]

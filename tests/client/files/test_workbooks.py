@@ -267,3 +267,26 @@ def test_a_damaged_sheet_is_refused(book, refused, right, wrong, cause):
     rewrite(book(Links=LINKS), "xl/worksheets/sheet1.xml", lambda xml: xml.replace(right, wrong))
     message = refused("plan.xlsx")
     assert message.startswith('plan.xlsx, sheet "Links": ') and cause in message
+
+
+def test_a_unit_in_a_sheets_name_or_in_the_notes_is_asked_about(book, imported, refused):
+    flag = "--map 'Rate=bandwidth:Gbps'"
+    assert flag in refused(book(Links=LINKS, **{"Demands (Gbps)": DEMANDS}))
+    notes = [["All rates are in Gbps"]]
+    assert flag in refused(book(Notes=notes, Links=LINKS, Demands=DEMANDS))
+    matrix = [[None, 17, 18], [17, 0, 2], [18, 3, 0]]
+    assert "'TM=traffic:Gbps'" in refused(book(Notes=notes, Links=LINKS, TM=matrix))
+    notes = [["Links are in Gbps, and demands in Mbps"]]
+    result = imported(book(Notes=notes, Links=LINKS, Demands=DEMANDS))
+    assert result.column("commodities", "bandwidth_mbps") == [120]
+
+
+@pytest.mark.parametrize("code", ['#,##0 "€/month"', "[$£-809]#,##0.00", '"$"#,##0_);("$"#,##0)'])
+def test_a_currency_format_tells_money_from_a_metric(book, imported, refused, code):
+    def edit(workbook):
+        workbook["Links"]["C2"].number_format = code
+
+    header = ["From", "To", "Cost"]
+    assert "cost:link" in refused(book(edit, Links=[header, ["a", "b", 4200]]))
+    result = imported(book(edit, Links=[header, ["a", "b", 1.125]]))
+    assert result.column("links", "cost_per_mbps") == [1.125]

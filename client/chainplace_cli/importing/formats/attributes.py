@@ -9,7 +9,7 @@ from dataclasses import replace
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank, read_record
-from chainplace_cli.importing.formats.column_notes import check_rate, report_used
+from chainplace_cli.importing.formats.column_notes import check_link_figures, report_used
 from chainplace_cli.importing.formats.columns import is_whole_price, match_column
 from chainplace_cli.importing.formats.elements import Edge, Graph, Vertex
 from chainplace_cli.importing.formats.service_cells import other_meaning
@@ -79,8 +79,9 @@ class Attributes:
             slot = column.header if column.field == "risks" else column.slot
             first, first_text = cells.setdefault(slot, (column, text))
             if first is column:
+                if column.header in self._unused and self._kind is Kind.LINKS:
+                    check_link_figures(column, self._texts[column.header].items())
                 self.use(column.header)
-                check_rate(column, text, element.where)
             elif _are_rivals(first, column) and (first_text, first.unit) != (text, column.unit):
                 self._check_alike([(first, first_text), (column, text)], element.where)
         return cells

@@ -41,6 +41,7 @@ _PER_RATE = re.compile(r"[kmgt](bps|bit|b\b)", re.IGNORECASE)
 _PER_OTHER = re.compile(
     r"/ ?\w|\b(per|month\w*|mo|year\w*|annual\w*|p\.?[am]|total|mrc|nrc|one.?off)\b", re.IGNORECASE
 )
+CURRENCY = re.compile(r"[€$£¥]|(?<![a-z])k?(?:eur(?:os?)?|usd|gbp|chf)(?![a-z])", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"deg(rees)?|°|(?:[€$£¥]|eur|usd|gbp|chf)(?: ?/ ?| per )[\w/ ]+")
 
 
@@ -52,6 +53,7 @@ class Column:
     unit: Decimal | None = None
     key: str = ""  # The NAME of label:NAME or resource:NAME.
     is_mapped: bool = False  # By the user, which outranks every guess.
+    is_money: bool = False  # The row of units names a currency.
 
     @property
     def slot(self) -> str:
@@ -140,7 +142,7 @@ def in_unit(column: Column, unit: str) -> Column | None:
         return None
     if size and column.unit and size != column.unit:
         raise BadValue(f"its name gives another unit than {quoted(unit)}")
-    return replace(column, unit=size or column.unit)
+    return replace(column, unit=size or column.unit, is_money=bool(CURRENCY.search(unit)))
 
 
 def is_per_other(text: str) -> bool:

@@ -17,6 +17,10 @@ class StoredNumber(str):
     """A sheet's number. Its point is a decimal point, whatever the text around it has."""
 
 
+class StoredMoney(StoredNumber):
+    """One that the sheet shows with a currency."""
+
+
 @dataclass
 class Grid:
     name: str  # For messages.
@@ -24,6 +28,7 @@ class Grid:
     rows: list[Row]  # Those that hold anything, with their cells trimmed.
     delimiter: str = ""  # A sheet has none.
     subject: str = ""  # A caption or the workbook's name, where that tells more than the title.
+    remarks: tuple[str, ...] = ()  # The texts on the workbook's sheets of notes.
     # Why a cell has no value. That matters only if the cell is used.
     faults: dict[Position, str] = field(default_factory=dict)
     dates: set[Position] = field(default_factory=set)

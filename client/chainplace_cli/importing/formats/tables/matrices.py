@@ -6,6 +6,7 @@ from dataclasses import replace
 from chainplace_cli.files.errors import FileError, counted
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.formats.cells import is_blank, read_record
+from chainplace_cli.importing.formats.columns import usual_name
 from chainplace_cli.importing.formats.tables.body import TOTAL, is_comment
 from chainplace_cli.importing.formats.tables.captions import in_stated_unit
 from chainplace_cli.importing.formats.tables.grid import (
@@ -17,6 +18,7 @@ from chainplace_cli.importing.formats.tables.grid import (
 )
 from chainplace_cli.importing.formats.tables.matrix_layout import FROM, TO, Matrix
 from chainplace_cli.importing.formats.tables.numbers import marks_for, number_marks
+from chainplace_cli.importing.formats.tables.unit_doubts import check_remarks
 from chainplace_cli.importing.formats.units import Column, assumed_unit, words
 from chainplace_cli.importing.mapping import map_flag
 from chainplace_cli.importing.options import Options
@@ -24,7 +26,8 @@ from chainplace_cli.importing.parts import Kind, Listing, Part, faults_at
 from chainplace_client._dicts.errors import quoted, some
 
 _ANY_MATRIX = "matrix"  # As the NAME of a mapping.
-_TRAFFIC = re.compile(r"traffic|demand|commodit|\b(flows?|tm|od|load)\b")
+_TRAFFIC = re.compile(r"traffic|demand|commodit|\b(flows?|tm|od|load)\d*\b")
+_OTHER_UNITS = re.compile(r"\b(ms|km|miles|erlangs?|[km]?pps|packets|percent)\b")
 _OTHER_VALUES = re.compile(
     r"\b(dist\w*|lengths?|km|miles|latenc\w*|delays?|rtt|ms|costs?|prices?|capacit\w*|adj\w*"
     r"|links?|topology|connect\w*|weights?|metrics?|hops?|utili[sz]ation|percent\w*|share)\b"
@@ -50,16 +53,20 @@ def read_matrix(
     is_transposed = _is_transposed(grid, matrix, above, body, options)
     way = "from column to row" if is_transposed else "from row to column"
     if (unit := assumed_unit(column)) and any(entry[-1][-1].isdigit() for entry in entries):
-        flag = map_flag(grid.title, "traffic:Gbps" if kind is Kind.COMMODITIES else "FIELD:UNIT")
+        field = "traffic" if kind is Kind.COMMODITIES else usual_name(kind, column.field)
+        check_remarks(grid, replace(column, header=grid.title), field)
+        flag = map_flag(grid.title, f"{field}:{'Gbps' if unit == 'Mbit/s' else 'UNIT'}")
         note(f"{grid.name}: the matrix names no unit; assumed {unit} ({flag} gives another)")
     named = {at: replace(column, header=name) for at, name in matrix.columns.items()}
     marks = number_marks(grid, named, body, options.decimal, note)
-    pairs = {(row, top) for _, _, row, top, _ in entries}
-    is_triangle = _is_triangle(matrix, pairs)
+    pairs = {(row.casefold(), top.casefold()) for _, _, row, top, _ in entries}
+    orders = list(matrix.columns.values()), [cells[matrix.side] for _, cells in body]
+    is_triangle = any(_is_triangle(order, pairs) for order in orders)
     if is_triangle and kind is Kind.COMMODITIES and len(pairs) > 2:
         note(f"{grid.name}: only one half is filled, so no traffic flows the other way")
     part = Part(grid.name, Listing.UNDIRECTED if is_triangle else Listing.DIRECTED)
     part.format = f"a matrix, {way}"
+    part.link_field = column.field if kind is Kind.LINKS else ""
     ends = ("source", "target" if kind is Kind.LINKS else "destination")
     for line, at, row, top, text in entries:
         cell = (named[at], text, marks_for(text, marks.get(at, "")))
@@ -176,13 +183,16 @@ def _meaning(
 def _doubt(captions: list[str], entries: list[Entry]) -> str | None:
     """Why the values may be no traffic. The caption that is nearest to them counts."""
     for caption in captions:
-        other = _OTHER_VALUES.search(words(caption))
-        if _TRAFFIC.search(words(caption)) and "%" not in caption:
+        has_other_unit = "%" in caption or _OTHER_UNITS.search(words(caption))
+        if _TRAFFIC.search(words(caption)) and not has_other_unit:
             return None
-        if other or "%" in caption:
+        if has_other_unit or _OTHER_VALUES.search(words(caption)):
             return f"{quoted(caption)} speaks of something else"
-    values = {(row, top): text for _, _, row, top, text in entries}
-    if values and {text.lower() for text in values.values()} <= {"1", "1.0", "x"}:
+    values = {
+        (row.casefold(), top.casefold()): text.lower().removesuffix(".0")
+        for _, _, row, top, text in entries
+    }
+    if values and set(values.values()) <= {"1", "x"}:
         return "it only marks pairs of nodes"
     if values and all(values.get((top, row)) == text for (row, top), text in values.items()):
         return "it is the same in both directions, as distances and capacities are"
@@ -190,10 +200,12 @@ def _doubt(captions: list[str], entries: list[Entry]) -> str | None:
 
 
 def _ask(grid: Grid, matrix: Matrix, doubt: str) -> FileError:
+    leave_out = "" if grid.delimiter else f". Or give --sheet '{grid.title}=ignore'"
     return grid.error(
         f"this matrix may not hold traffic: {doubt}. If it does, give "
-        f"{map_flag(grid.title, 'traffic')}. If each filled cell is a link, give "
-        f"{map_flag(grid.title, 'capacity')}, or latency, distance or cost, or link for no value",
+        f"{map_flag(grid.title, 'traffic')}. If it describes links, give "
+        f"{map_flag(grid.title, 'capacity')}, or latency, distance or cost, or link for no value"
+        + leave_out,
         matrix.line,
     )
 
@@ -205,6 +217,10 @@ def _is_transposed(
     said = options.mappings.mapped(Kind.COMMODITIES, matrix.corner)
     if said and said.field in ("source", "destination"):
         return said.field == "destination"
+    # pandas names the columns in the corner, and the rows in a row of its own under it.
+    under = next((cells for line, cells in grid.rows if line > matrix.line), [])
+    if count_filled(under) == 1 and re.fullmatch(f"{FROM}|{TO}", axis := words(max(under))):
+        return bool(re.fullmatch(TO, axis))
     corner = words(matrix.corner)
     side = words(" ".join(body[0][1][: matrix.side])) if body else ""
     top = words(above[-1]) if above else ""
@@ -220,8 +236,8 @@ def _is_transposed(
     return False
 
 
-def _is_triangle(matrix: Matrix, pairs: set[tuple[str, str]]) -> bool:
-    order = {name: at for at, name in matrix.columns.items()}
-    if not all(row in order for row, _ in pairs):
+def _is_triangle(names: list[str], pairs: set[tuple[str, str]]) -> bool:
+    order = {name.casefold(): at for at, name in enumerate(names)}
+    if not all(row in order and top in order for row, top in pairs):
         return False
     return len({order[row] < order[top] for row, top in pairs}) == 1

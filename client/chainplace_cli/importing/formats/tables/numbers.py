@@ -24,14 +24,14 @@ def number_marks(
 
 
 def marks_for(text: str, marks: str) -> str:
-    return "." if type(text) is StoredNumber else marks
+    return "." if isinstance(text, StoredNumber) else marks
 
 
 def _proved_marks(grid: Grid, numeric: dict[int, Column], body: list[Row]) -> dict[int, str]:
     """As a column's other numbers prove, or else the table's do."""
     proved = {}
     for at in numeric:
-        texts = {cells[at] for _, cells in body if type(cells[at]) is not StoredNumber}
+        texts = {cells[at] for _, cells in body if not isinstance(cells[at], StoredNumber)}
         proved[at] = {mark for text in texts if (mark := decimal_mark(text))}
     # Positions are often pasted from elsewhere, so they prove nothing about other columns.
     in_file = set[str]().union(*(proved[at] for at in numeric if not _is_position(numeric[at])))
@@ -56,9 +56,9 @@ def _resolve_ambiguous_numbers(
         is_plain = known.startswith(".")  # Then 1.500 is what it seems.
         for line, cells in body:
             text = cells[at]
-            if not ("," in text or ("." in text and not is_plain)) or type(text) is StoredNumber:
+            if not ("," in text or ("." in text and not is_plain)):
                 continue
-            if not is_ambiguous(text):
+            if isinstance(text, StoredNumber) or not is_ambiguous(text):
                 continue
             mark = "," if "," in text else "."
             if mark not in known:

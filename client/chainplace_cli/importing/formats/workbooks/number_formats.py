@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from chainplace_cli.importing.formats.tables.grid import StoredNumber
-from chainplace_cli.importing.formats.units import is_unit
+from chainplace_cli.importing.formats.tables.grid import StoredMoney, StoredNumber
+from chainplace_cli.importing.formats.units import CURRENCY, is_unit
 
 _LITERAL = r'(?:"[^"]*"|\\.|[ -])*'
 _FORMAT = re.compile(rf"({_LITERAL})(General|[#0?][#0?,]*?(?:\.[#0?]*)?)(,*)(%?)({_LITERAL})")
@@ -17,10 +17,13 @@ class NumberFormat:
     digits: int = 0
     scale: float = 1
     suffix: str = ""
+    is_money: bool = False
 
     def text(self, number: float) -> str:
         """As the sheet shows it, but not rounded."""
         shown = number_text(number * self.scale)
+        if self.is_money:
+            return StoredMoney(shown)
         return StoredNumber(self.prefix + shown.zfill(self.digits) + self.suffix)
 
 
@@ -33,6 +36,8 @@ def number_text(number: float) -> str:
 
 def parse_format(code: str) -> NumberFormat | None:
     """None for a format that only changes the look."""
+    if CURRENCY.search(code.replace("[$", "[")):  # "[$-409]" only names a locale.
+        return None if re.search("bps|bit", code, re.IGNORECASE) else NumberFormat(is_money=True)
     if not (match := _FORMAT.fullmatch(_DECORATION.sub("", code[:200].partition(";")[0]))):
         return None
     prefix, digits, thousands, percent, suffix = (re.sub(r'["\\]', "", g) for g in match.groups())
@@ -43,6 +48,5 @@ def parse_format(code: str) -> NumberFormat | None:
     unit = suffix.strip()
     # After commas, which divide by 1,000, "k" and "M" only shorten the number.
     if is_unit(unit) and unit[0].isalpha() and not (thousands and len(unit) == 1):
-        is_money = re.match(r"(eur|usd|gbp|chf)\b", unit, re.IGNORECASE)
-        return None if is_money else NumberFormat(scale=1e-3 ** len(thousands), suffix=f" {unit}")
+        return NumberFormat(scale=1e-3 ** len(thousands), suffix=f" {unit}")
     return None

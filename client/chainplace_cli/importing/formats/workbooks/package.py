@@ -16,7 +16,10 @@ _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # An .xls workbook, or an encrypted one.
 _SAVE = "save it as .xlsx, or each sheet as CSV"
 _WORKBOOK = "xl/workbook.xml"
-_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+_BUILT_IN_FORMATS = dict.fromkeys(["5", "6", "7", "8", "42", "44"], "$0") | {
+    "9": "0%",
+    "10": "0.00%",
+}
 
 
 @dataclass(frozen=True)

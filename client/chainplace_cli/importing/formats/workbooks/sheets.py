@@ -70,7 +70,7 @@ def _tables(book: Workbook, kind: Kind | None, options: Options, note: Note) -> 
             grids.append(found)
         else:
             unused[sheet.name] = "empty" if sheet.part else "a chart"
-    tables = []
+    tables, remarks = [], list[str]()
     for grid, hidden_rows in grids:
         if len(grids) == 1 and not kinds_in(grid.title):
             # One sheet is like a CSV file, whose name tells what it holds.
@@ -78,6 +78,8 @@ def _tables(book: Workbook, kind: Kind | None, options: Options, note: Note) -> 
         is_wanted = len(grids) == 1 or choices.is_named(grid.title)
         if not is_wanted and (why := _why_no_table(grid, kind, options.mappings)):
             unused[grid.title] = why
+            if why == "notes":
+                remarks += (" ".join(cells) for _, cells in grid.rows[:TITLE_ROWS])
             continue
         tables += split_tables(grid, options.mappings)
         if hidden_rows:
@@ -88,7 +90,7 @@ def _tables(book: Workbook, kind: Kind | None, options: Options, note: Note) -> 
         raise FileError(Location(book.name), f"no sheet holds a table: {listed}; {remedy}")
     if unused:
         note(f"{book.name}: left unused the sheet{'s' * (len(unused) > 1)} {listed}; {remedy}")
-    return tables
+    return [replace(table, remarks=tuple(remarks)) for table in tables]
 
 
 def _why_no_table(grid: Grid, kind: Kind | None, mappings: Mappings) -> str | None:
