@@ -2,7 +2,6 @@
 
 import logging
 import os
-from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -10,7 +9,6 @@ from google.protobuf.message import Message
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.consistency import check_scenario
 from chainplace_cli.files.documents import Document, collector_paused, load_document
-from chainplace_cli.files.errors import FileError
 from chainplace_cli.files.scenario_shapes import find_scenario, refuse_plan
 from chainplace_cli.files.text import read_text
 from chainplace_client._dicts.errors import BadValue, printable
@@ -45,14 +43,6 @@ def read_fields(document: Document, descriptor: Any) -> Fields:
         return typed_fields(document.data, descriptor)
     except BadValue as fault:
         raise document.error(fault) from None
-
-
-def message_from_data(data: Mapping[str, Any], message_type: type[M]) -> M:
-    """Build a message from the data that its file would hold."""
-    try:
-        return message_type(**typed_fields(data, message_type.DESCRIPTOR))
-    except BadValue as fault:
-        raise FileError(None, str(fault)) from None
 
 
 def _checked(document: Document, *, network_only: bool = False) -> Fields:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.files import FileError, message_from_data, read_scenario
+from chainplace_cli.files import FileError, read_scenario
 from chainplace_cli.importing.assembly import import_scenario, scenario_json
 from chainplace_cli.importing.options import Options
 from chainplace_cli.main import main
@@ -90,7 +90,7 @@ def test_topohub_names(imported, refused):
 
 def test_the_daemon_serves_what_import_prints(imported, daemon):
     for arguments in (["sndlib/polska"], [DATA / "line.xml", "--chain", "nat > fw"]):
-        scenario = message_from_data(imported(*arguments).scenario, pb.Scenario)
+        scenario = pb.Scenario(**imported(*arguments).scenario)
         options = {"algorithm": pb.ALGORITHM_GREEDY, "time_limit_seconds": 120}
         reply = daemon.stub.Place(pb.PlaceRequest(scenario=scenario, options=options, replace=True))
         assert len(reply.placement.routes) == len(scenario.commodities)

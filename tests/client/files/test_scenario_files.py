@@ -13,7 +13,6 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files import (
     FileError,
     json_data,
-    message_from_data,
     read_message,
     read_scenario,
     yaml_data,
@@ -74,7 +73,6 @@ def test_agrees_with_protobufs_own_parser(write):
         expected = json_format.ParseDict(data, pb.Scenario())
         assert read_scenario(write("s.json", json.dumps(data))) == expected
         assert read_scenario(write("s.yaml", yaml.safe_dump(data))) == expected
-        assert message_from_data(data, pb.Scenario) == expected
 
 
 @pytest.mark.parametrize("text", [YAML, JSON], ids=["yaml", "json"])
@@ -232,9 +230,9 @@ def test_a_network_may_stand_alone(write):
         read_network(write("n.yaml", "nodes:\n- id: a\n- id: a\n"))
 
 
-def test_data_from_a_program_names_the_field():
-    with pytest.raises(FileError, match=r"^pins\.fw: expected text, but found a list"):
-        message_from_data({"id": "c", "pins": {"fw": []}}, pb.Commodity)
+def test_a_fault_in_any_message_names_the_field(write):
+    with pytest.raises(FileError, match=r"pins\.fw: expected text, but found a list"):
+        read_message(write("c.yaml", "{id: c, pins: {fw: []}}"), pb.Commodity)
 
 
 words = st.text('ab "{}[],:\\é', max_size=4)

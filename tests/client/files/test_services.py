@@ -6,9 +6,11 @@ import networkx as nx
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.files import FileError, message_from_data, read_scenario
+from chainplace_cli.files import FileError, read_scenario
 from chainplace_cli.importing.formats.cells import DESCRIPTORS
 from chainplace_cli.importing.formats.columns import match_column
+from chainplace_client._dicts.errors import BadValue
+from chainplace_client._dicts.fields import typed_fields
 
 SCENARIO = """\
 network:
@@ -76,8 +78,8 @@ def test_a_label_stays_as_it_is_written_in_json_or_is_refused(write):
         with pytest.raises(FileError, match=r"labels\.k: expected text.* in quotes"):
             read_scenario(write("s.json", node % text))
     for labels in ({"k": 1.10}, {"k": True}, {1: "a", "1": "b"}):
-        with pytest.raises(FileError, match=r"labels\."):
-            message_from_data({"labels": labels}, pb.Node)
+        with pytest.raises(BadValue, match=r"labels\."):
+            typed_fields({"labels": labels}, pb.Node.DESCRIPTOR)
 
 
 NINE = ", ".join(f"r{n}: 1" for n in range(7))
