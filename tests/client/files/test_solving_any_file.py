@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from tests.client.lab.test_command import lab_up
 from tests.support.clients import commodity, diamond
+from tests.support.lab import require_lab
 
 LINKS = "from,to,Pipe,cost per Mbps\na,b,1,2\nb,c,1,3\n"
 DEMANDS = "id,from,to,demand\nweb,a,c,100\n"
@@ -80,3 +82,23 @@ def test_a_plan_replaces_none_of_the_inputs(chainplace, write, victim):
 def test_options_for_files_need_a_file(chainplace):
     assert "need a file" in chainplace("place", "--scale", 2).err
     assert "at least one file" in chainplace("solve").err
+
+
+def test_reoptimize_takes_tables_for_its_network(chainplace, client, write):
+    placed = chainplace(
+        "place", write("s.json", json.dumps(diamond(commodity("web")))), "--replace"
+    )
+    assert placed.code == 0
+    links = write("l.csv", "id,from,to,Pipe\nab,a,b,5\nbd,b,d,5\n")
+    assert chainplace("reoptimize", "--network", links, *MAP, "--function", "fw").code == 0
+    held = client.get_state()
+    assert [link.bandwidth_mbps for link in held.scenario.network.links] == [5000, 5000]
+    assert held.placement.routes[0].links == ["ab", "bd"]
+
+
+def test_a_lab_is_built_from_tables(chainplace, write, tmp_path):
+    require_lab()
+    files = write("l.csv", LINKS), write("d.csv", DEMANDS)
+    with lab_up(tmp_path / "lab", *files, *MAP, "--chain", "fw"):
+        probe = chainplace("lab", "probe", "--dir", tmp_path / "lab")
+    assert probe.code == 0 and "fw on " in probe.out
