@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from chainplace_cli.files.consistency import check_scenario
@@ -123,15 +124,20 @@ def _checked(whole: Part) -> Fields:
 def _canonical(fields: Fields, descriptor: Any) -> Fields:
     """In the order of the proto, so that the output does not follow the input's layout."""
     ordered = {}
-    for field in descriptor.fields:
-        if (value := fields.get(field.name)) is None:
+    for name, message_type in _fields_of(descriptor):
+        if (value := fields.get(name)) is None:
             continue
         if isinstance(value, dict):
             value = {key: _plain(value[key]) for key in sorted(value)}
-        elif field.message_type:
-            value = [_canonical(each, field.message_type) for each in value]
-        ordered[field.name] = _plain(value)
+        elif message_type:
+            value = [_canonical(each, message_type) for each in value]
+        ordered[name] = _plain(value)
     return ordered
+
+
+@cache
+def _fields_of(descriptor: Any) -> list[tuple[str, Any]]:
+    return [(field.name, field.message_type) for field in descriptor.fields]
 
 
 def _plain(value: object) -> object:

@@ -18,7 +18,14 @@ _PLAIN_WORDS = {
     "bandwidth_mbps": "bandwidth",
     "capacity_mbps": "capacity",
     "cost_at": "site prices",
+    "cost_per_mbps": "cost",
+    "latency_ms": "latency",
+    "max_latency_ms": "max latency",
 }
+
+
+def plain_name(field: str) -> str:
+    return field if "." in field else _PLAIN_WORDS.get(field, field.replace("_", " "))
 
 
 def fault_in(kind: Kind, record: Record, fault: BadValue) -> FileError:
@@ -30,7 +37,7 @@ def fault_in(kind: Kind, record: Record, fault: BadValue) -> FileError:
     field = str(fault.path[0])
     headers = (giver.headers.get(name) for name in (field, *_ALSO_FROM.get(field, ())))
     header = next(filter(None, headers), None)
-    name = quoted(header) if header else _PLAIN_WORDS.get(field, field.replace("_", " "))
+    name = quoted(header) if header else plain_name(field)
     if field in ("labels", "resources") and len(fault.path) > 1:
         name = f"the {field[:-1]} {quoted(str(fault.path[1]))}"
     cause = "is empty" if header and fault.cause == "is missing" else fault.cause

@@ -2,7 +2,7 @@
 
 from chainplace_cli.files.errors import FileError, counted
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.faults import fault_in
+from chainplace_cli.importing.faults import fault_in, plain_name
 from chainplace_cli.importing.naming import UniqueIds
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part, Record
@@ -24,7 +24,7 @@ def merge(parts: list[Part], options: Options, note: Note) -> Part:
         by_id: dict[str, Record] = {}
         for part in parts:
             _respell_amendments(kind, part, by_id, note)
-            _generate_ids(kind, part, by_id)
+            _generate_ids(kind, part, by_id, note)
             _merge_records(kind, part, by_id, note)
         whole.records[kind] = list(by_id.values())
     rules = {}
@@ -66,15 +66,23 @@ def _respell_amendments(kind: Kind, part: Part, earlier: dict[str, Record], note
     names.report(note)
 
 
-def _generate_ids(kind: Kind, part: Part, earlier: dict[str, Record]) -> None:
-    records = part.records[kind]
+def _generate_ids(kind: Kind, part: Part, earlier: dict[str, Record], note: Note) -> None:
+    records, repeated = part.records[kind], []
     ids = UniqueIds([*earlier, *(record.fields.get("id", "") for record in records)])
     for record in records:
         if not record.fields.get("id"):
             if kind not in _ENDS:
                 raise FileError(record.locate(), f"this {kind.noun} has no id")
             ends = (record.fields.get(end, "?") for end in _ENDS[kind])
-            record.fields["id"] = ids.claim(("-" if kind is Kind.LINKS else ">").join(ends))
+            name = ("-" if kind is Kind.LINKS else ">").join(ends)
+            record.fields["id"] = ids.claim(name)
+            if name in earlier:
+                repeated.append(name)
+    if repeated:
+        note(
+            f"{part.name}: added {counted(len(repeated), kind.noun)} beside those that an earlier "
+            f"file has between the same nodes: {some(repeated, 3)}"
+        )
 
 
 def _merge_records(kind: Kind, part: Part, by_id: dict[str, Record], note: Note) -> None:
@@ -93,7 +101,7 @@ def _merge_records(kind: Kind, part: Part, by_id: dict[str, Record], note: Note)
     for name, keys in changed.items():
         what = own[keys[0]].headers.get(name)
         records = f"{counted(len(keys), kind.noun)}: {some(keys, 3)}"
-        note(f"{part.name}: overrides {quoted(what) if what else name} of {records}")
+        note(f"{part.name}: overrides {quoted(what) if what else plain_name(name)} of {records}")
 
 
 def _amend(kind: Kind, record: Record, later: Record) -> list[str]:

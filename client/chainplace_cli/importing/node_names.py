@@ -7,6 +7,7 @@ from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import Note
 from chainplace_cli.importing.mapping import map_flag
 from chainplace_cli.importing.parts import Kind, Naming, Part
+from chainplace_cli.importing.spelling import name_key
 from chainplace_client._dicts.errors import quoted
 
 _ENDS = ("source", "target", "destination")
@@ -24,11 +25,12 @@ def choose_node_names(parts: list[Part], note: Note) -> None:
 
 def _best_ids(part: Part, others: list[Part]) -> Naming:
     used = _used_names(others).union(*(_names(each) for p in others for each in p.namings))
-    usable = [naming for naming in part.namings if _is_unique(naming)]
+    usable = [naming for naming in part.namings if _is_unique(naming, part.namings[0])]
     counts = [len(_names(naming) & used) for naming in usable]
     if any(counts):
         return usable[counts.index(max(counts))]
-    worded = (naming for naming in usable if not all(map(str.isdigit, _names(naming))))
+    whole = (naming for naming in usable if all(naming.rows))
+    worded = (naming for naming in whole if not all(map(str.isdigit, _names(naming))))
     return next(worded, part.namings[0])
 
 
@@ -47,7 +49,7 @@ def _adopt(part: Part, chosen: Naming, note: Note) -> None:
     records = part.records[chosen.kind]
     headers = {**records[0].headers, **chosen.headers}
     for record, names in zip(records, chosen.rows, strict=True):
-        for field in chosen.headers:
+        for field in chosen.headers.keys() - {"id"}:  # A device with no name keeps its number.
             record.fields.pop(field, None)
         record.fields |= names
         record.headers = headers
@@ -62,20 +64,21 @@ def _adopt(part: Part, chosen: Naming, note: Note) -> None:
     part.namings = []
 
 
-def _is_unique(naming: Naming) -> bool:
-    return len({row["id"] for row in naming.rows if row}) == len(naming.rows)
+def _is_unique(naming: Naming, fallback: Naming) -> bool:
+    rows = (row or other for row, other in zip(naming.rows, fallback.rows, strict=True))
+    return len({row["id"] for row in rows if row}) == len(naming.rows)
 
 
 def _names(naming: Naming) -> set[str]:
-    return {name.casefold() for row in naming.rows for name in row.values()}
+    return {name_key(name) for row in naming.rows for name in row.values()}
 
 
 def _node_ids(parts: list[Part]) -> set[str]:
     nodes = (node for part in parts for node in part.records[Kind.NODES])
-    return {node.fields["id"].casefold() for node in nodes if "id" in node.fields}
+    return {name_key(node.fields["id"]) for node in nodes if "id" in node.fields}
 
 
 def _used_names(parts: list[Part]) -> set[str]:
     records = (r for p in parts for kind in (Kind.LINKS, Kind.COMMODITIES) for r in p.records[kind])
     ends = {record.fields.get(end, "") for record in records for end in _ENDS}
-    return {name.casefold() for name in ends if name} | _node_ids(parts)
+    return {name_key(name) for name in ends if name} | _node_ids(parts)

@@ -1,5 +1,6 @@
 """Names that differ only in case. A scenario file's names are exact; all others give way."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +10,13 @@ from chainplace_cli.files.text import Note
 from chainplace_cli.importing.faults import fault_in
 from chainplace_cli.importing.parts import Kind, Part, Record
 from chainplace_client._dicts.errors import BadValue, quoted, some
+
+_FLOAT = re.compile(r"(0|[1-9]\d*)\.0")
+
+
+def name_key(name: str) -> str:
+    """pandas writes the id 17 as 17.0 once its column has a gap."""
+    return name[:-2] if _FLOAT.fullmatch(name) else name.casefold()
 
 
 class Names:
@@ -25,11 +33,11 @@ class Names:
         for name in names:
             if name not in self._known:
                 self._known.add(name)
-                self._spellings.setdefault(name.casefold(), []).append(name)
+                self._spellings.setdefault(name_key(name), []).append(name)
 
     def match(self, name: str) -> str:
         """The known name that this is but for case, or else itself. Raises BadValue for several."""
-        if name in self._known or not (matches := self._spellings.get(name.casefold())):
+        if name in self._known or not (matches := self._spellings.get(name_key(name))):
             return name
         if len(matches) > 1:
             choices = " or ".join(map(quoted, matches[:5]))
@@ -46,7 +54,9 @@ class Names:
 
     def report(self, note: Note) -> None:
         if pairs := [f"{quoted(given)} as {quoted(name)}" for given, name in self._respelt.items()]:
-            note(f"{self._noun} that differ only in case are one: read {some(pairs, 10)}")
+            has_number = any(_FLOAT.fullmatch(n) for pair in self._respelt.items() for n in pair)
+            how = 'case or a ".0"' if has_number else "case"
+            note(f"{self._noun} that differ only in {how} are one: read {some(pairs, 10)}")
 
 
 @dataclass(frozen=True)
@@ -93,9 +103,9 @@ def unify_spellings(parts: list[Part], note: Note) -> None:
 def _unify_ids(part: Part, kind: Kind, names: Names) -> None:
     """One file that lists both Paris and PARIS means two."""
     records = [record for record in part.records[kind] if "id" in record.fields]
-    uses = Counter(name.casefold() for name in {record.fields["id"] for record in records})
+    uses = Counter(name_key(name) for name in {record.fields["id"] for record in records})
     for record in () if part.is_exact else records:
-        if uses[(given := record.fields["id"]).casefold()] == 1:
+        if uses[name_key(given := record.fields["id"])] == 1:
             try:
                 record.fields["id"] = names.match(given)
             except BadValue as fault:

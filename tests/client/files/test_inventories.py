@@ -103,3 +103,23 @@ def test_names_of_speeds(write, imported):
     rows = "".join(f"a,n{n},{name}\n" for n, name in enumerate(speeds))
     result = imported(write("links.csv", "from,to,Speed (Kbps)\n" + rows))
     assert result.column("links", "bandwidth_mbps") == list(speeds.values())
+
+
+@pytest.mark.parametrize(
+    ("header", "data", "other"),
+    [
+        ("Type", "CAT6", "Power"),
+        ("side_a_type", "dcim.interface", "dcim.consoleserverport"),
+        ("Termination A,Termination B", "xe-0,xe-1", "Console,Port 1"),
+    ],
+)
+def test_cables_for_power_and_consoles_are_no_links(write, imported, header, data, other):
+    result = imported(write("t.csv", f"Device A,Device B,{header}\na,b,{data}\na,c,{other}\n"))
+    assert ends(result) == [("a", "b")]
+    assert "power or a console: line 3" in result.notes
+
+
+def test_a_device_with_no_name_keeps_its_number(write, imported):
+    devices = write("devices.csv", DEVICES + "4,,Active,,Mill DC,,R1,Patch panel,Acme,P1,\n")
+    result = imported(devices, write("cables.csv", CABLES))
+    assert list(result.nodes) == ["quay-r1", "quay-r2", "mill-r1", "4"]

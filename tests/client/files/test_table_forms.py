@@ -206,3 +206,33 @@ def test_an_id_that_spells_the_ends_names_a_direction(write, imported, id):
     rows = "".join(f"{id.format(a, b)},{a},{b},1G\n" for a, b in ("ab", "ba"))
     result = imported(write("links.csv", "id,from,to,capacity\n" + rows))
     assert list(result.links) == [id.format("a", "b")]
+
+
+def test_lists_as_pandas_writes_them(write, imported):
+    links = """from,to,risks\na,b,"['d1', 'd2']"\nb,c,['d2']\nc,d,[]\nd,e,"[10, 20]"\n"""
+    demands = """from,to,demand,chain\na,c,1,"['nat', 'fw']"\n"""
+    result = imported(write("links.csv", links), write("demands.csv", demands))
+    assert result.column("links", "risks") == [["d1", "d2"], ["d2"], None, ["10", "20"]]
+    assert result.column("commodities", "chain") == [["nat", "fw"]]
+
+
+def test_whole_numbers_as_pandas_writes_them(write, imported):
+    links = write("links.csv", "sourceNode,targetNode,status\n1,2.0,1.0\n2,3.0,0.0\n")
+    assert len(imported(links).nodes) == 3
+    result = imported(write("nodes.csv", "id\n1\n2\n3\n"), links)
+    assert result.rows("links", "id", "availability") == [
+        ("1-2", "AVAILABILITY_UP"),
+        ("2-3", "AVAILABILITY_DOWN"),
+    ]
+    assert 'read "2.0" as "2"' in result.notes
+
+
+def test_rows_of_formulas_beyond_the_data_are_skipped(write, imported):
+    result = imported(write("links.csv", "from,to,capacity,cost\na,b,5,1\n,,0,0\n,,0,\n"))
+    assert list(result.links) == ["a-b"]
+    assert "only zeros: line 3, line 4" in result.notes
+
+
+def test_demands_that_add_up_over_files_are_reported(write, imported):
+    files = [write(f"{name}.csv", "from,to,demand\nquay,mill,1\n") for name in ("may", "june")]
+    assert "june.csv: added 1 commodity beside" in imported(DATA / "links.csv", *files).notes

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from chainplace.v1 import placement_pb2 as pb
@@ -39,9 +40,14 @@ _STATUS |= dict.fromkeys(["drain", "being drained"], "draining")
 _STATUS |= dict.fromkeys(["planned", "staged", "staging", "provisioning", "ordered"], "down")
 _STATUS |= dict.fromkeys(["inventory", "decommissioned", "retired", "disabled"], "down")
 _STATUS |= dict.fromkeys(["out of service", "not connected", "disconnected"], "down")
-_STATUS |= dict.fromkeys(["1", "yes", "true"], "up") | dict.fromkeys(["0", "no", "false"], "down")
+_STATUS |= dict.fromkeys(["1", "1.0", "yes", "true"], "up")
+_STATUS |= dict.fromkeys(["0", "0.0", "no", "false"], "down")
 _STATUS |= dict.fromkeys(["decommissioning", "deprovisioning"], "draining")
 _LOCKS = {"locked": True, "frozen": True, "unlocked": False, "not locked": False}
+_LISTS = ("chain", "functions", "nodes", "risks", "avoid", "avoid_nodes", "avoid_links")
+_NOT_SHARED = ("id", "cost_at", "nodes", "pins")  # Ids do not repeat, and the others are mutable.
+_ITEM = r"""'[^']*'|"[^"]*"|\d+"""
+_PYTHON_LIST = re.compile(rf"\[(?:(?>{_ITEM}),? *+)*+\]")  # As pandas writes a list in a cell.
 
 Cell = tuple[Column, str, str]  # With its text, and its marks as parse_quantity takes them.
 
@@ -49,8 +55,9 @@ Cell = tuple[Column, str, str]  # With its text, and its marks as parse_quantity
 def read_record(kind: Kind, cells: Iterable[Cell], where: Location) -> Record:
     """A function's record also holds the rules that its row gives, under anti_affinity."""
     record = Record({}, where)
-    # The id comes first, since a function's rules name it.
-    for column, text, marks in sorted(cells, key=lambda cell: cell[0].field != "id"):
+    if kind is Kind.FUNCTIONS:  # The id comes first, since the rules name it.
+        cells = sorted(cells, key=lambda cell: cell[0].field != "id")
+    for column, text, marks in cells:
         if is_blank(column.field, text):
             continue
         try:
@@ -87,6 +94,10 @@ def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str
     field, fields = column.field, record.fields
     if text in SPREADSHEET_ERRORS:
         raise BadValue(f"holds the spreadsheet error {text}")
+    if field in _LISTS and _PYTHON_LIST.fullmatch(text):
+        items = (item[1:-1] if item[0] in "'\"" else item for item in re.findall(_ITEM, text))
+        if not (text := (" > " if field == "chain" else ", ").join(items)):
+            return
     if field in ("chain", "functions", "order"):
         _add_functions(fields, field, text)
     elif field == "anti_affinity":
@@ -104,7 +115,14 @@ def _read_cell(kind: Kind, record: Record, column: Column, text: str, marks: str
         if not 0 <= (record.distance_km or 0) <= 1e9:
             raise BadValue(f"{quoted(text)} is out of range for a distance")
     else:
-        fields |= typed_fields({field: _value(column, text, marks)}, DESCRIPTORS[kind])
+        fields |= (_typed if field in _NOT_SHARED else _shared)(kind, column, text, marks)
+
+
+def _typed(kind: Kind, column: Column, text: str, marks: str) -> Fields:
+    return typed_fields({column.field: _value(column, text, marks)}, DESCRIPTORS[kind])
+
+
+_shared = lru_cache(maxsize=2**15)(_typed)  # A long table repeats its names and figures.
 
 
 def _value(column: Column, text: str, marks: str) -> Any:

@@ -22,6 +22,10 @@ _SOURCE += ", side a, a side, device a, a device, termination a, side a device, 
 _TARGET = "to, dst, dest, egress, end, b, z, b end, z end, end b, node b, site b, site z, node 2"
 _TARGET += ", side b, side z, b side, z side, device b, device z, b device, z device, end z"
 _TARGET += ", termination b, termination z, side b device, target device, destination device"
+# Those that _FILLER cannot part when they are written as one word, like "sourceNode".
+_SOURCE += ", source node, src node, from node, source id, source site"
+_TARGET += ", target node, destination node, dest node, dst node, to node, target id, target site"
+_TARGET += ", destination id, destination site"
 _RATE = "bandwidth, rate, bw, throughput, bit rate, mbps, gbps"
 _LATENCY = "latency, delay"
 _CORES = "cores, core, cpu, cpus, vcpu, vcpus, cpu cores, core count, number of cores"

@@ -85,12 +85,15 @@ def _rows_below(grid: Grid, layout: Layout, mappings: Mappings) -> Iterator[Row]
 def _without_remarks(grid: Grid, layout: Layout, rows: list[Row], note: Note) -> list[Row]:
     """Notes under the table, and the captions of its sections."""
     kept: list[Row] = []
-    skipped = []
+    skipped, zeros = [], []
+    names = [at for at, column in layout.columns.items() if column.field in NAME_FIELDS]
     previous, is_apart = layout.header.lines[-1], False
     for line, cells in rows:
         is_apart |= line > previous + 1
         previous = line
-        if count_filled(cells) <= 2 and _is_remark(grid, layout, (line, cells), is_apart):
+        if not cells[0] and set(cells) == {"", "0"} and not any(cell_at(cells, at) for at in names):
+            zeros.append(line)  # Formulas that were filled down beyond the data.
+        elif count_filled(cells) <= 2 and _is_remark(grid, layout, (line, cells), is_apart):
             skipped.append(line)
             is_apart = True
         else:
@@ -98,6 +101,8 @@ def _without_remarks(grid: Grid, layout: Layout, rows: list[Row], note: Note) ->
             is_apart = bool(TOTAL.fullmatch(next(filter(None, cells))))
     if skipped:
         note(f"{grid.name}: skipped as notes: {grid.lines(skipped)}")
+    if zeros:
+        note(f"{grid.name}: skipped what has no name and only zeros: {grid.lines(zeros)}")
     return kept
 
 

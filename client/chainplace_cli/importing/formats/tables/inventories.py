@@ -22,6 +22,9 @@ _PORT = re.compile(
     re.I,
 )
 _KBPS_IN_NETBOX = ("commit rate", "port speed")
+# A cable's type, or an end's type or name.
+_CABLE_HEADER = re.compile(r"(.* )?type|termination [ab]|side [ab] name")
+_NO_DATA = re.compile(r"(dcim\W+)?(power|console) ?(server ?)?(port|outlet|feed)?( ?\d+)?", re.I)
 _NETBOX_ENDS = re.compile(r"(side|termination) [abz]\b.*|device [ab]|[az] side")
 
 
@@ -101,10 +104,10 @@ def _ask_unit(grid: Grid, header: Header, column: Column, *choices: str) -> None
     raise grid.error(cause, header.lines[0])
 
 
-def without_loose_ends(
+def only_links(
     grid: Grid, header: Header, columns: dict[int, Column], body: list[Row], note: Note
 ) -> list[Row]:
-    """An inventory also lists circuits to the Internet, and cables to power feeds."""
+    """An inventory also lists circuits to the Internet, and cables for power and consoles."""
     if not _is_netbox(header):
         return body
     ends = [at for at, column in columns.items() if column.field in _ENDS]
@@ -112,6 +115,19 @@ def without_loose_ends(
     if loose:
         note(f"{grid.name}: skipped what lacks an end: {grid.lines(loose)}")
     skipped = set(loose)
+    telling = [
+        at
+        for at, heading in enumerate(header.columns)
+        if at not in columns and _CABLE_HEADER.fullmatch(words(heading.name))
+    ]
+    others = [
+        line
+        for line, cells in body
+        if line not in skipped and any(_NO_DATA.fullmatch(cells[at]) for at in telling)
+    ]
+    if others:
+        note(f"{grid.name}: skipped cables for power or a console: {grid.lines(others)}")
+    skipped.update(others)
     return [row for row in body if row[0] not in skipped]
 
 

@@ -43,7 +43,7 @@ def read_grid(grid: Grid, kind: Kind | None, options: Options, note: Note) -> Pa
     body = read_body(grid, layout, options.mappings, note)
     if kind is Kind.LINKS:
         inventories.settle_units(grid, header, layout.columns, body, note)
-        body = inventories.without_loose_ends(grid, header, layout.columns, body, note)
+        body = inventories.only_links(grid, header, layout.columns, body, note)
     check_units(grid, layout, body)
     report_columns(grid, layout, body, note)
     marks = number_marks(grid, layout.columns, body, options.decimal, note)
