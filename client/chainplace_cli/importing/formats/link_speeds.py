@@ -29,6 +29,9 @@ _SPEED = re.compile(
     )s?(?![a-z\d])""",
     re.VERBOSE,
 )
+# What a drawing's label holds beside a speed: a latency, or a port such as e1/1.
+_NO_SPEED = re.compile(r"(?<![\w.,])(?:\d[\d.,]* ?ms|[eEtT][13](?:[-/]\d+)+)(?![\w.]| ?[kKMG])")
+_METRES = re.compile(r"(?<![\w.,])\d[\d.,]* ?m\b")
 
 
 # An optical container, or the speed in the name of an Ethernet interface.
@@ -56,7 +59,13 @@ def speed_named(text: str) -> float | None:
 
 def speed_in(label: str) -> float | None:
     """The speed that a label names, in Mbit/s: the lowest, if it gives a range or several."""
-    speeds = [_speed(match) for match in _SPEED.finditer(label[:200].lower())]
+    label = _NO_SPEED.sub(" ", label[:200])
+    # "3 m" is a cable's length if the label names a speed too.
+    return _lowest(_METRES.sub(" ", label)) or _lowest(label)
+
+
+def _lowest(label: str) -> float | None:
+    speeds = [_speed(match) for match in _SPEED.finditer(label.lower())]
     return float(min(filter(None, speeds), default=0)) or None
 
 
