@@ -20,7 +20,7 @@ def join_link_matrices(parts: list[Part], note: Note) -> None:
 
 def _join(matrix: Part, links: list[Record], note: Note) -> None:
     cells = {cell.ends: cell for cell in matrix.records[Kind.LINKS]}
-    given, replaced, uneven = 0, [], []
+    given, replaced, uneven, timed = 0, [], [], []
     for link in links:
         a, b = link.ends
         if not (cell := cells.get((a, b)) or cells.get((b, a))):
@@ -28,6 +28,8 @@ def _join(matrix: Part, links: list[Record], note: Note) -> None:
         values = _values(cell)
         if _values(cells.get((b, a), cell)) != values:
             uneven.append(f"{a}-{b}")
+        if "distance_km" in values and (link.is_complete or "latency_ms" in link.fields):
+            timed.append(f"{a}-{b}")
         if any(_values(link).get(name, value) != value for name, value in values.items()):
             replaced.append(f"{a}-{b}")
         link.distance_km = values.pop("distance_km", link.distance_km)
@@ -39,6 +41,8 @@ def _join(matrix: Part, links: list[Record], note: Note) -> None:
     rest = [cell for ends, cell in cells.items() if frozenset(ends) not in linked]
     if replaced:
         note(f"{matrix.name}: overrides the value of {some(replaced, 3)}")
+    if timed:
+        note(f"{matrix.name}: a distance does not replace the latency of {some(timed, 3)}")
     if uneven:
         note(f"{matrix.name}: the directions differ; took that of {some(uneven, 3)} as listed")
     if rest and matrix.link_field not in _PROVES_A_LINK:

@@ -149,3 +149,11 @@ def test_a_matrix_of_capacities_amends_links_and_adds_others(write, imported):
     ]
     assert "overrides the value of quay-mill" in result.notes
     assert "the directions differ" in result.notes
+
+
+def test_values_that_a_matrix_cannot_give_are_named(write, imported, refused):
+    links = write("links.csv", "from,to,latency\nquay,mill,9\n")
+    result = imported(links, write("d.csv", MATRIX), "--map", "d=distance")
+    assert result.column("links", "latency_ms") == [9]
+    assert "does not replace the latency of quay-mill" in result.notes
+    assert "no capacities to spread" in refused(links, "d.csv", "--map", "d=cost:link")

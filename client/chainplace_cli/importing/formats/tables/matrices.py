@@ -169,6 +169,9 @@ def _meaning(
             column = options.mappings.mapped(each, name)
             fields = ["bandwidth_mbps"]
             fields += ["latency_ms", "distance_km", "cost_per_mbps", "id"] * (each is Kind.LINKS)
+            if column and column.field == "link_price" and name != matrix.corner:
+                remedy = "list the prices of whole links in a table with their capacities"
+                raise grid.error(f"a matrix has no capacities to spread prices over; {remedy}")
             if column and column.field in fields:
                 mapped.append((each, column))
     if mapped:
