@@ -8,10 +8,11 @@ from chainplace.v1 import placement_pb2 as pb
 
 
 class Cause(StrEnum):
-    """What it would take to serve a commodity that is lost."""
+    """Why a commodity is lost. The terminal, the files and the map all use these words."""
 
+    ENDS_THERE = "ends there"  # The failed node is its source or destination.
     NO_ROUTE = "no route"  # No repair could save it, however much capacity there were.
-    CAPACITY = "capacity"
+    NO_ROOM = "no room"  # It only lacks capacity.
     OTHER = "other"  # Its diverse group is in the way, or the search stopped undecided.
 
 
@@ -19,10 +20,10 @@ _CAUSES = {
     pb.REASON_UNREACHABLE: Cause.NO_ROUTE,
     pb.REASON_LATENCY: Cause.NO_ROUTE,
     pb.REASON_CHAIN_RULES: Cause.NO_ROUTE,
-    pb.REASON_LINK_CAPACITY: Cause.CAPACITY,
-    pb.REASON_CORES: Cause.CAPACITY,
-    pb.REASON_RESOURCES: Cause.CAPACITY,
-    pb.REASON_PREEMPTED: Cause.CAPACITY,
+    pb.REASON_LINK_CAPACITY: Cause.NO_ROOM,
+    pb.REASON_CORES: Cause.NO_ROOM,
+    pb.REASON_RESOURCES: Cause.NO_ROOM,
+    pb.REASON_PREEMPTED: Cause.NO_ROOM,
 }
 
 
@@ -30,15 +31,15 @@ _CAUSES = {
 class Loss:
     commodity: pb.Commodity
     rejection: pb.Rejection
-    is_own_end: bool  # The failed node is its source or destination.
+    cause: Cause
 
     @property
     def mbps(self) -> float:
         return self.commodity.bandwidth_mbps + self.commodity.return_mbps
 
     @property
-    def cause(self) -> Cause:
-        return _CAUSES.get(self.rejection.reason, Cause.OTHER)
+    def is_transit(self) -> bool:
+        return self.cause is not Cause.ENDS_THERE
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,11 @@ def rank(state: pb.GetStateResponse, replies: Iterable[pb.AnalyzeFailuresRespons
         losses = []
         for rejection in reply.lost:
             lost = commodities[rejection.commodity]
-            losses.append(Loss(lost, rejection, reply.node in (lost.source, lost.destination)))
+            if reply.node in (lost.source, lost.destination):
+                cause = Cause.ENDS_THERE
+            else:
+                cause = _CAUSES.get(rejection.reason, Cause.OTHER)
+            losses.append(Loss(lost, rejection, cause))
         losses.sort(key=lambda each: (-each.commodity.priority, -each.mbps))
         extra_cost = reply.cost.total - state.placement.cost.total
         failures.append(Failure(kind, getattr(reply, kind), losses, extra_cost, reply))

@@ -101,7 +101,7 @@ def test_the_worst_comes_first_with_each_loss_under_its_cause(client, chainplace
     found = [
         (
             each.get("node") or each["link"],
-            {lost["commodity"]: (lost["cause"], lost["own_end"]) for lost in each["lost"]},
+            {lost["commodity"]: lost["cause"] for lost in each["lost"]},
         )
         for each in result.json["failures"]
     ]
@@ -111,9 +111,9 @@ def test_the_worst_comes_first_with_each_loss_under_its_cause(client, chainplace
         *[600] * 3,
         *[50] * 2,
     ]
-    ends, cut_off = ("no route", True), ("no route", False)
+    ends, cut_off = "ends there", "no route"
     assert dict(found)["d"] == {"one": ends, "two": ends, "far": cut_off}
-    assert dict(found)["ab"] == {"one": ("capacity", False)}
+    assert dict(found)["ab"] == {"one": "no room"}
     assert dict(found)["spur"] == {"far": cut_off}
 
     table = rows(chainplace("failures"))
@@ -174,7 +174,9 @@ def test_the_files_name_chooses_what_is_written(chainplace, tmp_path):
         ("a", "100"),
         ("ab", "0"),
     ]
-    assert [(row["commodity"], row["own_end"]) for row in table("losses.csv")] == [("web", "yes")]
+    assert [(row["commodity"], row["cause"]) for row in table("losses.csv")] == [
+        ("web", "ends there")
+    ]
     sheets = openpyxl.load_workbook(tmp_path / "out.xlsx").sheetnames
     assert sheets == ["failures", "losses", "summary"]
     assert json.loads((tmp_path / "out.json").read_text()) == printed

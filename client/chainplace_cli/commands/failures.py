@@ -48,8 +48,8 @@ class FailOn(StrEnum):
 
     def counts(self, loss: Loss) -> bool:
         if self is FailOn.CAPACITY:
-            return loss.cause is Cause.CAPACITY
-        return self is FailOn.ANY or (self is FailOn.TRANSIT and not loss.is_own_end)
+            return loss.cause is Cause.NO_ROOM
+        return self is FailOn.ANY or (self is FailOn.TRANSIT and loss.is_transit)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.api_words import in_command_words
-from chainplace_cli.failures import Analysis, Cause, Failure, Loss
+from chainplace_cli.failures import Analysis, Failure, Loss
 from chainplace_cli.map.content import Json, reason_words
 
 # Failures times commodities can be many millions. Past these numbers in all, the longest lists
@@ -15,8 +15,6 @@ _MOST_LOSSES = 20_000
 _MOST_REROUTES = 200_000
 _MOST_ENDS = 100_000
 _SHORTEST_CUT = 3
-
-_GROUPS = {Cause.NO_ROUTE: "noRoute", Cause.CAPACITY: "capacity", Cause.OTHER: "other"}
 
 
 def describe_failures(analysis: Analysis) -> list[Json]:
@@ -66,7 +64,7 @@ def describe_failures(analysis: Analysis) -> list[Json]:
 def _group_losses(failure: Failure) -> dict[str, list[Loss]]:
     groups: dict[str, list[Loss]] = {}
     for loss in failure.losses:
-        groups.setdefault("ownEnd" if loss.is_own_end else _GROUPS[loss.cause], []).append(loss)
+        groups.setdefault(loss.cause.value, []).append(loss)
     return groups
 
 

@@ -37,13 +37,10 @@ def _losses(analysis: Analysis) -> Table:
                 lost, rejection = loss.commodity, loss.rejection
                 yield [
                     *(failure.id, failure.kind, lost.id, lost.source, lost.destination),
-                    *(loss.mbps, lost.priority, loss.cause.value, yes_no(loss.is_own_end)),
-                    *(
-                        wording.reason(rejection),
-                        wording.why(rejection),
-                        *labels.cells(lost.labels),
-                    ),
+                    *(loss.mbps, lost.priority, loss.cause.value),
+                    *(wording.reason(rejection), wording.why(rejection)),
+                    *labels.cells(lost.labels),
                 ]
 
     columns = ["failure", "kind", "commodity", "source", "destination", "lost_mbps", "priority"]
-    return Table("losses", [*columns, "cause", "own_end", "reason", "why", *labels.names], rows())
+    return Table("losses", [*columns, "cause", "reason", "why", *labels.names], rows())

@@ -10,23 +10,21 @@ from chainplace_cli.files.writing import message_data
 from chainplace_cli.terminal import tables, wording
 from chainplace_cli.terminal.output import say
 
-# Each loss falls under one heading. The text says what those mean.
-_OWN_END = "Ends there"
-_HEADINGS = {Cause.NO_ROUTE: "No route", Cause.CAPACITY: "No room", Cause.OTHER: "Other"}
 _MEANINGS = {
-    _OWN_END: "Mbit/s that no repair could save: it starts or ends at the failed node",
-    "No route": "Mbit/s that no repair could save: no path is left that keeps its rules",
-    "No room": "Mbit/s that only lacks capacity, on links or on nodes",
-    "Other": "Mbit/s whose diverse group is in the way, or whose search stopped undecided",
+    Cause.ENDS_THERE: "Mbit/s that no repair could save: its own end is what fails",
+    Cause.NO_ROUTE: "Mbit/s that no repair could save: no path left keeps its rules",
+    Cause.NO_ROOM: "Mbit/s that only lacks capacity, on links or on nodes",
+    Cause.OTHER: "Mbit/s that its diverse group keeps out, or was left undecided",
 }
 
 
 def show_analysis(analysis: Analysis, every: bool, *, with_all_losses: bool) -> None:
     """Who is lost is listed for each failure, or else for the worst in transit."""
     failures = analysis.failures
-    met = {_heading(loss) for failure in failures for loss in failure.losses}
-    causes = [heading for heading in _MEANINGS if heading in met]
-    figures = ["Lost", "Lost Mbit/s", *causes, "Rerouted", "Cost change"]
+    met = {loss.cause for failure in failures for loss in failure.losses}
+    causes = [cause for cause in Cause if cause in met]
+    legend = {cause.capitalize(): _MEANINGS[cause] for cause in causes}
+    figures = ["Lost", "Lost Mbit/s", *legend, "Rerouted", "Cost change"]
     links = {link.id: link for link in analysis.state.scenario.network.links}
     tables.show_rows(
         ("Failure", *figures),
@@ -36,7 +34,6 @@ def show_analysis(analysis: Analysis, every: bool, *, with_all_losses: bool) -> 
         numeric=figures,
     )
     if causes:
-        legend = {heading: _MEANINGS[heading] for heading in causes}
         tables.show_facts(legend | {"Cost change": "What is lost costs nothing, so it may fall"})
         say()
     in_transit = [each for each in failures if _in_transit(each)]
@@ -55,7 +52,7 @@ def analysis_json(analysis: Analysis) -> str:
     for failure in analysis.failures:
         data = message_data(failure.reply, with_defaults=True)
         for lost, loss in zip(data["lost"], _as_sent(failure), strict=True):
-            lost.update(mbps=loss.mbps, cause=loss.cause.value, own_end=loss.is_own_end)
+            lost.update(mbps=loss.mbps, cause=loss.cause.value)
         failures.append({**data, "extra_cost": failure.extra_cost})
     cost = message_data(analysis.state.placement.cost, with_defaults=True)
     revision = str(analysis.state.revision)
@@ -67,12 +64,8 @@ def _as_sent(failure: Failure) -> list[Loss]:
     return [losses[each.commodity] for each in failure.reply.lost]
 
 
-def _heading(loss: Loss) -> str:
-    return _OWN_END if loss.is_own_end else _HEADINGS[loss.cause]
-
-
 def _in_transit(failure: Failure) -> list[Loss]:
-    return [each for each in failure.losses if not each.is_own_end]
+    return [each for each in failure.losses if each.is_transit]
 
 
 def _mbps(losses: Iterable[Loss]) -> float:
@@ -87,8 +80,8 @@ def _name(failure: Failure, links: Mapping[str, pb.Link]) -> str:
     return f"{name} ({link.source} - {link.target})"
 
 
-def _figures(failure: Failure, causes: list[str]) -> list[str]:
-    rates = [_mbps(each for each in failure.losses if _heading(each) == it) for it in causes]
+def _figures(failure: Failure, causes: list[Cause]) -> list[str]:
+    rates = map(failure.lost_mbps, causes)
     change = round(failure.extra_cost, 2)
     return [
         f"{len(failure.losses):,}",
@@ -104,7 +97,7 @@ def _show_losses(failure: Failure, losses: list[Loss], every: bool) -> None:
         f"Lost with {failure.kind} {failure.id}": lambda loss: loss.commodity.id,
         "Priority": lambda loss: str(loss.commodity.priority),
         "Mbit/s": lambda loss: wording.figure(loss.mbps),
-        "Cause": lambda loss: _heading(loss).lower(),
+        "Cause": lambda loss: loss.cause.value,
         "Why": lambda loss: wording.why(loss.rejection),
     }
     if not any(loss.commodity.priority for loss in losses):

@@ -52,9 +52,13 @@ def test_one_workbook_has_every_table(chainplace, busy):
     assert columns(book["nodes"], "node", "cores_used", "activation_paid")[1] == ("b", 1, 20)
     assert columns(book["waiting"], "commodity", "reason") == [("huge", "link capacity")]
     assert ("steer", "video") in columns(book["steps"], "action", "commodity")
-    failures = columns(book["failures"], "failure", "lost", "no_route_mbps")
-    assert failures[:2] == [("a", 3, 800), ("d", 3, 800)] and len(failures) == 8
-    assert columns(book["losses"], "failure", "commodity", "own_end")[0] == ("a", "mail", "yes")
+    failures = columns(book["failures"], "failure", "lost", "ends_there_mbps", "no_route_mbps")
+    assert failures[:2] == [("a", 3, 800, 0), ("d", 3, 800, 0)] and len(failures) == 8
+    assert columns(book["losses"], "failure", "commodity", "cause")[0] == (
+        "a",
+        "mail",
+        "ends there",
+    )
     assert columns(book["summary"], "revision", "cost") == [(busy.get_state().revision, 2120)]
 
 

@@ -13,7 +13,7 @@ const signed = (amount) => `${amount < 0 ? "−" : "+"}${number(Math.abs(amount)
 function failureRowParts(failure) {
   const { kind, groups, rerouted, extraCost, timedOut } = failure;
   const effects = groups.length
-    ? groups.map(({ short, mbps }) => (groups.length > 1 ? `${short} ${rate(mbps)}` : short))
+    ? groups.map(({ cause, mbps }) => (groups.length > 1 ? `${cause} ${rate(mbps)}` : cause))
     : [rerouted.count > 0 && `cost ${signed(extraCost)}`];
   const phrases = [...effects, timedOut && "out of time"]
     .filter(Boolean)
@@ -40,10 +40,10 @@ function failureOverview() {
     facts(
       ["Lose traffic", html("b", {}, number(losing.length))],
       ...LOSS_GROUPS.map(
-        ({ key, title }) =>
-          failures.some(({ lost }) => lost[key]) && [
+        ({ cause, title }) =>
+          failures.some(({ lost }) => lost[cause]) && [
             partOf(title),
-            amount(({ lost }) => lost[key]),
+            amount(({ lost }) => lost[cause]),
           ],
       ),
       ["Only reroute", number(rerouting.length)],
@@ -102,7 +102,7 @@ function failureDetails(part) {
     lostCount > 0 && extraCost < 0 && hint("It falls because less is carried."),
     groups.map((group) =>
       sufferers(`Lost: ${group.title.toLowerCase()}`, group, (lost) =>
-        group.key === "ownEnd" ? null : rejectionText(group.why.get(lost)),
+        group.cause === ENDS_THERE ? null : rejectionText(group.why.get(lost)),
       ),
     ),
     sufferers("Rerouted", rerouted),

@@ -3,12 +3,14 @@
 const isAnalysed = content.failures !== null;
 const failures = content.failures ?? [];
 
+const ENDS_THERE = "ends there";
+
 /** In the order shown. What ends at a failed node is last, as nothing could be done for it. */
 const LOSS_GROUPS = [
-  { key: "noRoute", title: "No repair could save", short: "no route" },
-  { key: "capacity", title: "Lacks capacity", short: "no room" },
-  { key: "other", title: "Undecided, or blocked by its group", short: "other" },
-  { key: "ownEnd", title: "Starts or ends at the node", short: "ends there" },
+  { cause: "no route", title: "No repair could save" },
+  { cause: "no room", title: "Lacks capacity" },
+  { cause: "other", title: "Undecided, or blocked by its group" },
+  { cause: ENDS_THERE, title: "Starts or ends at the node" },
 ];
 
 function linkFailures() {
@@ -20,15 +22,15 @@ function linkFailures() {
     failure.part.failure = failure;
     failure.rerouted.listed = failure.rerouted.listed.map((at) => commodities[at]);
     failure.lostAt = new Map(failure.lostAt.map(([at, amount]) => [nodes[at], amount]));
-    failure.groups = LOSS_GROUPS.filter(({ key }) => failure.lost[key]).map((group) => {
-      const { count, mbps, listed } = failure.lost[group.key];
+    failure.groups = LOSS_GROUPS.filter(({ cause }) => failure.lost[cause]).map((group) => {
+      const { count, mbps, listed } = failure.lost[group.cause];
       const why = new Map(
         listed.map(([at, reason, message]) => [commodities[at], { reason, message }]),
       );
       return { ...group, count, mbps, why, listed: [...why.keys()] };
     });
     failure.lostCount = sum(failure.groups, (group) => group.count);
-    failure.othersMbps = sum(failure.groups, ({ key, mbps }) => (key === "ownEnd" ? 0 : mbps));
+    failure.othersMbps = sum(failure.groups, (g) => (g.cause === ENDS_THERE ? 0 : g.mbps));
   });
 }
 linkFailures();
