@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and failures turned into a message and an exit code."""
 
 import contextlib
+import importlib
 import io
 import itertools
 import os
@@ -10,28 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chainplace_cli.commands import (
-    batch,
-    commodities,
-    completion,
-    demo,
-    diff,
-    export,
-    failures,
-    faults,
-    generate,
-    import_files,
-    lab,
-    lab_demo,
-    network,
-    plans,
-    reconcile,
-    show,
-    solve,
-    state,
-    view,
-)
-from chainplace_cli.commands.offers import offers_for
+from chainplace_cli.commands import faults
 from chainplace_cli.commands.options import expand_groups
 from chainplace_cli.completion.shells import Line, Shell, answer
 from chainplace_cli.exit_codes import BY_STATUS, ExitCode
@@ -40,47 +20,47 @@ from chainplace_cli.lab.errors import LabError, NoLabError, RefusedError
 from chainplace_cli.terminal.output import note
 from chainplace_client import ChainplaceError
 
-# By the heading of the help. A second name is that of the RPC.
-_COMMANDS: dict[str, dict[tuple[str, ...], Callable[..., None]]] = {
+# By the heading of the help. A second name is that of the RPC. The functions are in commands/.
+_COMMANDS: dict[str, dict[tuple[str, ...], str]] = {
     "On their own": {
-        ("demo",): demo.demo,
-        ("solve",): solve.solve,
-        ("import",): import_files.import_files,
-        ("generate",): generate.generate,
-        ("completion",): completion.completion,
+        ("demo",): "demo.demo",
+        ("solve",): "solve.solve",
+        ("import",): "import_files.import_files",
+        ("generate",): "generate.generate",
+        ("completion",): "completion.completion",
     },
     "Read a daemon": {
-        ("state", "get-state"): state.state,
-        ("show", "get-commodity"): show.show,
-        ("watch",): state.watch,
-        ("failures", "analyze-failures"): failures.failures,
-        ("view",): view.view,
-        ("export",): export.export,
-        ("diff",): diff.diff,
-        ("reconcile",): reconcile.reconcile,
+        ("state", "get-state"): "state.state",
+        ("show", "get-commodity"): "show.show",
+        ("watch",): "state.watch",
+        ("failures", "analyze-failures"): "failures.failures",
+        ("view",): "view.view",
+        ("export",): "export.export",
+        ("diff",): "diff.diff",
+        ("reconcile",): "reconcile.reconcile",
     },
     "Write to a daemon": {
-        ("place",): solve.place,
-        ("reoptimize",): solve.reoptimize,
-        ("add", "add-commodity"): commodities.add,
-        ("update", "update-commodity"): commodities.update,
-        ("remove", "remove-commodity"): commodities.remove,
-        ("lock",): commodities.lock,
-        ("unlock",): commodities.unlock,
-        ("batch", "change-commodities"): batch.batch,
-        ("network", "update-network"): network.update_network,
-        ("mark", "set-availability"): network.set_availability,
-        ("drain",): network.drain,
-        ("adopt",): state.adopt,
-        ("apply",): plans.apply,
+        ("place",): "solve.place",
+        ("reoptimize",): "solve.reoptimize",
+        ("add", "add-commodity"): "commodities.add",
+        ("update", "update-commodity"): "commodities.update",
+        ("remove", "remove-commodity"): "commodities.remove",
+        ("lock",): "commodities.lock",
+        ("unlock",): "commodities.unlock",
+        ("batch", "change-commodities"): "batch.batch",
+        ("network", "update-network"): "network.update_network",
+        ("mark", "set-availability"): "network.set_availability",
+        ("drain",): "network.drain",
+        ("adopt",): "state.adopt",
+        ("apply",): "plans.apply",
     },
 }
-_LAB_COMMANDS: dict[str, Callable[..., None]] = {
-    "up": lab.up,
-    "status": lab.status,
-    "exec": lab.execute,
-    "probe": lab.probe,
-    "demo": lab_demo.demo,
+_LAB_COMMANDS = {
+    "up": "lab.up",
+    "status": "lab.status",
+    "exec": "lab.execute",
+    "probe": "lab.probe",
+    "demo": "lab_demo.demo",
 }
 _CONTEXT: dict[str, Any] = {"help_option_names": ["-h", "--help"]}
 # The options that take no value.
@@ -137,6 +117,8 @@ def _run(arguments: list[str]) -> int:
 
 def _complete(shell: str = "", text: str = "", replaced: str = "", *_: str) -> int:
     """For the scripts of `completion`. It says nothing if it fails, as someone is typing."""
+    from chainplace_cli.commands.offers import offers_for
+
     with contextlib.suppress(Exception, KeyboardInterrupt):
         line = Line.parse(text)
         words = _command_first(line.words)
@@ -155,21 +137,31 @@ def _hide_flag_types(command: Any) -> None:
 
 
 def _app(chosen: str) -> typer.Typer:
-    """Only the chosen command gets its options, which take a while to build."""
+    """Only the chosen command is imported and gets its options, as both take a while."""
     app = typer.Typer(add_completion=False, context_settings=_CONTEXT)
     app.callback()(_root)
     for heading, commands in _COMMANDS.items():
-        for (name, *aliases), function in commands.items():
-            expanded = expand_groups(function) if chosen in (name, *aliases) else lambda: None
+        for (name, *aliases), path in commands.items():
+            is_chosen = chosen in (name, *aliases)
+            if _is_command(chosen) and not is_chosen:
+                continue
+            function = _function(path)
+            expanded = expand_groups(function) if is_chosen else lambda: None
             also = "".join(f" Also: {alias}." for alias in aliases)
             app.command(name, rich_help_panel=heading, help=f"{function.__doc__}{also}")(expanded)
             for alias in aliases:
                 app.command(alias, hidden=True)(expanded)
     group = typer.Typer(help="Send real packets along the placement, in Linux namespaces.")
-    for name, function in _LAB_COMMANDS.items() if chosen == "lab" else ():
-        group.command(name)(expand_groups(function))
+    for name, path in _LAB_COMMANDS.items() if chosen == "lab" else ():
+        group.command(name)(expand_groups(_function(path)))
     app.add_typer(group, name="lab", rich_help_panel="On their own")
     return app
+
+
+def _function(path: str) -> Callable[..., None]:
+    module, name = f"chainplace_cli.commands.{path}".rsplit(".", 1)
+    function: Callable[..., None] = getattr(importlib.import_module(module), name)
+    return function
 
 
 def _print_version(wanted: bool) -> None:
