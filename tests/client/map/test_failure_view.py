@@ -63,9 +63,9 @@ def test_the_list_has_the_worst_first_and_the_colours_match_the_legend(show, ana
             "ductloses 1.05 Gbit/srisk: no route",
             "Lyonloses 1.04 Gbit/s"
             "node: no route 800 Mbit/s, no room 200 Mbit/s, ends there 40 Mbit/s",
-            "l0loses 200 Mbit/slink: no room, out of time",
-            "l1reroutes 3link: cost +60",
-            "l2no effectlink",
+            "l0loses 200 Mbit/sParis \N{EN DASH} Lyon: no room, out of time",
+            "l1reroutes 3Lyon \N{EN DASH} Nice: cost +60",
+            "l2no effectParis \N{EN DASH} Nice",
         ]
     )
 

@@ -2,7 +2,8 @@
 
 import math
 import os
-from itertools import combinations
+import random
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import pytest
@@ -228,6 +229,22 @@ def check_stays_readable(page, nodes):
     (stage,) = boxes(page, "#map")
     stops = boxes(page, ".stop rect")
     assert len(stops) >= 2 and all(overlap(stop, stage) for stop in stops)
+
+
+def test_each_name_is_nearest_to_its_own_node(show):
+    ids, rng = [f"town-{n}" for n in range(80)], random.Random(0)
+    places = [place(id, rng.uniform(48, 54), rng.uniform(6, 14)) for id in ids]
+    page = show(settle(network_state(places, list(pairwise(ids)))))
+    centres = {id: centre(symbol(page, id)) for id in ids}
+    names = page.locator("#labels .name").all_text_contents()
+    assert len(names) >= 10
+
+    def gap(box, x, y):
+        across = max(box["left"] - x, 0, x - box["right"])
+        return math.hypot(across, max(box["top"] - y, 0, y - box["bottom"]))
+
+    for name, box in zip(names, boxes(page, "#labels .name"), strict=True):
+        assert min(ids, key=lambda id: gap(box, *centres[id])) == name
 
 
 def test_a_thousand_commodities_without_coordinates(show):

@@ -39,7 +39,7 @@ def test_tables_are_imported_and_their_failures_drawn(tmp_path, monkeypatch, cap
     assert drawn["origin"]["name"] == "links.csv, demands.csv"
     assert drawn["origin"]["repairFlags"] == "--preempt"
     (direct,) = (each for each in drawn["failures"] if each["id"] == "ab")
-    assert {cause: lost["mbps"] for cause, lost in direct["lost"].items()} == {"capacity": 500}
+    assert {cause: lost["mbps"] for cause, lost in direct["lost"].items()} == {"no room": 500}
     assert direct["rerouted"] == {"count": 1, "mbps": 50, "listed": [1]}
 
 

@@ -11,14 +11,15 @@ const signed = (amount) => `${amount < 0 ? "−" : "+"}${number(Math.abs(amount)
 
 /** What stands beside the part's name, and what stands under it. */
 function failureRowParts(failure) {
-  const { kind, groups, rerouted, extraCost, timedOut } = failure;
+  const { kind, part, groups, rerouted, extraCost, timedOut } = failure;
+  const what = kind === "link" ? linkEnds(part) : kind;
   const effects = groups.length
     ? groups.map(({ cause, mbps }) => (groups.length > 1 ? `${cause} ${rate(mbps)}` : cause))
     : [rerouted.count > 0 && `cost ${signed(extraCost)}`];
   const phrases = [...effects, timedOut && "out of time"]
     .filter(Boolean)
     .map((text, at) => [at ? ", " : ": ", html("span", {}, text)]);
-  return [harmTag(failure), html("span", { class: "effects" }, kind, phrases)];
+  return [harmTag(failure), html("span", { class: "effects" }, what, phrases)];
 }
 
 function failureOverview() {

@@ -14,6 +14,9 @@ function textWidth(text, style) {
 }
 
 const LARGEST_RADIUS = 14; // Of a node.
+// By which a name is nearer to its own node than to any other: if it can be, and at least.
+const NAME_MARGINS = [12, 4];
+const NAME_REACH = 30; // No name is farther from its own node, those margins included.
 const OUTSIDE_PENALTY = 100;
 const SIDES = [
   [1, 0],
@@ -83,6 +86,20 @@ function boxesBeside(node, { width, height }, gap) {
   });
 }
 
+/** Gives a function that picks a box in which a name is read as its own node's, and no other's. */
+function nameBoxPicker(space) {
+  const discs = new Grid(48);
+  for (const { disc } of nodes)
+    if (space.shows(disc)) discs.add(squareAround(disc, disc.radius + NAME_REACH), disc);
+  const gap = ({ x, y, radius }, box) =>
+    Math.hypot(x - clamp(x, box.x, box.x + box.width), y - clamp(y, box.y, box.y + box.height)) -
+    radius;
+  const isClear = (own, box, margin) =>
+    discs.near(box).every((disc) => disc === own || gap(disc, box) > gap(own, box) + margin);
+  return (own, boxes) =>
+    NAME_MARGINS.map((margin) => boxes.find((box) => isClear(own, box, margin))).find(Boolean);
+}
+
 const byImportance = ranked(
   nodes,
   (node) =>
@@ -103,6 +120,7 @@ function drawLabels(space, selected, carded) {
     (node) => !carded.has(node) && space.shows(node.disc),
   );
   const names = [];
+  const pickBox = nameBoxPicker(space);
   for (const node of visible) {
     if (names.length > space.room) break;
     const lit = onRoute.has(node);
@@ -110,8 +128,9 @@ function drawLabels(space, selected, carded) {
     const size = { width: textWidth(text, lit || node.down ? "bold 11px" : "11px"), height: 12 };
     const boxes = boxesBeside(node, size, 3);
     const isForced = isUrgent(node) && names.length < ALWAYS_NAMED;
+    const free = boxes.filter((candidate) => space.isFree(candidate));
     const box =
-      boxes.find((candidate) => space.isFree(candidate)) ??
+      pickBox(node.disc, free) ??
       (isForced && ranked(boxes, (candidate) => -space.clash(candidate))[0]);
     if (!box) continue;
     space.take({ ...box, x: box.x - 4, width: box.width + 8 });

@@ -20,6 +20,8 @@ function meter(share, text = percent(share)) {
   return [text, html("span", { class: `meter ${useClass(share)}` }, bar)];
 }
 
+const linkEnds = (link) => [nameOf(link.source), link.oneWay ? " → " : " – ", nameOf(link.target)];
+
 /** For each kind of item: what stands beside its name, and what stands under it. */
 const ROW_PARTS = {
   commodity: (commodity) => [
@@ -43,12 +45,7 @@ const ROW_PARTS = {
   ],
   link: (link) => [
     stateTag(link) || meter(link.use),
-    [
-      nameOf(link.source),
-      link.oneWay ? " → " : " – ",
-      nameOf(link.target),
-      `, ${rate(link.bandwidthMbps)}`,
-    ],
+    [linkEnds(link), `, ${rate(link.bandwidthMbps)}`],
   ],
   risk: (risk) => [null, count(risk.links.length, "link")],
   cause: (cause) => [
