@@ -43,7 +43,13 @@ def show_analysis(analysis: Analysis, every: bool, *, with_all_losses: bool) -> 
     elif in_transit:
         worst = max(in_transit, key=lambda each: _mbps(_in_transit(each)))
         _show_losses(worst, _in_transit(worst), every)
-    tables.show_facts(_facts(analysis))
+    facts = _facts(analysis)
+    worst_link = next((each for each in failures if each.kind == "link" and each.losses), None)
+    # Each node takes its own traffic with it, so nodes may fill the rows that are shown.
+    if worst_link and not every and failures.index(worst_link) >= tables.ROWS:
+        lost = f"{_name(worst_link, links)}, {wording.figure(worst_link.reply.lost_mbps)} Mbit/s"
+        facts = {"Worst link": f"{lost}; --only links lists the rest"} | facts
+    tables.show_facts(facts)
 
 
 def analysis_json(analysis: Analysis) -> str:

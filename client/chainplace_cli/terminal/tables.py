@@ -15,7 +15,8 @@ from chainplace_client._dicts.errors import some
 T = TypeVar("T")
 Facts = dict[str, str]
 
-_ROWS = 15
+ROWS = 15
+_LEAST_TEXT_WIDTH = 6
 _NUMERIC = {"Latency ms", "Count", "Load Mbit/s", "Mbit/s", "Of", "Use", "Cores", "Step"}
 _NUMERIC |= {"Priority", "Replies Mbit/s", "Served", "Served Mbit/s", "Waiting", "Waiting Mbit/s"}
 _SERVICE_COLUMNS: tuple[tuple[str, str, Callable[[Any], str]], ...] = (
@@ -34,10 +35,29 @@ def show_facts(facts: Facts) -> None:
 
 def print_table(table: Table) -> None:
     if console().is_terminal:
+        _keep_figures_whole(table)
         console().print(table)
     else:
         for line in console().render_lines(table, pad=False):
             print("".join(segment.text for segment in line).rstrip())
+
+
+def _keep_figures_whole(table: Table) -> None:
+    """Rich narrows all columns alike, and so would break a figure over two lines."""
+    screen = console()
+    unlimited = screen.options.update_width(2 * screen.width)
+    if table.box is None or screen.measure(table, options=unlimited).maximum <= screen.width:
+        return
+    table.padding = (0, 1, 0, 0)
+    figures = [column for column in table.columns if column.justify == "right"]
+    widths = [  # A heading may wrap: the least that it measures is its longest word.
+        max([screen.measure(each.header).minimum, *(screen.measure(c).maximum for c in each.cells)])
+        for each in figures
+    ]
+    texts, gaps = len(table.columns) - len(figures), 2 * (len(table.columns) - 1)
+    if sum(widths) + gaps + texts * _LEAST_TEXT_WIDTH <= screen.width:
+        for column, width in zip(figures, widths, strict=True):
+            column.width = width
 
 
 def new_table(*headings: str, numeric: Iterable[str] = _NUMERIC) -> Table:
@@ -58,7 +78,7 @@ def show_rows(
     if not items:
         return
     table = new_table(*headings, numeric=numeric)
-    shown = items if every else items[:_ROWS]
+    shown = items if every else items[:ROWS]
     for item in shown:
         table.add_row(*map(plain, cells(item)))
     print_table(table)
@@ -170,7 +190,7 @@ def network_facts(network: pb.Network) -> Facts:
     for state in ("down", "draining"):
         for kind, parts in (("Nodes", network.nodes), ("Links", network.links)):
             if ids := [part.id for part in parts if wording.availability(part) == state]:
-                facts[f"{kind} {state}"] = some(ids, _ROWS)
+                facts[f"{kind} {state}"] = some(ids, ROWS)
     return facts
 
 
@@ -190,4 +210,4 @@ def change_summary(changes: pb.Changes) -> str:
 
 def listed(ids: Sequence[str], every: bool) -> str:
     """`2: web, mail`, or `none`."""
-    return f"{len(ids):,}: {some(ids, len(ids) if every else _ROWS)}" if ids else "none"
+    return f"{len(ids):,}: {some(ids, len(ids) if every else ROWS)}" if ids else "none"
