@@ -33,6 +33,7 @@ _PHRASES = {
     "greedy, lp_heuristic": "greedy, lp-heuristic",
     "use TLS, or allow it with insecure": "use --tls, or allow it with --insecure",
     "and its key go together; give both": "and its key go together; give both --cert and --key",
+    "the timeout passed": "--timeout passed",
     "a timeout must be": "--timeout must be",
     "the retry time must": "--retry must",
     "is not an address; write": "is not an address; write --server",

@@ -117,6 +117,8 @@ class Transport:
                 yield from replies
         except grpc.RpcError as error:
             self.check_open()
+            if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
+                raise DeadlineExceededError("the timeout passed before the last reply") from None
             raise from_rpc_error(error) from None
         finally:
             replies.cancel()

@@ -4,10 +4,13 @@ import csv
 import json
 import os
 import pty
+import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import grpc
 import openpyxl
 import pytest
 
@@ -79,6 +82,23 @@ def test_closing_the_iterator_cancels_the_call(client, shared_daemon):
     next(replies)
     replies.close()
     wait_until(lambda: cancelled() == before + 1, "the cancel")
+
+
+def test_a_timeout_that_passes_midway_is_named(client, chainplace):
+    hold(client, endless())
+    result = chainplace("failures", "--timeout", "1.5")
+    assert result.code == 6 and re.search("--timeout passed|no reply in time", result.err)
+
+
+def test_a_daemon_without_the_call_is_said_to_be_too_old(chainplace):
+    server = grpc.server(ThreadPoolExecutor(1))
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    try:
+        result = chainplace("failures", "--server", f"127.0.0.1:{port}")
+    finally:
+        server.stop(None)
+    assert result.code == 1 and "too old" in result.err
 
 
 def test_a_new_daemon_has_nothing_to_analyse_and_one_that_stops_ends_the_stream(chainplace):
@@ -180,22 +200,48 @@ def test_the_files_name_chooses_what_is_written(chainplace, tmp_path):
     sheets = openpyxl.load_workbook(tmp_path / "out.xlsx").sheetnames
     assert sheets == ["failures", "losses", "summary"]
     assert json.loads((tmp_path / "out.json").read_text()) == printed
+    assert "will hold JSON" in chainplace("failures", "--link", "ab", "-o", "out.ods").err
+
+
+def on_terminal(stream, *arguments):
+    """What the command shows there, at 80 columns, and its stdout if that is a pipe."""
+    ours, theirs = pty.openpty()
+    streams = {"stdout": subprocess.PIPE, stream: theirs}
+    environment = clean_environment(TERM="xterm", COLUMNS="80")
+    with subprocess.Popen([CHAINPLACE, *arguments], env=environment, **streams) as process:
+        os.close(theirs)
+        shown = b""
+        with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
+            while data := terminal.read(4096):
+                shown += data
+        return shown.decode(), process.communicate(timeout=60)[0]
 
 
 def test_a_terminal_shows_a_progress_bar(client, shared_daemon):
-    ours, theirs = pty.openpty()
-    command = [CHAINPLACE, "failures", "--json", "--server", shared_daemon.address]
-    environment = clean_environment(TERM="xterm")
-    run = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=theirs, env=environment, timeout=60
-    )
-    os.close(theirs)
-    shown = b""
-    with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
-        while data := terminal.read(4096):
-            shown += data
-    assert b"Trying failures" in shown and b"8/8" in shown
-    assert len(json.loads(run.stdout)["failures"]) == 8
+    shown, out = on_terminal("stderr", "failures", "--json", "--server", shared_daemon.address)
+    assert "Trying failures" in shown and "8/8" in shown
+    assert len(json.loads(out)["failures"]) == 8
+
+
+def test_a_narrow_terminal_breaks_no_figure(client, shared_daemon, chainplace):
+    far = commodity("far", 50, destination="e")
+    scenario = with_spur(diamond(commodity("one", 700), commodity("two", 600), far))
+    scenario["network"]["links"][-1]["cost_per_mbps"] = 1e6
+    hold(client, scenario)
+    figures = re.findall(r"-[\d,]{10}\.\d\d", chainplace("failures").out)
+    shown, _ = on_terminal("stdout", "failures", "--server", shared_daemon.address)
+    assert figures and all(figure in shown for figure in figures)
+
+
+def test_the_worst_link_is_named_when_nodes_fill_the_list(client, chainplace):
+    local = [
+        commodity(f"c{n}", 500, source=f"n{n}", destination=f"n{n}", chain=[]) for n in range(15)
+    ]
+    scenario = with_spur(diamond(commodity("far", 50, destination="e"), *local))
+    scenario["network"]["nodes"] += [{"id": f"n{n}"} for n in range(15)]
+    hold(client, scenario)
+    assert re.search(r"Worst link +link spur \(d - e\), 50 Mbit/s", chainplace("failures").out)
+    assert "Worst link" not in chainplace("failures", "--all").out
 
 
 def test_the_manuals_example_prints_what_it_shows(chainplace):

@@ -91,7 +91,9 @@ def _held(
             analysis = analyze(client, Solving(), timeout)
             state = analysis.state
         except (ChainplaceError, KeyboardInterrupt) as error:
-            if needed or getattr(error, "code", None) is not grpc.StatusCode.UNIMPLEMENTED:
+            if needed:
+                raise
+            if getattr(error, "code", None) is not grpc.StatusCode.UNIMPLEMENTED:
                 error.add_note("Nothing was written. --no-failures exports the other tables.")
                 raise
             note("This daemon is too old to analyse failures, so they are left out.", "yellow")

@@ -21,6 +21,7 @@ from chainplace_cli.commands.options import (
     check_output,
     panel,
 )
+from chainplace_cli.commands.results_file import warn_of_json
 from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
 from chainplace_cli.exit_codes import ExitCode
 from chainplace_cli.failures import Analysis, Cause, Loss, rank
@@ -109,6 +110,7 @@ def failures(
     paths = reading.paths(files)
     if output:
         check_output(output, paths, "--output", allow_stdout=False)
+        warn_of_json(output)
     scenario = reading.scenario_if_given(files)
     with holder(scenario, solving, threads, connection, paths) as client:
         analysis = analyze(client, solving, connection.timeout, parts)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+import grpc
+
 from chainplace_cli.api_words import QUOTED, in_command_words
 from chainplace_cli.commands.commodity_fields import FLAGS as COMMODITY_FLAGS
 from chainplace_cli.files.documents import Document, load_document
@@ -105,7 +107,9 @@ def faults_in(
 def explain(error: ChainplaceError) -> list[str]:
     """A line for each fault, and then the remedy."""
     origins: list[Origin] = vars(error).get("origins", [])
-    if error.violations:
+    if error.code is grpc.StatusCode.UNIMPLEMENTED:
+        lines = ["the daemon is too old for this command, or is not chainplaced; upgrade it"]
+    elif error.violations:
         lines = [_line(each.field, each.description, origins) for each in error.violations]
     elif match := _LEADING_PATH.fullmatch(str(error)):
         lines = [_line(match[1], match[2], origins)]

@@ -28,8 +28,7 @@ _OTHER_SPREADSHEETS = (".xls", ".xlsm", ".xlsb", ".ods", ".tsv")
 def chosen_tables(path: Path, asked: Sequence[str] | None) -> Sequence[str]:
     """Those that --table or else the file's name asks for. None means JSON."""
     if not asked:
-        if path.suffix.lower() in _OTHER_SPREADSHEETS:
-            note(f"{path} will hold JSON. For tables, end its name in .xlsx or .csv.", "yellow")
+        warn_of_json(path)
         return tables_for(path, TABLES) if is_spreadsheet(path) else ()
     names = list(dict.fromkeys(name for each in asked for name in each.lower().split(",")))
     if unknown := [name for name in names if name not in TABLES]:
@@ -41,6 +40,12 @@ def chosen_tables(path: Path, asked: Sequence[str] | None) -> Sequence[str]:
     else:
         return names
     raise typer.BadParameter(cause, param_hint="--table")
+
+
+def warn_of_json(path: Path) -> None:
+    """If the name is that of a kind of spreadsheet that is not written."""
+    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+        note(f"{path} will hold JSON. For tables, end its name in .xlsx or .csv.", "yellow")
 
 
 def write_snapshot(snapshot: Snapshot, path: Path, names: Sequence[str]) -> None:
