@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from chainplace.v1 import placement_pb2 as pb
@@ -108,6 +109,7 @@ CASES = [
     ("state --timeout 0", 2, "--timeout must be above 0"),
     ("state --retry -1", 2, "--retry must not be negative"),
     ("state --cert s.json", 2, "a client certificate and its key go together; give both --cert"),
+    ("add out.csv", 2, "out.csv: a CSV or a workbook holds tables, and this takes JSON or YAML"),
     ("diff out.csv", 2, "out.csv: a CSV or a workbook holds tables"),
     ("diff s.json", 2, "s.json: it has no scenario with a placement"),
     ("diff astray.json", 2, 'astray.json, line {  {}: the route of "web": "q" is not a link'),
@@ -126,6 +128,8 @@ CASES = [
 @pytest.mark.parametrize(("line", "code", "start"), CASES, ids=[case[0][:80] for case in CASES])
 def test_a_message_is_in_the_users_terms(chainplace, line, code, start):
     arguments = shlex.split(line)
+    Path("out.csv").write_text("id,from,to,bandwidth\nx,a,d,10\n")
+    openpyxl.Workbook().save("out.xlsx")
     for name in FILES.keys() & arguments:
         Path(name).write_text(json.dumps(FILES[name], indent=1))
     if marker := re.search(r"^(\S+), line \{(.*)\}", start):

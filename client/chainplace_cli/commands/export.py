@@ -49,6 +49,8 @@ def export(
 ) -> None:
     """Save what is held: as a workbook, as CSV, or as JSON for adopt and diff."""
     path = file or output or STDOUT
+    if output and output != path:
+        note(f"{output} is not written, as FILE outranks --output.", "yellow")
     names = chosen_tables(path, tables)
     needed = names if is_explicit(path, tables) else ()
     if no_failures and set(needed).intersection(FAILURE_TABLES):

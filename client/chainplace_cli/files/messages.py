@@ -9,12 +9,15 @@ from google.protobuf.message import Message
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.consistency import check_scenario
 from chainplace_cli.files.documents import Document, collector_paused, load_document
+from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.scenario_shapes import find_scenario, refuse_plan
-from chainplace_cli.files.text import read_text
+from chainplace_cli.files.text import is_table, read_bytes, read_text
 from chainplace_client._dicts.errors import BadValue, printable
 from chainplace_client._dicts.fields import Fields, typed_fields
 
 M = TypeVar("M", bound=Message)
+
+_NOT_A_DOCUMENT = "this takes JSON or YAML. Tables go to import, solve and place"
 
 
 def read_scenario(path: str | os.PathLike[str]) -> pb.Scenario:
@@ -55,10 +58,15 @@ def _checked(document: Document, *, network_only: bool = False) -> Fields:
     return scenario
 
 
-def open_document(path: str | os.PathLike[str], *, allow_plan: bool = False) -> Document:
+def open_document(
+    path: str | os.PathLike[str], *, allow_plan: bool = False, if_table: str = _NOT_A_DOCUMENT
+) -> Document:
+    raw = read_bytes(path)
+    if is_table(raw.name, raw.data[:100].decode("latin-1")):
+        raise FileError(Location(raw.name), f"a CSV or a workbook holds tables, and {if_table}")
     # With logging not set up, as in the command, a warning goes to stderr.
     log = logging.getLogger(__name__)
-    document = load_document(read_text(path, lambda note: log.warning("%s", printable(note))))
+    document = load_document(read_text(raw, lambda note: log.warning("%s", printable(note))))
     if not allow_plan:
         refuse_plan(document)
     return document

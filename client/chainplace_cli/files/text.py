@@ -63,6 +63,11 @@ class TextFile:
             raise self.error(f"has more than {MAX_LINES:,} lines, which is the limit")
 
 
+def is_table(name: str, start: str) -> bool:
+    """By its name, unless it holds JSON: version 0.1.0 exported that under any name."""
+    return name.lower().endswith((".csv", ".tsv", ".xlsx")) and not re.match(r'\s*\{\s*"', start)
+
+
 def read_bytes(path: str | os.PathLike[str] | RawFile) -> RawFile:
     """Read a file, or standard input for "-", unless that has been done."""
     if isinstance(path, RawFile):

@@ -10,7 +10,7 @@ from enum import Enum, auto
 from google.protobuf.message import Message
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.files.text import TextFile
+from chainplace_cli.files.text import TextFile, is_table
 from chainplace_client._dicts.fields import Fields, folded
 
 
@@ -48,7 +48,7 @@ _NODE_LINK_KEYS = frozenset(["directed", "multigraph", "graph", "edges", "adjace
 
 def syntax_of(file: TextFile) -> Syntax:
     start, suffix = file.text[:20_000], os.path.splitext(file.name)[1].lower()
-    if suffix in (".csv", ".tsv"):
+    if is_table(file.name, start):
         return Syntax.TABLE
     signs = (syntax for syntax, sign in _SIGNS.items() if re.search(sign, start, re.MULTILINE))
     return next(signs, _SUFFIXES.get(suffix, Syntax.TABLE))

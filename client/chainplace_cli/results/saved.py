@@ -2,28 +2,26 @@
 
 from collections import Counter
 from collections.abc import Container
-from pathlib import Path
 
 from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.files.consistency import check_scenario
 from chainplace_cli.files.documents import Document, collector_paused
-from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.messages import open_document, read_fields
 from chainplace_cli.files.plans import plan_in
 from chainplace_cli.files.scenario_shapes import PLAN_KEY
 from chainplace_cli.results.snapshot import Snapshot, with_loads
-from chainplace_cli.results.writing import is_spreadsheet
 from chainplace_client._dicts.errors import BadValue, FieldPath, quoted
 from chainplace_client._dicts.fields import MIN_RATE_MBPS, Fields, folded
 
 _MAX_LOAD_MBPS = 2e12  # All the demand that a daemon may hold.
+_NOT_A_STATE = "not the whole state. For that, export to JSON: chainplace export state.json"
 _MISMATCH = "so the export has changed since it was written"
 
 
 def read_snapshot(path: str) -> Snapshot:
     """A plan gives the state that it leads to, and its steps."""
     with collector_paused():
-        document = _open(path)
+        document = open_document(path, allow_plan=True, if_table=_NOT_A_STATE)
         if isinstance(document.data, dict) and PLAN_KEY in document.data:
             plan = plan_in(document)
             state = with_loads(plan.scenario, plan.placement, plan.revision + 1)
@@ -44,7 +42,7 @@ def read_snapshot(path: str) -> Snapshot:
 def read_export(path: str) -> pb.GetStateResponse:
     """For a daemon, which checks it itself."""
     with collector_paused():
-        return pb.GetStateResponse(**_export_fields(_open(path, allow_plan=False)))
+        return pb.GetStateResponse(**_export_fields(open_document(path, if_table=_NOT_A_STATE)))
 
 
 def _export_fields(document: Document) -> Fields:
@@ -54,16 +52,6 @@ def _export_fields(document: Document) -> Fields:
             "To make one from a scenario: chainplace solve FILE -o state.json"
         )
     return read_fields(document, pb.GetStateResponse.DESCRIPTOR)
-
-
-def _open(path: str, allow_plan: bool = True) -> Document:
-    if is_spreadsheet(Path(path)):
-        raise FileError(
-            Location(path),
-            "a CSV or a workbook holds tables, and not the whole state. "
-            "For that, export to JSON: chainplace export state.json",
-        )
-    return open_document(path, allow_plan=allow_plan)
 
 
 def _check_placement(saved: pb.GetStateResponse) -> None:

@@ -139,3 +139,12 @@ def test_what_a_daemon_cannot_give_is_left_out_unless_it_was_asked_for(chainplac
         1,
     )
     assert not list(Path().glob("*.csv"))
+
+
+@pytest.mark.parametrize("name", ["old.csv", "old.xlsx"])
+def test_json_that_the_release_exported_under_a_tables_name_still_opens(chainplace, name):
+    assert chainplace("export", "state.json").code == 0
+    Path("state.json").rename(name)
+    assert chainplace("diff", name).code == 0
+    assert chainplace("adopt", name).code == 0
+    assert chainplace("place", name, "--json").json["placement"]["cost"]["total"] == 250
