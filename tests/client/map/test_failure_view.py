@@ -115,6 +115,15 @@ def test_the_keyboard_alone_reaches_a_risk_and_changes_the_view(show, analysis):
     expect(page.locator("#list .name")).to_have_count(len(RATES))
 
 
+@pytest.mark.parametrize(
+    ("typed", "found"), [("room", ["Lyon", "l0"]), ("ends there", ["Lyon"]), ("reroutes", ["l1"])]
+)
+def test_failures_are_found_by_their_effects(show, analysis, typed, found):
+    page = show(analysis, open_on_failures=True)
+    page.locator("#search").fill(typed)
+    expect(page.locator("#list .name")).to_have_text(found)
+
+
 def test_a_part_that_is_down_already_says_so(show, analysis):
     page = show(analysis, "#node=Bern", open_on_failures=True)
     expect(page.locator("#details")).to_contain_text("It is down already")

@@ -59,7 +59,7 @@ const failureCatalogue = (title, items) => ({
   words: (part) => [
     part.kind,
     ...nodesOf(part).map((node) => node.id),
-    ...part.failure.groups.map(({ short }) => short),
+    ...part.failure.groups.map(({ cause }) => cause),
     harmText(part.failure),
   ],
 });
