@@ -252,10 +252,10 @@ def test_later_files_add_entries_and_replies_are_scaled(write, imported):
 def test_a_fold_keeps_risks_labels_and_exclusions(write, imported):
     links = (
         "id,from,to,capacity,latency,risks,labels\n"
-        "ab,a,b,1,1,x; y,port=1\nab,b,a,1,1,y; x,port=2; owner=me\n"
+        "ab,a,b,1,1,x; y,port=1\nba,b,a,1,1,y; x,port=2; owner=me\n"
         "bc,b,c,1,1,x,\ncb,c,b,1,1,z,\n"
     )
-    avoiding = write("demands.csv", "from,to,rate,avoid links\na,c,1,ab\n")
+    avoiding = write("demands.csv", "from,to,rate,avoid links\na,c,1,ba\n")
     result = imported(write("links.csv", links), avoiding)
     assert result.column("links", "risks") == [["x", "y"], ["x"], ["z"]]
     assert result.links["ab"]["labels"] == {"port": "1", "reverse.port": "2", "owner": "me"}
