@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.text import TextFile
-from chainplace_cli.importing.formats.columns import field_column, match_column, usual_names
+from chainplace_cli.importing.formats.columns import field_column, usual_names
 from chainplace_cli.importing.formats.units import Column, unit_in_name, with_unit
 from chainplace_cli.importing.parts import Kind, faults_at
 from chainplace_client._dicts.errors import BadValue, nearest, quoted, some, suggestion
@@ -41,15 +41,6 @@ class Mappings:
             return None
         column = replace(column, header=name)
         return column if column.unit else unit_in_name(column)
-
-    def peek(self, kind: Kind, name: str) -> Column | None:
-        """The user's mapping, or else the guess. Raises BadValue for a unit that cannot be."""
-        return self.mapped(kind, name) or match_column(kind, name)
-
-    def column(self, kind: Kind, name: str) -> Column | None:
-        """As `peek`, for a name that a file does have. Its field may be IGNORE."""
-        self.saw(kind, name)
-        return self.peek(kind, name)
 
     def saw(self, kind: Kind, name: str) -> None:
         self._seen[kind, name] = None

@@ -33,14 +33,10 @@ def tables_for(path: Path, names: Sequence[str]) -> Sequence[str]:
 
 
 def write_tables(path: Path, tables: Sequence[Table]) -> None:
-    """Write those that `tables_for` picks, whole or not at all, and say so on stderr."""
-    names = [table.name for table in tables]
-    chosen = [table for table in tables if table.name in tables_for(path, names)]
-    notes = _write_workbook(path, chosen) if is_workbook(path) else _write_csv(path, *chosen)
+    """Write them whole or not at all, and say so on stderr. A CSV takes just one."""
+    notes = _write_workbook(path, tables) if is_workbook(path) else _write_csv(path, *tables)
     if path != STDOUT:
-        note(f"Wrote {path}: {', '.join(table.name for table in chosen)}.")
-    if others := [name for name in names if name != chosen[0].name and not is_workbook(path)]:
-        note(f"A CSV holds one table. Name it {others[0]}.csv for that one, or .xlsx for all.")
+        note(f"Wrote {path}: {', '.join(table.name for table in tables)}.")
     for line in notes:
         note(line, "yellow")
 

@@ -63,7 +63,10 @@ def test_one_workbook_has_every_table(chainplace, busy):
 
 
 def test_a_csv_is_one_table(chainplace, busy):
-    assert "A CSV holds one table" not in chainplace("export", "waiting.csv").err
+    assert chainplace("export", "waiting.csv").err.splitlines() == [
+        "Wrote waiting.csv: waiting.",
+        f"Exported revision {busy.get_state().revision}, with 4 commodities.",
+    ]
     assert columns(csv_rows("waiting.csv"), "commodity") == [("huge",)]
     assert "Wrote out.csv: routes" in chainplace("export", "out.csv").err
     chainplace("export", "routes.csv", "--table", "instances")
