@@ -9,6 +9,7 @@ from chainplace.v1 import placement_pb2 as pb
 from chainplace_cli.commands.options import OptionGroup, panel
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.notation import parse_label, parse_order, parse_pairs
+from chainplace_cli.files.text import display_name
 from chainplace_client import InvalidArgumentError
 from chainplace_client._dicts.errors import BadValue, quoted, suggestion
 from chainplace_client._dicts.fields import typed_fields
@@ -100,7 +101,7 @@ class CommodityFields(OptionGroup):
         for name in _NEEDED:
             if file and not getattr(commodity, name) and name not in self.given:
                 cause = f"{name} is missing; give it there, or with {FLAGS[name]}"
-                raise FileError(Location("standard input" if file == "-" else file), cause)
+                raise FileError(Location(display_name(file)), cause)
 
     def apply_to(self, commodity: pb.Commodity) -> pb.Commodity:
         """A single value replaces the commodity's. An option that repeats adds to what it has."""

@@ -16,7 +16,7 @@ from chainplace_cli.commands.commodity_fields import FLAGS as COMMODITY_FLAGS
 from chainplace_cli.files.documents import Document, load_document
 from chainplace_cli.files.errors import FileError, Location
 from chainplace_cli.files.field_names import fault_text, field_name, follow, record_id
-from chainplace_cli.files.text import read_text
+from chainplace_cli.files.text import display_name, read_text
 from chainplace_client import ChainplaceError, UnauthenticatedError
 from chainplace_client._dicts.errors import FieldPath
 
@@ -63,8 +63,7 @@ class Origin:
             for candidate in (path, path[1:], path[2:], ("scenario", *path)):
                 if self._is_same_record(document.data, candidate, path):
                     return document.locate(candidate)
-        names = ("standard input" if file == "-" else file for file in self.files)
-        return Location(", ".join(names)) if self.files else None
+        return Location(", ".join(map(display_name, self.files))) if self.files else None
 
     def _is_same_record(self, data: object, candidate: FieldPath, path: FieldPath) -> bool:
         if path[0] == "commodity":

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import private_client, solve_progress
-from chainplace_cli.commands.faults import faults_in
+from chainplace_cli.commands.calls import place_scenario, private_client
 from chainplace_cli.commands.options import Connection, Solving, refuse_threads
 from chainplace_client import Client
 
@@ -25,6 +24,5 @@ def holder(
             yield client
     else:
         with private_client(threads) as client:
-            with solve_progress(solving), faults_in(paths, {"scenario": scenario}):
-                client.place(scenario, **solving.keywords())
+            place_scenario(client, scenario, solving, paths)
             yield client

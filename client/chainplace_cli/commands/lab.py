@@ -9,8 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chainplace_cli.commands.calls import private_client, solve_progress
-from chainplace_cli.commands.faults import faults_in
+from chainplace_cli.commands.calls import place_scenario, private_client
 from chainplace_cli.commands.options import (
     AllFlag,
     Connection,
@@ -74,8 +73,7 @@ def up(
             settings = connection.settings()
         else:
             client = stack.enter_context(private_client(threads))
-            with solve_progress(solving), faults_in(reading.paths(files), {"scenario": scenario}):
-                reply = client.place(scenario, **solving.keywords())
+            reply = place_scenario(client, scenario, solving, reading.paths(files))
             if waiting := [quoted(each.commodity) for each in reply.placement.rejections]:
                 note(f"Not served: {some(waiting)}", "yellow")
             settings = {"addresses": [client._transport.active.address]}

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from chainplace.v1 import placement_pb2 as pb
-from chainplace_cli.commands.calls import private_client, solve_progress
+from chainplace_cli.commands.calls import place_scenario, private_client
 from chainplace_cli.commands.faults import faults_in
 from chainplace_cli.commands.options import (
     AllFlag,
@@ -50,12 +50,8 @@ def solve(
     paths = reading.paths(files)
     results.check(paths)
     scenario = reading.scenario(files)
-    with (
-        private_client(threads) as client,
-        solve_progress(solving),
-        faults_in(paths, {"scenario": scenario}),
-    ):
-        reply = client.place(scenario, **solving.keywords())
+    with private_client(threads) as client:
+        reply = place_scenario(client, scenario, solving, paths)
     if as_json:
         print_reply(reply)
     else:

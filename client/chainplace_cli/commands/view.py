@@ -9,6 +9,7 @@ from chainplace_cli.commands.failures import analyze
 from chainplace_cli.commands.holder import holder
 from chainplace_cli.commands.options import Admitting, Connection, ThreadsOption, check_output
 from chainplace_cli.commands.scenario_input import Files, ScenarioInput, files_argument
+from chainplace_cli.files.text import display_name
 from chainplace_cli.terminal.output import console, plain, write_file
 
 _MOST_FILES_NAMED = 3
@@ -73,6 +74,6 @@ def _repair_flags(solving: Admitting) -> str:
 
 def _names(paths: list[str]) -> str:
     """Without their folders, as the page is passed on."""
-    names = ["standard input" if path == "-" else Path(path).name or path for path in paths]
+    names = [Path(name).name or name for name in map(display_name, paths)]
     more = len(names) - _MOST_FILES_NAMED
     return ", ".join(names[:_MOST_FILES_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -17,6 +17,7 @@ MAX_UNPACKED_BYTES = 512 * MIB  # Of a workbook, and of the text in the cells of
 MAX_SHEET_CELLS = 10_000_000  # In the rectangle around a sheet's values, which is held whole.
 
 TOO_MANY_ROWS = f"has more than {MAX_ROWS:,} rows, which is the limit"
+TOO_MANY_VALUES = f"holds more than {MAX_VALUES:,} values, which is the limit"
 TOO_DEEP = f"nested more than {MAX_DEPTH} levels deep, which is the limit"
 
 # The daemon's own limits: a larger scenario could not be placed.

@@ -22,8 +22,12 @@ class FoundScenario:
         return path[1:] if self.is_bare and path[0] == "network" else path
 
 
+def is_plan(document: Document) -> bool:
+    return isinstance(document.data, dict) and PLAN_KEY in document.data
+
+
 def refuse_plan(document: Document) -> None:
-    if isinstance(document.data, dict) and PLAN_KEY in document.data:
+    if is_plan(document):
         raise document.file.error("this is a saved plan; give it to chainplace apply")
 
 

@@ -68,11 +68,15 @@ def is_table(name: str, start: str) -> bool:
     return name.lower().endswith((".csv", ".tsv", ".xlsx")) and not re.match(r'\s*\{\s*"', start)
 
 
+def display_name(path: str | os.PathLike[str]) -> str:
+    return "standard input" if path == "-" else os.fspath(path)
+
+
 def read_bytes(path: str | os.PathLike[str] | RawFile) -> RawFile:
     """Read a file, or standard input for "-", unless that has been done."""
     if isinstance(path, RawFile):
         return path
-    name = "standard input" if path == "-" else os.fspath(path)
+    name = display_name(path)
     try:
         return RawFile(name, bytes(_read_bytes(path, name)))
     except OSError as error:

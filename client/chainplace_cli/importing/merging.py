@@ -2,12 +2,12 @@
 
 from chainplace_cli.files.errors import FileError, counted
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.faults import fault_in, plain_name
+from chainplace_cli.importing.faults import plain_name
 from chainplace_cli.importing.naming import UniqueIds
 from chainplace_cli.importing.options import Options
 from chainplace_cli.importing.parts import Kind, Part, Record
-from chainplace_cli.importing.spelling import Names
-from chainplace_client._dicts.errors import BadValue, quoted, some
+from chainplace_cli.importing.spelling import Names, respell_id
+from chainplace_client._dicts.errors import quoted, some
 
 _ENDS = {Kind.LINKS: ("source", "target"), Kind.COMMODITIES: ("source", "destination")}
 _ORDER_FIELDS = ("chain", "functions", "order")
@@ -59,10 +59,7 @@ def _respell_amendments(kind: Kind, part: Part, earlier: dict[str, Record], note
     names = Names(kind, earlier)
     for record in part.records[kind]:
         if "id" in record.fields and not any(end in record.fields for end in _ENDS[kind]):
-            try:
-                record.fields["id"] = names.match(record.fields["id"])
-            except BadValue as fault:
-                raise fault_in(kind, record, fault.inside("id")) from None
+            respell_id(kind, record, names)
     names.report(note)
 
 

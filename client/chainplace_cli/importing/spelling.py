@@ -100,16 +100,20 @@ def unify_spellings(parts: list[Part], note: Note) -> None:
         names.report(note)
 
 
+def respell_id(kind: Kind, record: Record, names: Names) -> None:
+    try:
+        record.fields["id"] = names.match(record.fields["id"])
+    except BadValue as fault:
+        raise fault_in(kind, record, fault.inside("id")) from None
+
+
 def _unify_ids(part: Part, kind: Kind, names: Names) -> None:
     """One file that lists both Paris and PARIS means two."""
     records = [record for record in part.records[kind] if "id" in record.fields]
     uses = Counter(name_key(name) for name in {record.fields["id"] for record in records})
     for record in () if part.is_exact else records:
-        if uses[name_key(given := record.fields["id"])] == 1:
-            try:
-                record.fields["id"] = names.match(given)
-            except BadValue as fault:
-                raise fault_in(kind, record, fault.inside("id")) from None
+        if uses[name_key(record.fields["id"])] == 1:
+            respell_id(kind, record, names)
     names.add(record.fields["id"] for record in records)
 
 

@@ -8,7 +8,7 @@ from chainplace_cli.files.consistency import check_scenario
 from chainplace_cli.files.documents import Document, collector_paused
 from chainplace_cli.files.messages import open_document, read_fields
 from chainplace_cli.files.plans import plan_in
-from chainplace_cli.files.scenario_shapes import PLAN_KEY
+from chainplace_cli.files.scenario_shapes import is_plan
 from chainplace_cli.results.snapshot import Snapshot, with_loads
 from chainplace_client._dicts.errors import BadValue, FieldPath, quoted
 from chainplace_client._dicts.fields import MIN_RATE_MBPS, Fields, folded
@@ -22,7 +22,7 @@ def read_snapshot(path: str) -> Snapshot:
     """A plan gives the state that it leads to, and its steps."""
     with collector_paused():
         document = open_document(path, allow_plan=True, if_table=_NOT_A_STATE)
-        if isinstance(document.data, dict) and PLAN_KEY in document.data:
+        if is_plan(document):
             plan = plan_in(document)
             state = with_loads(plan.scenario, plan.placement, plan.revision + 1)
             return Snapshot(document.file.name, state, plan.steps)

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import PurePath
 from typing import NamedTuple
 
-from chainplace_cli.files.limits import MAX_ROWS, MAX_VALUES, TOO_MANY_ROWS
+from chainplace_cli.files.limits import MAX_ROWS, MAX_VALUES, TOO_MANY_ROWS, TOO_MANY_VALUES
 from chainplace_cli.files.text import TextFile
 from chainplace_cli.importing.formats.tables import spaced
 from chainplace_cli.importing.formats.tables.grid import Grid, Row, count_filled
@@ -32,7 +32,7 @@ class _Sense(NamedTuple):
 def text_grid(file: TextFile, kind: Kind | None, mappings: Mappings) -> Grid:
     file.limit_lines()
     if max(map(file.text.count, _DELIMITERS)) > MAX_VALUES:
-        raise file.error(f"holds more than {MAX_VALUES:,} values, which is the limit")
+        raise file.error(TOO_MANY_VALUES)
     delimiter = _delimiter(file, kind, mappings)
     rows = list(islice(_rows(file, delimiter, strict=True), MAX_ROWS + 1))
     if len(rows) > MAX_ROWS:

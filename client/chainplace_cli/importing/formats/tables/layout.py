@@ -85,9 +85,7 @@ def _leave_out_other_meanings(
     for at, column in list(layout.columns.items()):
         if column.is_mapped or at in unusable:
             continue
-        texts = (
-            text for _, cells in body if not is_blank(column.field, text := cell_at(cells, at))
-        )
+        texts = filled_cells(body, at, column)
         if column.field == "priority":
             whys = (None if _SIGNED.fullmatch(t) else why_no_priority(t, options) for t in texts)
         else:
@@ -98,7 +96,7 @@ def _leave_out_other_meanings(
             del layout.columns[at]
 
 
-def _values(body: list[Row], at: int, column: Column) -> Iterator[str]:
+def filled_cells(body: list[Row], at: int, column: Column) -> Iterator[str]:
     texts = (cell_at(cells, at) for _, cells in body)
     return (text for text in texts if not is_blank(column.field, text))
 
@@ -107,7 +105,7 @@ def _settle_rivals(layout: Layout, body: list[Row]) -> None:
     """Leaves one column for each field."""
 
     def is_empty(at: int, column: Column) -> bool:
-        return not any(_values(body, at, column))
+        return not any(filled_cells(body, at, column))
 
     chosen: dict[object, tuple[int, Column]] = {}
     # A column "Demand" holds the rates, unless another does; then it holds the names.

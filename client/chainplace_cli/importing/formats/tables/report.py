@@ -1,10 +1,8 @@
 """What a table's columns were taken for, which it lacks, and which were left unused."""
 
 import re
-from collections.abc import Iterator
 
 from chainplace_cli.files.text import Note
-from chainplace_cli.importing.formats.cells import is_blank
 from chainplace_cli.importing.formats.column_notes import report_used
 from chainplace_cli.importing.formats.columns import (
     SURELY_MISSPELT,
@@ -23,7 +21,7 @@ from chainplace_cli.importing.formats.tables.grid import (
     starts_as_number,
 )
 from chainplace_cli.importing.formats.tables.headers import KEYS, TITLE_ROWS
-from chainplace_cli.importing.formats.tables.layout import Layout
+from chainplace_cli.importing.formats.tables.layout import Layout, filled_cells
 from chainplace_cli.importing.formats.units import Column
 from chainplace_cli.importing.mapping import IGNORE, map_flag
 from chainplace_cli.importing.parts import Kind
@@ -83,11 +81,12 @@ def check_columns(grid: Grid, layout: Layout) -> None:
 
 
 def report_columns(grid: Grid, layout: Layout, body: list[Row], note: Note) -> None:
-    def texts(at: int, column: Column) -> Iterator[str]:
-        return (cells[at] for _, cells in body if not is_blank(column.field, cells[at]))
-
     in_doubt = {column.field for other in layout.other_names for column in other.values()}
-    used = {c: texts(at, c) for at, c in layout.columns.items() if c.field not in in_doubt}
+    used = {
+        column: filled_cells(body, at, column)
+        for at, column in layout.columns.items()
+        if column.field not in in_doubt
+    }
     report_used(grid.name, layout.kind, used, note)
     _report_unused(grid, layout, body, note)
 

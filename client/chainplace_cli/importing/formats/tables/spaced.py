@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 
 from chainplace_cli.files.errors import counted
-from chainplace_cli.files.limits import MAX_VALUES
+from chainplace_cli.files.limits import MAX_VALUES, TOO_MANY_VALUES
 from chainplace_cli.files.text import TextFile
 from chainplace_cli.importing.formats.tables.grid import Grid, Row
 
@@ -27,7 +27,7 @@ def rows(file: TextFile, delimiter: str) -> Iterator[Row]:
         for found in _cells(line, delimiter):
             cells.append(_text(found))
             if (values := values + 1) > MAX_VALUES:
-                raise file.error(f"holds more than {MAX_VALUES:,} values, which is the limit")
+                raise file.error(TOO_MANY_VALUES)
         yield number, cells
 
 
